@@ -1,0 +1,1 @@
+"""The home PCF: decides a subscriber's policy and supervises its delivery."""

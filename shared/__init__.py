@@ -1,0 +1,1 @@
+"""What both PCFs need, a subpackage per concern."""

@@ -1,0 +1,1 @@
+"""The JSON types of the APIs, under their names in the specifications."""

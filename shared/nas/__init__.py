@@ -1,0 +1,1 @@
+"""The UE policy delivery protocol (TS 24.501 annex D)."""

@@ -1,0 +1,1 @@
+"""Policy files, and what they decide for one UE."""

@@ -1,0 +1,51 @@
+"""What a policy is asked, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+from uuid import UUID
+
+from shared.nas.codec import encode_instruction
+from shared.nas.messages import Instruction
+from shared.plmn import Plmn
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class UeFacts:
+    """What is known of a UE now. None means that nobody has said."""
+
+    supi: str
+    home_plmn: Plmn
+    serving_plmn: Plmn
+    group_ids: tuple[str, ...] = ()
+    tai: tuple[Plmn, str] | None = None  # The TAC is in lower-case hex.
+    present_in: frozenset[str] = frozenset()  # praIds
+    access_type: str | None = None
+    rat_type: str | None = None
+    andsp: bool | None = None
+    eps_ursp: bool | None = None
+    os_ids: tuple[UUID, ...] = ()
+    v2x: bool = False  # The feature is agreed, and the UE has the capability or has asked.
+    pc5_capab: str | None = None
+    prose: bool = False  # Likewise.
+    prose_capab: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    instruction: Instruction
+
+    @cached_property
+    def digest(self) -> str:
+        """Stored per subscriber, so it must not change between releases."""
+        return blake2b(encode_instruction(self.instruction), digest_size=8).hexdigest()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Decision:
+    sections: Mapping[int, Section] = field(default_factory=dict)  # By UPSC, in sending order.
+    triggers: frozenset[str] = frozenset()  # The changes that could alter this decision.
+    pras: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # PresenceInfo by praId.
+    n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # NGAP element by V2X or PROSE.

@@ -1,0 +1,80 @@
+"""ProblemDetails, sent and received (TS 29.500 5.2.7)."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
+
+from shared.sbi.message import PROBLEM_JSON, Response
+
+_MAX_CAUSE = 128
+_MAX_RETRY_AFTER = 86400
+
+
+class ProblemError(Exception):
+    """The request is refused, and has changed nothing."""
+
+    def __init__(
+        self,
+        status: int,
+        cause: str | None,
+        detail: str,
+        *,
+        invalid_params: Mapping[str, str] | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.cause = cause
+        self.detail = detail
+        self.invalid_params = invalid_params or {}  # JSON pointer: reason
+        self.headers = headers or {}
+
+    def response(self) -> Response:
+        problem: dict[str, Any] = {
+            "title": HTTPStatus(self.status).phrase,
+            "status": self.status,
+            "detail": self.detail,
+        }
+        if self.cause:
+            problem["cause"] = self.cause
+        if self.invalid_params:
+            problem["invalidParams"] = [
+                {"param": param, "reason": reason} for param, reason in self.invalid_params.items()
+            ]
+        headers = {"content-type": PROBLEM_JSON, **self.headers}
+        return Response(self.status, headers, json.dumps(problem).encode())
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    """What a peer's error response says, as far as it can be read."""
+
+    cause: str | None = None
+    retry_after: int | None = None
+
+
+def read_refusal(response: Response) -> Refusal:
+    """Read ProblemDetails, plain or wrapped in N1N2MessageTransferError (TS 29.518 6.1.6.2.31)."""
+    try:
+        body = json.loads(response.body)
+    except (ValueError, RecursionError):
+        body = None
+    cause = _member(body, "error", "cause") or _member(body, "cause")
+    delay = _member(body, "errInfo", "retryAfter")
+    header = response.headers.get("retry-after", "")
+    if delay is None and header.isascii() and header.isdigit() and len(header) < 10:
+        delay = int(header)
+    return Refusal(
+        cause
+        if isinstance(cause, str) and cause.isprintable() and len(cause) <= _MAX_CAUSE
+        else None,
+        min(delay, _MAX_RETRY_AFTER) if type(delay) is int and delay >= 0 else None,
+    )
+
+
+def _member(value: object, *path: str) -> object:
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value

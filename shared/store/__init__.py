@@ -1,0 +1,1 @@
+"""Versioned records with due times."""

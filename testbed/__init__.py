@@ -1,0 +1,1 @@
+"""Simulated peers, and the tools that drive and watch the PCFs."""

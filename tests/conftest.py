@@ -1,0 +1,21 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+quick = settings(
+    derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.register_profile("quick", quick, max_examples=100)
+settings.register_profile("long", quick, max_examples=20_000, derandomize=False)
+settings.load_profile(os.environ.get("PCF_FUZZ", "quick"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs all that the tests need, so there a skip is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("PCF_NO_SKIP"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped, which PCF_NO_SKIP forbids: {report.longrepr[2]}"
+    return report
