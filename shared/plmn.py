@@ -30,15 +30,15 @@ class Plmn:
     @classmethod
     def from_octets(cls, octets: bytes) -> Self:
         """Read the three octets of TS 24.501 figure D.6.2.3."""
-        mcc2, mcc1, mnc3, mcc3, mnc2, mnc1 = octets.hex()
+        mcc2, mcc1, mnc3, mcc3, mnc2, mnc1 = list(octets.hex())
         return cls(mcc1 + mcc2 + mcc3, mnc1 + mnc2 + ("" if mnc3 == "f" else mnc3))
 
     def to_octets(self) -> bytes:
-        mcc1, mcc2, mcc3, mnc1, mnc2, mnc3 = self.mcc + self.mnc.ljust(3, "f")
+        mcc1, mcc2, mcc3, mnc1, mnc2, mnc3 = list(self.mcc + self.mnc.ljust(3, "f"))
         return bytes.fromhex(mcc2 + mcc1 + mnc3 + mcc3 + mnc2 + mnc1)
 
     def issued(self, supi: str) -> bool:
-        """Whether the SUPI is of this network: an IMSI, or an NAI in its realm (TS 23.003 28.7.2)."""
+        """Whether the SUPI is this network's IMSI, or an NAI in its realm (TS 23.003 28.7.2)."""
         if supi.startswith("imsi-"):
             return supi.startswith(self.mcc + self.mnc, len("imsi-"))
         return supi.lower().endswith(f".mnc{self.mnc:0>3}.mcc{self.mcc}.3gppnetwork.org")
