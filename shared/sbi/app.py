@@ -1,0 +1,131 @@
+"""Routes as an aiohttp application, in which every error is a ProblemDetails (TS 29.500 5.2.7)."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import structlog
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from shared.sbi import bridge
+from shared.sbi.fields import check_fields, fields_size
+from shared.sbi.limits import DEFAULT_LIMITS, Limits
+from shared.sbi.message import Call, Request, Response, Route
+from shared.sbi.problem import ProblemError
+
+SERVER_NAME = web.AppKey("server_name", str)
+
+_API = re.compile(r"(.*?)/(v[0-9]+)(?:/|$)")
+
+log = structlog.get_logger()
+
+
+def make_app(
+    routes: Sequence[Route], *, server_name: str, limits: Limits = DEFAULT_LIMITS
+) -> web.Application:
+    app = web.Application(middlewares=[_problems(routes, server_name)], client_max_size=limits.body)
+    app[SERVER_NAME] = server_name
+    for route in routes:
+        app.router.add_route(route.method, route.path, _handler(route, server_name, limits))
+    return app
+
+
+def body_too_large(limits: Limits) -> ProblemError:
+    detail = f"The body is larger than {limits.body} octets."
+    return ProblemError(413, "MAX_JSON_SIZE_EXCEEDED", detail)
+
+
+def headers_too_large(limits: Limits) -> ProblemError:
+    return ProblemError(431, None, f"The headers are larger than {limits.headers} octets.")
+
+
+def too_slow(limits: Limits) -> ProblemError:
+    return ProblemError(408, None, f"The request was not complete after {limits.patience:g} s.")
+
+
+def system_failure(method: str, path: str) -> ProblemError:
+    """Log the exception that is being handled. The peer learns nothing of it."""
+    log.exception("request failed", method=method, path=path)
+    return ProblemError(500, "SYSTEM_FAILURE", "The request could not be processed.")
+
+
+def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        inform = partial(bridge.inform, request)
+        call = Call(await _read(request, limits), dict(request.match_info), inform)
+        return _web_response(await route.handler(call), server_name)
+
+    return handle
+
+
+async def _read(request: web.Request, limits: Limits) -> Request:
+    if fields_size(request.raw_headers) > limits.headers:
+        raise headers_too_large(limits)
+    headers = bridge.request_headers(request)
+    if headers.get("content-encoding", "").lower() not in ("", "identity"):
+        detail = "No content coding is supported."
+        raise ProblemError(415, None, detail, headers={"accept-encoding": "identity"})
+    uri = f"{request.scheme}://{request.host}{request.rel_url.raw_path_qs}"
+    if not uri.isascii():
+        raise ProblemError(400, "INVALID_MSG_FORMAT", "The URI is not ASCII.")
+    return Request(request.method, uri, headers, await _read_body(request, limits))
+
+
+async def _read_body(request: web.Request, limits: Limits) -> bytes:
+    if (request.content_length or 0) > limits.body:
+        raise body_too_large(limits)
+    try:
+        if request.content.is_eof():
+            return await request.read()
+        async with asyncio.timeout(limits.patience):
+            return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise body_too_large(limits) from None
+    except TimeoutError:
+        raise too_slow(limits) from None
+    except (web.RequestPayloadError, ConnectionError):
+        raise ProblemError(400, "INVALID_MSG_FORMAT", "The body broke off.") from None
+
+
+def _web_response(response: Response, server_name: str) -> web.Response:
+    check_fields(response.headers)
+    answer = web.Response(status=response.status, headers=response.headers, body=response.body)
+    if response.status >= 400:
+        answer.headers.setdefault("server", server_name)  # TS 29.500 6.10.8.2
+    return answer
+
+
+def _problems(routes: Sequence[Route], server_name: str) -> Middleware:
+    @web.middleware
+    async def problems(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await handler(request)
+        except ProblemError as error:
+            problem = error
+        except web.HTTPNotFound:
+            problem = _unknown_path(request.rel_url.raw_path, routes)
+        except web.HTTPMethodNotAllowed as error:
+            allow = ", ".join(sorted(error.allowed_methods))
+            problem = ProblemError(405, None, f"Allowed here: {allow}.", headers={"allow": allow})
+        except Exception:
+            problem = system_failure(request.method, request.rel_url.raw_path)
+        return _web_response(problem.response(), server_name)
+
+    return problems
+
+
+def _unknown_path(path: str, routes: Sequence[Route]) -> ProblemError:
+    """TS 29.500 table 5.2.7.2-1. Only an API that we serve can have a wrong version."""
+    if asked := _API.match(path):
+        apis = (_API.match(route.path) for route in routes)
+        versions = sorted({api[2] for api in apis if api and api[1] == asked[1]})
+        if versions and asked[2] not in versions:
+            return ProblemError(400, "INVALID_API", f"This API has only {', '.join(versions)}.")
+    for route in routes:
+        fixed, variable, _ = route.path.partition("{")
+        if variable and path.startswith(fixed) and "/" in path[len(fixed) :]:
+            detail = "This resource has no such operation."
+            return ProblemError(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND", detail)
+    return ProblemError(404, None, "There is no such resource.")

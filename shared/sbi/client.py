@@ -1,0 +1,210 @@
+"""A pooled, multiplexing HTTP/2 client (TS 29.500 5.2). It follows no redirects."""
+
+import asyncio
+import re
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import cache, partial
+from ssl import SSLContext, create_default_context
+from typing import NamedTuple
+
+from shared.sbi.fields import check_fields
+from shared.sbi.limits import DEFAULT_LIMITS, Limits
+from shared.sbi.message import NoAnswerError, Request, Response
+from shared.sbi.outbound import Exchange, Outbound
+
+_URI = re.compile(
+    r"""(?P<scheme>https?)://
+        (?P<authority>(?P<host>[\w.~-]+|\[[0-9a-f:.]+\])(?::(?P<port>[0-9]{0,5}))?)
+        (?P<target>[/?][!"$-~]*)?(?:\#[!-~]*)?""",
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+_REOPEN_AFTER = 1.0
+
+
+class _Origin(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+
+
+class Client:
+    """A Transport. `ssl` gives the TLS context for a host; the default trusts the system's CAs."""
+
+    def __init__(
+        self,
+        user_agent: str,
+        *,
+        limits: Limits = DEFAULT_LIMITS,
+        ssl: Callable[[str], SSLContext] | None = None,
+    ) -> None:
+        self._user_agent = user_agent
+        self._limits = limits
+        self._ssl = ssl or (lambda host: _system_trust())
+        self._pools: dict[_Origin, _Pool] = {}
+        self._closed = False
+
+    async def send(
+        self,
+        request: Request,
+        timeout: float,
+        *,
+        on_interim: Callable[[Response], None] | None = None,
+    ) -> Response:
+        """Return the final response. `timeout` covers connecting, queueing and retries too."""
+        if self._closed:
+            raise NoAnswerError("the client has been closed")
+        try:
+            origin, fields = _prepare(request, self._user_agent)
+        except ValueError as error:
+            raise NoAnswerError(f"cannot send to {request.uri[:200]!r}: {error}") from None
+        pool = self._pools.get(origin)
+        if pool is None:
+            forget = partial(self._pools.pop, origin, None)
+            pool = self._pools[origin] = _Pool(origin, self._limits, self._ssl, forget)
+        loop = asyncio.get_running_loop()
+        exchange = Exchange(fields, request.body, on_interim, loop.create_future())
+        timer = loop.call_later(timeout, exchange.fail, f"no answer in {timeout:g} s")
+        try:
+            pool.submit(exchange)
+            return await exchange.answer
+        finally:
+            timer.cancel()
+            pool.withdraw(exchange)
+
+    async def close(self) -> None:
+        """Say GOAWAY to every peer. Requests still open get NoAnswerError."""
+        self._closed = True
+        await asyncio.gather(*(pool.close() for pool in self._pools.values()))
+
+
+@cache
+def _system_trust() -> SSLContext:
+    return create_default_context()
+
+
+def _prepare(request: Request, user_agent: str) -> tuple[_Origin, dict[str, str]]:
+    uri = _URI.fullmatch(request.uri)
+    if uri is None:
+        raise ValueError("it is not an absolute http or https URI")
+    scheme, target = uri["scheme"].lower(), uri["target"] or ""
+    port = int(uri["port"] or _DEFAULT_PORTS[scheme])
+    if not 0 < port < 65536:
+        raise ValueError("its port is out of range")
+    fields = {
+        ":method": request.method,
+        ":scheme": scheme,
+        ":authority": uri["authority"],
+        ":path": target if target.startswith("/") else f"/{target}",
+        "user-agent": user_agent,
+        **request.headers,
+    }
+    if request.body:
+        fields["content-length"] = str(len(request.body))
+    check_fields(fields)
+    return _Origin(scheme, uri["host"].strip("[]").lower(), port), fields
+
+
+class _Pool:
+    """The connections to one origin, and the requests that wait for a stream, oldest first."""
+
+    def __init__(
+        self,
+        origin: _Origin,
+        limits: Limits,
+        ssl: Callable[[str], SSLContext],
+        forget: Callable[[], object],
+    ) -> None:
+        self._origin = origin
+        self._limits = limits
+        self._ssl = ssl
+        self._forget: Callable[[], object] | None = forget
+        self._loop = asyncio.get_running_loop()
+        self._queue: OrderedDict[Exchange, None] = OrderedDict()
+        self._connections: list[Outbound] = []
+        self._opening: asyncio.Task[None] | None = None
+        self._grow_after = 0.0
+
+    def submit(self, exchange: Exchange) -> None:
+        self._queue[exchange] = None
+        self.dispatch()
+
+    def withdraw(self, exchange: Exchange) -> None:
+        self._queue.pop(exchange, None)
+        if exchange.stream:
+            connection, stream_id = exchange.stream
+            connection.cancel(stream_id)
+
+    def retry(self, exchange: Exchange) -> None:
+        if exchange.attempts > self._limits.retries:
+            exchange.fail(f"the peer refused the request {exchange.attempts} times")
+        else:
+            self._queue[exchange] = None
+            self._queue.move_to_end(exchange, last=False)
+
+    def dispatch(self) -> None:
+        self._connections = [each for each in self._connections if not each.lost.is_set()]
+        for connection in self._connections:
+            while self._queue and connection.has_room:
+                exchange, _ = self._queue.popitem(last=False)
+                if not exchange.answer.done():
+                    connection.start(exchange)
+        if self._opening:
+            return
+        if self._queue:
+            live = self._live()
+            may_grow = self._loop.time() >= self._grow_after
+            if not live or (may_grow and live < self._limits.connections_per_origin):
+                self._opening = self._loop.create_task(self._open())
+        elif not self._connections and self._forget:
+            self._forget()
+            self._forget = None
+
+    async def close(self) -> None:
+        self._fail_queue("the client has been closed")
+        connections = self._connections
+        for connection in connections:
+            connection.hang_up()
+        if self._opening:
+            self._opening.cancel()
+            await asyncio.wait([self._opening])
+        for connection in connections:
+            await connection.lost.wait()
+
+    def _live(self) -> int:
+        return sum(not connection.draining for connection in self._connections)
+
+    def _fail_queue(self, reason: str) -> None:
+        while self._queue:
+            self._queue.popitem(last=False)[0].fail(reason)
+
+    async def _open(self) -> None:
+        try:
+            async with asyncio.timeout(self._limits.patience):
+                connection = await self._connect()
+            self._connections.append(connection)
+        except Exception as error:  # The resolver and the caller's `ssl` raise more than OSError.
+            self._grow_after = self._loop.time() + _REOPEN_AFTER
+            if not self._live():
+                self._fail_queue(f"cannot connect: {str(error) or type(error).__name__}")
+        self._opening = None
+        self.dispatch()
+
+    async def _connect(self) -> Outbound:
+        """Wait for the peer's SETTINGS too, so that no request goes beyond them or into a void."""
+        scheme, host, port = self._origin
+        context = self._ssl(host) if scheme == "https" else None
+        if context:
+            context.set_alpn_protocols(["h2"])
+        transport, connection = await self._loop.create_connection(
+            lambda: Outbound(self, self._limits), host, port, ssl=context
+        )
+        try:
+            await connection.settled.wait()
+            if connection.draining:
+                raise ConnectionError("the peer turned us away, or does not speak HTTP/2")
+        except BaseException:
+            transport.abort()
+            raise
+        return connection

@@ -1,0 +1,34 @@
+"""Header fields between the wire and plain values (RFC 9110 5, RFC 9113 8.2)."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+RawFields = Iterable[tuple[bytes, bytes]]
+
+_NAME = re.compile(r":?[-!#$%&'*+.^_`|~0-9A-Za-z]+")
+_OVERHEAD = 32  # RFC 9113 6.5.2
+
+
+def read_fields(raw: RawFields) -> dict[str, str]:
+    """Names go to lower case, and the values of a repeated name become one list."""
+    fields: dict[str, str] = {}
+    for raw_name, raw_value in raw:
+        name = raw_name.decode("latin-1").lower()
+        value = raw_value.decode(errors="replace").strip(" \t")
+        fields[name] = f"{fields[name]}, {value}" if name in fields else value
+    return fields
+
+
+def check_fields(fields: Mapping[str, str]) -> None:
+    """Raise ValueError for a field that could be taken for another, or cannot be encoded."""
+    for name, value in fields.items():
+        if not _NAME.fullmatch(name) or not (value.isprintable() or _is_text(value)):
+            raise ValueError(f"the header {name[:64]!r} holds a character that is not allowed")
+
+
+def fields_size(raw: RawFields) -> int:
+    return sum(len(name) + len(value) + _OVERHEAD for name, value in raw)
+
+
+def _is_text(value: str) -> bool:
+    return not re.search(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]", value)

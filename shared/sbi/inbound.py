@@ -1,0 +1,222 @@
+"""The server's end of one HTTP/2 connection: streams become requests to the application."""
+
+import asyncio
+import re
+from dataclasses import dataclass, field
+from functools import partial
+
+from h2.errors import ErrorCodes
+
+from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
+from shared.sbi.bridge import Bridge, Peer
+from shared.sbi.connection import Connection
+from shared.sbi.fields import RawFields, check_fields, fields_size, read_fields
+from shared.sbi.limits import Limits
+from shared.sbi.message import Response
+from shared.sbi.problem import ProblemError
+
+_METHOD = re.compile(r"[A-Za-z-]+")
+_TARGET = re.compile(r"/[!-~]*")
+_LENGTH = re.compile(r"[0-9]{1,18}")
+
+
+@dataclass(slots=True)
+class Service:
+    """What the connections of one server share."""
+
+    bridge: Bridge
+    limits: Limits
+    name: str | None
+    handlers: set[asyncio.Task[None]] = field(default_factory=set)
+    stopping: bool = False
+
+    def refusal(self, problem: ProblemError) -> Response:
+        """An error that does not come from the application, but looks as if it did."""
+        response = problem.response()
+        headers = {**response.headers, "content-length": str(len(response.body))}
+        if self.name:
+            headers["server"] = self.name
+        return Response(response.status, headers, response.body)
+
+
+def congestion(detail: str) -> ProblemError:
+    return ProblemError(503, "NF_CONGESTION", detail, headers={"retry-after": "1"})
+
+
+@dataclass(slots=True)
+class _Stream:
+    method: str
+    target: str
+    headers: dict[str, str]
+    deadline: float | None  # Set while it is the peer's turn, to send or to read.
+    body: bytearray | None = field(default_factory=bytearray)  # None once no more is wanted.
+    handling: bool = False
+
+
+class Inbound(Connection):
+    def __init__(self, service: Service) -> None:
+        super().__init__(service.limits, client=False)
+        self._service = service
+        self._streams: dict[int, _Stream] = {}
+        self._abandoned = 0
+        self._buffered = 0
+        self._idle_since = self.loop.time()
+        self._greeted = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self._peer = Peer(self.transport)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        self._streams.clear()
+
+    def drain(self) -> None:
+        """Say GOAWAY, and close when the open streams have been answered."""
+        self.go_away()
+        if not self._streams:
+            self.close()
+
+    def turn_away(self) -> None:
+        self.go_away(ErrorCodes.ENHANCE_YOUR_CALM)
+        self.close()
+
+    def on_settings(self) -> None:
+        self._greeted = True
+
+    def on_headers(self, stream_id: int, raw: RawFields) -> None:
+        limits = self.limits
+        if (
+            self.draining
+            or len(self._streams) >= limits.streams
+            or self._abandoned >= limits.abandoned
+        ):
+            self.reset(stream_id, ErrorCodes.REFUSED_STREAM)
+            return
+        headers = read_fields(raw)
+        method, target = headers.pop(":method", ""), headers.pop(":path", "")
+        stream = _Stream(method, target, headers, self.loop.time() + limits.patience)
+        self._streams[stream_id] = stream
+        try:
+            if fields_size(raw) > limits.headers:
+                raise headers_too_large(limits)
+            _check_request(stream, limits)
+        except ProblemError as problem:
+            self._refuse(stream_id, problem)
+            return
+        if headers.pop("expect", "").lower() == "100-continue":
+            self._inform(stream_id, Response(100))
+
+    def on_data(self, stream_id: int, data: bytes) -> None:
+        stream = self._streams.get(stream_id)
+        if stream is None or stream.body is None:
+            return
+        stream.body += data
+        self._buffered += len(data)
+        if len(stream.body) > self.limits.body:
+            self._refuse(stream_id, body_too_large(self.limits))
+        elif self._buffered > self.limits.buffered:
+            self._end(stream_id, ErrorCodes.REFUSED_STREAM)
+
+    def on_end(self, stream_id: int) -> None:
+        stream = self._streams.get(stream_id)
+        if stream is None or stream.body is None:
+            return
+        handlers = self._service.handlers
+        if len(handlers) >= self.limits.handlers:
+            self._refuse(stream_id, congestion("Too many requests are in progress."))
+            return
+        stream.deadline, stream.handling = None, True
+        task = self.loop.create_task(self._answer(stream_id, stream, self._take_body(stream)))
+        handlers.add(task)
+        task.add_done_callback(handlers.discard)
+
+    def on_reset(self, stream_id: int, code: int) -> None:
+        """The handler runs on, since it may be in the middle of a commit."""
+        if stream := self._streams.get(stream_id):
+            self._abandoned += stream.handling
+            self._end(stream_id, ErrorCodes.CANCEL)
+
+    def on_sent(self, stream_id: int) -> None:
+        # RFC 9113 8.1: after an early response, this stops the rest of the request.
+        self._end(stream_id, ErrorCodes.NO_ERROR)
+
+    def on_goaway(self, last_stream_id: int) -> None:
+        self.drain()
+
+    def on_tick(self, now: float) -> None:
+        for stream_id, stream in list(self._streams.items()):
+            if stream.deadline is None or now < stream.deadline:
+                continue
+            if stream.body is None:
+                self._end(stream_id, ErrorCodes.CANCEL)
+            else:
+                self._refuse(stream_id, too_slow(self.limits))
+        allowed = self.limits.idle if self._greeted else self.limits.patience
+        if not self._streams and now - self._idle_since >= allowed:
+            self.drain()
+
+    async def _answer(self, stream_id: int, stream: _Stream, body: bytes) -> None:
+        inform = partial(self._inform, stream_id)
+        try:
+            response = await self._service.bridge.answer(
+                self._peer, stream.method, stream.target, stream.headers, body, inform
+            )
+        except (Exception, asyncio.CancelledError):
+            # A handler that awaits a cancelled future has failed. One that we cancel has not.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            response = self._service.refusal(system_failure(stream.method, stream.target))
+        stream.handling = False
+        if stream_id in self._streams:
+            self._respond(stream_id, response)
+        else:
+            self._abandoned -= 1
+
+    def _inform(self, stream_id: int, interim: Response) -> None:
+        stream = self._streams.get(stream_id)
+        if stream and (stream.handling or stream.body is not None):
+            self.send(stream_id, {":status": str(interim.status), **interim.headers}, final=False)
+
+    def _refuse(self, stream_id: int, problem: ProblemError) -> None:
+        self._take_body(self._streams[stream_id])
+        self._respond(stream_id, self._service.refusal(problem))
+
+    def _respond(self, stream_id: int, response: Response) -> None:
+        stream = self._streams[stream_id]
+        stream.deadline = self.loop.time() + self.limits.patience
+        body = b"" if stream.method == "HEAD" else response.body
+        self.send(stream_id, {":status": str(response.status), **response.headers}, body)
+
+    def _take_body(self, stream: _Stream) -> bytes:
+        body, stream.body = bytes(stream.body or b""), None
+        self._buffered -= len(body)
+        return body
+
+    def _end(self, stream_id: int, code: ErrorCodes) -> None:
+        self.reset(stream_id, code)
+        self._take_body(self._streams.pop(stream_id))
+        if not self._streams:
+            self._idle_since = self.loop.time()
+            if self.draining:
+                self.close()
+
+
+def _check_request(stream: _Stream, limits: Limits) -> None:
+    """Check the fields (RFC 9113 8.3.1), and leave them as HTTP/1.1 would have them."""
+    headers = stream.headers
+    if authority := headers.pop(":authority", None):
+        headers["host"] = authority
+    length = headers.get("content-length", "0")
+    try:
+        check_fields(headers)
+        if not headers.pop(":scheme", None) or any(name[0] == ":" for name in headers):
+            raise ValueError("a pseudo-header is missing or unknown")
+        if not _METHOD.fullmatch(stream.method) or not _TARGET.fullmatch(stream.target):
+            raise ValueError(":method or :path is missing or malformed")
+        if not _LENGTH.fullmatch(length):
+            raise ValueError("Content-Length is not a length")
+    except ValueError as error:
+        raise ProblemError(400, "INVALID_MSG_FORMAT", f"Malformed request: {error}.") from None
+    if int(length) > limits.body:
+        raise body_too_large(limits)
