@@ -57,7 +57,7 @@ class Document:
         data = self.data
         for key in path:
             try:
-                data = data[key] if isinstance(data, dict | list) else None
+                data = None if isinstance(data, str) else data[key]
             except (LookupError, TypeError):
                 data = None
         return replace(self, data=data, _prefix=self._prefix + path)

@@ -135,14 +135,14 @@ def _int(value: Any) -> int:
 
 Int = Annotated[int, BeforeValidator(_int), WithJsonSchema(_digits(_INT))]
 
-_SECONDS = {"ms": Decimal("0.001"), "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_MILLISECONDS = {"ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000, "d": 86_400_000}
 _DURATION = r"^\s*([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)\s*([mM]?[sS]|[mMhHdD]|min)?\s*$"
 
 
 def _duration(value: Any) -> float:
     """A bare number is seconds."""
     if isinstance(value, str) and (written := re.match(_DURATION, value)):
-        value = float(Decimal(written[1]) * _SECONDS[(written[2] or "s").lower()])
+        value = float(Decimal(written[1]) * _MILLISECONDS[(written[2] or "s").lower()] / 1000)
     if not isinstance(value, int | float):
         raise ValueError(f"expected a time such as 500ms, 8s, 2m or 1h, found {describe(value)}")
     if not value > 0:
