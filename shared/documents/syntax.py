@@ -5,6 +5,7 @@ parser's events, and leave it to each field to say what its text means.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -21,6 +22,10 @@ MAX_REPEATED = 1_000_000  # Values that aliases may add; a long text counts as s
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _PLAIN_TAGS = frozenset(
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
+)
+# The parser refuses these tabs, though YAML allows them: after a colon, and at a line's end.
+_TEXT_OR_SPACING = re.compile(
+    r"""("[^"\n]*"|'[^'\n]*')|(?<=:)[ \t]+|(?<![ \t])[ \t]+(?=#|\r|$)""", re.M
 )
 
 
@@ -94,6 +99,9 @@ def parse_yaml(text: str, name: str) -> Node:
         line = text.count("\n", 0, error.position) + 1
         cause = f"the character U+{error.character:04X} is not allowed; is this a text file?"
     except MarkedYAMLError as error:
+        spaced = _TEXT_OR_SPACING.sub(lambda at: at[1] or at[0].replace("\t", " "), text)
+        if spaced != text:
+            return parse_yaml(spaced, name)
         line, cause = _explain(error, text)
     raise DocumentError(Fault(name, line, (), cause))
 
