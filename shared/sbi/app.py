@@ -18,6 +18,7 @@ from shared.sbi.problem import ProblemError
 SERVER_NAME = web.AppKey("server_name", str)
 
 _API = re.compile(r"(.*?)/(v[0-9]+)(?:/|$)")
+_AUTHORITY = re.compile(r"(?:[\w.~%-]+|\[[0-9A-Fa-f:.]+\])(?::[0-9]*)?")
 
 log = structlog.get_logger()
 
@@ -68,8 +69,8 @@ async def _read(request: web.Request, limits: Limits) -> Request:
         detail = "No content coding is supported."
         raise ProblemError(415, None, detail, headers={"accept-encoding": "identity"})
     uri = f"{request.scheme}://{request.host}{request.rel_url.raw_path_qs}"
-    if not uri.isascii():
-        raise ProblemError(400, "INVALID_MSG_FORMAT", "The URI is not ASCII.")
+    if not uri.isascii() or not _AUTHORITY.fullmatch(request.host):
+        raise ProblemError(400, "INVALID_MSG_FORMAT", "The URI is malformed.")
     return Request(request.method, uri, headers, await _read_body(request, limits))
 
 

@@ -81,6 +81,7 @@ class Bridge:
     _server: web.Server
 
     def __init__(self, app: web.Application, limits: Limits) -> None:
+        self.handlers: set[asyncio.Task[Any]] = set()  # Running now, for either version.
         self._runner = web.AppRunner(
             app,
             access_log=None,
@@ -96,9 +97,23 @@ class Bridge:
     async def start(self) -> None:
         await self._runner.setup()
         self._server = cast(web.Server, self._runner.server)
+        self._handle = self._server.request_handler
+        self._server.request_handler = self._handle_http1
+
+    def track(self, handler: asyncio.Task[Any]) -> None:
+        self.handlers.add(handler)
+        handler.add_done_callback(self.handlers.discard)
+
+    async def _handle_http1(self, request: web.BaseRequest) -> web.StreamResponse:
+        self.track(cast(asyncio.Task[Any], asyncio.current_task()))
+        return await self._handle(request)
 
     def http1_protocol(self) -> asyncio.Protocol:
         return self._server()
+
+    def http1_connections(self) -> int:
+        """One that has been lost counts for as long as its handler runs."""
+        return len(self._server.connections)
 
     async def drain_http1(self) -> None:
         """Close each HTTP/1.1 connection as soon as it has no request to answer."""
@@ -106,6 +121,10 @@ class Bridge:
         await asyncio.gather(*(each.shutdown(None) for each in self._server.connections))
 
     async def stop(self) -> None:
+        """Cancel the handlers that still run, and shut the application down."""
+        for handler in self.handlers:
+            handler.cancel()
+        await asyncio.gather(*self.handlers, return_exceptions=True)
         await self._runner.cleanup()
 
     async def answer(
@@ -138,10 +157,10 @@ class Bridge:
             payload.feed_data(body)
             payload.feed_eof()
         collector = _Collector(inform)
-        task = cast("asyncio.Task[None]", asyncio.current_task())
+        task = cast(asyncio.Task[None], asyncio.current_task())
         request = self._server.request_factory(message, payload, protocol, collector, task)
         try:
-            response = await self._server.request_handler(request)
+            response = await self._handle(request)
         except web.HTTPException as error:
             response = error
         await response.prepare(request)

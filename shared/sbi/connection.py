@@ -8,10 +8,11 @@ from typing import Any, cast
 
 from h2 import events
 from h2.config import H2Configuration
-from h2.connection import H2Connection
+from h2.connection import AllowedStreamIDs, H2Connection
 from h2.errors import ErrorCodes
 from h2.exceptions import ProtocolError
 from h2.settings import SettingCodes, Settings
+from h2.stream import H2Stream
 
 from shared.sbi.fields import RawFields
 from shared.sbi.limits import MIB, Limits
@@ -24,10 +25,10 @@ _LINGER = 1.0
 
 
 class _Framing(H2Connection):
-    """h2 takes a GOAWAY for the end, although open streams may finish (RFC 9113 6.8)."""
+    """h2, corrected where it would end a whole connection for less than RFC 9113 does."""
 
     def __init__(self, limits: Limits, *, client: bool) -> None:
-        # h2 would end the connection for one bad header. We check them, and fail one stream.
+        # We check the headers ourselves, so that a bad one fails only its stream (8.1.1).
         config = H2Configuration(
             client_side=client,
             validate_inbound_headers=False,
@@ -50,6 +51,7 @@ class _Framing(H2Connection):
         self.decoder.max_header_list_size = 4 * limits.headers
 
     def go_away(self, code: ErrorCodes) -> None:
+        """Open streams may finish after a GOAWAY in either direction (6.8)."""
         state = self.state_machine.state
         self.close_connection(code)
         self.state_machine.state = state
@@ -60,11 +62,23 @@ class _Framing(H2Connection):
         event.last_stream_id = frame.last_stream_id
         return [], [event]
 
+    def reset_stream(self, stream_id: int, error_code: ErrorCodes | int = 0) -> None:
+        """Frames may cross a reset (5.1). h2 ignores a late 1xx only once it has tidied up."""
+        super().reset_stream(stream_id, error_code)
+        self._open_streams(0)
+
+    def _begin_new_stream(self, stream_id: int, allowed_ids: AllowedStreamIDs) -> H2Stream:
+        """Content-Length is ours to check too: curl cuts an upload short when it is refused."""
+        stream = super()._begin_new_stream(stream_id, allowed_ids)
+        stream._initialize_content_length = lambda headers: None  # type: ignore[method-assign]
+        return stream
+
 
 class Connection(asyncio.Protocol, ABC):
     """Turns frames into the `on_` calls below, and sends whole messages."""
 
     transport: asyncio.Transport
+    _timer: asyncio.TimerHandle
 
     def __init__(self, limits: Limits, *, client: bool) -> None:
         self.limits = limits
@@ -217,13 +231,10 @@ class Connection(asyncio.Protocol, ABC):
                 self.on_settings()
 
     def _resume(self) -> None:
-        """Go on with the bodies that have had to wait."""
+        """Go on with the bodies that have had to wait, oldest first."""
         self.flush_soon()
-        for stream_id in list(self._unsent):
-            if self._congested or self.h2.outbound_flow_control_window <= 0:
-                return
-            if body := self._unsent.pop(stream_id, None):
-                self._send_body(stream_id, body)
+        for stream_id, body in list(self._unsent.items()):
+            self._send_body(stream_id, body)
 
     def _send_body(self, stream_id: int, body: memoryview) -> None:
         while body:
@@ -235,6 +246,7 @@ class Connection(asyncio.Protocol, ABC):
             self.h2.send_data(stream_id, bytes(body[:size]), end_stream=size == len(body))
             body = body[size:]
             self._queued += size
+        self._unsent.pop(stream_id, None)
         self.on_sent(stream_id)
 
     def _schedule_tick(self) -> None:

@@ -30,5 +30,11 @@ def fields_size(raw: RawFields) -> int:
     return sum(len(name) + len(value) + _OVERHEAD for name, value in raw)
 
 
+def has_length(fields: Mapping[str, str], length: int) -> bool:
+    """Whether Content-Length, if there is one, tells the truth."""
+    stated = fields.get("content-length")
+    return stated is None or stated.lstrip("0") == str(length).lstrip("0")
+
+
 def _is_text(value: str) -> bool:
     return not re.search(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]", value)

@@ -10,7 +10,7 @@ from h2.errors import ErrorCodes
 from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
 from shared.sbi.bridge import Bridge, Peer
 from shared.sbi.connection import Connection
-from shared.sbi.fields import RawFields, check_fields, fields_size, read_fields
+from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
@@ -27,7 +27,6 @@ class Service:
     bridge: Bridge
     limits: Limits
     name: str | None
-    handlers: set[asyncio.Task[None]] = field(default_factory=set)
     stopping: bool = False
 
     def refusal(self, problem: ProblemError) -> Response:
@@ -50,7 +49,9 @@ class _Stream:
     headers: dict[str, str]
     deadline: float | None  # Set while it is the peer's turn, to send or to read.
     body: bytearray | None = field(default_factory=bytearray)  # None once no more is wanted.
+    received: bool = False
     handling: bool = False
+    answered: bool = False
 
 
 class Inbound(Connection):
@@ -120,16 +121,22 @@ class Inbound(Connection):
 
     def on_end(self, stream_id: int) -> None:
         stream = self._streams.get(stream_id)
-        if stream is None or stream.body is None:
+        if stream is None:
             return
-        handlers = self._service.handlers
-        if len(handlers) >= self.limits.handlers:
+        stream.received = True
+        bridge = self._service.bridge
+        if stream.body is None:
+            if stream.answered:
+                self._end(stream_id, ErrorCodes.NO_ERROR)
+        elif not has_length(stream.headers, len(stream.body)):
+            detail = f"The body has {len(stream.body)} octets, unlike its Content-Length."
+            self._refuse(stream_id, ProblemError(411, "INCORRECT_LENGTH", detail))
+        elif len(bridge.handlers) >= self.limits.handlers:
             self._refuse(stream_id, congestion("Too many requests are in progress."))
-            return
-        stream.deadline, stream.handling = None, True
-        task = self.loop.create_task(self._answer(stream_id, stream, self._take_body(stream)))
-        handlers.add(task)
-        task.add_done_callback(handlers.discard)
+        else:
+            stream.deadline, stream.handling = None, True
+            body = self._take_body(stream)
+            bridge.track(self.loop.create_task(self._answer(stream_id, stream, body)))
 
     def on_reset(self, stream_id: int, code: int) -> None:
         """The handler runs on, since it may be in the middle of a commit."""
@@ -138,8 +145,12 @@ class Inbound(Connection):
             self._end(stream_id, ErrorCodes.CANCEL)
 
     def on_sent(self, stream_id: int) -> None:
-        # RFC 9113 8.1: after an early response, this stops the rest of the request.
-        self._end(stream_id, ErrorCodes.NO_ERROR)
+        # After an early response the rest of the request is read and dropped, until the deadline.
+        # RFC 9113 8.1 allows a reset at once, but curl 7 then loses the response.
+        stream = self._streams[stream_id]
+        stream.answered = True
+        if stream.received:
+            self._end(stream_id, ErrorCodes.NO_ERROR)
 
     def on_goaway(self, last_stream_id: int) -> None:
         self.drain()
@@ -149,7 +160,7 @@ class Inbound(Connection):
             if stream.deadline is None or now < stream.deadline:
                 continue
             if stream.body is None:
-                self._end(stream_id, ErrorCodes.CANCEL)
+                self._end(stream_id, ErrorCodes.NO_ERROR if stream.answered else ErrorCodes.CANCEL)
             else:
                 self._refuse(stream_id, too_slow(self.limits))
         allowed = self.limits.idle if self._greeted else self.limits.patience

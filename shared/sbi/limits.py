@@ -14,7 +14,7 @@ class Limits:
     headers: int = 32 * KIB  # Counted as in RFC 9113 6.5.2: 431, or no answer.
     streams: int = 256  # Open on one connection: REFUSED_STREAM, or another connection.
     abandoned: int = 256  # Handlers that outlive a connection's reset streams: REFUSED_STREAM.
-    handlers: int = 8192  # Running for the HTTP/2 connections of one server: 503.
+    handlers: int = 8192  # Running in one server: 503, over HTTP/2.
     connections: int = 512  # To one server: GOAWAY, or 503 over HTTP/1.1.
     connections_per_origin: int = 4  # From one client: requests wait for a free stream.
     retries: int = 3  # Of a request that the peer says it has not processed: no answer.

@@ -9,7 +9,7 @@ from typing import Protocol
 from h2.errors import ErrorCodes
 
 from shared.sbi.connection import Connection
-from shared.sbi.fields import RawFields, check_fields, fields_size, read_fields
+from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
 from shared.sbi.limits import Limits
 from shared.sbi.message import NoAnswerError, Response
 
@@ -138,9 +138,14 @@ class Outbound(Connection):
 
     def on_end(self, stream_id: int) -> None:
         stream = self._take(stream_id)
-        if stream and not stream.exchange.answer.done():
+        if stream is None or stream.exchange.answer.done():
+            return
+        bodiless = stream.status in (204, 304) or stream.exchange.fields[":method"] == "HEAD"
+        if bodiless or has_length(stream.headers, len(stream.body)):
             response = Response(stream.status, stream.headers, bytes(stream.body))
             stream.exchange.answer.set_result(response)
+        else:
+            stream.exchange.fail("the response is not as long as its Content-Length says")
 
     def on_reset(self, stream_id: int, code: int) -> None:
         if code != ErrorCodes.REFUSED_STREAM:

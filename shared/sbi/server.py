@@ -35,6 +35,7 @@ class Server:
         """Listen, on a free port if `port` is 0. Raises OSError if that cannot be done."""
         if ssl:
             ssl.set_alpn_protocols(["h2", "http/1.1"])
+        self._service.stopping = False
         await self._service.bridge.start()
         try:
             self._listener = await asyncio.get_running_loop().create_server(
@@ -60,7 +61,7 @@ class Server:
         self._service.stopping = True
         for socket in list(self._sockets):
             socket.drain()
-        handlers = self._service.handlers
+        handlers = self._service.bridge.handlers
         with suppress(TimeoutError):
             async with asyncio.timeout(grace):
                 await self._service.bridge.drain_http1()
@@ -68,9 +69,6 @@ class Server:
                     await asyncio.wait(busy)
         for socket in list(self._sockets):
             socket.transport.abort()
-        for handler in handlers:
-            handler.cancel()
-        await asyncio.gather(*handlers, return_exceptions=True)
         await self._service.bridge.stop()
 
 
@@ -144,12 +142,13 @@ class _Socket(asyncio.Protocol):
         return connection
 
     def _start_http1(self) -> asyncio.Protocol:
-        if self._surplus:
-            refusal = self._service.refusal(congestion("There are too many connections."))
+        service = self._service
+        if self._surplus or service.bridge.http1_connections() >= service.limits.connections:
+            refusal = service.refusal(congestion("There are too many connections."))
             head = Response(refusal.status, {**refusal.headers, "connection": "close"})
             self.transport.write(http1_head(head) + refusal.body)
             return asyncio.Protocol()  # It ignores the request, until the peer or the timer closes.
         self._timer.cancel()
-        protocol = self._service.bridge.http1_protocol()
+        protocol = service.bridge.http1_protocol()
         protocol.connection_made(self.transport)
         return protocol
