@@ -17,6 +17,7 @@ class EncodeError(ValueError):
 
     def __init__(self, field: str, reason: str) -> None:
         super().__init__(f"{field}: {reason}")
+        self.reason = reason
         self.field = field
 
 
@@ -42,6 +43,10 @@ class Reader:
 
     def rest(self) -> bytes:
         return self.take(len(self), "")
+
+    def since(self, start: int) -> bytes:
+        """The octets that were read from that offset on."""
+        return self._data[start : self.offset]
 
     def uint(self, size: int, field: str) -> int:
         return int.from_bytes(self.take(size, field))

@@ -1,0 +1,130 @@
+"""Non-3GPP access network node configuration (TS 24.526 5.3.3)."""
+
+from ipaddress import IPv4Address, IPv6Address
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from shared.contents.components import IN_ORDER, UNKNOWN, Components, components, inline, once
+from shared.contents.fields import Labels, Many, OrHex, Written
+from shared.contents.layout import (
+    LABELS,
+    OCTET,
+    PLMN,
+    REST,
+    Layout,
+    octets,
+    or_hex,
+    record,
+    repeated,
+    sized,
+)
+from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany, PlmnField
+from shared.nas.octets import Reader
+
+FqdnFormat = Literal["operator_identifier", "tracking_area"]
+NodeKind = Literal["n3iwf", "epdg"]
+
+
+class NodeSelection(Model):
+    """How the UE finds an N3IWF or an ePDG in one network."""
+
+    plmn: PlmnField = Field(description="The network, such as 001-01.")
+    priority: Int = Field(ge=0, le=31, description="The lowest value is the most preferred.")
+    prefer: Choice[NodeKind] = Field(description="The kind of node to try first.")
+    fqdn_format: Choice[FqdnFormat] = Field(description="What the node's FQDN is built from.")
+
+
+_SELECTION = record(plmn=PLMN) + OCTET.convert(
+    lambda head: {
+        "fqdn_format": get_args(FqdnFormat)[head >> 6 & 1],
+        "prefer": get_args(NodeKind)[head >> 5 & 1],
+        "priority": head & 0x1F,
+    },
+    lambda entry: (
+        get_args(FqdnFormat).index(entry.fqdn_format) << 6
+        | get_args(NodeKind).index(entry.prefer) << 5
+        | entry.priority
+    ),
+)
+
+_ADDRESSES = {
+    "ipv4": octets(4).convert(IPv4Address, lambda address: address.packed),
+    "ipv6": octets(16).convert(IPv6Address, lambda address: address.packed),
+    "fqdn": LABELS,
+    "snpn_fqdn": LABELS,
+}
+_NODE_KEYS = {1: ("ipv4",), 2: ("ipv6",), 3: ("ipv4", "ipv6"), 4: ("fqdn",), 5: ("snpn_fqdn",)}
+_NODE_TYPES = {keys: code for code, keys in _NODE_KEYS.items()}
+
+
+class Node(Model):
+    """An N3IWF or an ePDG: by one address, by one of each family, or by name."""
+
+    ipv4: Annotated[IPv4Address, Written(IPv4Address)] | None = Field(
+        None, description="Its IPv4 address."
+    )
+    ipv6: Annotated[IPv6Address, Written(IPv6Address)] | None = Field(
+        None, description="Its IPv6 address."
+    )
+    fqdn: Labels | None = Field(None, description="Its FQDN.")
+    snpn_fqdn: Labels | None = Field(None, description="Its FQDN in an SNPN; for an N3IWF only.")
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        return tuple(key for key in _ADDRESSES if getattr(self, key) is not None)
+
+    @model_validator(mode="after")
+    def _is_of_one_type(self) -> Self:
+        if self.given not in _NODE_TYPES:
+            raise ValueError("give ipv4, ipv6 or both; or fqdn; or snpn_fqdn")
+        return self
+
+
+def _read_node(reader: Reader) -> dict[str, Any]:
+    keys = _NODE_KEYS.get(reader.uint(1, "identifier type"), ())
+    return {key: _ADDRESSES[key].read(reader) for key in keys}
+
+
+def _write_node(node: Node) -> bytes:
+    values = (_ADDRESSES[key].write(getattr(node, key)) for key in node.given)
+    return bytes([_NODE_TYPES[node.given]]) + b"".join(values)
+
+
+_NODES = sized(2, repeated(Layout(_read_node, _write_node)))
+
+
+class HomeNodes(Components):
+    """The nodes of the home network."""
+
+    home_n3iwf: Many[Node] = Field((), description="The home N3IWFs.")
+    home_epdg: Many[Node] = Field((), description="The home ePDGs.")
+    hex: Hex | None = Field(None, description=UNKNOWN)
+
+    WIRE: ClassVar = {"home_n3iwf": once(0x01, _NODES), "home_epdg": once(0x02, _NODES)}
+    UNKNOWN_VALUE: ClassVar = sized(2, REST)
+
+
+class _N3anHead(Model):
+    selection: OneOrMany[OrHex[NodeSelection]] = Field(
+        (), description="How to select a node, for each network."
+    )
+
+
+class N3an(HomeNodes, _N3anHead):  # The last base's keys come first.
+    """How the UE reaches the core over untrusted non-3GPP access."""
+
+    components: tuple[HomeNodes, ...] = Field((), description=IN_ORDER)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        self.encode()
+        return self
+
+    def encode(self) -> bytes:
+        """The whole ANDSP info, with its type and length."""
+        return N3AN_INFO.write("n3an", self)
+
+
+_SELECTIONS = sized(2, repeated(sized(1, or_hex(NodeSelection, _SELECTION))))
+N3AN_INFO = once(0x02, sized(2, record(selection=_SELECTIONS) + inline(components(HomeNodes))))
