@@ -1,0 +1,128 @@
+"""The simulated AMF: its UE contexts, and Namf_Communication (TS 29.518 5.2.2.3)."""
+
+import asyncio
+from typing import Any
+from urllib.parse import quote
+from uuid import NAMESPACE_URL, UUID, uuid5
+
+from shared.plmn import Plmn
+from shared.sbi.message import Call, Response, Route, Transport
+from shared.sbi.problem import ProblemError
+from testbed.peers.consumer import Consumer
+from testbed.peers.party import plmn_id
+from testbed.peers.registration import Registration
+from testbed.peers.transfer import read_subscription, read_transfer
+from testbed.peers.ue import VISITED, Ue
+from testbed.trace.bodies import Json, respond
+from testbed.trace.record import Trace
+
+_MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
+_LINGER = 60.0  # For so long after a UE has left, the PCF can still unsubscribe and notify.
+
+
+class Amf(Consumer):
+    """A visited or a home AMF, by its PLMN. `trace` gets what passes between it and its UEs."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        origin: str,
+        pcf: str,
+        plmn: Plmn = VISITED,
+        *,
+        name: str = "AMF",
+        trace: Trace | None = None,
+    ) -> None:
+        super().__init__(transport, origin, pcf)
+        self.plmn = plmn
+        self.name = name
+        self.trace = trace
+        self.radio_delay = 0.005  # Seconds from a transfer to the UE's answer.
+        self.paging_time = 0.1
+        self.refuses_while_paging = False
+        self.deletes_when_terminated = True
+        self.registrations: dict[str, Registration] = {}  # By SUPI.
+        self._subscribers: dict[str, Registration] = {}  # By subscription id.
+        instance = UUID(bytes=uuid5(NAMESPACE_URL, origin).bytes, version=4)
+        self._amf_id = instance.hex[:6]
+        self.identity: Json = {
+            "guami": {"plmnId": plmn_id(plmn), "amfId": self._amf_id},
+            "servingNfId": str(instance),
+        }
+
+    @property
+    def routes(self) -> list[Route]:
+        return [
+            Route("POST", _MESSAGES, self._on_transfer),
+            Route("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
+            Route("DELETE", _MESSAGES + "/subscriptions/{id}", self._on_unsubscribe),
+            *super().routes,
+        ]
+
+    async def register(self, ue: Ue, *, tac: str = "000001", **attributes: Any) -> Registration:
+        """Create the UE's association; `created` has the answer. Raises NoAnswerError.
+
+        `attributes` go into the PolicyAssociationRequest, and None takes a default one out.
+        An earlier registration of the SUPI ends without a word to the PCF.
+        """
+        registration = Registration(self, ue, tac)
+        self.admit(registration)
+        await registration.create(attributes)
+        return registration
+
+    def admit(self, registration: Registration) -> None:
+        if earlier := self.registrations.get(registration.supi):
+            self.release(earlier)
+        self.registrations[registration.supi] = registration
+        self._subscribers.update(dict.fromkeys(registration.subscriptions, registration))
+
+    def release(self, registration: Registration) -> None:
+        registration.radio.registered = False
+        self._remove(registration)
+
+    def hand_over(self, registration: Registration) -> None:
+        self.stop_listening(registration.notification_uri)
+        self._remove(registration)
+
+    def _remove(self, registration: Registration) -> None:
+        if self.registrations.get(registration.supi) is registration:
+            del self.registrations[registration.supi]
+            leftovers = registration.notification_uri, list(registration.subscriptions)
+            asyncio.get_running_loop().call_later(_LINGER, self._purge, *leftovers)
+
+    def _purge(self, notification_uri: str, subscriptions: list[str]) -> None:
+        self.stop_listening(notification_uri)
+        for subscription in subscriptions:
+            subscriber = self._subscribers.get(subscription)
+            if subscriber and self.registrations.get(subscriber.supi) is not subscriber:
+                del self._subscribers[subscription]
+
+    async def _on_transfer(self, call: Call) -> Response:
+        radio = self._addressed(call).radio
+        return radio.transfer(read_transfer(call.request), self._messages_uri(call))
+
+    async def _on_subscribe(self, call: Call) -> Response:
+        registration = self._addressed(call)
+        subscription = f"{self._amf_id}-{self.new_id()}"
+        registration.subscriptions[subscription] = read_subscription(call.request)
+        self._subscribers[subscription] = registration
+        location = f"{self._messages_uri(call)}/subscriptions/{subscription}"
+        return respond(201, {"n1n2NotifySubscriptionId": subscription}, location=location)
+
+    async def _on_unsubscribe(self, call: Call) -> Response:
+        subscription = call.params["id"]
+        registration = self._subscribers.get(subscription)
+        if registration is None or registration.supi != call.params["supi"]:
+            raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "no such subscription")
+        del self._subscribers[subscription]
+        registration.subscriptions.pop(subscription, None)
+        return Response(204)
+
+    def _addressed(self, call: Call) -> Registration:
+        registration = self.registrations.get(call.params["supi"])
+        if registration is None:
+            raise ProblemError(404, "CONTEXT_NOT_FOUND", "no such UE is registered here")
+        return registration
+
+    def _messages_uri(self, call: Call) -> str:
+        return self.origin + _MESSAGES.format(supi=quote(call.params["supi"], safe=""))

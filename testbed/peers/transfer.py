@@ -1,0 +1,67 @@
+"""Reading Namf_Communication requests, and refusing transfers (TS 29.518 5.2.2.3)."""
+
+from dataclasses import dataclass
+
+from shared.sbi.message import Request, Response
+from testbed.peers.party import present
+from testbed.trace.bodies import NAS, NGAP, Body, bad_attribute, read, respond
+
+_N2_CONTENTS = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
+
+
+@dataclass(frozen=True, slots=True)
+class Transfer:
+    n1: bytes | None
+    n2: tuple[str, bytes] | None  # The information class, and the NGAP element.
+    failure_uri: str | None
+
+
+def read_transfer(request: Request) -> Transfer:
+    """Accept only UE policy and N2 PC5 policy. Raises ProblemError."""
+    body = read(request)
+    if "pduSessionId" in body.json:
+        raise bad_attribute(("pduSessionId",), "has no place here", "OPTIONAL_IE_INCORRECT")
+    n1 = n2 = None
+    if "n2InfoContainer" in body.json:
+        kind = body.require(str, "n2InfoContainer", "n2InformationClass")
+        if kind not in _N2_CONTENTS:
+            raise bad_attribute(("n2InfoContainer", "n2InformationClass"), "is not V2X or PROSE")
+        n2 = kind, _part(request, body, NGAP, "n2InfoContainer", *_N2_CONTENTS[kind], "ngapData")
+    if "n1MessageContainer" in body.json or n2 is None:
+        _require_updp(body, "n1MessageContainer", "n1MessageClass")
+        n1 = _part(request, body, NAS, "n1MessageContainer", "n1MessageContent")
+    notified = "n1n2FailureTxfNotifURI" in body.json
+    return Transfer(n1, n2, _uri(body, "n1n2FailureTxfNotifURI") if notified else None)
+
+
+def read_subscription(request: Request) -> str:
+    """Return the callback URI. Raises ProblemError."""
+    body = read(request)
+    _require_updp(body, "n1MessageClass")
+    return _uri(body, "n1NotifyCallbackUri")
+
+
+def transfer_error(status: int, cause: str, retry_after: int | None = None) -> Response:
+    """An N1N2MessageTransferError, which goes with 409 and 504."""
+    details = None if retry_after is None else {"retryAfter": retry_after}
+    error = {"status": status, "cause": cause}
+    return respond(status, present({"error": error, "errInfo": details}))
+
+
+def _require_updp(body: Body, *path: str) -> None:
+    if body.require(str, *path) != "UPDP":
+        raise bad_attribute(path, "is not UPDP")
+
+
+def _part(request: Request, body: Body, content_type: str, *path: str) -> bytes:
+    octets = body.part(*path)
+    if content_type.encode() not in request.body.lower():
+        raise bad_attribute(path, f"names a part that is not {content_type}")
+    return octets
+
+
+def _uri(body: Body, name: str) -> str:
+    uri = body.require(str, name)
+    if not uri.startswith(("http://", "https://")):
+        raise bad_attribute((name,), "is not an absolute URI")
+    return uri

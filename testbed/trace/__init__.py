@@ -1,0 +1,1 @@
+"""What crosses the wire: recording it, disturbing it and showing it."""

@@ -1,0 +1,102 @@
+"""The record of what was really exchanged."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from shared.sbi.message import Response
+from testbed.trace.exchange import Exchange, Match, Operation, split_uri
+from testbed.virtual.tasks import PATIENCE, now, until
+
+_UE_CONTEXT = re.compile("/ue-contexts/([^/]+)")
+_CALLBACKS = ("notificationUri", "n1NotifyCallbackUri", "n1n2FailureTxfNotifURI")
+_SUFFIXED = (Operation.UPDATE, Operation.NOTIFY, Operation.TERMINATE)
+
+
+@dataclass(frozen=True, slots=True)
+class Sent:
+    at: float
+    exchange: Exchange
+
+
+@dataclass(frozen=True, slots=True)
+class Answered:
+    at: float
+    exchange: Exchange
+    response: Response | None  # Interim or final. None when the sender gave up.
+
+
+@dataclass(frozen=True, slots=True)
+class OverTheAir:
+    """An annex D message between a simulated AMF and its UE."""
+
+    at: float
+    source: str
+    target: str
+    supi: str
+    nas: bytes
+
+
+Event = Sent | Answered | OverTheAir
+
+
+class Trace:
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self._supis: dict[str, str] = {}  # By URI, and by path for when the authority changes.
+
+    def __iter__(self) -> Iterator[Exchange]:
+        return (event.exchange for event in self.events if isinstance(event, Sent))
+
+    def find(self, name: str | None = None, **criteria: str) -> list[Exchange]:
+        """The exchanges so far that fit a Match, in the order in which they began."""
+        return list(filter(Match(name, **criteria), self))
+
+    async def wait_for(
+        self, name: str | None = None, count: int = 1, *, timeout: float = PATIENCE, **criteria: str
+    ) -> list[Exchange]:
+        """Wait until so many such exchanges have ended, and return all that have."""
+
+        def ended() -> list[Exchange]:
+            return [each for each in self.find(name, **criteria) if each.ended_at is not None]
+
+        try:
+            await until(lambda: len(ended()) >= count, timeout)
+        except TimeoutError:
+            raise TimeoutError(
+                f"{len(ended())} of {count} {name or 'exchanges'} ended within {timeout:g} s"
+            ) from None
+        return ended()
+
+    def clear(self) -> None:
+        """Start afresh, still knowing whose each URI is."""
+        self.events.clear()
+
+    def record_request(self, exchange: Exchange) -> None:
+        exchange.supi = self._supi_of(exchange)
+        for name in _CALLBACKS:
+            self._learn(exchange.json.get(name), exchange.supi)
+        self.events.append(Sent(exchange.sent_at, exchange))
+
+    def record_answer(self, exchange: Exchange, response: Response | None) -> None:
+        if response:
+            self._learn(response.headers.get("location"), exchange.supi)
+        self.events.append(Answered(now(), exchange, response))
+
+    def record_nas(self, source: str, target: str, supi: str, nas: bytes) -> None:
+        self.events.append(OverTheAir(now(), source, target, supi, nas))
+
+    def _supi_of(self, exchange: Exchange) -> str | None:
+        if isinstance(supi := exchange.json.get("supi"), str):
+            return supi
+        if "/namf-comm/" in exchange.path and (context := _UE_CONTEXT.search(exchange.path)):
+            return unquote(context[1])
+        uri = exchange.request.uri
+        if exchange.operation in _SUFFIXED:
+            uri = uri.rpartition("/")[0]
+        return self._supis.get(uri) or self._supis.get(split_uri(uri)[1])
+
+    def _learn(self, uri: object, supi: str | None) -> None:
+        if isinstance(uri, str) and supi:
+            self._supis[uri] = self._supis[split_uri(uri)[1]] = supi

@@ -1,0 +1,67 @@
+from shared.nas import codec
+from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublist
+from testbed.peers.home import HomePcf
+from testbed.peers.visited import VisitedPcf
+from testbed.trace.ladder import ladder
+from testbed.trace.ptis import PtiTies
+from testbed.virtual.loop import in_virtual_time
+from tests.testbed.stage import HOME, Stage
+
+
+def command(pti, *upscs):
+    instructions = tuple(Instruction(upsc, (Part(1, b"\x00"),)) for upsc in upscs)
+    return ManageUePolicyCommand(pti, (Sublist(HOME, instructions),))
+
+
+async def split_delivery():
+    """The test plays a V-PCF that cuts home's command in two."""
+    stage = Stage()
+    home = HomePcf(stage.network.transport("H-PCF"), "http://home")
+    stage.network.attach("H-PCF", home.origin, home.routes)
+    home.answer_create(command(0x80, 1, 2))
+    stage.ue.reject(HOME, 2)
+    await stage.register()
+    n24 = await VisitedPcf(stage.pcf.transport, "http://pcf", home.origin).create()
+    for fragment in (command(0xA0, 1), command(0xA1, 2)):
+        await stage.transfer(codec.encode(fragment))
+    await stage.uplinks.wait_for(2)
+    await n24.reject(n24.commands[0], 2)
+    return stage
+
+
+@in_virtual_time
+async def test_the_ladder_ties_each_v_pti_to_its_h_pti():
+    text = ladder((await split_delivery()).trace)
+    print(text)
+    assert text.split()[:5] == ["time/s", "UE", "AMF", "V-PCF", "H-PCF"]
+    assert "V-PTI 0xA1 (H-PTI 0x80)" in text
+    assert "H-PTI 0x80 (V-PTI 0xA0," in text
+    assert "001-01 UPSC 2 (order 1)" in text
+    assert "001-01 UPSC 2 (order 2)" in text
+    assert max(map(len, text.splitlines())) <= 100
+
+
+@in_virtual_time
+async def test_a_peers_text_stays_text():
+    stage = Stage()
+    await stage.register()
+    await stage.association.terminate("\x1b[2J\nforged \u202e" + "x" * 5000)
+    await stage.transfer(b"\x80")
+    text = ladder(stage.trace)
+    assert "\\x1b[2J\\nforged" in text
+    assert all(row.isascii() and row.isprintable() and len(row) <= 100 for row in text.split("\n"))
+
+
+@in_virtual_time
+async def test_callbacks_are_attributed_to_their_ue():
+    stage = await split_delivery()
+    assert {exchange.supi for exchange in stage.trace} == {stage.ue.supi}
+    assert ladder(stage.trace, "imsi-001010000000002") == "Nothing was exchanged."
+
+
+def test_equal_sections_under_two_h_ptis_are_tied_in_order_and_a_resend_keeps_its_tie():
+    ties = PtiTies()
+    ties.on_n24(command(0x80, 1))
+    ties.on_n24(command(0x81, 1))
+    sent = [command(0xA0, 1), command(0xA1, 1), command(0xA0, 1), command(0xA2, 9)]
+    assert [ties.towards_ue(each) for each in sent] == [0x80, 0x81, 0x80, None]
