@@ -53,6 +53,7 @@ async def open_store(settings: StoreSettings, namespace: str) -> AsyncIterator[R
         try:
             await router.start()
             with suppress(LoadingError):
+                await router.call(0, ("PING",))  # Only a short command is told to authenticate.
                 await store.count_scheduled()  # It runs a script on every server.
         except StoreUnavailableError as error:
             raise _explained(error, settings) from error
