@@ -100,16 +100,16 @@ class OpenApi:
         return operation
 
     def _check_response(self, response: Response, responses: Json) -> Iterator[str]:
-        described = responses.get(str(response.status))
-        if described is None and response.status < 400:
+        described: Json = responses.get(str(response.status), {})
+        if not described and response.status < 400:
             yield "the operation has no such status"
             return
-        if described and "$ref" in described:
+        if "$ref" in described:
             file, _, pointer = described["$ref"].partition("#")
             described = _load(self._folder, file)
             for step in pointer.split("/")[1:]:
                 described = described[step]
-        if response.status >= 400 and "content" not in (described or {}):
+        if response.status >= 400 and "content" not in described:
             described = _ANY_ERROR
         for header, rule in described.get("headers", {}).items():
             if rule.get("required") and header.lower() not in response.headers:

@@ -42,7 +42,7 @@ class Amf(Consumer):
         self.refuses_while_paging = False
         self.deletes_when_terminated = True
         self.registrations: dict[str, Registration] = {}  # By SUPI.
-        self._subscribers: dict[str, Registration] = {}  # By subscription id.
+        self._leavers: dict[str, list[Registration]] = {}  # By SUPI, while they linger.
         instance = UUID(bytes=uuid5(NAMESPACE_URL, origin).bytes, version=4)
         self._amf_id = instance.hex[:6]
         self.identity: Json = {
@@ -74,7 +74,6 @@ class Amf(Consumer):
         if earlier := self.registrations.get(registration.supi):
             self.release(earlier)
         self.registrations[registration.supi] = registration
-        self._subscribers.update(dict.fromkeys(registration.subscriptions, registration))
 
     def release(self, registration: Registration) -> None:
         registration.radio.registered = False
@@ -87,15 +86,16 @@ class Amf(Consumer):
     def _remove(self, registration: Registration) -> None:
         if self.registrations.get(registration.supi) is registration:
             del self.registrations[registration.supi]
-            leftovers = registration.notification_uri, list(registration.subscriptions)
-            asyncio.get_running_loop().call_later(_LINGER, self._purge, *leftovers)
+            self._leavers.setdefault(registration.supi, []).append(registration)
+            asyncio.get_running_loop().call_later(
+                _LINGER, self._purge, registration.supi, registration.notification_uri
+            )
 
-    def _purge(self, notification_uri: str, subscriptions: list[str]) -> None:
+    def _purge(self, supi: str, notification_uri: str) -> None:
         self.stop_listening(notification_uri)
-        for subscription in subscriptions:
-            subscriber = self._subscribers.get(subscription)
-            if subscriber and self.registrations.get(subscriber.supi) is not subscriber:
-                del self._subscribers[subscription]
+        del self._leavers[supi][0]
+        if not self._leavers[supi]:
+            del self._leavers[supi]
 
     async def _on_transfer(self, call: Call) -> Response:
         radio = self._addressed(call).radio
@@ -105,18 +105,15 @@ class Amf(Consumer):
         registration = self._addressed(call)
         subscription = f"{self._amf_id}-{self.new_id()}"
         registration.subscriptions[subscription] = read_subscription(call.request)
-        self._subscribers[subscription] = registration
         location = f"{self._messages_uri(call)}/subscriptions/{subscription}"
         return respond(201, {"n1n2NotifySubscriptionId": subscription}, location=location)
 
     async def _on_unsubscribe(self, call: Call) -> Response:
-        subscription = call.params["id"]
-        registration = self._subscribers.get(subscription)
-        if registration is None or registration.supi != call.params["supi"]:
-            raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "no such subscription")
-        del self._subscribers[subscription]
-        registration.subscriptions.pop(subscription, None)
-        return Response(204)
+        supi = call.params["supi"]
+        for registration in (self.registrations.get(supi), *self._leavers.get(supi, ())):
+            if registration and registration.subscriptions.pop(call.params["id"], None):
+                return Response(204)
+        raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "no such subscription")
 
     def _addressed(self, call: Call) -> Registration:
         registration = self.registrations.get(call.params["supi"])

@@ -82,7 +82,7 @@ class _Narrator:
                     yield _Arrow(at, exchange.target, exchange.source, label, notes, ".")
                 case OverTheAir(at, source, target, supi, nas):
                     name, *details = self._nas(nas, supi, n24=False)
-                    label = name.removeprefix("MANAGE ").removeprefix("UE POLICY ")
+                    label = name.removeprefix("UE POLICY ")
                     yield _Arrow(at, source, target, label, details[:1], "=")
 
     def _notes(self, exchange: Exchange, body: Body) -> list[str]:
@@ -96,17 +96,19 @@ class _Narrator:
             message = codec.decode(octets)
         except DecodeError as error:
             return ["malformed NAS", str(error)]
-        ptis = f"PTI {_pti(message.pti)}"
+        name, ptis = message.NAME.removeprefix("MANAGE "), f"PTI {_pti(message.pti)}"
         if isinstance(message, UeStateIndication):
-            return [message.NAME, *_contents(message)]
+            return [name, *_contents(message)]
         if n24:
             v_ptis = self._ties[supi].on_n24(message)
-            ptis = f"H-{ptis}" + (f" (V-PTI {_listed(map(_pti, v_ptis))})" if v_ptis else "")
+            ptis = f"H-{ptis}"
+            if v_ptis:
+                return [name, ptis, f"for V-PTI {_listed(map(_pti, v_ptis))}", *_contents(message)]
         elif supi in self._roamers:
             h_pti = self._ties[supi].towards_ue(message)
             ptis = f"V-{ptis}" + ("" if h_pti is None else f" (H-PTI {_pti(h_pti)})")
         size = [f"{len(octets)} octets"] if isinstance(message, ManageUePolicyCommand) else []
-        return [message.NAME.removeprefix("MANAGE "), ptis, *_contents(message), *size]
+        return [name, ptis, *_contents(message), *size]
 
 
 class _Canvas:

@@ -10,7 +10,7 @@ from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 from testbed.trace.bodies import NGAP, read_or_empty, write
 from testbed.trace.exchange import POLICIES
-from testbed.trace.wire import Wire
+from testbed.trace.wire import Wire, delivery_by
 
 M = TypeVar("M", Request, Response)
 
@@ -62,7 +62,9 @@ class Tap:
     async def _on_create(self, call: Call) -> Response:
         link = _Link(str(next(self._ids)))
         self._links[link.id] = link
-        response = await self._forward(self._homeward(call.request, link), self.home + POLICIES)
+        response = await self._forward(
+            call, self._homeward(call.request, link), self.home + POLICIES
+        )
         if response.status != 201 or "location" not in response.headers:
             del self._links[link.id]
             return response
@@ -73,7 +75,7 @@ class Tap:
     async def _on_resource(self, call: Call) -> Response:
         link = self._link(call)
         uri = link.resource_uri + ("/update" if call.request.method == "POST" else "")
-        response = await self._forward(self._homeward(call.request, link), uri)
+        response = await self._forward(call, self._homeward(call.request, link), uri)
         if call.request.method == "DELETE" and (response.ok or response.status == 404):
             self._links.pop(link.id, None)
         return self._outward(response, link)
@@ -83,12 +85,12 @@ class Tap:
         if not link.resource_uri:  # It has overtaken the 201.
             link.resource_uri = str(read_or_empty(call.request).get("resourceUri") or "")
         uri = f"{link.notification_uri}/{call.request.uri.rpartition('/')[2]}"
-        return await self._forward(self._outward(call.request, link), uri)
+        return await self._forward(call, self._outward(call.request, link), uri)
 
-    async def _forward(self, request: Request, uri: str) -> Response:
+    async def _forward(self, call: Call, request: Request, uri: str) -> Response:
         onward = Request(request.method, uri, _end_to_end(request.headers), request.body)
         try:
-            response = await self.transport.send(onward, _TIMEOUT)
+            response = await delivery_by(self.transport, _TIMEOUT)(onward, call.inform)
         except NoAnswerError as error:
             return ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)).response()
         return replace(response, headers=_end_to_end(response.headers))

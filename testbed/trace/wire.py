@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, replace
 
+from shared.sbi.client import Client
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Exchange
@@ -27,7 +28,7 @@ class Wire:
         self._background = Background()
 
     def wrap_transport(self, transport: Transport, source: str, target: str) -> Transport:
-        """Watch what a party of ours sends. A Transport does not show interim responses."""
+        """Watch what a party of ours sends."""
         return _WatchedTransport(self, transport, source, target)
 
     def wrap_routes(self, routes: Iterable[Route], source: str, target: str) -> list[Route]:
@@ -153,6 +154,11 @@ class _WatchedTransport:
 
     async def send(self, request: Request, timeout: float) -> Response:
         exchange = Exchange(self.source, self.target, request)
-        return await self.wire.carry(
-            exchange, lambda request, _: self.inner.send(request, timeout), timeout
-        )
+        return await self.wire.carry(exchange, delivery_by(self.inner, timeout), timeout)
+
+
+def delivery_by(transport: Transport, timeout: float) -> Deliver:
+    """Of the transports, only the real client can pass on interim responses."""
+    if isinstance(transport, Client):
+        return lambda request, inform: transport.send(request, timeout, on_interim=inform)
+    return lambda request, _: transport.send(request, timeout)

@@ -32,10 +32,9 @@ async def split_delivery():
 @in_virtual_time
 async def test_the_ladder_ties_each_v_pti_to_its_h_pti():
     text = ladder((await split_delivery()).trace)
-    print(text)
     assert text.split()[:5] == ["time/s", "UE", "AMF", "V-PCF", "H-PCF"]
     assert "V-PTI 0xA1 (H-PTI 0x80)" in text
-    assert "H-PTI 0x80 (V-PTI 0xA0," in text
+    assert "for V-PTI 0xA0, 0xA1" in text
     assert "001-01 UPSC 2 (order 1)" in text
     assert "001-01 UPSC 2 (order 2)" in text
     assert max(map(len, text.splitlines())) <= 100

@@ -7,6 +7,7 @@ import pytest
 
 from shared.sbi.app import make_app
 from shared.sbi.client import Client
+from shared.sbi.message import Response
 from shared.sbi.server import Server
 from testbed.peers.home import HomePcf
 from testbed.peers.visited import VisitedPcf
@@ -15,10 +16,17 @@ from testbed.trace.wire import Wire
 from tests.testbed.stage import COMMAND, COMPLETE, SUPI
 
 
+class SlowToDelete(HomePcf):
+    async def _on_delete(self, call):
+        call.inform(Response(102))
+        return await super()._on_delete(call)
+
+
 @pytest.fixture
 async def n24():
     client, wire = Client("PCF-test"), Wire()
-    home, visited, tap = HomePcf(client, ""), VisitedPcf(client, "", ""), Tap(client, "", "", wire)
+    home, visited = SlowToDelete(client, ""), VisitedPcf(client, "", "")
+    tap = Tap(client, "", "", wire)
     servers = [Server(make_app(each.routes, server_name="test")) for each in (home, visited, tap)]
     for party, server in zip((home, visited, tap), servers, strict=True):
         await server.start("127.0.0.1", 0)
@@ -64,6 +72,15 @@ async def test_faults_strike_on_real_connections_too(n24):
     wire.faults.duplicate(lambda exchange: exchange.target == "tap")
     await visited.create()
     assert len(await home.created.wait_for(2)) == 2
+
+
+async def test_an_interim_response_is_passed_on_and_recorded(n24):
+    _, visited, _, wire = n24
+    association = await visited.create()
+    visited.transport = wire.wrap_transport(visited.transport, "V-PCF", "tap")
+    await association.delete()
+    deletes = wire.trace.find("delete")
+    assert [[interim.status for interim in each.interim] for each in deletes] == [[102], [102]]
 
 
 async def test_a_home_that_is_down_gives_504(n24):
