@@ -1,8 +1,8 @@
 """A parsed file that remembers the line of each value."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, reduce
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -54,13 +54,7 @@ class Document:
 
     def child(self, *path: str | int) -> Self:
         """A subtree, whose errors keep the file, lines and keys. It is empty if it is absent."""
-        data = self.data
-        for key in path:
-            try:
-                data = None if isinstance(data, str) else data[key]
-            except (LookupError, TypeError):
-                data = None
-        return replace(self, data=data, _prefix=self._prefix + path)
+        return replace(self, data=reduce(_inside, path, self.data), _prefix=self._prefix + path)
 
     def validate(self, model: type[M]) -> M:
         data = {} if self.data is None else self.data
@@ -78,9 +72,24 @@ class Document:
         return self._fault(path, "").place
 
     def _fault(self, path: Sequence[str | int], cause: str) -> Fault:
-        keys = (*self._prefix, *path)
+        keys = (*self._prefix, *_as_written(path, self.data))
         root = self._root()
         return Fault(self.name, root.line_of(keys) if root else None, keys, cause)
+
+
+def _as_written(path: Sequence[str | int], data: Any) -> Iterator[str | int]:
+    """Leave out the index of a single item that has no brackets around it."""
+    for key in path:
+        if key != 0 or isinstance(data, list):
+            yield key
+            data = _inside(data, key)
+
+
+def _inside(data: Any, key: str | int) -> Any:
+    try:
+        return None if isinstance(data, str) else data[key]
+    except (LookupError, TypeError):
+        return None
 
 
 def _lines_of_json(text: str) -> Node | None:

@@ -68,8 +68,8 @@ def parse_json(text: str) -> Any:
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
-    if len(mapping) < len(pairs) or "<<" in mapping:
-        raise ValueError("a key needs a closer look")
+    if len(mapping) < len(pairs):
+        raise ValueError("a key is repeated")
     return mapping
 
 
@@ -210,7 +210,7 @@ class _Composer:
             if not isinstance(key.data, str):
                 raise self._error(key.line, path, "a key must be plain text")
             value = replace(self._node(self._next(), (*path, key.data)), line=key.line)
-            if key.data == "<<":
+            if key.data == "<<" and not getattr(event, "style", None):
                 merged = self._merged(value, path) | merged
             elif key.data in own:
                 cause = f"this key is repeated; the first is on line {own[key.data].line}"

@@ -1,49 +1,20 @@
-"""Tracking areas and presence reporting areas, as a policy file names them."""
+"""Presence reporting areas, as a policy file defines them."""
 
-import re
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
-from shared.documents.causes import describe
-from shared.documents.fields import Int, Model, OneOrMany, PlmnField
+from shared.contents.location import EutraCell, NrCell, Tai
+from shared.documents.fields import Int, Model, OneOrMany
 from shared.plmn import Plmn
 
 _FIRST_PREDEFINED = 2**23  # TS 23.003 28.10
 
 
-def _hex_digits(*lengths: int) -> tuple[BeforeValidator, WithJsonSchema]:
-    """The length is fixed, so that a decimal number is not taken for hex."""
-    pattern = f"^(?:0[xX])?({'|'.join(f'[0-9a-fA-F]{{{length}}}' for length in lengths)})$"
-
-    def read(value: Any) -> str:
-        if not (written := re.match(pattern, str(value))):
-            count = " or ".join(map(str, lengths))
-            raise ValueError(f"expected {count} hex digits, found {describe(value)}")
-        return written[1].lower()
-
-    return BeforeValidator(read), WithJsonSchema({"type": ["string", "number"], "pattern": pattern})
-
-
-class Tai(Model):
-    plmn: PlmnField
-    tac: Annotated[str, *_hex_digits(6, 4)]
-
-
-class NrCell(Model):
-    plmn: PlmnField
-    cell: Annotated[str, *_hex_digits(9)]
-
-
-class EutraCell(Model):
-    plmn: PlmnField
-    cell: Annotated[str, *_hex_digits(7)]
-
-
 class PresenceArea(Model):
     """An area that the AMF watches for us (TS 23.501 5.6.11)."""
 
-    id: Annotated[Int, Field(ge=0, lt=2**24)]
+    id: Int = Field(ge=0, lt=2**24, description="The praId. From 8388608 on, the AMF defines it.")
     tais: OneOrMany[Tai] = ()
     nr_cells: OneOrMany[NrCell] = ()
     eutra_cells: OneOrMany[EutraCell] = ()
@@ -68,8 +39,8 @@ class PresenceArea(Model):
         """PresenceInfo of TS 29.571."""
         lists = {
             "trackingAreaList": [_place(tai.plmn, tac=tai.tac) for tai in self.tais],
-            "ncgiList": [_place(each.plmn, nrCellId=each.cell) for each in self.nr_cells],
-            "ecgiList": [_place(each.plmn, eutraCellId=each.cell) for each in self.eutra_cells],
+            "ncgiList": [_place(each.plmn, nrCellId=each.id) for each in self.nr_cells],
+            "ecgiList": [_place(each.plmn, eutraCellId=each.id) for each in self.eutra_cells],
         }
         return {"praId": self.pra_id} | {name: each for name, each in lists.items() if each}
 

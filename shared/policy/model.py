@@ -1,38 +1,65 @@
 """The keys of a policy file."""
 
-from typing import Annotated, Literal
+import json
+from collections.abc import Iterator
+from typing import Any, Literal
 
 from pydantic import Field
 
+from shared.contents import PartModel
+from shared.documents.errors import KeyPath
 from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany
-from shared.nas.messages import PartType
 from shared.policy.areas import PresenceArea
-from shared.policy.selectors import When
+from shared.policy.selectors import Conditions, When
 from shared.policy.supis import Supis
 
-
-class PartModel(Model):
-    type: Choice[PartType]
-    hex: Hex
+_WHEN = "The UEs that get this. Without it, all do."
 
 
 class SectionModel(Model):
-    upsc: Annotated[Int, Field(ge=0, le=0xFFFF)]
-    when: When = When()
-    parts: tuple[PartModel, ...]
+    """A UE policy section: what a UE stores, replaces and deletes as one."""
+
+    upsc: Int = Field(ge=0, le=0xFFFF, description="The UE policy section code.")
+    when: When = Field(default_factory=When, description=_WHEN)
+    parts: OneOrMany[PartModel] = Field(description="What the section holds.")
 
 
 class N2Pc5Model(Model):
-    """PC5 QoS parameters for the NG-RAN, as the encoded NGAP element."""
+    """PC5 QoS parameters for the NG-RAN (TS 29.525 4.2.2.3 and 4.2.2.4)."""
 
     type: Choice[Literal["v2x", "prose"]]
-    when: When = When()
-    hex: Annotated[Hex, Field(min_length=1)]
+    when: When = Field(default_factory=When, description=_WHEN)
+    hex: Hex = Field(min_length=1, description="The encoded NGAP element.")
 
 
 class PolicyFile(Model):
-    subscribers: OneOrMany[Supis] | None = None
-    triggers: OneOrMany[Choice[Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]]] = ()
-    presence_areas: dict[str, PresenceArea] = Field(default_factory=dict)
-    sections: tuple[SectionModel, ...] = ()
-    n2_pc5: tuple[N2Pc5Model, ...] = ()
+    """The policy of a V-PCF or an H-PCF."""
+
+    subscribers: OneOrMany[Supis] | None = Field(
+        None, description="The SUPIs and ranges that the H-PCF knows. Without it, all of its PLMN."
+    )
+    triggers: OneOrMany[Choice[Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]]] = Field(
+        (), description="Triggers to subscribe to, beyond those that the conditions need."
+    )
+    presence_areas: dict[str, PresenceArea] = Field(
+        default_factory=dict, description="Presence reporting areas, by a name of your choice."
+    )
+    sections: tuple[SectionModel, ...] = Field((), description="In the order of sending.")
+    n2_pc5: tuple[N2Pc5Model, ...] = Field((), description="PC5 policy for the NG-RAN.")
+
+    def conditions(self) -> Iterator[tuple[KeyPath, Conditions]]:
+        for key in ("sections", "n2_pc5"):
+            for place, entry in enumerate(getattr(self, key)):
+                yield (key, place, "when"), entry.when
+                if entry.when.unless:
+                    yield (key, place, "when", "not"), entry.when.unless
+
+
+def json_schema() -> dict[str, Any]:
+    """For editors. Running this module prints it."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | PolicyFile.model_json_schema()
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=2))

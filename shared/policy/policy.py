@@ -1,35 +1,94 @@
-"""A compiled policy."""
+"""A policy file, checked and compiled, and what it decides for a UE."""
 
-from shared.documents import Document
-from shared.nas.messages import Instruction, Part
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+from shared.documents import Document, DocumentError
 from shared.plmn import Plmn
+from shared.policy.checks import check_areas, check_section, check_subscribers, room_in_command
+from shared.policy.conflicts import check_conflicts
 from shared.policy.decision import Decision, Section, UeFacts
+from shared.policy.entries import Entry, N2Pc5
+from shared.policy.index import SelectorIndex
 from shared.policy.model import PolicyFile
-from shared.policy.selectors import Selector, SelectorIndex
+from shared.policy.section import WrittenSection
+from shared.policy.selectors import Selector, Trait
 from shared.policy.supis import SupiIndex
+from shared.policy.tailoring import Audience
+
+_REMEMBERED = 4096  # Outcomes, each of which serves all UEs that are alike.
+_MOST_FAULTS = 1000
+
+
+class _Outcome(NamedTuple):
+    decision: Decision
+    pieces: Mapping[int, tuple[Section, ...]]  # By the written UPSC.
 
 
 class Policy:
-    def __init__(self, file: PolicyFile) -> None:
+    def __init__(self, file: PolicyFile, entries: Sequence[Entry]) -> None:
+        self._entries = entries
+        self._index = SelectorIndex([entry.selector for entry in entries])
         self._known = None if file.subscribers is None else SupiIndex([frozenset(file.subscribers)])
-        self._selectors = [Selector.of(each.when, file.presence_areas) for each in file.sections]
-        self._index = SelectorIndex(self._selectors)
-        self.sections = [
-            Section(Instruction(each.upsc, tuple(Part(p.type, p.hex) for p in each.parts)))
-            for each in file.sections
-        ]
+        self._triggers = file.triggers
+        self.areas = {area.pra_id: area.presence_info() for area in file.presence_areas.values()}
+        self._outcome = lru_cache(_REMEMBERED)(self._work_out)
 
     def knows(self, supi: str) -> bool:
+        """With no `subscribers` list, it knows everybody."""
         return self._known is None or bool(self._known.around(supi))
 
     def decide(self, ue: UeFacts, extra: "Policy | None" = None) -> Decision:
-        traits = self._index.traits(ue)
-        sections = {
-            self.sections[number].instruction.upsc: self.sections[number]
-            for number in self._index.candidates(traits)
-            if self._selectors[number].matches(traits)
-        }
-        return Decision(sections={**sections, **(extra.decide(ue).sections if extra else {})})
+        """`extra` is the subscriber's own policy. Decisions are shared, so do not change one."""
+        audience = Audience.of(ue)
+        general = self._outcome(self._index.traits(ue), audience)
+        if extra is None:
+            return general.decision
+        own = extra._outcome(extra._index.traits(ue), audience)
+        return Decision(
+            sections=_by_upsc({**general.pieces, **own.pieces}),
+            triggers=general.decision.triggers | own.decision.triggers,
+            pras={**general.decision.pras, **own.decision.pras},
+            n2_pc5={**general.decision.n2_pc5, **own.decision.n2_pc5},
+        )
+
+    def entries(self, supi: str | None) -> Sequence[Entry]:
+        """Those that could apply to the subscriber, or all."""
+        if supi is None:
+            return self._entries
+        return [self._entries[place] for place in self._index.for_subscriber(supi)]
+
+    def _work_out(self, traits: frozenset[Trait], audience: Audience) -> _Outcome:
+        pieces: dict[int, tuple[Section, ...]] = {}
+        n2_pc5: dict[str, bytes] = {}
+        triggers: set[str] = set(self._triggers)
+        pra_ids: set[Any] = set(self.areas) if "PRA_CH" in triggers else set()
+        for place in self._index.candidates(traits):
+            selector, content = self._entries[place].selector, self._entries[place].content
+            if isinstance(content, N2Pc5):
+                if not (audience.v2x if content.service == "V2X" else audience.prose):
+                    continue
+                if selector.matches(traits):
+                    n2_pc5[content.service] = content.octets
+            else:
+                if selector.matches(traits):
+                    pieces[content.upsc] = content.pieces(audience)
+                if content.units and not content.pieces(audience):
+                    continue
+            for trigger, condition in selector.watched(traits):
+                triggers.add(trigger)
+                pra_ids.update(value for name, value in condition if name == "presence_area")
+        pras = {pra_id: area for pra_id, area in self.areas.items() if pra_id in pra_ids}
+        decision = Decision(
+            sections=_by_upsc(pieces), triggers=frozenset(triggers), pras=pras, n2_pc5=n2_pc5
+        )
+        return _Outcome(decision, pieces)
+
+
+def _by_upsc(pieces: Mapping[int, tuple[Section, ...]]) -> dict[int, Section]:
+    return {piece.instruction.upsc: piece for piece in chain.from_iterable(pieces.values())}
 
 
 def compile_policy(
@@ -40,9 +99,52 @@ def compile_policy(
     size_limit: int,
     section_limit: int,
     base: Policy | None = None,
+    supi: str | None = None,
 ) -> Policy:
-    policy = Policy(document.validate(PolicyFile))
-    for number, section in enumerate(policy.sections):
-        if section.instruction.size > size_limit - 9:
-            raise document.error(("sections", number), "does not fit delivery.size_limit")
+    """Raises DocumentError.
+
+    For a subscriber's own policy, `base` is the general one, and `supi` keeps the sections of other
+    subscribers out of the checks. Neither has any effect on the policy that is returned.
+    """
+    file = document.validate(PolicyFile)
+    DocumentError.raise_all(check_areas(document, file))  # Selectors are built from the areas.
+    limit = min(section_limit, room_in_command(size_limit))
+    entries = list(_entries(document, file, limit))
+    policy = Policy(file, entries)
+
+    def errors() -> Iterator[DocumentError]:
+        for entry in entries:
+            if isinstance(entry.content, WrittenSection):
+                yield from check_section(
+                    entry.source,
+                    entry.content,
+                    visited=visited,
+                    size_limit=size_limit,
+                    section_limit=section_limit,
+                )
+        yield from check_conflicts(entries, base.entries(supi) if base else ())
+        if base:
+            yield from _check_overlay(document, file, base)
+        elif not visited:
+            yield from check_subscribers(document, file, plmn)
+
+    DocumentError.raise_all(islice(errors(), _MOST_FAULTS))
     return policy
+
+
+def _entries(document: Document, file: PolicyFile, limit: int) -> Iterator[Entry]:
+    for place, section in enumerate(file.sections):
+        selector = Selector.of(section.when, file.presence_areas)
+        yield Entry(selector, WrittenSection(section, limit), document.child("sections", place))
+    for place, n2 in enumerate(file.n2_pc5):
+        selector = Selector.of(n2.when, file.presence_areas)
+        yield Entry(selector, N2Pc5(n2.type.upper(), n2.hex), document.child("n2_pc5", place))
+
+
+def _check_overlay(document: Document, file: PolicyFile, base: Policy) -> Iterator[DocumentError]:
+    if file.subscribers is not None:
+        yield document.error(("subscribers",), "only the general policy can list subscribers")
+    for name, area in file.presence_areas.items():
+        if base.areas.get(area.pra_id) not in (None, area.presence_info()):
+            cause = f"the general policy has another area with the id {area.id}"
+            yield document.error(("presence_areas", name, "id"), cause)

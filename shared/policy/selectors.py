@@ -5,20 +5,20 @@ has one of them. So a fact that nobody has reported meets no condition.
 """
 
 import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import product
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
-from uuid import UUID
 
 from pydantic import AfterValidator, Field, model_validator
 
+from shared.contents.apps import OsId
+from shared.contents.location import Tai
 from shared.documents.causes import describe
 from shared.documents.fields import Choice, Model, OneOrMany, PlmnField
-from shared.policy.areas import PresenceArea, Tai
+from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
-from shared.policy.supis import SupiIndex, Supis, SupiSet
+from shared.policy.supis import SupiIndex, SupiRange, Supis, SupiSet
 
 T = TypeVar("T")
 Trait = tuple[str, Hashable]
@@ -70,7 +70,7 @@ class Conditions(Model):
     rat_type: AnyOf[Choice[RatType]] = ()
     andsp: bool | None = None
     eps_ursp: bool | None = None
-    os: AnyOf[UUID] = ()
+    os: AnyOf[OsId] = ()
     pc5_capability: AnyOf[Choice[Literal["LTE_PC5", "NR_PC5", "LTE_NR_PC5"]]] = ()
     prose_capability: AnyOf[Choice[ProseCapability]] = ()
 
@@ -124,7 +124,7 @@ class Selector:
         if when.supi:
             values["supi"] = (frozenset(when.supi),)
         if when.tai:
-            values["tai"] = tuple((tai.plmn, tai.tac.zfill(6)) for tai in when.tai)
+            values["tai"] = tuple((tai.plmn, tai.tac) for tai in when.tai)
         if when.presence_area:
             values["presence_area"] = tuple(areas[name].pra_id for name in when.presence_area)
         conditions = {
@@ -195,49 +195,5 @@ class Selector:
         return True
 
 
-def _covered(inner: Any, outer: Any) -> bool:
+def _covered(inner: Collection[SupiRange], outer: Collection[SupiRange]) -> bool:
     return all(each in outer or any(wide.covers(each) for wide in outer) for each in inner)
-
-
-class SelectorIndex:
-    """Finds the selectors that concern a UE, without a look at those of other subscribers."""
-
-    def __init__(self, selectors: Sequence[Selector]) -> None:
-        self._selectors = selectors
-        self._by_supis: defaultdict[Hashable, list[int]] = defaultdict(list)
-        for number, selector in enumerate(selectors):
-            self._by_supis[selector.supis].append(number)
-        self._general = self._by_supis.pop(None, [])
-        self._asked = frozenset[Trait]().union(*(each.traits for each in selectors))
-        self._supis = SupiIndex(cast(SupiSet, each) for name, each in self._asked if name == "supi")
-
-    def traits(self, ue: UeFacts) -> frozenset[Trait]:
-        """Only those that some selector asks about, so that UEs that are alike look alike."""
-        return self._asked.intersection(traits_of(ue, self._supis)) if self._asked else self._asked
-
-    def candidates(self, traits: frozenset[Trait]) -> list[int]:
-        """Positions, in order."""
-        return sorted(self._general + self._listing([v for name, v in traits if name == "supi"]))
-
-    def for_subscriber(self, supi: str) -> list[int]:
-        traits = frozenset(product(["supi"], self._supis.around(supi)))
-        return [
-            number
-            for number in self.candidates(traits)
-            if not (unless := self._selectors[number].unless) or not unless.matches(traits)
-        ]
-
-    def meetings(self) -> Iterator[tuple[int, int]]:
-        """The pairs of positions that are not kept apart by their SUPIs, the lower one first."""
-        yield from combinations(self._general, 2)
-        for one, other in product(self._general, self._listing(list(self._by_supis))):
-            yield min(one, other), max(one, other)
-        seen = set()
-        for sets in self._supis:
-            for pair in combinations(sorted(self._listing(sets)), 2):
-                if pair not in seen:
-                    seen.add(pair)
-                    yield pair
-
-    def _listing(self, sets: Sequence[Hashable]) -> list[int]:
-        return [number for each in sets for number in self._by_supis.get(each, ())]

@@ -74,7 +74,7 @@ class SupiIndex:
 
     def __iter__(self) -> Iterator[tuple[SupiSet, ...]]:
         """Each combination of sets that some SUPI is in."""
-        return iter(set(self._stretches))
+        return iter(dict.fromkeys(self._stretches))
 
     def around(self, supi: str) -> tuple[SupiSet, ...]:
         return self._stretches[bisect_right(self._starts, _key(supi))]

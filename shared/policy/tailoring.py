@@ -1,0 +1,88 @@
+"""What a UE may be sent of a section, by its capabilities and its access."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+from uuid import UUID
+
+from shared.contents import App, Route, Traffic, UrspRule
+from shared.nas.messages import PartType
+from shared.policy.decision import UeFacts
+from shared.policy.units import Unit, size
+
+_WIRELINE = frozenset({"WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF"})
+_OS_ID_SIZE = 16
+
+
+class Audience(NamedTuple):
+    """UEs that are alike in this get the same octets for a section."""
+
+    andsp: bool
+    v2x: bool
+    prose: bool
+    wireline: bool
+    os_ids: tuple[UUID, ...]
+
+    @classmethod
+    def of(cls, ue: UeFacts) -> Self:
+        """TS 29.525 4.2.2.2.2 and annex B."""
+        wireline = ue.rat_type in _WIRELINE
+        return cls(ue.andsp is not False and not wireline, ue.v2x, ue.prose, wireline, ue.os_ids)
+
+
+def tailor(units: Sequence[Unit], audience: Audience, limit: int) -> Iterator[Unit]:
+    takes = {
+        PartType.ANDSP: audience.andsp,
+        PartType.V2XP: audience.v2x,
+        PartType.PROSEP: audience.prose,
+    }
+    for unit in units:
+        if any(unit.is_in(part_type) and not taken for part_type, taken in takes.items()):
+            continue
+        if not isinstance(unit.model, UrspRule):
+            yield unit
+        elif rule := _tailor_rule(unit, unit.model, audience, limit):
+            yield unit if rule is unit.model else replace(unit, octets=rule.encode(), model=rule)
+
+
+def bare_app_ids(unit: Unit) -> list[str]:
+    traffic = unit.model.traffic if isinstance(unit.model, UrspRule) else ()
+    return [app_id for group in traffic for app_id in group.app_id]
+
+
+def size_with_os_ids(unit: Unit, count: int) -> int:
+    """The size of the unit's own section, once its bare app ids are named for so many systems."""
+    bare = [2 + len(app_id.encode()) for app_id in bare_app_ids(unit)]
+    return size([unit]) + sum(count * (_OS_ID_SIZE + each) - each for each in bare)
+
+
+def _tailor_rule(unit: Unit, rule: UrspRule, audience: Audience, limit: int) -> UrspRule | None:
+    traffic, routes = rule.traffic, rule.routes
+    if _names_apps(traffic):
+        os_ids = list(dict.fromkeys(audience.os_ids))
+        fitting = [os for n, os in enumerate(os_ids, 1) if size_with_os_ids(unit, n) <= limit]
+        traffic = tuple(_for_systems(group, os_ids, fitting) for group in traffic)
+        if not _names_apps(traffic):
+            return None  # What is left of it would match every app.
+    if audience.wireline:
+        routes = tuple(each for each in routes if not (isinstance(each, Route) and _offloads(each)))
+    if (traffic, routes) == (rule.traffic, rule.routes):
+        return rule
+    return rule.model_copy(update={"traffic": traffic, "routes": routes}) if routes else None
+
+
+def _names_apps(traffic: Sequence[Traffic]) -> bool:
+    return any(group.app or group.app_id for group in traffic)
+
+
+def _for_systems(traffic: Traffic, os_ids: list[UUID], fitting: list[UUID]) -> Traffic:
+    """TS 29.525 4.2.2.2.3 a) to d). We derive no OS from the PEI, so the UE's word counts."""
+    apps = tuple(app for app in traffic.app if not os_ids or app.os in os_ids)
+    if len(os_ids) == 1:
+        return traffic.model_copy(update={"app": apps})
+    named = tuple(App(os=os, id=app_id) for os in fitting for app_id in traffic.app_id)
+    return traffic.model_copy(update={"app": apps + named, "app_id": ()})
+
+
+def _offloads(route: Route) -> bool:
+    return any(each.non_seamless_offload for each in (route, *route.components))
