@@ -113,10 +113,12 @@ class Proxy:
 
     def __init__(self, port):
         self.port = port
+        self.connections = []
         self.losing = None
         self.meanwhile = lambda: None
 
     async def serve(self, reader, writer):
+        self.connections.append(asyncio.current_task())
         from_redis, to_redis = await asyncio.open_connection("127.0.0.1", self.port)
         await asyncio.gather(
             self.carry("request", reader, to_redis), self.carry("reply", from_redis, writer)
@@ -139,6 +141,7 @@ async def proxied(server):
         port = listener.sockets[0].getsockname()[1]
         async with opened(url=f"redis://127.0.0.1:{port}") as store:
             yield proxy, store, await put(store)
+        await asyncio.gather(*proxy.connections)
 
 
 @pytest.mark.parametrize("lost", ["request", "reply"])
