@@ -6,6 +6,7 @@ from uuid import UUID
 from pydantic import Field
 
 from shared.contents.fields import Text, Written
+from shared.contents.layout import octets
 from shared.documents.causes import describe
 from shared.documents.fields import Model
 
@@ -32,6 +33,7 @@ def _os_id(text: str) -> UUID:
 
 
 OsId = Annotated[UUID, Written(_os_id, lambda os_id: _OS_NAMES.get(os_id, str(os_id)))]
+OS_ID = octets(16).convert(lambda raw: UUID(bytes=raw), lambda os_id: os_id.bytes)
 
 
 class App(Model):

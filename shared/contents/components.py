@@ -135,26 +135,22 @@ def _group(model: type[Components], found: Iterable[tuple[str, Any]]) -> list[di
     return groups
 
 
-def _layout(model: type[Components], sequence: Callable[[Layout], Layout]) -> Layout:
+def components(model: type[Components], sequence: Callable[[Layout], Layout] = repeated) -> Layout:
+    """A list of mappings. By default their components fill the rest of the block."""
     return sequence(Layout(lambda reader: _read_one(model, reader), bytes)).convert(
         lambda found: _group(model, found),
         lambda groups: [octets for group in groups for octets in group.encode_each()],
     )
 
 
-def components(model: type[Components]) -> Layout:
-    """A list of mappings, to the end of the block."""
-    return _layout(model, repeated)
-
-
 def sized_components(model: type[Components], length_size: int) -> Layout:
     """The same, with a length around each component."""
-    return _layout(model, lambda component: repeated(sized(length_size, component)))
+    return components(model, lambda component: repeated(sized(length_size, component)))
 
 
 def counted_components(model: type[Components], length_size: int) -> Layout:
     """The same, with a length around each component and their number in front."""
-    return _layout(model, lambda component: counted(sized(length_size, component)))
+    return components(model, lambda component: counted(sized(length_size, component)))
 
 
 def inline(groups: Layout) -> Layout:

@@ -1,11 +1,10 @@
 """The traffic descriptor of a URSP rule (TS 24.526 table 5.2.1)."""
 
 from typing import Annotated, Any, ClassVar
-from uuid import UUID
 
 from pydantic import Field
 
-from shared.contents.apps import App
+from shared.contents.apps import OS_ID, App
 from shared.contents.components import UNKNOWN, Components, each, once
 from shared.contents.fields import Labels, Mac, Many, Octet, Text, Uint32, named
 from shared.contents.ip import Ports, Protocol, Remote, port_component, remote_component
@@ -19,7 +18,6 @@ from shared.contents.layout import (
     bits,
     counted,
     number,
-    octets,
     record,
     sized,
 )
@@ -107,7 +105,6 @@ class MacRange(Model):
     high: Mac = Field(description="The last address.")
 
 
-_OS_ID = octets(16).convert(lambda raw: UUID(bytes=raw), lambda os_id: os_id.bytes)
 _PCP_DEI = bits(pcp=0x0E, dei=0x01)
 
 
@@ -143,7 +140,7 @@ class Traffic(Components):
 
     WIRE: ClassVar = {
         "match_all": once(0x01, FLAG),
-        "app": each(0x08, record(os=_OS_ID, id=sized(1, TEXT))),
+        "app": each(0x08, record(os=OS_ID, id=sized(1, TEXT))),
         "remote": remote_component(0x10, 0x21),
         "protocol": each(0x30, OCTET),
         "port": port_component(0x50, 0x51),
