@@ -180,6 +180,8 @@ class _Choice:
         by_word = dict(zip(map(_fold, words), members, strict=True))
 
         def choose(value: Any) -> Any:
+            if isinstance(value, dict | list):
+                raise ValueError(f"expected one of {', '.join(words)}, found {describe(value)}")
             try:
                 return by_word[_fold(_written(value))]
             except KeyError:

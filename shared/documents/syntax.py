@@ -27,6 +27,7 @@ _PLAIN_TAGS = frozenset(
 _TEXT_OR_SPACING = re.compile(
     r"""("[^"\n]*"|'[^'\n]*')|(?<=:)[ \t]+|(?<![ \t])[ \t]+(?=#|\r|$)""", re.M
 )
+_NO_BREAK_SPACING = re.compile(r"^[ -]*(?:\w+:)?\xa0", re.M)
 
 
 @dataclass(slots=True)
@@ -110,6 +111,9 @@ def _explain(error: MarkedYAMLError, text: str) -> tuple[int, str]:
     mark = error.problem_mark or error.context_mark
     if text[mark.index : mark.index + 1] == "\t":
         return mark.line + 1, "YAML does not allow a tab here; use spaces"
+    if pasted := _NO_BREAK_SPACING.search(text, 0, mark.index + 80):
+        line = text.count("\n", 0, pasted.end()) + 1
+        return line, "a no-break space (U+00A0) is no space to YAML; type an ordinary one"
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"

@@ -54,6 +54,7 @@ def test_unicode_files_read_alike(encoding, newline):
     [
         ("#\nssid: café".encode("cp1252"), "f.yaml:2: this is not UTF-8, UTF-16 or UTF-32 text"),
         ("store:\n\turl: x", "f.yaml:2: YAML does not allow a tab here; use spaces"),
+        ("#\nstore:\xa0x\n  url: y", "f.yaml:2: a no-break space (U+00A0) is no space to YAML"),
         ("ssid: a\nssid: b", "f.yaml:2: ssid: this key is repeated; the first is on line 1"),
         ('{"ssid": "a",\n"ssid": "b"}', "f.yaml:2: ssid: this key is repeated"),
         ("ssid: a\n---\nssid: b", "f.yaml:3: a second document starts here"),

@@ -57,6 +57,7 @@ def test_a_field_reads_what_people_write_and_what_it_dumps(field, text, value):
         (Duration, "0s", "longer than 0"),
         (Duration, "-1s", "expected a time"),
         (Duration, "inf", "expected a time"),
+        (Rat, "[NR]", "expected one of NR, LTE-M, found a list"),
         (Choice[PartType], "usrp", "did you mean 'ursp'"),
     ],
 )
