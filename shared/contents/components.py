@@ -18,6 +18,7 @@ from shared.contents.layout import (
     counted,
     repeated,
     sized,
+    within,
 )
 from shared.documents.fields import Model
 from shared.nas.octets import EncodeError, Reader
@@ -33,8 +34,9 @@ class Component:
     repeats: bool = True  # Whether the key holds a tuple, with one component for each item.
 
     def write(self, key: str, value: Any) -> bytes:
-        code = self.type_of(value)
-        return bytes([code]) + self.layouts[code].write_field(key, value)
+        with within(key):
+            code = self.type_of(value)
+            return bytes([code]) + self.layouts[code].write(value)
 
 
 def once(code: int, layout: Layout) -> Component:
@@ -48,12 +50,13 @@ def each(code: int, layout: Layout) -> Component:
 def listing(code: int, most: int, item: Layout) -> Component:
     """One component whose type octet counts its items in the low bits."""
 
+    layouts = {code | count: repeated(item, count) for count in range(1, most + 1)}
+
     def type_of(items: Any) -> int:
         if len(items) > most:
-            raise EncodeError("", f"has a list of {len(items)} items, the most is {most}")
+            raise EncodeError("", f"has {len(items)} items, the most is {most}")
         return code | len(items)
 
-    layouts = {code | count: repeated(item, count) for count in range(1, most + 1)}
     return Component(layouts, type_of, repeats=False)
 
 

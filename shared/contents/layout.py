@@ -4,7 +4,8 @@ A layout reads octets into the plain data that a user would write, and writes a 
 Reading is lenient, since `or_hex` keeps a readable form only if it gives the same octets back.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,10 +36,17 @@ class Layout:
         )
 
     def write_field(self, field: str, value: Any) -> bytes:
-        try:
+        with within(field):
             return self.write(value)
-        except EncodeError as error:
-            raise EncodeError(f"{field}.{error.field}".rstrip("."), error.reason) from None
+
+
+@contextmanager
+def within(field: str) -> Iterator[None]:
+    """Puts a key in front of the path that an EncodeError names."""
+    try:
+        yield
+    except EncodeError as error:
+        raise EncodeError(f"{field}.{error.field}".rstrip("."), error.reason) from None
 
 
 def octets(size: int) -> Layout:

@@ -1,0 +1,55 @@
+"""Wireshark as an outside judge of UE policy messages. Mark its users with `needs("tshark")`."""
+
+import os
+import struct
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+_USER_LINK_TYPE = 147
+_AS_NAS = f'uat:user_dlts:"User 0 (DLT={_USER_LINK_TYPE})","nas-5gs","0","","0",""'
+_FROM_UE = (2, 3, 4, 5)
+
+
+@dataclass(frozen=True)
+class Dissection:
+    fields: list[tuple[str, str]]  # Each name with the value that tshark shows, in order.
+    complaints: list[str]  # Expert infos, among them "IE not dissected yet" for valid fields.
+
+    def __getitem__(self, name):
+        """All values of a field. The name leaves out `nas_5gs.`, which varies with the version."""
+        return [value for field, value in self.fields if field == name]
+
+
+def dissect(*messages):
+    """One Dissection for each message. Starting tshark is slow, so give it many at once."""
+    capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, _USER_LINK_TYPE)
+    for frame in map(_in_nas_transport, messages):
+        capture += struct.pack("<IIII", 0, 0, len(frame), len(frame)) + frame
+    with tempfile.TemporaryDirectory() as no_preferences:
+        pdml = subprocess.run(
+            ["tshark", "-n", "-r", "-", "-T", "pdml", "-o", _AS_NAS],
+            input=capture,
+            capture_output=True,
+            env=os.environ | {"WIRESHARK_CONFIG_DIR": no_preferences},
+            timeout=60,
+            check=True,
+        ).stdout
+    packets = ElementTree.fromstring(pdml).findall("packet")
+    assert len(packets) == len(messages)
+    return [_dissection(packet) for packet in packets]
+
+
+def _in_nas_transport(message):
+    """TS 24.501 8.2.10 and 8.2.11, with payload container type 5."""
+    transport = 0x67 if message[1] in _FROM_UE else 0x68
+    return bytes([0x7E, 0, transport, 5]) + len(message).to_bytes(2) + message
+
+
+def _dissection(packet):
+    fields = [
+        (field.get("name").removeprefix("nas_5gs.").removeprefix("nas-5gs."), field.get("show"))
+        for field in packet.iter("field")
+    ]
+    return Dissection(fields, [text for name, text in fields if name == "_ws.expert.message"])
