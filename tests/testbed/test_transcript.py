@@ -156,7 +156,8 @@ def test_text_stays_text_in_any_yaml_reader_and_holds_no_control_character(strin
         ("message: manage ue policy complet", "did you mean 'MANAGE UE POLICY COMPLETE'"),
         ("message: manage_ue_policy_complete\npti: 256", ":2: pti: must be at most 255"),
         (
-            "message: MANAGE UE POLICY COMMAND\npti: 1\nsublists: {plmn: 001-01, sections: {upsc: 1}}",
+            "message: MANAGE UE POLICY COMMAND\npti: 1\n"
+            "sublists: {plmn: 001-01, sections: {upsc: 1}}",
             ":3: sublists.sections: a section has parts, or else delete: true",
         ),
         (
