@@ -32,6 +32,7 @@ class Policy:
         self._entries = entries
         self._index = SelectorIndex([entry.selector for entry in entries])
         self._known = None if file.subscribers is None else SupiIndex([frozenset(file.subscribers)])
+        self.lists_subscribers = file.subscribers is not None
         self._triggers = file.triggers
         self.areas = {area.pra_id: area.presence_info() for area in file.presence_areas.values()}
         self._outcome = lru_cache(_REMEMBERED)(self._work_out)
@@ -123,6 +124,8 @@ def compile_policy(
                     section_limit=section_limit,
                 )
         yield from check_conflicts(entries, base.entries(supi) if base else ())
+        if visited:
+            yield from _check_visited(document, file)
         if base:
             yield from _check_overlay(document, file, base)
         elif not visited:
@@ -139,6 +142,13 @@ def _entries(document: Document, file: PolicyFile, limit: int) -> Iterator[Entry
     for place, n2 in enumerate(file.n2_pc5):
         selector = Selector.of(n2.when, file.presence_areas)
         yield Entry(selector, N2Pc5(n2.type.upper(), n2.hex), document.child("n2_pc5", place))
+
+
+def _check_visited(document: Document, file: PolicyFile) -> Iterator[DocumentError]:
+    if file.subscribers is not None:
+        yield document.error(("subscribers",), "a roamer's home decides who is known")
+    if file.n2_pc5:
+        yield document.error(("n2_pc5",), "N2 PC5 policy comes from home (TS 29.525 4.2.2.3)")
 
 
 def _check_overlay(document: Document, file: PolicyFile, base: Policy) -> Iterator[DocumentError]:

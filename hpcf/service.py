@@ -1,0 +1,114 @@
+"""Npcf_UEPolicyControl for this network's subscribers: to a V-PCF, or at home to an AMF."""
+
+from hpcf import n24, provisioning
+from hpcf.settings import HpcfSettings
+from hpcf.state import HomeRecord, HomeStep
+from shared.api.common import Json
+from shared.api.ue_policy import (
+    PC5_FEATURES,
+    PolicyAssociationRequest,
+    PolicyAssociationUpdateRequest,
+)
+from shared.association import lifetime, notify
+from shared.delivery import namf, pc5, supplier
+from shared.delivery.state import Failure
+from shared.nas.messages import UePolicyProvisioningRequest
+from shared.runtime.record import Outgoing
+from shared.sbi.message import Response
+from shared.sbi.multipart import BodyPart
+from shared.sbi.problem import ProblemError
+from shared.ue_policy import context, roster
+from shared.ue_policy.producer import Plan, UePolicyProducer
+from shared.ue_policy.state import UeAssociation
+
+OVERTAKING = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
+
+
+class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
+    record_type = HomeRecord
+
+    def create(self, step: HomeStep, request: PolicyAssociationRequest) -> None:
+        if not _is_subscriber(step, request.supi):
+            raise ProblemError(400, "USER_UNKNOWN", "This network has no such subscriber.")
+        # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
+        named = request.guami.plmnId if request.guami else request.servingPlmn
+        home = step.settings.plmn
+        association, message = self.admit(step, request, home, named.plmn if named else home)
+        association.over_n24 = association.serving_plmn != home
+        if not association.over_n24:
+            namf.attach(step, context.namf_root(step, association))
+        if isinstance(message, UePolicyProvisioningRequest):
+            self.on_ue_message(step, association, message)
+        step.reply(self.created(step, association))
+
+    def plan(self, step: HomeStep, association: UeAssociation) -> Plan:
+        if not _is_subscriber(step, step.record.supi):
+            lifetime.terminate(step, association, "UE_SUBSCRIPTION")
+        plan = super().plan(step, association)
+        if not association.over_n24 or n24.takes_n2_pc5(step, association):
+            pc5.want(step, plan.decision.n2_pc5)
+        else:
+            step.record.delivery.n2.clear()
+        return plan
+
+    def provide(
+        self, step: HomeStep, association: UeAssociation, plan: Plan
+    ) -> tuple[Json, list[BodyPart]]:
+        subscriptions, parts = super().provide(step, association, plan)
+        if not association.over_n24:
+            return subscriptions, parts
+        policy, parts = n24.take_policy(step, association, plan.changes, None)
+        return policy | subscriptions, parts
+
+    def deliver(self, step: HomeStep, association: UeAssociation, plan: Plan) -> None:
+        if association.over_n24:
+            n24.advance(step, association, plan.changes)
+        else:
+            namf.advance(
+                step,
+                lambda: supplier.next_command(step, plan.changes),
+                waiting=supplier.is_ready(step, plan.changes),
+                listen=bool(association.features & PC5_FEATURES),
+            )
+
+    def on_provisioning_request(
+        self, step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest
+    ) -> None:
+        provisioning.answer(step, association, request)
+
+    def on_report(
+        self, step: HomeStep, update: PolicyAssociationUpdateRequest, met: set[str]
+    ) -> None:
+        if notice := update.uePolTransFailNotif:
+            for command in [c for c in step.record.delivery.commands if c.pti in notice.ptis]:
+                self.on_failure(step, command, Failure(notice.cause, notice.retryAfter))
+
+    def on_notified(
+        self,
+        step: HomeStep,
+        association: UeAssociation,
+        request: Outgoing,
+        response: Response | None,
+    ) -> None:
+        super().on_notified(step, association, request, response)
+        if request.operation == notify.POLICY:
+            failure = None if response and response.ok else Failure("UNSPECIFIED")
+            pc5.on_outcome(step, request.id, failure)
+        is_disowned = association.over_n24 and response is not None and response.status == 404
+        if is_disowned and step.now > association.created + OVERTAKING:
+            self.end(step, association)
+
+    def end(self, step: HomeStep, association: UeAssociation) -> None:
+        super().end(step, association)
+        # A create that the V-PCF had given up may have come last, and displaced the real one.
+        superseded = step.record.superseded
+        if not step.record.association and superseded and superseded[-1].over_n24:
+            roster.promote(step, superseded.pop())
+            step.note("association_resumed")
+
+
+def _is_subscriber(step: HomeStep, supi: str) -> bool:
+    """An SNPN's NAIs and wireline identifiers show no PLMN, so they count only if listed."""
+    if supi.startswith("imsi-") or not step.policy.lists_subscribers:
+        return step.settings.plmn.issued(supi) and step.policy.knows(supi)
+    return step.policy.knows(supi)

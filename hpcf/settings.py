@@ -1,0 +1,25 @@
+"""The H-PCF's configuration. Its default ports let it run beside a V-PCF."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from shared.settings import AdminSettings, Listen, Partner, SbiSettings, Settings, distinct_partners
+from shared.store.settings import Address
+
+
+class HpcfSbiSettings(SbiSettings):
+    listen: Listen = Address("127.0.0.1", 7778)
+
+
+class HpcfAdminSettings(AdminSettings):
+    listen: Listen = Address("127.0.0.1", 9091)
+
+
+class HpcfSettings(Settings):
+    SERVICE = "hpcf"
+    VISITED = False
+
+    sbi: HpcfSbiSettings = HpcfSbiSettings()
+    admin: HpcfAdminSettings = HpcfAdminSettings()
+    partners: Annotated[tuple[Partner, ...], AfterValidator(distinct_partners)] = ()

@@ -1,0 +1,115 @@
+"""HTTP bodies to models and back, with the causes of TS 29.500 table 5.2.7.2-1."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import to_json
+
+from shared.api.common import ApiModel, Json, RefToBinaryData
+from shared.nas.codec import decode
+from shared.nas.messages import Message
+from shared.nas.octets import DecodeError
+from shared.sbi import multipart
+from shared.sbi.message import JSON, Request, Response, media_type
+from shared.sbi.problem import ProblemError
+
+MAX_JSON_DEPTH = 32  # TS 29.501 6.2
+MULTIPART = "multipart/related"
+_MAX_INVALID_PARAMS = 10
+_NOT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]+', re.DOTALL)
+
+M = TypeVar("M", bound=ApiModel)
+
+
+class Body(NamedTuple):
+    content_type: str
+    octets: bytes
+
+
+def write(root: Json, parts: Sequence[multipart.BodyPart] = ()) -> Body:
+    """None is written as null, so leave out what is absent. A model leaves out its own."""
+    text = to_json(root, exclude_none=True)
+    return Body(*multipart.encode(text, parts)) if parts else Body(JSON, text)
+
+
+def respond(status: int, body: Body, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(status, {"content-type": body.content_type, **(headers or {})}, body.octets)
+
+
+def read(message: Request | Response, model: type[M]) -> M:
+    if media_type(message.headers) != JSON:
+        raise ProblemError(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {JSON}")
+    return _validate(message.body, model)
+
+
+def read_with_parts(message: Request | Response, model: type[M]) -> tuple[M, dict[str, bytes]]:
+    """Also return the binary parts, by content id."""
+    found = media_type(message.headers)
+    if found == JSON:
+        return _validate(message.body, model), {}
+    if found != MULTIPART:
+        raise ProblemError(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {JSON} or {MULTIPART}")
+    root, parts = multipart.decode(message.headers["content-type"], message.body)
+    return _validate(root, model), parts
+
+
+def binary_part(parts: Mapping[str, bytes], reference: RefToBinaryData) -> bytes | None:
+    return parts.get(reference.contentId.removeprefix("<").removesuffix(">"))
+
+
+def read_nas(
+    octets: bytes, pointer: str, *expected: type[Message], cause: str = "OPTIONAL_IE_INCORRECT"
+) -> Message:
+    """Decode the UE policy delivery message that the attribute at `pointer` carries."""
+    try:
+        message = decode(octets)
+    except DecodeError as error:
+        raise invalid(cause, {pointer: str(error)}) from None
+    if expected and not isinstance(message, expected):
+        raise invalid(cause, {pointer: f"cannot carry a {message.NAME}"})
+    return message
+
+
+def invalid(cause: str, params: Mapping[str, str]) -> ProblemError:
+    detail = "; ".join(f"{pointer}: {reason}" for pointer, reason in params.items())
+    return ProblemError(400, cause, detail, invalid_params=params)
+
+
+def _validate(text: bytes, model: type[M]) -> M:
+    if _too_deep(text):
+        raise ProblemError(400, "INVALID_MSG_FORMAT", f"JSON nests deeper than {MAX_JSON_DEPTH}")
+    try:
+        return model.model_validate_json(text)
+    except ValidationError as error:
+        faults = error.errors(include_url=False, include_input=False)[:_MAX_INVALID_PARAMS]
+    if not faults[0]["loc"]:
+        raise ProblemError(400, "INVALID_MSG_FORMAT", faults[0]["msg"])
+    mandatory = [fault for fault in faults if _is_mandatory(model, fault["loc"][0])]
+    if any(fault["type"] == "missing" for fault in mandatory):
+        cause = "MANDATORY_IE_MISSING"
+    else:
+        cause = "MANDATORY_IE_INCORRECT" if mandatory else "OPTIONAL_IE_INCORRECT"
+    reasons = {_pointer(f["loc"]): f["msg"].removeprefix("Value error, ") for f in faults}
+    raise invalid(cause, reasons)
+
+
+def _is_mandatory(model: type[ApiModel], name: int | str) -> bool:
+    field = model.model_fields.get(str(name))
+    return field is not None and field.is_required()
+
+
+def _pointer(location: Sequence[int | str]) -> str:
+    return "".join("/" + str(name).replace("~", "~0").replace("/", "~1") for name in location)
+
+
+def _too_deep(text: bytes) -> bool:
+    if text.count(b"{") + text.count(b"[") <= MAX_JSON_DEPTH:
+        return False
+    depth = 0
+    for bracket in _NOT_BRACKETS.sub(b"", text):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > MAX_JSON_DEPTH:
+            return True
+    return False

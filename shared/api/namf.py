@@ -1,0 +1,29 @@
+"""What we read of Namf_Communication (TS 29.518 6.1.6)."""
+
+from shared.api.common import ApiModel, Cause, RefToBinaryData, Uinteger
+
+NAS = "application/vnd.3gpp.5gnas"
+NGAP = "application/vnd.3gpp.ngap"
+
+
+class N1MessageContainer(ApiModel):
+    n1MessageClass: str
+    n1MessageContent: RefToBinaryData
+
+
+class N1MessageNotification(ApiModel):
+    n1MessageContainer: N1MessageContainer
+
+
+class N2InfoContent(ApiModel):
+    ngapData: RefToBinaryData
+
+
+class N1N2MsgTxfrFailureNotification(ApiModel):
+    cause: Cause
+    n1n2MsgDataUri: str
+    retryAfter: Uinteger | None = None
+
+
+class UeN1N2InfoSubscriptionCreatedData(ApiModel):
+    n1n2NotifySubscriptionId: str

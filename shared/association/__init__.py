@@ -1,0 +1,1 @@
+"""A policy association as its producer sees it: the consumer, its triggers, its notifications."""

@@ -1,0 +1,52 @@
+"""Ending an association: at our request (TS 29.525 4.2.4.3), or when its consumer has left it."""
+
+from shared.association import notify
+from shared.association.state import Association
+from shared.runtime import outbox
+from shared.runtime.record import Outgoing
+from shared.runtime.step import AnyStep
+from shared.sbi.message import Response
+
+PATIENCE = 3600.0  # For a consumer that does not answer at all.
+DELETE_WAIT = 60.0  # For the DELETE that should follow an accepted termination.
+
+
+def terminate(step: AnyStep, association: Association, cause: str) -> int | None:
+    """Ask the consumer to delete the association. Return the notification, once it can go."""
+    if not association.termination:
+        association.termination, association.ends_at = cause, None
+        step.note("termination_requested", cause=cause)
+    if not association.announced or association.ends_at is not None:
+        return None
+    sent = notify.send(step, association, notify.TERMINATE, {"cause": association.termination})
+    association.ends_at = step.now + (PATIENCE if sent else DELETE_WAIT)
+    return sent
+
+
+def is_over(step: AnyStep, association: Association) -> bool:
+    """Run the association's timers. A quiet consumer may well be alive, so we ask before we end."""
+    if association.termination:
+        terminate(step, association, association.termination)
+    elif association.ends_at is None:
+        idle_timeout = step.settings.associations.idle_timeout
+        if step.reached(association.seen + idle_timeout):
+            probe = notify.send(step, association, notify.PROBE, {})
+            association.ends_at = step.now + (min(PATIENCE, idle_timeout) if probe else 0)
+    return association.ends_at is not None and step.reached(association.ends_at)
+
+
+def touch(step: AnyStep, association: Association) -> None:
+    """The consumer has used the association."""
+    association.seen = step.now
+    if not association.termination and association.ends_at is not None:
+        association.ends_at = None
+        outbox.withdraw(step, notify.pending(step, association, notify.PROBE))
+
+
+def on_answer(
+    step: AnyStep, association: Association, request: Outgoing, response: Response | None
+) -> None:
+    if request.operation == notify.TERMINATE:
+        association.ends_at = step.now + DELETE_WAIT
+    elif request.operation == notify.PROBE and not association.termination:
+        association.ends_at = None if response and response.ok else step.now

@@ -1,0 +1,34 @@
+"""What is stored of any policy association."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from shared.api.common import Json
+from shared.settings import Settings
+
+
+@dataclass(slots=True)
+class Subscriptions:
+    """Policy control request triggers, and the presence reporting areas of PRA_CH."""
+
+    triggers: list[str] = field(default_factory=list)  # Sorted.
+    pras: dict[str, Json] = field(default_factory=dict)
+
+
+@dataclass(slots=True, kw_only=True)
+class Association:
+    COLLECTION: ClassVar[str]  # The path of the resources.
+
+    id: str
+    features: int
+    notification_uris: list[str]  # The one in use, then its alternates. May be empty.
+    created: float
+    seen: float  # When the consumer last showed that it knows the association.
+    announced: bool = False  # The 201 has been given.
+    told: Subscriptions = field(default_factory=Subscriptions)
+    presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.
+    termination: str | None = None  # The cause, once we have asked for the end.
+    ends_at: float | None = None  # If the consumer has not deleted or claimed it by then.
+
+    def uri(self, settings: Settings) -> str:
+        return f"{settings.sbi.root}{self.COLLECTION}/{self.id}"

@@ -1,0 +1,1 @@
+"""Getting sections to a UE: PTIs, packing, T3501, and the way through the AMF."""

@@ -1,0 +1,179 @@
+"""The way to the UE through its AMF: Namf_Communication (TS 29.518 5.2.2.3).
+
+The N1 subscription comes first. Then transfers go in order, each once the AMF has answered the
+one before.
+"""
+
+from collections.abc import Callable
+from urllib.parse import quote
+
+from pydantic import ValidationError
+
+from shared.api import bodies
+from shared.api.common import Json
+from shared.api.namf import NAS, UeN1N2InfoSubscriptionCreatedData
+from shared.delivery import pc5, supervision
+from shared.delivery.state import Command, DeliveryStep, Failure, Namf
+from shared.runtime import outbox
+from shared.runtime.record import Outgoing, Retry
+from shared.sbi import uris
+from shared.sbi.message import Response
+from shared.sbi.multipart import BodyPart
+from shared.sbi.problem import read_refusal
+
+SUBSCRIBE, TRANSFER, UNSUBSCRIBE = "subscribe", "transfer", "unsubscribe"
+
+# The callbacks carry our own identifiers, so they need nothing from the AMF's answers (R14).
+N1_MESSAGE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/n1-message"
+FAILURE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/transfers/{transfer}/failure"
+
+_NOT_TRANSFERRED = ("N1_MSG_NOT_TRANSFERRED", "N2_MSG_NOT_TRANSFERRED")
+_PC5_INFO = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
+
+
+def attach(step: DeliveryStep, root: str) -> None:
+    """Begin with an AMF, or move to another. What the old one may not have passed on goes again."""
+    delivery = step.record.delivery
+    under_way = {request.id for request in step.record.outbox}
+    detach(step)
+    delivery.namf = Namf(root=root, callback_id=delivery.namf.callback_id or step.new_id())
+    for command in delivery.commands:
+        command.resend |= command.paging or bool(under_way.intersection(command.transfers))
+        command.paging, command.transfers = False, []
+    for policy in delivery.n2.values():
+        if policy.transfer in under_way:
+            policy.transfer = None
+
+
+def detach(step: DeliveryStep) -> None:
+    for request in outbox.in_lane(step, _lane(step)):
+        if request.operation != UNSUBSCRIBE:
+            outbox.withdraw(step, request)
+    if subscription := step.record.delivery.namf.subscription:
+        _unsubscribe(step, subscription, step.record.delivery.association, _lane(step))
+
+
+def advance(
+    step: DeliveryStep, next_command: Callable[[], Command | None], *, waiting: bool, listen: bool
+) -> None:
+    """Make the next request, if one may go now.
+
+    `waiting` says that there is a new command to send, and `listen` that the UE may speak first.
+    """
+    delivery, namf = step.record.delivery, step.record.delivery.namf
+    n2 = pc5.unsent(step)
+    if not namf.subscription:
+        has_work = waiting or n2 or delivery.commands or delivery.provisioning_rejects
+        if not namf.subscribing and (has_work or (listen and step.reached(namf.subscribe_after))):
+            _subscribe(step)
+    elif outbox.in_lane(step, _lane(step)):
+        return
+    elif paging := next((command for command in delivery.commands if command.paging), None):
+        # An AMF may refuse other transfers while it pages.
+        if paging.resend:
+            _transfer_command(step, paging)
+    elif delivery.provisioning_rejects:
+        _transfer_n1(step, delivery.provisioning_rejects.pop(0))
+    elif command := supervision.next_resend(step) or next_command():
+        _transfer_command(step, command)
+    elif n2:
+        _transfer_n2(step, n2[0])
+
+
+def on_subscribed(
+    step: DeliveryStep, request: Outgoing, response: Response | None
+) -> Failure | None:
+    namf = step.record.delivery.namf
+    subscription = _subscription_uri(request, response) if response and response.ok else ""
+    if request.id != namf.subscribing:  # The association has ended or moved meanwhile.
+        if subscription:
+            _unsubscribe(step, subscription, request.association, request.lane)
+        return None
+    namf.subscribing, namf.subscription = None, subscription
+    if subscription:
+        return None
+    namf.subscribe_after = step.now + step.settings.delivery.slow_retry
+    return failure_in(response) or Failure("UNSPECIFIED")
+
+
+def failure_in(response: Response | None) -> Failure | None:
+    """The cause is the AMF's, else UNSPECIFIED (R8)."""
+    if response is None:
+        return Failure("UNSPECIFIED")
+    if response.ok and b"_NOT_TRANSFERRED" not in response.body:
+        return None
+    refusal = read_refusal(response)
+    if response.ok and refusal.cause not in _NOT_TRANSFERRED:
+        return None
+    return Failure(refusal.cause or "UNSPECIFIED", refusal.retry_after)
+
+
+def _lane(step: DeliveryStep) -> str:
+    # Shared with earlier associations: an AMF may give a new subscription an old one's id.
+    return f"namf {step.record.delivery.namf.root}"
+
+
+def _post(step: DeliveryStep, operation: str, path: str, body: bodies.Body) -> int:
+    delivery = step.record.delivery
+    context = f"{delivery.namf.root}/namf-comm/v1/ue-contexts/{quote(step.record.supi, safe='@')}"
+    return outbox.send(
+        step,
+        operation,
+        delivery.association,
+        context + path,
+        body,
+        lane=_lane(step),
+        retry=Retry.AFTER_CRASH,
+    )
+
+
+def _subscribe(step: DeliveryStep) -> None:
+    namf = step.record.delivery.namf
+    callback = step.settings.sbi.root + N1_MESSAGE_CALLBACK.format(id=namf.callback_id)
+    body = bodies.write({"n1MessageClass": "UPDP", "n1NotifyCallbackUri": callback})
+    namf.subscribing = _post(step, SUBSCRIBE, "/n1-n2-messages/subscriptions", body)
+
+
+def _subscription_uri(request: Outgoing, response: Response) -> str:
+    if location := uris.resolve(request.uri, response.headers.get("location", "")):
+        return location
+    try:  # free5GC gives no Location.
+        created = UeN1N2InfoSubscriptionCreatedData.model_validate_json(response.body)
+    except ValidationError:
+        return ""
+    return f"{request.uri}/{quote(created.n1n2NotifySubscriptionId, safe='')}"
+
+
+def _unsubscribe(step: DeliveryStep, subscription: str, association: str, lane: str) -> None:
+    outbox.send(
+        step,
+        UNSUBSCRIBE,
+        association,
+        subscription,
+        method="DELETE",
+        lane=lane,
+        retry=Retry.AFTER_CRASH,
+    )
+
+
+def _transfer_command(step: DeliveryStep, command: Command) -> None:
+    supervision.transmitted(step, command, _transfer_n1(step, command.octets))
+
+
+def _transfer_n1(step: DeliveryStep, octets: bytes) -> int:
+    container = {"n1MessageClass": "UPDP", "n1MessageContent": {"contentId": "n1"}}
+    return _transfer(step, {"n1MessageContainer": container}, BodyPart("n1", NAS, octets))
+
+
+def _transfer_n2(step: DeliveryStep, information_class: str) -> None:
+    content, part = pc5.take(step, information_class, outbox.next_id(step))
+    info, attribute = _PC5_INFO[information_class]
+    container = {"n2InformationClass": information_class, info: {attribute: content}}
+    _transfer(step, {"n2InfoContainer": container}, part)
+
+
+def _transfer(step: DeliveryStep, container: Json, part: BodyPart) -> int:
+    callback_id = step.record.delivery.namf.callback_id
+    callback = FAILURE_CALLBACK.format(id=callback_id, transfer=outbox.next_id(step))
+    root = {**container, "n1n2FailureTxfNotifURI": step.settings.sbi.root + callback}
+    return _post(step, TRANSFER, "/n1-n2-messages", bodies.write(root, [part]))

@@ -1,0 +1,107 @@
+"""What is stored of deliveries. Names and defaults here are part of the store format."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from shared.api.common import Bytes
+from shared.runtime.record import Record
+from shared.runtime.step import Step
+from shared.settings import Settings
+
+UNKNOWN = "?"  # In place of a digest: the UE may hold anything under that UPSC, or nothing.
+DELETED = ""
+
+
+@dataclass(slots=True, kw_only=True)
+class Command:
+    """An open MANAGE UE POLICY COMMAND: sent, and not yet answered."""
+
+    pti: int
+    octets: Bytes
+    own: dict[int, str] = field(default_factory=dict)  # Our sections in it: digest by UPSC.
+    h_pti: int | None = None  # Set if it carries home's sections, whose resends are home's (R9).
+    transmissions: int = 0
+    transfers: list[int] = field(default_factory=list)  # Its latest requests, by outbox id.
+    sent_at: float = 0.0
+    resend: bool = False  # It waits for its turn to go again.
+    paging: bool = False  # The AMF has answered 202.
+
+
+@dataclass(slots=True)
+class Backoff:
+    """A pause after a failure."""
+
+    failures: int = 0
+    until: float = 0.0
+    firm: bool = False  # The AMF asked for it, so nothing cuts it short.
+    awaits_connection: bool = False
+    policy: str = ""  # What we wanted to deliver when it began.
+
+
+@dataclass(slots=True)
+class Rejection:
+    digest: str
+    count: int
+    until: float
+
+
+@dataclass(slots=True)
+class N2Policy:
+    """An encoded PC5 QoS Parameters IE for the NG-RAN."""
+
+    octets: Bytes
+    transfer: int | None = None  # None until it has been sent.
+
+
+@dataclass(slots=True, kw_only=True)
+class Namf:
+    """Our standing with the UE's AMF."""
+
+    root: str = ""
+    callback_id: str = ""
+    subscription: str = ""  # The URI of the N1 subscription.
+    subscribing: int | None = None
+    subscribe_after: float = 0.0
+
+
+@dataclass(slots=True, kw_only=True)
+class Delivery:
+    """Ends with the association."""
+
+    association: str = ""
+    commands: list[Command] = field(default_factory=list)
+    backoff: Backoff = field(default_factory=Backoff)
+    rejections: dict[int, Rejection] = field(default_factory=dict)  # By UPSC.
+    ue_pti: int | None = None  # Of a provisioning request that our next command answers.
+    requested: list[int] = field(default_factory=list)  # The UPSCs that it asks for.
+    provisioning_rejects: list[Bytes] = field(default_factory=list)  # Waiting to be sent.
+    n2: dict[str, N2Policy] = field(default_factory=dict)  # By N2InformationClass.
+    n2_backoff: Backoff = field(default_factory=Backoff)
+    namf: Namf = field(default_factory=Namf)
+
+
+@dataclass(slots=True, kw_only=True)
+class DeliveryRecord(Record):
+    """All but `delivery` outlives the association."""
+
+    PTI_NAME: ClassVar[str]  # What the log calls the PTIs that this PCF chooses.
+
+    sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
+    next_pti: int | None = None
+    resting_ptis: dict[int, float] = field(default_factory=dict)
+    last_failure: tuple[float, str] | None = None
+    delivery: Delivery = field(default_factory=Delivery)
+
+    @property
+    def association_id(self) -> str:
+        return self.delivery.association
+
+
+class Failure(NamedTuple):
+    """A transfer did not reach the UE."""
+
+    cause: str
+    retry_after: int | None = None
+
+
+DeliveryStep = Step[DeliveryRecord, Settings]

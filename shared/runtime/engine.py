@@ -1,0 +1,248 @@
+"""The one loop around every procedure: load, step, commit, and only then answer and send."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVarTuple
+
+from shared.policy.policy import Policy
+from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
+from shared.runtime.record import Outgoing, key_for_id, key_for_supi
+from shared.runtime.records import Records
+from shared.runtime.step import Note, Step
+from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
+from shared.sbi.problem import ProblemError
+from shared.store.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
+
+Args = TypeVarTuple("Args")
+
+MAX_ATTEMPTS = 50  # Of one step, while other replicas keep committing first.
+MAX_STEPS = 512  # Under way at once. Beyond this, creates are shed.
+CLAIM_BATCH = 64
+CLAIM_LEASE = 3.0
+POLL = 1.0  # How often a held request looks for what other replicas have done.
+
+
+class PolicySource(Protocol):
+    @property
+    def current(self) -> tuple[int, Policy]:
+        """The policy in force at this replica, and its generation."""
+
+    async def refresh(self) -> None:
+        """Catch up with the policy that another replica has published."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Edge:
+    """All that is not pure. A simulator puts its own in."""
+
+    store: Store
+    transport: Transport
+    clock: Callable[[], float]
+    random: Callable[[int], bytes]
+    report: Callable[[Note], None]
+    offload: Callable[[Callable[[], Any]], Awaitable[Any]]  # Runs slow work beside the loop.
+
+
+@dataclass(slots=True)
+class _Waiter:
+    inform: Callable[[Response], None] | None
+    deadline: float = 0.0
+    response: Response | None = None
+    woken: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Runtime(Generic[R, S]):
+    def __init__(
+        self, procedures: Procedures[R, S], settings: S, policy: PolicySource, edge: Edge
+    ) -> None:
+        self.procedures = procedures
+        self.settings = settings
+        self.records = Records(procedures.record_type, procedures.format, edge.store)
+        self._policy = policy
+        self._edge = edge
+        self._waiters: dict[str, _Waiter] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._flights: dict[str, str] = {}  # The key of each request that we are sending.
+        self._steps = 0
+        self._sending = True
+
+    def key_for_supi(self, supi: str) -> str:
+        return key_for_supi(self.procedures.kind, supi)
+
+    def shed_if_overloaded(self) -> None:
+        """New work is refused first, so that what we have taken on can finish."""
+        if self._steps >= MAX_STEPS:
+            self._edge.report(Note("create_shed", False, {}))
+            raise _unavailable("NF_CONGESTION", "This PCF is overloaded.")
+
+    async def ask_by_id(
+        self, call: Call, procedure: Callable[[Step[R, S], str, *Args], None], *args: *Args
+    ) -> Response:
+        """Run a procedure on the record to which the identifier in the path leads."""
+        identifier = call.params["id"]
+        key = key_for_id(self.procedures.kind, identifier)
+        if not key:
+            raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such resource.")
+        return await self.ask(key, lambda step: procedure(step, identifier, *args), call.inform)
+
+    async def ask(
+        self, key: str, event: Event[R, S], inform: Callable[[Response], None] | None = None
+    ) -> Response:
+        """Run a peer's request, and return its answer once that is stored."""
+        ticket = self._edge.random(6).hex()
+        waiter = self._waiters[ticket] = _Waiter(inform)
+        try:
+            await self.step(key, event, ticket)
+            while not waiter.response:
+                left = waiter.deadline - self._edge.clock()
+                if left < -HELD_GRACE:  # We were away, and another replica has given it up.
+                    raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
+                await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
+                if not waiter.response:
+                    await self.step(key)
+        except StoreUnavailableError:
+            if not waiter.response:
+                raise store_unavailable() from None
+        finally:
+            del self._waiters[ticket]
+        return waiter.response
+
+    async def step(self, key: str, event: Event[R, S] | None = None, ticket: str = "") -> None:
+        """With no event, only the timers run."""
+        self._steps += 1
+        try:
+            async with self.records.lock(key):
+                await self._commit_and_perform(key, event, ticket)
+        finally:
+            self._steps -= 1
+
+    async def run_timers(self) -> None:
+        """Take on whatever falls due, at this replica or any other. Runs until cancelled."""
+        while True:
+            keys = await self._edge.store.claim(CLAIM_BATCH, CLAIM_LEASE)
+            if keys:
+                await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
+
+    async def drain(self, grace: float) -> None:
+        """Start nothing more, let our requests be answered, and hand back the leases left."""
+        self._sending = False
+        if self._tasks:
+            await asyncio.wait(self._tasks, timeout=grace)
+        flights = dict(self._flights)
+        await self.abort()
+        await asyncio.gather(*(self.step_or_leave(k, hand_back(f)) for f, k in flights.items()))
+
+    async def abort(self) -> None:
+        """Stop dead, as a crash would."""
+        self._sending = False
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _commit_and_perform(self, key: str, event: Event[R, S] | None, ticket: str) -> None:
+        loaded = await self.records.take(key)
+        for _ in range(MAX_ATTEMPTS):
+            association = loaded.record.association_id
+            generation, policy = self._policy.current
+            now, seed = self._edge.clock(), self._edge.random(16)
+            step = Step(key, loaded.record, now, seed, self.settings, policy, ticket)
+            try:
+                self.procedures.take(step, event, self._waiters, self._sending)
+                keep_for = self.procedures.keep_for(step)
+                await self.records.commit(step, loaded, keep_for, generation)
+            except ProblemError:
+                if not loaded.cached:  # A refusal stands only if it rests on the stored record.
+                    raise
+                loaded = await self.records.load(key)
+            except ConflictError as conflict:
+                self._edge.report(Note("commit_conflict", False, {}))
+                loaded = self.records.parse(key, conflict.current)
+            except StalePolicyError:
+                await self._policy.refresh()
+                if self._policy.current[0] == generation:
+                    break
+                loaded = await self.records.load(key)
+            else:
+                self._perform(step, association)
+                return
+        raise StoreUnavailableError(f"{key} could not be committed")
+
+    def _perform(self, step: Step[R, S], association: str) -> None:
+        record, effects = step.record, step.effects
+        about = {"supi": record.supi, "association": record.association_id or association}
+        for event, warning, fields in effects.notes:
+            self._edge.report(Note(event, warning, about | fields))
+        for held in record.held:
+            if waiter := self._waiters.get(held.ticket):
+                waiter.deadline = held.deadline
+        for ticket, response in effects.responses:
+            waiter = self._waiters.get(ticket)
+            if waiter and response.status >= 200:
+                waiter.response = response
+                waiter.woken.set()
+            elif waiter and waiter.inform:
+                waiter.inform(response)
+        for request in effects.requests:
+            self._flights[request.flight] = step.key
+            after_answer = bool(effects.responses)
+            self._spawn(
+                self._send(step.key, request.flight, request.due, _wire(request), after_answer)
+            )
+
+    async def _send(
+        self, key: str, flight: str, lease_end: float, request: Request, after_answer: bool
+    ) -> None:
+        if after_answer:  # A 201 must reach its socket before the first request about it does.
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
+        if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
+            try:
+                response = await self._edge.transport.send(request, self.settings.sbi.timeout)
+            except NoAnswerError as error:
+                fields = {"method": request.method, "reason": str(error)}
+                self._edge.report(Note("no_answer", True, fields))
+                response = None
+            await self.step_or_leave(key, self.procedures.answered(flight, response))
+        del self._flights[flight]
+
+    async def step_or_leave(self, key: str, event: Event[R, S] | None = None) -> None:
+        """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
+        try:
+            await self.step(key, event)
+        except (StoreUnavailableError, ProblemError) as error:
+            self._edge.report(Note("step_postponed", True, {"key": key, "reason": str(error)}))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(_report_bug)
+        return task
+
+
+def _wire(request: Outgoing) -> Request:
+    headers = {"accept": "application/json, application/problem+json"}
+    if request.content_type:
+        headers["content-type"] = request.content_type
+    return Request(request.method, request.uri, headers, request.body)
+
+
+async def wait_at_most(event: asyncio.Event, timeout: float) -> None:
+    timer = asyncio.get_running_loop().call_later(timeout, event.set)
+    await event.wait()
+    timer.cancel()
+    event.clear()
+
+
+def _report_bug(task: asyncio.Task[None]) -> None:
+    if not task.cancelled() and (error := task.exception()):
+        task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})
+
+
+def store_unavailable() -> ProblemError:
+    return _unavailable("NF_SERVICE_CONGESTION", "The store is unavailable.")
+
+
+def _unavailable(cause: str, detail: str) -> ProblemError:
+    return ProblemError(503, cause, detail, headers={"retry-after": "1"})

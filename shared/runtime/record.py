@@ -1,0 +1,80 @@
+"""What the runtime keeps in every record. Names and defaults here are part of the store format."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from hashlib import blake2b
+
+from shared.api.common import Bytes, Json
+
+_DIGEST_DIGITS = 24
+
+
+class Retry(StrEnum):
+    """When a request is sent again. Redirects, alternates and PENDING_TRANSACTION always count."""
+
+    PERSISTENT = "persistent"  # After no answer, 429 or 5xx, with back-off.
+    AFTER_CRASH = "after crash"  # Only if the replica that sent it never stored the outcome.
+    NEVER = "never"
+
+
+@dataclass(slots=True, kw_only=True)
+class Outgoing:
+    """A request of ours. It stays in the outbox until it is answered."""
+
+    id: int
+    operation: str
+    association: str
+    lane: str  # The requests of one lane go in order, one at a time.
+    method: str = "POST"
+    uris: list[str]  # The one in use, then its alternates.
+    content_type: str = ""
+    body: Bytes = b""
+    retry: Retry
+    until: float | None = None  # No retry after this.
+    due: float = 0.0  # In flight, the end of the lease.
+    flight: str = ""  # Names the attempt in flight.
+    detour: str = ""  # The target of a 307.
+    hops: int = 0  # Redirects and alternates since the last back-off.
+    failures: int = 0
+
+    @property
+    def uri(self) -> str:
+        return self.detour or self.uris[0]
+
+
+@dataclass(slots=True, kw_only=True)
+class Held:
+    """A peer's request whose answer waits for one of ours, or for a deadline."""
+
+    ticket: str
+    operation: str
+    association: str
+    deadline: float
+    awaits: int | None = None
+    context: Json = field(default_factory=dict)  # What the answer will need to know.
+
+
+@dataclass(slots=True, kw_only=True)
+class Record:
+    """All that one service knows of one subscriber."""
+
+    supi: str = ""
+    serial: int = 0
+    outbox: list[Outgoing] = field(default_factory=list)
+    held: list[Held] = field(default_factory=list)
+
+    @property
+    def association_id(self) -> str:
+        """For the log."""
+        return ""
+
+
+def key_for_supi(kind: str, supi: str) -> str:
+    return f"{kind}:{blake2b(supi.encode(), digest_size=_DIGEST_DIGITS // 2).hexdigest()}"
+
+
+def key_for_id(kind: str, identifier: str) -> str | None:
+    """Every identifier that we hand out starts with its record's digest."""
+    digest = identifier[:_DIGEST_DIGITS]
+    is_ours = len(digest) == _DIGEST_DIGITS and not digest.strip("0123456789abcdef")
+    return f"{kind}:{digest}" if is_ours else None

@@ -1,0 +1,100 @@
+"""One step: a private copy of a record, the time and a seed go in; effects come out."""
+
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from shared.api.common import Json
+from shared.policy.policy import Policy
+from shared.runtime.record import Held, Outgoing, Record
+from shared.sbi.message import Response
+from shared.settings import Settings
+
+R_co = TypeVar("R_co", bound=Record, covariant=True)
+S_co = TypeVar("S_co", bound=Settings, covariant=True)
+
+
+class Note(NamedTuple):
+    """A log line, and a tick of the counter of that name."""
+
+    event: str
+    warning: bool
+    fields: Json
+
+
+@dataclass(slots=True)
+class Effects:
+    """What is to happen once the record is stored, and not before."""
+
+    responses: list[tuple[str, Response]] = field(default_factory=list)  # By ticket; 1xx too.
+    requests: list[Outgoing] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    due: float | None = None
+    drawn: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Step(Generic[R_co, S_co]):
+    """A procedure changes `record` and adds to `effects`. It does no I/O and reads no clock.
+
+    If it raises ProblemError, both are thrown away.
+    """
+
+    key: str
+    record: R_co
+    now: float
+    seed: bytes
+    settings: S_co
+    policy: Policy
+    ticket: str = ""  # Names the peer's request, if one caused this step.
+    effects: Effects = field(default_factory=Effects)
+
+    def reply(self, response: Response) -> None:
+        self.effects.responses.append((self.ticket, response))
+
+    def hold(
+        self, operation: str, association: str, wait: float, awaits: int | None, **context: Any
+    ) -> None:
+        """Answer once the request `awaits` has been tried, and after `wait` at the latest."""
+        held = Held(
+            ticket=self.ticket,
+            operation=operation,
+            association=association,
+            deadline=self.now + wait,
+            awaits=awaits,
+            context=context,
+        )
+        self.record.held.append(held)
+
+    def wake_at(self, when: float) -> None:
+        """Ask for a step at that time. Timers are not remembered: every step asks anew."""
+        due = self.effects.due
+        self.effects.due = when if due is None else min(due, when)
+
+    def reached(self, when: float) -> bool:
+        """Whether the time has come. If not, wake then."""
+        if self.now < when:
+            self.wake_at(when)
+        return self.now >= when
+
+    def note(self, event: str, **fields: Any) -> None:
+        self.effects.notes.append(Note(event, False, fields))
+
+    def warn(self, event: str, **fields: Any) -> None:
+        self.effects.notes.append(Note(event, True, fields))
+
+    def random(self, size: int) -> bytes:
+        self.effects.drawn += 1
+        return blake2b(self.effects.drawn.to_bytes(4), key=self.seed, digest_size=size).digest()
+
+    def new_id(self) -> str:
+        """An identifier that leads to this record, and that nobody can guess."""
+        return self.key.partition(":")[2] + self.random(12).hex()
+
+    def backoff(self, failures: int, first: float, longest: float) -> float:
+        """A delay that doubles, with up to a quarter added so that UEs drift apart."""
+        delay = min(first * 2.0 ** min(failures, 32), longest)
+        return delay * (1 + self.random(1)[0] / 1024)
+
+
+AnyStep = Step[Record, Settings]

@@ -1,0 +1,36 @@
+"""Taking apart URIs that peers give us. Nothing here raises on a bad one."""
+
+import re
+from urllib.parse import urljoin
+
+_ABSOLUTE = re.compile(
+    r"(?P<scheme>https?://)(?P<host>[\w.-]+|\[[0-9a-f:.]+\])(?P<port>:[0-9]{1,5})?"
+    r"(?P<rest>[/?][!-~]*)?",
+    re.ASCII | re.IGNORECASE,
+)
+
+
+def origin(uri: str) -> str:
+    """Scheme and authority, or nothing if the URI cannot be called."""
+    match = _ABSOLUTE.fullmatch(uri)
+    return "".join(part or "" for part in match.group("scheme", "host", "port")) if match else ""
+
+
+def resolve(base: str, reference: str) -> str:
+    """The callable URI that a `Location` means, or nothing."""
+    if origin(reference):
+        return reference
+    try:
+        uri = urljoin(base, reference)
+    except ValueError:
+        return ""
+    return uri if reference and origin(uri) else ""
+
+
+def with_host(uri: str, host: str) -> str:
+    """An alternate address has no port, so the URI keeps its own (TS 29.525 4.2.4.2)."""
+    match = _ABSOLUTE.fullmatch(uri)
+    if not match:
+        return ""
+    literal = f"[{host}]" if ":" in host else host
+    return uri[: match.start("host")] + literal + uri[match.end("host") :]

@@ -1,0 +1,72 @@
+"""One replica of a PCF, put together. A process or a simulator gives it an edge and serves it."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic
+from urllib.parse import urlsplit
+
+from shared.documents import Document
+from shared.runtime.engine import Edge, Runtime, wait_at_most
+from shared.runtime.procedures import S
+from shared.runtime.step import Note
+from shared.sbi.message import Route
+from shared.sbi.problem import ProblemError
+from shared.service import admin
+from shared.service.live_policy import LivePolicy
+from shared.service.rollout import roll_out
+from shared.store.interface import StoreUnavailableError
+from shared.ue_policy.producer import R, UePolicyProducer
+
+
+@dataclass(frozen=True, slots=True)
+class Program(Generic[R, S]):
+    """What tells `vpcf` from `hpcf`."""
+
+    settings_type: type[S]
+    producer: UePolicyProducer[R, S]
+    routes: Callable[[Runtime[R, S]], list[Route]]
+
+
+class Pcf(Generic[R, S]):
+    """Await `start`, keep `run` going while `routes` are served, and end with `runtime.drain`."""
+
+    def __init__(
+        self, program: Program[R, S], settings: S, read_policy: Callable[[], Document], edge: Edge
+    ) -> None:
+        self._edge = edge
+        self.settings = settings
+        self.policy = LivePolicy(settings, read_policy(), edge)
+        self.runtime = Runtime(program.producer, settings, self.policy, edge)
+        prefix = urlsplit(settings.sbi.root).path
+        self.routes = [replace(r, path=prefix + r.path) for r in program.routes(self.runtime)]
+        self.admin_routes = [
+            *admin.policy_routes(self.policy, read_policy),
+            *admin.subscriber_routes(self.runtime, program.producer),
+        ]
+
+    async def start(self) -> None:
+        """Put this replica's policy in force."""
+        await self.policy.refresh()
+
+    async def ready(self) -> bool:
+        return not self.policy.is_behind and await self._edge.store.ready()
+
+    async def run(self, poll: float = 1.0) -> None:
+        """Run timers and follow the policy, until cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.runtime.run_timers())
+            tasks.create_task(self._follow_policy(poll))
+
+    async def _follow_policy(self, poll: float) -> None:
+        rate, is_failing = self.settings.delivery.rollout_rate, False
+        while True:
+            try:
+                await self.policy.refresh()
+                await roll_out(self.policy, self._edge, self.runtime.step, rate)
+                is_failing = False
+            except (StoreUnavailableError, ProblemError) as error:
+                if not is_failing:
+                    self._edge.report(Note("store_unavailable", True, {"reason": str(error)}))
+                is_failing = True
+            await wait_at_most(self.policy.changed, poll)

@@ -1,0 +1,116 @@
+"""What consumers tell us of a UE, at registration and later (TS 29.525 4.2.2.1, 4.2.3.1)."""
+
+from shared.api import bodies
+from shared.api.ue_policy import (
+    PolicyAssociationRequest,
+    PolicyAssociationUpdateRequest,
+    Trigger,
+)
+from shared.association import notify, triggers
+from shared.delivery import backoff, namf, supplier
+from shared.nas.messages import UeStateIndication
+from shared.sbi import uris
+from shared.sbi.message import Response
+from shared.sbi.problem import ProblemError
+from shared.ue_policy.state import Equipment, UeAssociation, UeStep
+
+_ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
+_LASTING = ("notificationUri", "userLoc", "groupIds", "guami", "servingNfId", "proSeCapab")
+
+
+def on_registration(step: UeStep, pei: str | None, indication: UeStateIndication | None) -> None:
+    record = step.record
+    same_ue = pei is None or record.equipment.pei in (None, pei)
+    if not same_ue:
+        record.equipment = Equipment()
+    record.equipment.pei = pei or record.equipment.pei
+    if indication:
+        record.equipment.classmark = indication.classmark[0]
+        record.equipment.os_ids = list(indication.os_ids)
+    listed = indication.upscs(step.settings.plmn) if indication else None
+    supplier.on_registration(step, listed, same_ue)
+
+
+def notification_uris(step: UeStep, request: PolicyAssociationRequest) -> list[str]:
+    alternates = [host for name in _ALTERNATES for host in getattr(request, name) or ()]
+    return notify.addresses(step, request.notificationUri, alternates)
+
+
+def namf_root(step: UeStep, association: UeAssociation) -> str:
+    return step.settings.amf.api_root or uris.origin(association.request.notificationUri)
+
+
+def observed(association: UeAssociation, update: PolicyAssociationUpdateRequest) -> set[str]:
+    """The triggers that an update names, and those that its values imply."""
+    known = association.request
+    implied = {
+        Trigger.LOC_CH: update.userLoc
+        and update.userLoc.tai != (known.userLoc and known.userLoc.tai),
+        Trigger.PRA_CH: update.praStatuses,
+        Trigger.PLMN_CH: update.plmnId and update.plmnId.plmn != association.serving_plmn,
+        Trigger.CON_STATE_CH: update.connectState not in (None, association.connect_state),
+        Trigger.GROUP_ID_LIST_CHG: update.groupIds not in (None, known.groupIds),
+        Trigger.UE_CAP_CH: update.proSeCapab not in (None, known.proSeCapab),
+    }
+    return {*(update.triggers or ()), *(trigger for trigger, met in implied.items() if met)}
+
+
+def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociationUpdateRequest:
+    """A UeRequestedValueRep (4.2.4.2), as the update that would have said the same."""
+    try:
+        report = bodies.read(response, PolicyAssociationUpdateRequest)
+    except ProblemError as error:
+        step.warn("immediate_report_unreadable", reason=error.detail)
+        return PolicyAssociationUpdateRequest()
+    return PolicyAssociationUpdateRequest(
+        userLoc=report.userLoc,
+        praStatuses=report.praStatuses,
+        plmnId=report.plmnId,
+        connectState=report.connectState,
+    )
+
+
+def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpdateRequest) -> None:
+    before = association.request
+    association.request = _merged(before, update)
+    if update.plmnId:
+        association.serving_plmn = update.plmnId.plmn
+    if update.praStatuses:
+        triggers.record_presence(association, update.praStatuses)
+    if update.connectState:
+        association.connect_state = update.connectState
+    if update.notificationUri or any(getattr(update, name) for name in _ALTERNATES):
+        notify.relocate(step, association, notification_uris(step, association.request))
+    if association is not step.record.association:
+        return
+    if Trigger.UE_CAP_CH in (update.triggers or ()):
+        step.record.equipment.asked_for_prose = False
+    if update.connectState == "CONNECTED":
+        backoff.on_reachable(step)
+    if not association.over_n24 and _amf(before) != _amf(association.request):
+        step.note("amf_relocated")
+        namf.attach(step, namf_root(step, association))
+        backoff.on_reachable(step)
+
+
+def _merged(
+    request: PolicyAssociationRequest, update: PolicyAssociationUpdateRequest
+) -> PolicyAssociationRequest:
+    changes: dict[str, object] = {}
+    # An array is never sent empty, so its trigger alone says that nothing is left in it.
+    if Trigger.GROUP_ID_LIST_CHG in (update.triggers or ()):
+        changes["groupIds"] = None
+    if Trigger.UE_CAP_CH in (update.triggers or ()):
+        changes["proSeCapab"] = None
+    if update.notificationUri not in (None, request.notificationUri):
+        changes |= dict.fromkeys(_ALTERNATES)  # They were the old consumer's.
+    for name in (*_LASTING, *_ALTERNATES):
+        if (value := getattr(update, name)) is not None:
+            changes[name] = value or None
+    if update.plmnId:
+        changes["servingPlmn"] = update.plmnId
+    return request.model_copy(update=changes) if changes else request
+
+
+def _amf(request: PolicyAssociationRequest) -> tuple[object, ...]:
+    return uris.origin(request.notificationUri), request.guami, request.servingNfId

@@ -1,0 +1,63 @@
+"""A subscriber's associations. The newest delivers; earlier ones only wait for their DELETE."""
+
+from shared.association import notify
+from shared.runtime import outbox
+from shared.sbi.problem import ProblemError
+from shared.ue_policy.state import UeAssociation, UeStep
+
+MAX_SUPERSEDED = 3
+DELETE_WAIT = 3600.0  # For a superseded association, once its successor has gone.
+
+
+def not_found() -> ProblemError:
+    return ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such policy association.")
+
+
+def find(step: UeStep, association_id: str) -> UeAssociation | None:
+    associations = (step.record.association, *step.record.superseded)
+    return next((each for each in associations if each and each.id == association_id), None)
+
+
+def require(step: UeStep, association_id: str) -> UeAssociation:
+    association = find(step, association_id)
+    if not association:
+        raise not_found()
+    return association
+
+
+def add(step: UeStep, association: UeAssociation) -> None:
+    record = step.record
+    record.supi = association.request.supi
+    if earlier := record.association:
+        step.note("association_superseded", association=earlier.id)
+        outbox.withdraw(step, notify.pending(step, earlier, notify.POLICY))
+        record.superseded.append(earlier)
+    if len(record.superseded) > MAX_SUPERSEDED:
+        remove(step, record.superseded[0])
+    promote(step, association)
+    step.note("association_created")
+
+
+def promote(step: UeStep, association: UeAssociation) -> None:
+    step.record.association = association
+    step.record.delivery.association = association.id
+
+
+def remove(step: UeStep, association: UeAssociation) -> None:
+    record = step.record
+    step.note("association_deleted", association=association.id)
+    for operation in notify.OPERATIONS:
+        outbox.withdraw(step, notify.pending(step, association, operation))
+    if association is record.association:
+        record.association = None
+    else:
+        record.superseded.remove(association)
+
+
+def expire_superseded(step: UeStep) -> None:
+    """They outlast their successor, which may yet turn out to be a stale duplicate."""
+    for association in [] if step.record.association else list(step.record.superseded):
+        if association.ends_at is None:
+            association.ends_at = step.now + DELETE_WAIT
+        if step.reached(association.ends_at):
+            remove(step, association)

@@ -1,0 +1,46 @@
+"""What is stored of a UE policy association and its subscriber."""
+
+from dataclasses import dataclass, field
+from uuid import UUID
+
+from shared.api.ue_policy import POLICIES, PolicyAssociationRequest
+from shared.association.state import Association
+from shared.delivery.state import DeliveryRecord
+from shared.plmn import Plmn
+from shared.runtime.step import Step
+from shared.settings import Settings
+
+FORMAT = 1
+
+
+@dataclass(slots=True, kw_only=True)
+class UeAssociation(Association):
+    COLLECTION = POLICIES
+
+    request: PolicyAssociationRequest  # As updates have since changed it.
+    home_plmn: Plmn
+    serving_plmn: Plmn
+    over_n24: bool = False  # The consumer is a V-PCF, not an AMF.
+    connect_state: str | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Equipment:
+    """What the UE has said of itself. It holds until the PEI changes (TS 29.525 4.2.2.2.1.1)."""
+
+    pei: str | None = None
+    classmark: int | None = None
+    os_ids: list[UUID] = field(default_factory=list)
+    asked_for_v2x: bool = False
+    asked_for_prose: bool = False
+
+
+@dataclass(slots=True, kw_only=True)
+class UeRecord(DeliveryRecord):
+    association: UeAssociation | None = None  # The one that delivers.
+    superseded: list[UeAssociation] = field(default_factory=list)  # Not deleted yet; oldest first.
+    equipment: Equipment = field(default_factory=Equipment)
+    policy: str = ""  # This subscriber's own policy, as JSON.
+
+
+UeStep = Step[UeRecord, Settings]

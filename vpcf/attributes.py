@@ -1,0 +1,79 @@
+"""Which of the AMF's attributes and features go on to home (TS 29.525 4.2.2.1, 5.8)."""
+
+from dataclasses import replace
+
+from shared.api.common import ApiModel, Json, to_base64
+from shared.api.ue_policy import Feature
+from shared.nas.codec import decode, encode
+from shared.nas.messages import UeStateIndication, UpsiSublist
+from shared.nas.octets import EncodeError
+from shared.ue_policy.state import UeAssociation
+from vpcf.state import Roaming
+
+_OURS_ALONE = Feature.PendingTransaction | Feature.ErrorResponse | Feature.ES3XX
+
+# Not in our models: what only an AMF may send, and what belongs to features after Rel-17.
+_NOT_FOR_HOME = {
+    *("serviceName", "hPcfUri", "hPcfSetId", "lboRoamInfo", "suppFeat", "5gsToEpsMob"),
+    *("pc5CapA2x", "a2xCapab", "rangingSlCapab", "rangSlCapab", "confSnssais", "n3gNodeReSel"),
+    *("satBackhaulCategory", "vpsUePolGuidance", "urspEnfRep"),
+    *("accessTypes", "ratTypes", "accessStatus"),
+}
+
+
+def offered_features(association: UeAssociation) -> int:
+    """A feature that rests on the AMF's reports is offered only if the AMF has agreed to it."""
+    return int((association.features | _OURS_ALONE) & ~Feature.EpsUrsp)
+
+
+def unknown(body: ApiModel) -> Json:
+    extra = body.model_extra or {}
+    return {name: v for name, v in extra.items() if name not in _NOT_FOR_HOME and v is not None}
+
+
+def serving_plmn(association: UeAssociation) -> Json:
+    return {"mcc": association.serving_plmn.mcc, "mnc": association.serving_plmn.mnc}
+
+
+def create_request(association: UeAssociation, roaming: Roaming, notification_uri: str) -> Json:
+    request, features = association.request, offered_features(association)
+    when_available = {
+        "accessType": request.accessType,
+        "pei": request.pei,
+        "userLoc": request.userLoc,
+        "ratType": request.ratType,
+        "groupIds": request.groupIds,
+        "uePolReq": _ue_pol_req(association, roaming),
+        "pc5Capab": features & Feature.V2X and request.pc5Capab,
+        "proSeCapab": features & Feature.ProSe and request.proSeCapab,
+    }
+    return {
+        "notificationUri": notification_uri,
+        "supi": request.supi,
+        # Always this network: some AMFs give the roamer's home here, and some give nothing.
+        "servingPlmn": serving_plmn(association),
+        **unknown(request),
+        **{name: value for name, value in when_available.items() if value},
+        "suppFeat": f"{features:x}",
+    }
+
+
+def _ue_pol_req(association: UeAssociation, roaming: Roaming) -> str | None:
+    octets = association.request.uePolReq
+    if not octets:
+        return None
+    message = decode(octets)
+    if not isinstance(message, UeStateIndication):
+        return to_base64(octets) if message.pti in roaming.ue_requests else None
+    if not roaming.confirmed:
+        return to_base64(octets)
+    # Home has forgotten the association, and the UE's list is no longer true.
+    home = association.home_plmn
+    held = dict.fromkeys(message.upscs(home), True) | roaming.confirmed
+    upscs = tuple(sorted(upsc for upsc, is_held in held.items() if is_held))
+    others = tuple(sublist for sublist in message.upsi_sublists if sublist.plmn != home)
+    sublists = (UpsiSublist(home, upscs), *others) if upscs else others
+    try:
+        return to_base64(encode(replace(message, upsi_sublists=sublists)))
+    except EncodeError:  # Too long a list. With none, home takes all as unknown.
+        return None

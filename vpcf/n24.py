@@ -1,0 +1,178 @@
+"""Our association with the H-PCF: creating it, keeping it, and deleting it (R14, R15, R16)."""
+
+from shared.api import bodies
+from shared.api.ue_policy import (
+    POLICIES,
+    PolicyAssociation,
+    PolicyAssociationUpdateRequest,
+    Provisioned,
+    negotiate,
+)
+from shared.association import lifetime
+from shared.delivery.backoff import LONGEST_SLOW_RETRY
+from shared.runtime import outbox
+from shared.runtime.record import Outgoing, Retry
+from shared.sbi import uris
+from shared.sbi.message import Response
+from shared.sbi.problem import ProblemError, Refusal, read_refusal
+from shared.ue_policy.state import UeAssociation
+from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
+from vpcf.state import MAX_EARLY, HomeLeg, VisitedStep
+
+CREATE, DELETE = "N24 create", "N24 delete"
+CALLBACK = "/npcf-callback/v1/n24/{id}"
+
+FAREWELL = 30.0  # How long reports may hold up the DELETE, and then how long that is tried.
+
+
+def advance(step: VisitedStep, association: UeAssociation) -> None:
+    roaming = step.record.roaming
+    if roaming.leg.callback_id or association.termination:
+        return
+    partner = step.settings.partner(association.home_plmn)
+    if not partner:
+        lifetime.terminate(step, association, "UE_SUBSCRIPTION")
+    elif step.reached(roaming.create_after):
+        # Each attempt has its own callback, so that home learns which ones we have given up.
+        roaming.leg.callback_id = step.new_id()
+        callback = step.settings.sbi.root + CALLBACK.format(id=roaming.leg.callback_id)
+        roaming.leg.creating = outbox.send(
+            step,
+            CREATE,
+            association.id,
+            partner.api_root + POLICIES,
+            bodies.write(attributes.create_request(association, roaming, callback)),
+            lane=reports.lane(step),
+            retry=Retry.NEVER,
+        )
+
+
+def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | None) -> str | None:
+    """Return the cause, if home has refused the attempt that counts."""
+    home, association = step.record.home, step.record.association
+    location = response.headers.get("location", "") if response and response.ok else ""
+    uri = uris.resolve(request.uri, location)
+    if association and request.id == home.creating:
+        if uri and response and _establish(step, association, uri, response):
+            return None
+        refusal = read_refusal(response) if response and not response.ok else Refusal()
+        status = response.status if response else None
+        step.warn("home_create_failed", status=status, cause=refusal.cause)
+        _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
+    else:
+        refusal = Refusal()
+    if uri:
+        _delete(step, uri, request.association, request.lane)
+    return refusal.cause
+
+
+def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[str]) -> int | None:
+    """Tell home what it wants to know of the AMF's report."""
+    home = step.record.home
+    if home.creating:  # A later attempt would carry the news itself.
+        noted = update.model_copy(update={"triggers": sorted(met)})
+        home.early_updates = [*home.early_updates[-MAX_EARLY:], noted]
+    elif home.uri and (report := subscriptions.for_home(home, update, met)):
+        return reports.update(step, report)
+    return None
+
+
+def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | None) -> None:
+    association = step.record.association
+    is_current = association is not None and request.lane == reports.lane(step)
+    if is_current:
+        reports.on_answer(step, request)
+    if not response or not response.ok:
+        if not outbox.is_withdrawn(request):
+            step.warn("report_lost", status=response.status if response else None)
+        if is_current and response and response.status == 404:
+            step.warn("home_association_lost")
+            _start_over(step)
+    elif association and is_current:
+        step.record.roaming.create_failures = 0
+        _follow_permanent_redirect(step, request.uris[0])
+        _take_policy_update(step, association, response)
+
+
+def close(step: VisitedStep) -> int | None:
+    """Delete the association at home, behind the reports that it has not yet had."""
+    home, lane = step.record.home, reports.lane(step)
+    if not home.uri:
+        outbox.withdraw(step, outbox.find(step, home.creating))
+        return None
+    for request in outbox.in_lane(step, lane):
+        if request.until is None:
+            request.until = step.now + FAREWELL
+    outbox.hurry(step, lane)
+    return _delete(step, home.uri, step.record.association_id, lane)
+
+
+def _establish(step: VisitedStep, association: UeAssociation, uri: str, response: Response) -> bool:
+    try:
+        body, parts = bodies.read_with_parts(response, PolicyAssociation)
+    except ProblemError as error:
+        step.warn("home_policy_unusable", reason=error.detail)
+        return False
+    home = step.record.home
+    home.uri, home.creating = uri, None
+    home.features = negotiate(body.suppFeat, attributes.offered_features(association))
+    step.note("home_association_created")
+    for provision in (provisions.read(body, parts), *home.early_provisions):
+        provisions.apply_unrefusable(step, association, provision)
+    for update in home.early_updates:
+        forward(step, update, set(update.triggers or ()))
+    for octets in home.early_requests:
+        ue_requests.forward(step, association, octets)
+    if home.early_termination:
+        lifetime.terminate(step, association, home.early_termination)
+    home.early_provisions, home.early_updates, home.early_requests = [], [], []
+    return True
+
+
+def _take_policy_update(step: VisitedStep, association: UeAssociation, response: Response) -> None:
+    if not response.body:
+        return
+    try:
+        provision = provisions.read(*bodies.read_with_parts(response, Provisioned))
+    except ProblemError as error:
+        step.warn("home_policy_unusable", reason=error.detail)
+    else:
+        provisions.apply_unrefusable(step, association, provision)
+
+
+def _follow_permanent_redirect(step: VisitedStep, uri: str) -> None:
+    home = step.record.home
+    if uri.endswith("/update") and uri != f"{home.uri}/update":
+        home.uri = uri.removesuffix("/update")
+        for request in outbox.in_lane(step, reports.lane(step)):
+            outbox.readdress(step, request, [uri])
+
+
+def _start_over(step: VisitedStep, *, slowly: bool = False, after: float = 0.0) -> None:
+    """Drop this attempt, with its H-PTIs and its reports, and set the time of the next."""
+    roaming = step.record.roaming
+    for command in list(roaming.leg.commands):
+        relay.abandon(step, command.h_pti)
+    for request in outbox.in_lane(step, reports.lane(step)):
+        outbox.withdraw(step, request)
+    roaming.leg = HomeLeg()
+    if slowly:
+        first, longest = step.settings.delivery.slow_retry, LONGEST_SLOW_RETRY
+    else:
+        first, longest = outbox.FIRST_RETRY, outbox.LONGEST_RETRY
+    delay = step.backoff(roaming.create_failures, first, longest)
+    roaming.create_after = step.now + max(delay, after)
+    roaming.create_failures += 1
+
+
+def _delete(step: VisitedStep, uri: str, association: str, lane: str) -> int:
+    return outbox.send(
+        step,
+        DELETE,
+        association,
+        uri,
+        method="DELETE",
+        lane=lane,
+        retry=Retry.PERSISTENT,
+        within=2 * FAREWELL,
+    )

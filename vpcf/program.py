@@ -1,0 +1,33 @@
+"""The V-PCF's resources: those of any PCF, and our callbacks for the H-PCF (TS 29.525 5.5)."""
+
+from shared.api import bodies
+from shared.api.ue_policy import PolicyUpdate, TerminationNotification
+from shared.runtime.engine import Runtime
+from shared.sbi.message import Call, Response, Route
+from shared.service.pcf import Program
+from shared.ue_policy import routes as ue_policy
+from vpcf import n24, provisions
+from vpcf.service import VisitedPcf
+from vpcf.settings import VpcfSettings
+from vpcf.state import VisitedRecord
+
+pcf = VisitedPcf()
+
+
+def routes(runtime: Runtime[VisitedRecord, VpcfSettings]) -> list[Route]:
+    async def update_notify(call: Call) -> Response:
+        provision = provisions.read(*bodies.read_with_parts(call.request, PolicyUpdate))
+        return await runtime.ask_by_id(call, pcf.update_notify, provision)
+
+    async def terminate_notify(call: Call) -> Response:
+        body = bodies.read(call.request, TerminationNotification)
+        return await runtime.ask_by_id(call, pcf.terminate_notify, body.cause)
+
+    return [
+        *ue_policy.routes(runtime, pcf),
+        Route("POST", n24.CALLBACK + "/update", update_notify),
+        Route("POST", n24.CALLBACK + "/terminate", terminate_notify),
+    ]
+
+
+VPCF = Program(VpcfSettings, pcf, routes)

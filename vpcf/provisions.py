@@ -1,0 +1,80 @@
+"""Reading what home provides, and putting it into effect (TS 29.525 4.2.3.3)."""
+
+from collections.abc import Mapping
+
+from shared.api import bodies
+from shared.api.common import Json
+from shared.api.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
+from shared.association.triggers import is_predefined
+from shared.delivery import pc5, supplier
+from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
+from shared.sbi.problem import ProblemError
+from shared.ue_policy.state import UeAssociation
+from vpcf import relay, reports, subscriptions
+from vpcf.state import Provision, VisitedStep
+
+_N2_FEATURES = {"V2X": Feature.V2X, "PROSE": Feature.ProSe}
+
+
+def read(body: Provisioned, parts: Mapping[str, bytes]) -> Provision:
+    given = body.model_fields_set
+    provision = Provision(ue_policy=body.uePolicy)
+    if "triggers" in given:
+        provision.triggers = body.triggers or []
+    if "pras" in given and body.pras != {}:
+        provision.pras = body.pras or {}
+    for information_class, name in N2_PC5_ATTRIBUTES.items():
+        if content := getattr(body, name):
+            provision.n2_pc5[information_class] = bodies.binary_part(parts, content.ngapData) or b""
+    return provision
+
+
+def message_for_ue(octets: bytes) -> Message:
+    return bodies.read_nas(octets, "/uePolicy", ManageUePolicyCommand, UePolicyProvisioningReject)
+
+
+def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -> set[str]:
+    """Return the triggers that home has newly provisioned."""
+    new = subscriptions.apply(step.record.home, provision)
+    for information_class, octets in provision.n2_pc5.items():
+        if octets and association.features & _N2_FEATURES[information_class]:
+            pc5.want(step, {information_class: octets}, again=True)
+        else:
+            reason = "the AMF has not agreed the feature" if octets else "no binary part came"
+            step.warn("n2_pc5_policy_dropped", information_class=information_class, reason=reason)
+    if provision.ue_policy is not None:
+        relay.tidy(step)
+        message = message_for_ue(provision.ue_policy)
+        if isinstance(message, ManageUePolicyCommand):
+            relay.on_command(step, message, provision.ue_policy, association.home_plmn)
+        else:
+            step.record.roaming.ue_requests.pop(message.pti, None)
+            supplier.queue_reject(step, provision.ue_policy)
+    return new
+
+
+def apply_unrefusable(step: VisitedStep, association: UeAssociation, provision: Provision) -> None:
+    """For what came in a response, or was acknowledged before home's 201."""
+    try:
+        report_known(step, association, apply(step, association, provision))
+    except ProblemError as error:
+        step.warn("home_policy_unusable", reason=error.detail)
+
+
+def report_known(step: VisitedStep, association: UeAssociation, new: set[str]) -> None:
+    """Home subscribes to what the AMF has already told us, and will not tell us again."""
+    home = step.record.home
+    report: Json = {}
+    statuses = {
+        pra_id: info
+        for pra_id, info in association.presence.items()
+        if is_predefined(pra_id) and pra_id in home.wants.pras
+    }
+    if Trigger.PRA_CH in new and statuses:  # It starts with the present state (4.2.3.2).
+        report = {"triggers": [Trigger.PRA_CH], "praStatuses": statuses}
+    is_watched = Trigger.CON_STATE_CH in association.told.triggers
+    if Trigger.CON_STATE_CH in new and is_watched and association.connect_state == "CONNECTED":
+        report["triggers"] = [*report.get("triggers", ()), Trigger.CON_STATE_CH]
+        report["connectState"] = association.connect_state
+    if report:
+        reports.update(step, report)

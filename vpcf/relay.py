@@ -1,0 +1,195 @@
+"""Home's commands on their way to the UE, and the UE's results on their way home.
+
+TS 29.525 4.2.2.2.1.0 is the law here. docs/relay.md lists the rules R1 to R16.
+"""
+
+from dataclasses import replace
+from hashlib import blake2b
+
+from shared.delivery import ptis, supervision, supplier
+from shared.delivery.state import Command, Failure
+from shared.nas.codec import decode, encode
+from shared.nas.messages import DeliveryResult, ManageUePolicyCommand
+from shared.nas.octets import EncodeError
+from shared.plmn import Plmn
+from shared.sbi.problem import ProblemError
+from vpcf import aggregate, reports
+from vpcf.split import split
+from vpcf.state import Answered, Failed, Fragment, HomeCommand, VisitedStep
+
+MAX_QUEUED_OCTETS = 512 * 1024  # Of one UE. Their number is bounded by home's 256 PTIs.
+
+
+def on_command(
+    step: VisitedStep, command: ManageUePolicyCommand, octets: bytes, home_plmn: Plmn
+) -> None:
+    digest = blake2b(octets, digest_size=12).hexdigest()
+    if _is_repeat(step, command.pti, digest):
+        return
+    _forget(step, command.pti)
+    require_room(step, len(octets))
+    fragments, refused, lost_ies = split(
+        command, octets, home_plmn, step.settings.delivery.size_limit
+    )
+    step.note("home_command", h_pti=command.pti, octets=len(octets), fragments=len(fragments))
+    if refused:
+        step.warn("home_sections_refused", h_pti=command.pti, count=len(refused))
+    if lost_ies:
+        step.warn("home_ies_too_large", h_pti=command.pti, count=len(lost_ies))
+    request = step.record.roaming.ue_requests.get(command.pti)
+    # The UE would answer a second command under its PTI with the first one's result.
+    if fragments and request and request.digest in ("", digest):
+        request.digest, fragments[0].keeps_pti = digest, True
+    relayed = HomeCommand(
+        h_pti=command.pti,
+        digest=digest,
+        size=len(octets),
+        layout=[(sublist.plmn, len(sublist.instructions)) for sublist in command.sublists],
+        fragments=fragments,
+        failed=refused,
+    )
+    if fragments:
+        step.record.home.commands.append(relayed)
+    else:
+        _report(step, relayed)
+
+
+def require_room(step: VisitedStep, size: int) -> None:
+    if size + sum(command.size for command in step.record.home.commands) > MAX_QUEUED_OCTETS:
+        detail = f"More than {MAX_QUEUED_OCTETS} octets of policy are waiting for this UE."
+        raise ProblemError(429, "NF_CONGESTION_RISK", detail, headers={"retry-after": "5"})
+
+
+def has_unsent(step: VisitedStep) -> bool:
+    return _next_fragment(step) is not None
+
+
+def next_command(step: VisitedStep, visited: list[supplier.Change]) -> Command | None:
+    """Home's next fragment under a new PTI, with those of the `visited` sections that fit."""
+    unsent = _next_fragment(step)
+    if not unsent:
+        return None
+    relayed, fragment = unsent
+    if _overlaps_open_command(step, fragment):
+        return None
+    pti = relayed.h_pti if fragment.keeps_pti else ptis.allocate(step)
+    if pti is None:
+        return None
+    command = Command(pti=pti, octets=bytes([pti]) + fragment.octets[1:], h_pti=relayed.h_pti)
+    fragment.v_pti, fragment.octets = pti, b""
+    # The UE's own PTI may be used again, so what it carries must be home's alone.
+    if visited and not fragment.keeps_pti:
+        room = step.settings.delivery.size_limit - len(command.octets)
+        sublist, command.own = supplier.take(step, visited, room)
+        if command.own:
+            message = _message(command)
+            command.octets = encode(replace(message, sublists=(*message.sublists, sublist)))
+    return command
+
+
+def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_plmn: Plmn) -> None:
+    relayed = _find(step, command.h_pti)
+    fragment = relayed and next((f for f in relayed.fragments if f.v_pti == command.pti), None)
+    if not relayed or not fragment:
+        return
+    roaming = step.record.roaming
+    outcomes = aggregate.outcomes(_message(command), result, home_plmn)
+    for place, (instruction, cause) in zip(fragment.places, outcomes, strict=True):
+        if cause is None:
+            roaming.confirmed[instruction.upsc] = bool(instruction.parts)
+        else:
+            relayed.failed.append(Failed(place, instruction.upsc, cause))
+    roaming.ue_requests.pop(command.pti, None)
+    relayed.fragments.remove(fragment)
+    if not relayed.fragments:
+        step.record.home.commands.remove(relayed)
+        if octets := _report(step, relayed):
+            until = step.now + step.settings.delivery.window
+            step.record.home.answered[relayed.h_pti] = Answered(relayed.digest, octets, until)
+
+
+def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> None:
+    """R8. With no command, every delivery has failed."""
+    failed = [c for c in step.record.home.commands if not command or c.h_pti == command.h_pti]
+    for relayed in failed:
+        step.record.home.commands.remove(relayed)
+        for sibling in _open_commands(step, relayed):
+            supervision.fail(step, sibling, failure)
+    if failed:
+        reports.failure(step, [relayed.h_pti for relayed in failed], failure)
+
+
+def abandon(step: VisitedStep, h_pti: int | None) -> None:
+    """End a delivery, and tell home nothing: its own supervision has the last word (R9)."""
+    if relayed := _find(step, h_pti):
+        step.record.home.commands.remove(relayed)
+        for command in _open_commands(step, relayed):
+            supervision.close(step, command)
+
+
+def tidy(step: VisitedStep) -> None:
+    """Let go of results and requests that are too old to matter."""
+    roaming, now = step.record.roaming, step.now
+    roaming.leg.answered = {pti: a for pti, a in roaming.leg.answered.items() if a.until > now}
+    roaming.ue_requests = {pti: r for pti, r in roaming.ue_requests.items() if r.until > now}
+
+
+def _is_repeat(step: VisitedStep, h_pti: int, digest: str) -> bool:
+    """Act on a command that we have seen before (R10)."""
+    relayed, answered = _find(step, h_pti), step.record.home.answered.get(h_pti)
+    if relayed and relayed.digest == digest:
+        step.note("home_command_repeated", h_pti=h_pti)
+        for command in _open_commands(step, relayed):
+            command.resend = True
+        return True
+    if answered and answered.digest == digest:
+        step.note("result_repeated", h_pti=h_pti)
+        reports.result(step, h_pti, answered.result)
+        return True
+    return False
+
+
+def _forget(step: VisitedStep, h_pti: int) -> None:
+    abandon(step, h_pti)
+    reports.cancel(step, h_pti)
+    step.record.home.answered.pop(h_pti, None)
+
+
+def _report(step: VisitedStep, relayed: HomeCommand) -> bytes | None:
+    result = aggregate.result_for_home(relayed)
+    try:
+        octets = encode(result)
+    except (
+        EncodeError
+    ):  # Too many failures for one message, and one left out would count as stored.
+        reports.failure(step, [relayed.h_pti], Failure("UNSPECIFIED"))
+        return None
+    step.note("result_reported", h_pti=relayed.h_pti, failed=len(relayed.failed))
+    reports.result(step, relayed.h_pti, octets)
+    return octets
+
+
+def _find(step: VisitedStep, h_pti: int | None) -> HomeCommand | None:
+    return next((each for each in step.record.home.commands if each.h_pti == h_pti), None)
+
+
+def _open_commands(step: VisitedStep, relayed: HomeCommand) -> list[Command]:
+    return [each for each in step.record.delivery.commands if each.h_pti == relayed.h_pti]
+
+
+def _next_fragment(step: VisitedStep) -> tuple[HomeCommand, Fragment] | None:
+    commands = step.record.home.commands
+    return next(((c, f) for c in commands for f in c.fragments if f.v_pti is None), None)
+
+
+def _overlaps_open_command(step: VisitedStep, fragment: Fragment) -> bool:
+    """Two open commands for one UPSI could reach the UE in either order (R3)."""
+    upscs = set(fragment.upscs)
+    others = (other for command in step.record.home.commands for other in command.fragments)
+    return any(other.v_pti is not None and not upscs.isdisjoint(other.upscs) for other in others)
+
+
+def _message(command: Command) -> ManageUePolicyCommand:
+    message = decode(command.octets)
+    assert isinstance(message, ManageUePolicyCommand)
+    return message

@@ -1,0 +1,65 @@
+"""What we tell home with Npcf_UEPolicyControl_Update (TS 29.525 4.2.3.1, R16)."""
+
+import json
+
+from shared.api import bodies
+from shared.api.common import Json, to_base64
+from shared.api.ue_policy import Trigger
+from shared.delivery.state import Failure
+from shared.runtime import outbox
+from shared.runtime.record import Outgoing, Retry
+from vpcf.state import VisitedStep
+
+UPDATE = "N24 update"
+
+
+def lane(step: VisitedStep) -> str:
+    return f"N24 {step.record.home.callback_id}"
+
+
+def update(step: VisitedStep, attributes: Json) -> int:
+    return outbox.send(
+        step,
+        UPDATE,
+        step.record.association_id,
+        f"{step.record.home.uri}/update",
+        bodies.write(attributes),
+        lane=lane(step),
+        retry=Retry.PERSISTENT,
+    )
+
+
+def result(step: VisitedStep, h_pti: int, octets: bytes) -> None:
+    reports = step.record.home.reports
+    if outbox.find(step, reports.get(h_pti)):
+        outbox.hurry(step, lane(step))  # Home has just spoken, so it is up.
+    else:
+        attributes = {"triggers": [Trigger.UE_POLICY], "uePolDelResult": to_base64(octets)}
+        reports[h_pti] = update(step, attributes)
+
+
+def failure(step: VisitedStep, h_ptis: list[int], failure: Failure) -> None:
+    notice: Json = {"cause": failure.cause, "ptis": h_ptis}
+    if failure.retry_after is not None:
+        notice["retryAfter"] = failure.retry_after
+    request = update(step, {"triggers": [Trigger.UE_POLICY], "uePolTransFailNotif": notice})
+    step.record.home.reports |= dict.fromkeys(h_ptis, request)
+    for h_pti in h_ptis:
+        step.note("failure_reported", h_pti=h_pti, cause=failure.cause)
+
+
+def cancel(step: VisitedStep, h_pti: int) -> None:
+    """Home has reused the PTI, and would take the old report for the new command's (R10)."""
+    reports = step.record.home.reports
+    request = outbox.find(step, reports.pop(h_pti, None))
+    if request and request.id in reports.values():  # One notice for several commands.
+        body = json.loads(request.body)
+        body["uePolTransFailNotif"]["ptis"].remove(h_pti)
+        request.body = bodies.write(body).octets
+    else:
+        outbox.withdraw(step, request)
+
+
+def on_answer(step: VisitedStep, request: Outgoing) -> None:
+    home = step.record.home
+    home.reports = {h_pti: sent for h_pti, sent in home.reports.items() if sent != request.id}

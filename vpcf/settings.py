@@ -1,0 +1,37 @@
+"""The V-PCF's configuration."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo, field_validator
+
+from shared.plmn import Plmn
+from shared.settings import ApiRoot, Partner, Settings, distinct_partners
+
+
+class HomePartner(Partner):
+    api_root: ApiRoot
+    combine: bool = False
+
+
+class VpcfSettings(Settings):
+    SERVICE = "vpcf"
+    VISITED = True
+
+    partners: Annotated[tuple[HomePartner, ...], AfterValidator(distinct_partners)] = ()
+
+    @field_validator("partners")
+    @classmethod
+    def _are_foreign(
+        cls, partners: tuple[HomePartner, ...], info: ValidationInfo
+    ) -> tuple[HomePartner, ...]:
+        if any(partner.plmn == info.data.get("plmn") for partner in partners):
+            raise ValueError(f"{info.data['plmn']} is this network; hpcf serves its subscribers")
+        return partners
+
+    def partner(self, plmn: Plmn) -> HomePartner | None:
+        return next((partner for partner in self.partners if partner.plmn == plmn), None)
+
+    def partner_of(self, supi: str) -> HomePartner | None:
+        """An IMSI does not show the length of its MNC, so the longer match wins."""
+        matches = (partner for partner in self.partners if partner.plmn.issued(supi))
+        return max(matches, key=lambda partner: len(partner.plmn.mnc), default=None)

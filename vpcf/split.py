@@ -1,0 +1,102 @@
+"""Cutting home's command to this network's size limit (R1, R3, R4, R5).
+
+Instructions are moved whole. What is inside them is never read.
+"""
+
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+from shared.nas.codec import encode
+from shared.nas.messages import (
+    COMMAND_HEADER,
+    PROTOCOL_ERROR,
+    SUBLIST_HEADER,
+    Instruction,
+    ManageUePolicyCommand,
+    Sublist,
+)
+from shared.plmn import Plmn
+from vpcf.state import Failed, Fragment
+
+Placed = tuple[int, Instruction]
+
+
+class Split(NamedTuple):
+    fragments: list[Fragment]
+    refused: list[Failed]
+    lost_ies: list[bytes]  # Too large to travel with any instruction.
+
+
+@dataclass(slots=True)
+class _Load:
+    room: int
+    instructions: list[Placed] = field(default_factory=list)
+    ies: list[bytes] = field(default_factory=list)
+
+
+def split(command: ManageUePolicyCommand, octets: bytes, home: Plmn, size_limit: int) -> Split:
+    room = size_limit - COMMAND_HEADER - SUBLIST_HEADER
+    sendable: list[Placed] = []
+    refused = []
+    instructions = ((each.plmn, one) for each in command.sublists for one in each.instructions)
+    for place, (plmn, instruction) in enumerate(instructions):
+        # A PCF determines sections of its own PLMN only, and one section cannot be cut.
+        if plmn == home and instruction.size <= room:
+            sendable.append((place, instruction))
+        else:
+            refused.append(Failed(place, instruction.upsc, PROTOCOL_ERROR))
+    if not sendable:
+        return Split([], refused, [])
+    if not refused and len(octets) <= size_limit:
+        return Split([_fragment(octets, sendable)], [], [])
+    loads, lost_ies = _pack_with_ies(sendable, command.optional_ies, room)
+    fragments = []
+    for load in loads:
+        sublist = Sublist(home, tuple(instruction for _, instruction in load.instructions))
+        piece = ManageUePolicyCommand(command.pti, (sublist,), tuple(load.ies))
+        fragments.append(_fragment(encode(piece), load.instructions))
+    return Split(fragments, refused, lost_ies)
+
+
+def _fragment(octets: bytes, instructions: list[Placed]) -> Fragment:
+    places = [place for place, _ in instructions]
+    return Fragment(octets, places, [instruction.upsc for _, instruction in instructions])
+
+
+def _pack(instructions: list[Placed], room: int, carrier: int = -1, extra: int = 0) -> list[_Load]:
+    """In order, filling each command: no cut in order gives fewer. `carrier` needs `extra` room."""
+    loads: list[_Load] = []
+    left = 0
+    for place, instruction in instructions:
+        needed = instruction.size + (extra if place == carrier else 0)
+        if needed > left:
+            loads.append(_Load(room))
+            left = room
+        left -= needed
+        loads[-1].room -= instruction.size
+        loads[-1].instructions.append((place, instruction))
+    return loads
+
+
+def _pack_with_ies(
+    instructions: list[Placed], ies: tuple[bytes, ...], room: int
+) -> tuple[list[_Load], list[bytes]]:
+    """The optional IEs stay together, on the first command with room for them."""
+    spare = room - min(instruction.size for _, instruction in instructions)
+    kept, lost = [], []
+    for ie in ies:
+        if len(ie) <= spare:
+            spare -= len(ie)
+            kept.append(ie)
+        else:
+            lost.append(ie)
+    size = sum(map(len, kept))
+    loads = _pack(instructions, room)
+    if all(load.room < size for load in loads):
+        # Room is cheapest at the end, but only a small instruction may be able to give it.
+        able = [(place, one) for place, one in instructions if one.size + size <= room]
+        carriers = chain(able[-1:], [min(able, key=lambda placed: placed[1].size)])
+        loads = min((_pack(instructions, room, place, size) for place, _ in carriers), key=len)
+    next(load for load in loads if load.room >= size).ies = kept
+    return loads, lost

@@ -1,0 +1,117 @@
+"""What the V-PCF stores of a roamer. Names and defaults here are part of the store format."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from shared.api.common import Bytes, Json
+from shared.api.ue_policy import PolicyAssociationUpdateRequest
+from shared.association.state import Subscriptions
+from shared.plmn import Plmn
+from shared.runtime.step import Step
+from shared.ue_policy.state import UeRecord
+from vpcf.settings import VpcfSettings
+
+MAX_EARLY = 64  # Of each kind of message that waits for home's 201.
+
+
+class Failed(NamedTuple):
+    """A failed instruction of home's."""
+
+    place: int  # Among all the instructions of home's command, from 0.
+    upsc: int
+    cause: int
+
+
+@dataclass(slots=True)
+class Fragment:
+    """What one command to the UE carries of one command from home: often, all of it."""
+
+    octets: Bytes  # A whole command under home's PTI. Empty once it has been sent.
+    places: list[int]
+    upscs: list[int]
+    v_pti: int | None = None  # The PTI mapping of 4.2.2.2.1.0.
+    keeps_pti: bool = False  # It answers a provisioning request (R13).
+
+
+@dataclass(slots=True, kw_only=True)
+class HomeCommand:
+    """A command from home that has no result yet."""
+
+    h_pti: int
+    digest: str
+    size: int
+    layout: list[tuple[Plmn, int]]  # Its sublists, each with its number of instructions.
+    fragments: list[Fragment]  # Those not yet answered.
+    failed: list[Failed] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Answered:
+    """A result that we repeat if home repeats its command (R10)."""
+
+    digest: str
+    result: Bytes
+    until: float
+
+
+@dataclass(slots=True)
+class UeRequest:
+    """A provisioning request that home has been told of."""
+
+    until: float
+    digest: str = ""  # Of the command from home that has taken its PTI.
+
+
+@dataclass(slots=True, kw_only=True)
+class Provision:
+    """What one 201, 200 or notification from home provides. None leaves a thing as it is."""
+
+    ue_policy: Bytes | None = None
+    n2_pc5: dict[str, Bytes] = field(default_factory=dict)
+    triggers: list[str] | None = None
+    pras: dict[str, Json | None] | None = None  # If empty, all areas are removed.
+
+
+@dataclass(slots=True, kw_only=True)
+class HomeLeg:
+    """One attempt at an association with the H-PCF, and all that depends on it."""
+
+    callback_id: str = ""
+    creating: int | None = None
+    uri: str = ""  # Set by home's 201.
+    features: int = 0
+    wants: Subscriptions = field(default_factory=Subscriptions)
+    pra_aliases: dict[str, str] = field(default_factory=dict)  # The AMF's praId, by home's.
+    commands: list[HomeCommand] = field(default_factory=list)
+    answered: dict[int, Answered] = field(default_factory=dict)  # By H-PTI.
+    reports: dict[int, int] = field(default_factory=dict)  # The outbox id, by H-PTI.
+    # What overtook home's 201, from either side (R14).
+    early_provisions: list[Provision] = field(default_factory=list)
+    early_termination: str | None = None
+    early_updates: list[PolicyAssociationUpdateRequest] = field(default_factory=list)
+    early_requests: list[Bytes] = field(default_factory=list)
+
+
+@dataclass(slots=True, kw_only=True)
+class Roaming:
+    """Ends with the association at the AMF."""
+
+    leg: HomeLeg = field(default_factory=HomeLeg)
+    create_after: float = 0.0
+    create_failures: int = 0
+    ue_requests: dict[int, UeRequest] = field(default_factory=dict)  # By the UE's PTI.
+    confirmed: dict[int, bool] = field(default_factory=dict)  # Whether the UE holds home's UPSC.
+
+
+@dataclass(slots=True, kw_only=True)
+class VisitedRecord(UeRecord):
+    PTI_NAME = "v_pti"
+
+    roaming: Roaming = field(default_factory=Roaming)
+
+    @property
+    def home(self) -> HomeLeg:
+        return self.roaming.leg
+
+
+VisitedStep = Step[VisitedRecord, VpcfSettings]
