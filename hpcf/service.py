@@ -33,10 +33,16 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
         # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
         named = request.guami.plmnId if request.guami else request.servingPlmn
         home = step.settings.plmn
-        association, message = self.admit(step, request, home, named.plmn if named else home)
-        association.over_n24 = association.serving_plmn != home
-        if not association.over_n24:
-            namf.attach(step, context.namf_root(step, association))
+        serving = named.plmn if named else home
+        if not step.admits(serving):
+            raise ProblemError(
+                403, None, f"The request names {serving}, which is not the caller's."
+            )
+        association, message = self.admit(step, request, home, serving)
+        if serving == home:
+            context.attach_amf(step, association)
+        else:
+            association.consumer_plmn = serving
         if isinstance(message, UePolicyProvisioningRequest):
             self.on_ue_message(step, association, message)
         step.reply(self.created(step, association))

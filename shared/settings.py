@@ -63,6 +63,14 @@ class AmfSettings(Model):
     api_root: ApiRoot | None = None
 
 
+class UdrSettings(Model):
+    """With no `api_root`, the NRF finds the UDR. With neither, there is none."""
+
+    enabled: bool = True
+    api_root: ApiRoot | None = None
+    version: Choice[Literal["v1", "v2"]] = "v2"
+
+
 class DeliverySettings(Model):
     size_limit: Annotated[Int, Field(ge=SMALLEST_COMMAND, le=MAX_MESSAGE)] = 2000
     section_limit: Annotated[Int, Field(ge=SMALLEST_COMMAND, le=MAX_MESSAGE)] = 900
@@ -118,8 +126,13 @@ class Settings(Model):
     admin: AdminSettings = AdminSettings()
     store: StoreSettings = StoreSettings()
     amf: AmfSettings = AmfSettings()
+    udr: UdrSettings = UdrSettings()
     delivery: DeliverySettings = DeliverySettings()
     associations: AssociationSettings = AssociationSettings()
     eps_ursp: EpsUrspSettings = EpsUrspSettings()
     log: LogSettings = LogSettings()
     policy: Any = None  # A policy, or the path of its file. shared.policy reads it.
+
+    @property
+    def has_udr(self) -> bool:
+        return self.udr.enabled and self.udr.api_root is not None

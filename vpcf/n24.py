@@ -1,5 +1,7 @@
 """Our association with the H-PCF: creating it, keeping it, and deleting it (R14, R15, R16)."""
 
+from dataclasses import replace
+
 from shared.api import bodies
 from shared.api.ue_policy import (
     POLICIES,
@@ -13,7 +15,7 @@ from shared.delivery.backoff import LONGEST_SLOW_RETRY
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.sbi import uris
-from shared.sbi.message import Response
+from shared.sbi.message import Peer, Response
 from shared.sbi.problem import ProblemError, Refusal, read_refusal
 from shared.ue_policy.state import UeAssociation
 from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
@@ -40,8 +42,11 @@ def advance(step: VisitedStep, association: UeAssociation) -> None:
             step,
             CREATE,
             association.id,
-            partner.api_root + POLICIES,
+            (partner.api_root or "") + POLICIES,
             bodies.write(attributes.create_request(association, roaming, callback)),
+            peer=replace(
+                reports.peer(step), discovery={} if partner.api_root else _query(association)
+            ),
             lane=reports.lane(step),
             retry=Retry.NEVER,
         )
@@ -62,7 +67,7 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
     else:
         refusal = Refusal()
     if uri:
-        _delete(step, uri, request.association, request.lane)
+        _delete(step, uri, request.association, request.lane, replace(request.peer, discovery={}))
     return refusal.cause
 
 
@@ -104,7 +109,13 @@ def close(step: VisitedStep) -> int | None:
         if request.until is None:
             request.until = step.now + FAREWELL
     outbox.hurry(step, lane)
-    return _delete(step, home.uri, step.record.association_id, lane)
+    return _delete(step, home.uri, step.record.association_id, lane, reports.peer(step))
+
+
+def _query(association: UeAssociation) -> dict[str, str]:
+    """How the NRF finds the H-PCF (TS 29.510 6.2.3.2.3.1)."""
+    request = association.request
+    return {"target-nf-instance-id": request.hPcfId} if request.hPcfId else {"supi": request.supi}
 
 
 def _establish(step: VisitedStep, association: UeAssociation, uri: str, response: Response) -> bool:
@@ -165,13 +176,14 @@ def _start_over(step: VisitedStep, *, slowly: bool = False, after: float = 0.0) 
     roaming.create_failures += 1
 
 
-def _delete(step: VisitedStep, uri: str, association: str, lane: str) -> int:
+def _delete(step: VisitedStep, uri: str, association: str, lane: str, peer: Peer) -> int:
     return outbox.send(
         step,
         DELETE,
         association,
         uri,
         method="DELETE",
+        peer=peer,
         lane=lane,
         retry=Retry.PERSISTENT,
         within=2 * FAREWELL,

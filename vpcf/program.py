@@ -9,19 +9,18 @@ from shared.ue_policy import routes as ue_policy
 from vpcf import n24, provisions
 from vpcf.service import VisitedPcf
 from vpcf.settings import VpcfSettings
-from vpcf.state import VisitedRecord
 
 pcf = VisitedPcf()
 
 
-def routes(runtime: Runtime[VisitedRecord, VpcfSettings]) -> list[Route]:
+def routes(runtime: Runtime[VpcfSettings]) -> list[Route]:
     async def update_notify(call: Call) -> Response:
         provision = provisions.read(*bodies.read_with_parts(call.request, PolicyUpdate))
-        return await runtime.ask_by_id(call, pcf.update_notify, provision)
+        return await runtime.ask_by_id(pcf, call, pcf.update_notify, provision)
 
     async def terminate_notify(call: Call) -> Response:
         body = bodies.read(call.request, TerminationNotification)
-        return await runtime.ask_by_id(call, pcf.terminate_notify, body.cause)
+        return await runtime.ask_by_id(pcf, call, pcf.terminate_notify, body.cause)
 
     return [
         *ue_policy.routes(runtime, pcf),

@@ -4,10 +4,11 @@ import json
 
 from shared.api import bodies
 from shared.api.common import Json, to_base64
-from shared.api.ue_policy import Trigger
+from shared.api.ue_policy import SERVICE, Trigger
 from shared.delivery.state import Failure
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
+from shared.sbi.message import Peer
 from vpcf.state import VisitedStep
 
 UPDATE = "N24 update"
@@ -17,6 +18,11 @@ def lane(step: VisitedStep) -> str:
     return f"N24 {step.record.home.callback_id}"
 
 
+def peer(step: VisitedStep) -> Peer:
+    association = step.record.association
+    return Peer("PCF", SERVICE, plmn=association.home_plmn if association else None)
+
+
 def update(step: VisitedStep, attributes: Json) -> int:
     return outbox.send(
         step,
@@ -24,6 +30,7 @@ def update(step: VisitedStep, attributes: Json) -> int:
         step.record.association_id,
         f"{step.record.home.uri}/update",
         bodies.write(attributes),
+        peer=peer(step),
         lane=lane(step),
         retry=Retry.PERSISTENT,
     )

@@ -34,6 +34,8 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
 
     def create(self, step: VisitedStep, request: PolicyAssociationRequest) -> None:
         """Ask home first, but only for so long (R15)."""
+        if not step.admits(step.settings.plmn):
+            raise ProblemError(403, None, "Only this network's AMFs can create an association.")
         partner = step.settings.partner_of(request.supi)
         if not partner:
             raise ProblemError(400, "USER_UNKNOWN", "The SUPI is of no roaming partner.")
@@ -41,7 +43,7 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
             detail = "There is no roaming over wireline access (TS 29.525 B.2.1.2)."
             raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", detail)
         association, message = self.admit(step, request, partner.plmn, step.settings.plmn)
-        namf.attach(step, context.namf_root(step, association))
+        context.attach_amf(step, association)
         if isinstance(message, UePolicyProvisioningRequest):
             if association.features & PC5_FEATURES and message.pti in UE_PTIS:
                 ue_requests.expect_answer(step, message.pti)  # It goes home in the create.
@@ -197,6 +199,8 @@ def _notified(step: VisitedStep, callback_id: str) -> UeAssociation:
     association = step.record.association
     if not association or callback_id != step.record.home.callback_id:
         raise roster.not_found()
+    if not step.admits(association.home_plmn):
+        raise ProblemError(403, None, "Only the UE's home network can notify this association.")
     return association
 
 

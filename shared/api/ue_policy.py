@@ -24,7 +24,8 @@ from shared.api.common import (
 )
 from shared.api.namf import N2InfoContent
 
-POLICIES = "/npcf-ue-policy-control/v1/policies"
+SERVICE = "npcf-ue-policy-control"
+POLICIES = f"/{SERVICE}/v1/policies"
 
 
 class Feature(IntFlag):

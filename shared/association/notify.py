@@ -9,7 +9,7 @@ from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
-from shared.sbi.message import Response
+from shared.sbi.message import Peer, Response
 from shared.sbi.multipart import BodyPart
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
@@ -36,6 +36,8 @@ def send(
         step.warn("notification_impossible", operation=operation)
         return None
     uri, *alternates = _targets(association, operation)
+    nf_type = "PCF" if association.consumer_plmn else "AMF"
+    callback = association.CALLBACKS[operation == TERMINATE]
     return outbox.send(
         step,
         operation,
@@ -43,6 +45,7 @@ def send(
         uri,
         bodies.write({"resourceUri": association.uri(step.settings), **attributes}, parts),
         alternates=alternates,
+        peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
         lane=f"{operation} {association.id}",
         # A command is repeated by T3501, five times in all, and by nothing else.
         retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from shared.api.common import Json
+from shared.plmn import Plmn
 from shared.settings import Settings
 
 
@@ -18,10 +19,12 @@ class Subscriptions:
 @dataclass(slots=True, kw_only=True)
 class Association:
     COLLECTION: ClassVar[str]  # The path of the resources.
+    CALLBACKS: ClassVar[tuple[str, str]]  # 3gpp-Sbi-Callback of an update and of a termination.
 
     id: str
     features: int
     notification_uris: list[str]  # The one in use, then its alternates. May be empty.
+    consumer_plmn: Plmn | None = None  # Set if the consumer is another network's PCF.
     created: float
     seen: float  # When the consumer last showed that it knows the association.
     announced: bool = False  # The 201 has been given.

@@ -17,7 +17,7 @@ from shared.delivery.state import Command, DeliveryStep, Failure, Namf
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.sbi import uris
-from shared.sbi.message import Response
+from shared.sbi.message import Peer, Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import read_refusal
 
@@ -31,12 +31,13 @@ _NOT_TRANSFERRED = ("N1_MSG_NOT_TRANSFERRED", "N2_MSG_NOT_TRANSFERRED")
 _PC5_INFO = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
 
 
-def attach(step: DeliveryStep, root: str) -> None:
+def attach(step: DeliveryStep, root: str, discovery: dict[str, str]) -> None:
     """Begin with an AMF, or move to another. What the old one may not have passed on goes again."""
     delivery = step.record.delivery
     under_way = {request.id for request in step.record.outbox}
     detach(step)
-    delivery.namf = Namf(root=root, callback_id=delivery.namf.callback_id or step.new_id())
+    callback_id = delivery.namf.callback_id or step.new_id()
+    delivery.namf = Namf(root=root, discovery=discovery, callback_id=callback_id)
     for command in delivery.commands:
         command.resend |= command.paging or bool(under_way.intersection(command.transfers))
         command.paging, command.transfers = False, []
@@ -50,7 +51,8 @@ def detach(step: DeliveryStep) -> None:
         if request.operation != UNSUBSCRIBE:
             outbox.withdraw(step, request)
     if subscription := step.record.delivery.namf.subscription:
-        _unsubscribe(step, subscription, step.record.delivery.association, _lane(step))
+        association = step.record.delivery.association
+        _unsubscribe(step, subscription, association, _lane(step), _peer(step))
 
 
 def advance(
@@ -87,7 +89,7 @@ def on_subscribed(
     subscription = _subscription_uri(request, response) if response and response.ok else ""
     if request.id != namf.subscribing:  # The association has ended or moved meanwhile.
         if subscription:
-            _unsubscribe(step, subscription, request.association, request.lane)
+            _unsubscribe(step, subscription, request.association, request.lane, request.peer)
         return None
     namf.subscribing, namf.subscription = None, subscription
     if subscription:
@@ -113,6 +115,10 @@ def _lane(step: DeliveryStep) -> str:
     return f"namf {step.record.delivery.namf.root}"
 
 
+def _peer(step: DeliveryStep) -> Peer:
+    return Peer("AMF", "namf-comm", discovery=step.record.delivery.namf.discovery)
+
+
 def _post(step: DeliveryStep, operation: str, path: str, body: bodies.Body) -> int:
     delivery = step.record.delivery
     context = f"{delivery.namf.root}/namf-comm/v1/ue-contexts/{quote(step.record.supi, safe='@')}"
@@ -122,6 +128,7 @@ def _post(step: DeliveryStep, operation: str, path: str, body: bodies.Body) -> i
         delivery.association,
         context + path,
         body,
+        peer=_peer(step),
         lane=_lane(step),
         retry=Retry.AFTER_CRASH,
     )
@@ -144,13 +151,16 @@ def _subscription_uri(request: Outgoing, response: Response) -> str:
     return f"{request.uri}/{quote(created.n1n2NotifySubscriptionId, safe='')}"
 
 
-def _unsubscribe(step: DeliveryStep, subscription: str, association: str, lane: str) -> None:
+def _unsubscribe(
+    step: DeliveryStep, subscription: str, association: str, lane: str, peer: Peer
+) -> None:
     outbox.send(
         step,
         UNSUBSCRIBE,
         association,
         subscription,
         method="DELETE",
+        peer=peer,
         lane=lane,
         retry=Retry.AFTER_CRASH,
     )

@@ -58,6 +58,7 @@ class Namf:
     """Our standing with the UE's AMF."""
 
     root: str = ""
+    discovery: dict[str, str] = field(default_factory=dict)
     callback_id: str = ""
     subscription: str = ""  # The URI of the N1 subscription.
     subscribing: int | None = None

@@ -1,13 +1,13 @@
 """The one loop around every procedure: load, step, commit, and only then answer and send."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.policy.policy import Policy
 from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
-from shared.runtime.record import Outgoing, key_for_id, key_for_supi
+from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
 from shared.runtime.step import Note, Step
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
@@ -46,19 +46,23 @@ class Edge:
 
 @dataclass(slots=True)
 class _Waiter:
-    inform: Callable[[Response], None] | None
+    call: Call
     deadline: float = 0.0
     response: Response | None = None
     woken: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Runtime(Generic[R, S]):
+class Runtime(Generic[S]):
+    """Runs the procedures of every service of one PCF, each on its own kind of record."""
+
     def __init__(
-        self, procedures: Procedures[R, S], settings: S, policy: PolicySource, edge: Edge
+        self, services: Sequence[Procedures[Any, S]], settings: S, policy: PolicySource, edge: Edge
     ) -> None:
-        self.procedures = procedures
         self.settings = settings
-        self.records = Records(procedures.record_type, procedures.format, edge.store)
+        self._services = {
+            service.kind: (service, Records(service.record_type, service.format, edge.store))
+            for service in services
+        }
         self._policy = policy
         self._edge = edge
         self._waiters: dict[str, _Waiter] = {}
@@ -67,31 +71,35 @@ class Runtime(Generic[R, S]):
         self._steps = 0
         self._sending = True
 
-    def key_for_supi(self, supi: str) -> str:
-        return key_for_supi(self.procedures.kind, supi)
-
     def shed_if_overloaded(self) -> None:
         """New work is refused first, so that what we have taken on can finish."""
         if self._steps >= MAX_STEPS:
             self._edge.report(Note("create_shed", False, {}))
             raise _unavailable("NF_CONGESTION", "This PCF is overloaded.")
 
+    async def ask_by_supi(
+        self, service: Procedures[R, S], call: Call, supi: str, event: Event[R, S]
+    ) -> Response:
+        return await self._ask(key_for_supi(service.kind, supi), call, event)
+
     async def ask_by_id(
-        self, call: Call, procedure: Callable[[Step[R, S], str, *Args], None], *args: *Args
+        self,
+        service: Procedures[R, S],
+        call: Call,
+        procedure: Callable[[Step[R, S], str, *Args], None],
+        *args: *Args,
     ) -> Response:
         """Run a procedure on the record to which the identifier in the path leads."""
         identifier = call.params["id"]
-        key = key_for_id(self.procedures.kind, identifier)
+        key = key_for_id(service.kind, identifier)
         if not key:
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such resource.")
-        return await self.ask(key, lambda step: procedure(step, identifier, *args), call.inform)
+        return await self._ask(key, call, lambda step: procedure(step, identifier, *args))
 
-    async def ask(
-        self, key: str, event: Event[R, S], inform: Callable[[Response], None] | None = None
-    ) -> Response:
+    async def _ask(self, key: str, call: Call, event: Event[Any, S]) -> Response:
         """Run a peer's request, and return its answer once that is stored."""
         ticket = self._edge.random(6).hex()
-        waiter = self._waiters[ticket] = _Waiter(inform)
+        waiter = self._waiters[ticket] = _Waiter(call)
         try:
             await self.step(key, event, ticket)
             while not waiter.response:
@@ -108,12 +116,16 @@ class Runtime(Generic[R, S]):
             del self._waiters[ticket]
         return waiter.response
 
-    async def step(self, key: str, event: Event[R, S] | None = None, ticket: str = "") -> None:
+    async def step(self, key: str, event: Event[Any, S] | None = None, ticket: str = "") -> None:
         """With no event, only the timers run."""
+        kind = kind_of(key)
+        if kind not in self._services:
+            raise ProblemError(500, "SYSTEM_FAILURE", f"This release has no records like {key}.")
+        service, records = self._services[kind]
         self._steps += 1
         try:
-            async with self.records.lock(key):
-                await self._commit_and_perform(key, event, ticket)
+            async with records.lock(key):
+                await self._commit_and_perform(service, records, key, event, ticket)
         finally:
             self._steps -= 1
 
@@ -140,29 +152,37 @@ class Runtime(Generic[R, S]):
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _commit_and_perform(self, key: str, event: Event[R, S] | None, ticket: str) -> None:
-        loaded = await self.records.take(key)
+    async def _commit_and_perform(
+        self,
+        service: Procedures[R, S],
+        records: Records[R],
+        key: str,
+        event: Event[R, S] | None,
+        ticket: str,
+    ) -> None:
+        caller = self._waiters[ticket].call.caller if ticket else None
+        loaded = await records.take(key)
         for _ in range(MAX_ATTEMPTS):
             association = loaded.record.association_id
             generation, policy = self._policy.current
             now, seed = self._edge.clock(), self._edge.random(16)
-            step = Step(key, loaded.record, now, seed, self.settings, policy, ticket)
+            step = Step(key, loaded.record, now, seed, self.settings, policy, ticket, caller)
             try:
-                self.procedures.take(step, event, self._waiters, self._sending)
-                keep_for = self.procedures.keep_for(step)
-                await self.records.commit(step, loaded, keep_for, generation)
+                service.take(step, event, self._waiters, self._sending)
+                keep_for = service.keep_for(step)
+                await records.commit(step, loaded, keep_for, generation)
             except ProblemError:
                 if not loaded.cached:  # A refusal stands only if it rests on the stored record.
                     raise
-                loaded = await self.records.load(key)
+                loaded = await records.load(key)
             except ConflictError as conflict:
                 self._edge.report(Note("commit_conflict", False, {}))
-                loaded = self.records.parse(key, conflict.current)
+                loaded = records.parse(key, conflict.current)
             except StalePolicyError:
                 await self._policy.refresh()
                 if self._policy.current[0] == generation:
                     break
-                loaded = await self.records.load(key)
+                loaded = await records.load(key)
             else:
                 self._perform(step, association)
                 return
@@ -181,8 +201,8 @@ class Runtime(Generic[R, S]):
             if waiter and response.status >= 200:
                 waiter.response = response
                 waiter.woken.set()
-            elif waiter and waiter.inform:
-                waiter.inform(response)
+            elif waiter:
+                waiter.call.inform(response)
         for request in effects.requests:
             self._flights[request.flight] = step.key
             after_answer = bool(effects.responses)
@@ -193,6 +213,7 @@ class Runtime(Generic[R, S]):
     async def _send(
         self, key: str, flight: str, lease_end: float, request: Request, after_answer: bool
     ) -> None:
+        service, _ = self._services[kind_of(key)]
         if after_answer:  # A 201 must reach its socket before the first request about it does.
             await asyncio.sleep(0)
             await asyncio.sleep(0)
@@ -203,10 +224,10 @@ class Runtime(Generic[R, S]):
                 fields = {"method": request.method, "reason": str(error)}
                 self._edge.report(Note("no_answer", True, fields))
                 response = None
-            await self.step_or_leave(key, self.procedures.answered(flight, response))
+            await self.step_or_leave(key, service.answered(flight, response))
         del self._flights[flight]
 
-    async def step_or_leave(self, key: str, event: Event[R, S] | None = None) -> None:
+    async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
         """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
         try:
             await self.step(key, event)
@@ -225,7 +246,7 @@ def _wire(request: Outgoing) -> Request:
     headers = {"accept": "application/json, application/problem+json"}
     if request.content_type:
         headers["content-type"] = request.content_type
-    return Request(request.method, request.uri, headers, request.body)
+    return Request(request.method, request.uri, headers, request.body, request.peer)
 
 
 async def wait_at_most(event: asyncio.Event, timeout: float) -> None:

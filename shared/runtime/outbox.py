@@ -6,7 +6,7 @@ from shared.api.bodies import Body
 from shared.runtime.record import Outgoing, Retry
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
-from shared.sbi.message import Response
+from shared.sbi.message import Peer, Response
 from shared.sbi.problem import ProblemError, read_refusal
 
 MAX_LENGTH = 512
@@ -23,6 +23,7 @@ def send(
     uri: str,
     body: Body | None = None,
     *,
+    peer: Peer,
     lane: str,
     retry: Retry,
     method: str = "POST",
@@ -36,6 +37,7 @@ def send(
         operation=operation,
         association=association,
         lane=lane,
+        peer=peer,
         method=method,
         uris=[uri, *alternates],
         retry=retry,

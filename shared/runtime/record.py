@@ -5,6 +5,7 @@ from enum import StrEnum
 from hashlib import blake2b
 
 from shared.api.common import Bytes, Json
+from shared.sbi.message import Peer
 
 _DIGEST_DIGITS = 24
 
@@ -25,6 +26,7 @@ class Outgoing:
     operation: str
     association: str
     lane: str  # The requests of one lane go in order, one at a time.
+    peer: Peer
     method: str = "POST"
     uris: list[str]  # The one in use, then its alternates.
     content_type: str = ""
@@ -59,6 +61,7 @@ class Record:
     """All that one service knows of one subscriber."""
 
     supi: str = ""
+    policy: str = ""  # This subscriber's own policy, as JSON.
     serial: int = 0
     outbox: list[Outgoing] = field(default_factory=list)
     held: list[Held] = field(default_factory=list)
@@ -78,3 +81,7 @@ def key_for_id(kind: str, identifier: str) -> str | None:
     digest = identifier[:_DIGEST_DIGITS]
     is_ours = len(digest) == _DIGEST_DIGITS and not digest.strip("0123456789abcdef")
     return f"{kind}:{digest}" if is_ours else None
+
+
+def kind_of(key: str) -> str:
+    return key.partition(":")[0]

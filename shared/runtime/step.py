@@ -5,6 +5,7 @@ from hashlib import blake2b
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from shared.api.common import Json
+from shared.plmn import Plmn
 from shared.policy.policy import Policy
 from shared.runtime.record import Held, Outgoing, Record
 from shared.sbi.message import Response
@@ -47,7 +48,12 @@ class Step(Generic[R_co, S_co]):
     settings: S_co
     policy: Policy
     ticket: str = ""  # Names the peer's request, if one caused this step.
+    caller: Plmn | None = None  # That peer's network, if it is proven.
     effects: Effects = field(default_factory=Effects)
+
+    def admits(self, network: Plmn) -> bool:
+        """Whether the caller may act for that network."""
+        return self.caller in (None, network)
 
     def reply(self, response: Response) -> None:
         self.effects.responses.append((self.ticket, response))

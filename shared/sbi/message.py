@@ -4,8 +4,22 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from shared.plmn import Plmn
+
 JSON = "application/json"
 PROBLEM_JSON = "application/problem+json"
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    """Whom a request of ours is for: what routing, discovery and tokens need beside its URI."""
+
+    nf_type: str
+    service: str = ""  # The API that we call. Empty for a notification.
+    callback: str = ""  # The 3gpp-Sbi-Callback of a notification (TS 29.500 annex B).
+    plmn: Plmn | None = None  # Set if it is not our own.
+    # NRF query parameters. If the NRF finds a producer, its apiRoot replaces the URI's, if any.
+    discovery: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,9 +27,10 @@ class Request:
     """Header names are in lower case, here and in a Response."""
 
     method: str
-    uri: str  # Absolute.
+    uri: str  # Absolute, unless `peer` is to be discovered.
     headers: Mapping[str, str] = field(default_factory=dict)
     body: bytes = b""
+    peer: Peer | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +60,7 @@ class Call:
     request: Request
     params: Mapping[str, str]  # The path's variables, percent-decoded.
     inform: Callable[[Response], None]  # Sends a 1xx ahead of the final response.
+    caller: Plmn | None = None  # The sender's network, if a token, certificate or SEPP shows it.
 
 
 @dataclass(frozen=True, slots=True)

@@ -44,11 +44,12 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
     ]
 
 
-def subscriber_routes(runtime: Runtime[R, S], pcf: UePolicyProducer[R, S]) -> list[Route]:
+def subscriber_routes(runtime: Runtime[S], pcf: UePolicyProducer[R, S]) -> list[Route]:
     def route(method: str, path: str, procedure: Callable[[Step[R, S], Call], Response]) -> Route:
         async def handle(call: Call) -> Response:
-            key = runtime.key_for_supi(_supi(call))
-            return await runtime.ask(key, lambda step: step.reply(procedure(step, call)))
+            return await runtime.ask_by_supi(
+                pcf, call, _supi(call), lambda step: step.reply(procedure(step, call))
+            )
 
         return Route(method, "/ues/{supi}" + path, handle)
 

@@ -25,7 +25,7 @@ class Program(Generic[R, S]):
 
     settings_type: type[S]
     producer: UePolicyProducer[R, S]
-    routes: Callable[[Runtime[R, S]], list[Route]]
+    routes: Callable[[Runtime[S]], list[Route]]
 
 
 class Pcf(Generic[R, S]):
@@ -37,7 +37,7 @@ class Pcf(Generic[R, S]):
         self._edge = edge
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), edge)
-        self.runtime = Runtime(program.producer, settings, self.policy, edge)
+        self.runtime = Runtime([program.producer], settings, self.policy, edge)
         prefix = urlsplit(settings.sbi.root).path
         self.routes = [replace(r, path=prefix + r.path) for r in program.routes(self.runtime)]
         self.admin_routes = [

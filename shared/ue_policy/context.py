@@ -36,8 +36,15 @@ def notification_uris(step: UeStep, request: PolicyAssociationRequest) -> list[s
     return notify.addresses(step, request.notificationUri, alternates)
 
 
-def namf_root(step: UeStep, association: UeAssociation) -> str:
-    return step.settings.amf.api_root or uris.origin(association.request.notificationUri)
+def attach_amf(step: UeStep, association: UeAssociation) -> None:
+    """Its root is the configured one, else the NRF's, else that of the notification URI."""
+    request, root = association.request, step.settings.amf.api_root
+    discovery = {}
+    if request.guami and not root:
+        discovery["guami"] = request.guami.model_dump_json(include={"plmnId", "amfId"})
+    elif request.servingNfId and not root:
+        discovery["target-nf-instance-id"] = request.servingNfId
+    namf.attach(step, root or uris.origin(request.notificationUri), discovery)
 
 
 def observed(association: UeAssociation, update: PolicyAssociationUpdateRequest) -> set[str]:
@@ -89,7 +96,7 @@ def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpd
         backoff.on_reachable(step)
     if not association.over_n24 and _amf(before) != _amf(association.request):
         step.note("amf_relocated")
-        namf.attach(step, namf_root(step, association))
+        attach_amf(step, association)
         backoff.on_reachable(step)
 
 

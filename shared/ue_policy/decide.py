@@ -1,13 +1,9 @@
 """Asking the policy about one UE."""
 
-from functools import lru_cache
-
 from shared.api.ue_policy import Feature
-from shared.documents import Document, DocumentError
+from shared.association.subscriber_policy import subscriber_policy
 from shared.nas.messages import Classmark
-from shared.plmn import Plmn
 from shared.policy.decision import Decision, UeFacts
-from shared.policy.policy import Policy, compile_policy
 from shared.ue_policy.state import UeAssociation, UeStep
 
 
@@ -18,34 +14,6 @@ def decide(step: UeStep, association: UeAssociation) -> Decision:
 def supports(step: UeStep, capability: Classmark) -> bool | None:
     classmark = step.record.equipment.classmark
     return None if classmark is None else bool(classmark & capability)
-
-
-def subscriber_policy(step: UeStep) -> Policy | None:
-    if not step.record.policy:
-        return None
-    settings, delivery = step.settings, step.settings.delivery
-    try:
-        return _compiled(
-            step.record.policy,
-            settings.plmn,
-            settings.VISITED,
-            delivery.size_limit,
-            delivery.section_limit,
-        )
-    except DocumentError as error:  # It was stored under other limits.
-        step.warn("subscriber_policy_unusable", reason=str(error))
-        return None
-
-
-@lru_cache(maxsize=1024)
-def _compiled(text: str, plmn: Plmn, visited: bool, size_limit: int, section_limit: int) -> Policy:
-    return compile_policy(
-        Document.parse(text, "subscriber policy"),
-        plmn=plmn,
-        visited=visited,
-        size_limit=size_limit,
-        section_limit=section_limit,
-    )
 
 
 def _facts(step: UeStep, association: UeAssociation) -> UeFacts:

@@ -22,6 +22,8 @@ def require(step: UeStep, association_id: str) -> UeAssociation:
     association = find(step, association_id)
     if not association:
         raise not_found()
+    if not step.admits(association.consumer_plmn or step.settings.plmn):
+        raise ProblemError(403, None, "This association is another network's.")
     return association
 
 

@@ -13,22 +13,23 @@ from shared.ue_policy.producer import R, UePolicyProducer
 _N1_CONTENT = "/n1MessageContainer/n1MessageContent"
 
 
-def routes(runtime: Runtime[R, S], producer: UePolicyProducer[R, S]) -> list[Route]:
+def routes(runtime: Runtime[S], producer: UePolicyProducer[R, S]) -> list[Route]:
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded()
         request = bodies.read(call.request, PolicyAssociationRequest)
-        key = runtime.key_for_supi(request.supi)
-        return await runtime.ask(key, lambda step: producer.create(step, request))
+        return await runtime.ask_by_supi(
+            producer, call, request.supi, lambda step: producer.create(step, request)
+        )
 
     async def read(call: Call) -> Response:
-        return await runtime.ask_by_id(call, producer.read)
+        return await runtime.ask_by_id(producer, call, producer.read)
 
     async def update(call: Call) -> Response:
         body = bodies.read(call.request, PolicyAssociationUpdateRequest)
-        return await runtime.ask_by_id(call, producer.update, body)
+        return await runtime.ask_by_id(producer, call, producer.update, body)
 
     async def delete(call: Call) -> Response:
-        return await runtime.ask_by_id(call, producer.delete)
+        return await runtime.ask_by_id(producer, call, producer.delete)
 
     async def n1_message_notify(call: Call) -> Response:
         body, parts = bodies.read_with_parts(call.request, N1MessageNotification)
@@ -40,14 +41,16 @@ def routes(runtime: Runtime[R, S], producer: UePolicyProducer[R, S]) -> list[Rou
         if octets is None:
             raise bodies.invalid("MANDATORY_IE_MISSING", {_N1_CONTENT: "no part has this id"})
         message = bodies.read_nas(octets, _N1_CONTENT, cause="MANDATORY_IE_INCORRECT")
-        return await runtime.ask_by_id(call, producer.n1_message_notify, message)
+        return await runtime.ask_by_id(producer, call, producer.n1_message_notify, message)
 
     async def transfer_failure_notify(call: Call) -> Response:
         body = bodies.read(call.request, N1N2MsgTxfrFailureNotification)
         transfer = call.params["transfer"]
         if not (transfer.isascii() and transfer.isdigit() and len(transfer) < 20):
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such transfer.")
-        return await runtime.ask_by_id(call, producer.transfer_failure_notify, int(transfer), body)
+        return await runtime.ask_by_id(
+            producer, call, producer.transfer_failure_notify, int(transfer), body
+        )
 
     return [
         Route("POST", POLICIES, create),

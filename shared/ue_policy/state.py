@@ -16,12 +16,17 @@ FORMAT = 1
 @dataclass(slots=True, kw_only=True)
 class UeAssociation(Association):
     COLLECTION = POLICIES
+    CALLBACKS = ("Npcf_UEPolicyControl_UpdateNotify",) * 2
 
     request: PolicyAssociationRequest  # As updates have since changed it.
     home_plmn: Plmn
     serving_plmn: Plmn
-    over_n24: bool = False  # The consumer is a V-PCF, not an AMF.
     connect_state: str | None = None
+
+    @property
+    def over_n24(self) -> bool:
+        """Whether the consumer is a V-PCF, and not an AMF."""
+        return self.consumer_plmn is not None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -40,7 +45,6 @@ class UeRecord(DeliveryRecord):
     association: UeAssociation | None = None  # The one that delivers.
     superseded: list[UeAssociation] = field(default_factory=list)  # Not deleted yet; oldest first.
     equipment: Equipment = field(default_factory=Equipment)
-    policy: str = ""  # This subscriber's own policy, as JSON.
 
 
 UeStep = Step[UeRecord, Settings]
