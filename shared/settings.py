@@ -61,6 +61,7 @@ class AdminSettings(Model):
 
 class AmfSettings(Model):
     api_root: ApiRoot | None = None
+    flavor: Choice[Literal["standard", "free5gc", "open5gs"]] = "standard"
 
 
 class UdrSettings(Model):
