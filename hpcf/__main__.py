@@ -1,0 +1,3 @@
+from hpcf.cli import main
+
+main(prog_name="hpcf")

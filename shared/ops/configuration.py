@@ -1,0 +1,102 @@
+"""A configuration file and the policy that it names. Relative paths start at the file's folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import structlog
+from pydantic import BaseModel
+
+from shared.documents import Document, DocumentError
+from shared.runtime.procedures import S
+from shared.service.live_policy import compile_for
+
+M = TypeVar("M", bound=BaseModel)
+
+_NO_POLICY = "to have no sections, write `sections: []`"
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Configuration(Generic[S]):
+    """As it was at the start."""
+
+    path: Path
+    document: Document
+    settings: S
+    policy: Document
+
+    @classmethod
+    def read(cls, path: Path, settings_type: type[S]) -> "Configuration[S]":
+        """Raises DocumentError."""
+        document = Document.read(path)
+        settings = read_settings(document, path, settings_type)
+        return cls(path, document, settings, _read_policy(document, path))
+
+    def check_policy(self) -> None:
+        compile_for(self.settings, self.policy)
+
+    def error(self, key: str, cause: str) -> DocumentError:
+        """`key` is dotted, such as `sbi.listen`."""
+        return self.document.error(key.split("."), cause)
+
+    def policy_reader(self) -> Callable[[], Document]:
+        """It gives the policy of the start first, and from then on what the files hold."""
+        last: Document | None = None
+
+        def read() -> Document:
+            nonlocal last
+            last = self._reread(had_policy=last.data is not None) if last else self.policy
+            return last
+
+        return read
+
+    def _reread(self, had_policy: bool) -> Document:
+        new = Configuration.read(self.path, type(self.settings))
+        if had_policy and new.policy.data is None:  # A truncated save must not withdraw it all.
+            raise new.error("policy", f"this key is empty or gone; {_NO_POLICY}")
+        old = dict(self.settings)
+        if keys := [key for key, value in new.settings if key != "policy" and value != old[key]]:
+            log.warning("restart_needed", keys=keys)
+        return new.policy
+
+
+def read_settings(document: Document, path: Path, settings_type: type[S]) -> S:
+    settings = document.validate(settings_type)
+    if settings.store.source == "dir" and not settings.store.dir:
+        store = settings.store.model_copy(update={"dir": Path("state", settings.SERVICE)})
+        settings = settings.model_copy(update={"store": store})
+    return _anchored(settings, path.parent)
+
+
+def _read_policy(document: Document, path: Path) -> Document:
+    inline = document.child("policy")
+    if not isinstance(inline.data, str):
+        return inline
+    file = _anchored_value(Path(inline.data), path.parent)
+    try:
+        policy = Document.read(file)
+    except DocumentError as error:
+        if error.faults[0].line is None:  # The file as a whole is at fault: say who names it.
+            raise inline.error((), str(error)) from None
+        raise
+    if policy.data is None:
+        raise inline.error((), f"{file} is empty; {_NO_POLICY}")
+    return policy
+
+
+def _anchored(model: M, folder: Path) -> M:
+    """Every Path in the settings, so that a file finds the same data from any working directory."""
+    return model.model_copy(update={key: _anchored_value(value, folder) for key, value in model})
+
+
+def _anchored_value(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        return folder / (value.expanduser() if value.parts[:1] == ("~",) else value)
+    if isinstance(value, BaseModel):
+        return _anchored(value, folder)
+    if type(value) is tuple:
+        return tuple(_anchored_value(each, folder) for each in value)
+    return value

@@ -1,0 +1,80 @@
+"""One line on standard error for each event, ours or a library's."""
+
+import json
+import logging
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+import structlog
+from structlog.typing import EventDict, Processor
+
+from shared.settings import LogSettings
+
+
+def configure(settings: LogSettings) -> None:
+    is_terminal = sys.stderr.isatty()
+    render: list[Processor] = [_as_json]
+    if settings.format == "console" or (settings.format == "auto" and is_terminal):
+        colors = is_terminal and not os.environ.get("NO_COLOR")
+        console = structlog.dev.ConsoleRenderer(
+            colors=colors, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+        )
+        render = [_escape, console]
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper("iso"),
+            structlog.processors.format_exc_info,
+            *render,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(settings.level),
+        logger_factory=_StandardError,
+        cache_logger_on_first_use=True,
+    )
+    libraries = logging.ERROR if settings.level == "error" else logging.WARNING
+    logging.basicConfig(handlers=[_Libraries()], level=libraries, force=True)
+    logging.captureWarnings(True)
+
+
+class _StandardError:
+    def write(self, line: str) -> None:
+        """In one write, as workers share the stream. A full disk must not stop a delivery."""
+        with suppress(OSError):
+            sys.stderr.write(line + "\n")
+
+    debug = info = warning = error = write
+
+
+class _Libraries(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().log(
+            logging.ERROR if record.levelno >= logging.ERROR else logging.WARNING,
+            "library_message",
+            library=record.name,
+            message=record.getMessage(),
+            exc_info=record.exc_info,
+        )
+
+
+_encode = json.JSONEncoder(separators=(",", ":"), default=str).encode
+
+
+def _as_json(logger: Any, method: str, line: EventDict) -> str:
+    head = {key: line.pop(key) for key in ("timestamp", "level", "event")}
+    return _encode({**head, **line})
+
+
+def _escape(logger: Any, method: str, line: EventDict) -> EventDict:
+    """A peer's text must not begin a line of its own, or drive the terminal."""
+    for key, value in line.items():
+        if key == "exception":
+            line[key] = "\n".join("    " + _printable(each) for each in value.split("\n"))
+        elif isinstance(value, str) and not value.isprintable():
+            line[key] = _printable(value)
+    return line
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,107 @@
+"""What a replica counts and times. No label takes its value from a peer's text."""
+
+import os
+import re
+from functools import cache
+from http import HTTPStatus
+from time import perf_counter
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.metrics import disable_created_metrics
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from shared.sbi.message import Request, Response, Transport
+
+# prometheus_client reads it on import, and then keeps every value in a file in that folder.
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+
+_UE_POLICIES = "/npcf-ue-policy-control/v1/policies"
+# The `operation` label, by the method and the end of the URI. The first match counts.
+_OPERATIONS = {
+    "ue_policy_create": f"POST .*{_UE_POLICIES}",
+    "ue_policy_read": f"GET .*{_UE_POLICIES}/[^/]+",
+    "ue_policy_update": f"POST .*{_UE_POLICIES}/[^/]+/update",
+    "ue_policy_delete": f"DELETE .*{_UE_POLICIES}/[^/]+",
+    "n1n2_transfer": "POST .*/n1-n2-messages",
+    "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",
+    "n1n2_unsubscribe": "DELETE .*/n1-n2-messages/subscriptions/[^/]+",
+    "n1_message_notify": "POST .*/n1-message",
+    "n1n2_transfer_failure_notify": "POST .*/failure",
+    "update_notify": "POST .*/update",
+    "terminate_notify": "POST .*/terminate",
+}
+_OPERATION = re.compile("|".join(f"(?P<{name}>{uri})" for name, uri in _OPERATIONS.items()))
+_STATUSES = {None: "no_answer"} | {status.value: str(status.value) for status in HTTPStatus}
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        own = self._registry = CollectorRegistry()
+        events = Counter("pcf_events", "Events, as the log names them.", ["event"], registry=own)
+        requests = Counter(
+            "pcf_requests",
+            "SBI requests, received (in) and sent (out).",
+            ["direction", "operation", "status"],
+            registry=own,
+        )
+        durations = Histogram(
+            "pcf_request_duration_seconds",
+            "From an SBI request to its answer.",
+            ["direction", "operation"],
+            buckets=_BUCKETS,
+            registry=own,
+        )
+        self._events = cache(events.labels)
+        self._requests = cache(requests.labels)
+        self._durations = cache(durations.labels)
+        if folder := os.environ.get(SHARED_FOLDER):
+            self._registry = CollectorRegistry()
+            MultiProcessCollector(self._registry, folder)  # type: ignore[no-untyped-call]
+
+    def text(self) -> bytes:
+        """Of all workers together."""
+        return generate_latest(self._registry)
+
+    def count_event(self, event: str) -> None:
+        self._events(event).inc()
+
+    def count_request(
+        self, direction: str, method: str, uri: str, status: int | None, seconds: float
+    ) -> None:
+        match = _OPERATION.fullmatch(f"{method} {uri}")
+        operation = match.lastgroup if match else "other"
+        self._requests(direction, operation, _STATUSES.get(status, "other")).inc()
+        self._durations(direction, operation).observe(seconds)
+
+    def middleware(self) -> Middleware:
+        """It must be the outermost, to see errors as responses."""
+
+        @web.middleware
+        async def measure(request: web.Request, handler: Handler) -> web.StreamResponse:
+            start = perf_counter()
+            response = await handler(request)
+            path = request.rel_url.raw_path
+            self.count_request("in", request.method, path, response.status, perf_counter() - start)
+            return response
+
+        return measure
+
+
+class MeasuredTransport:
+    def __init__(self, transport: Transport, metrics: Metrics) -> None:
+        self._transport = transport
+        self._metrics = metrics
+
+    async def send(self, request: Request, timeout: float) -> Response:
+        start, status = perf_counter(), None
+        try:
+            response = await self._transport.send(request, timeout)
+            status = response.status
+            return response
+        finally:
+            seconds = perf_counter() - start
+            self._metrics.count_request("out", request.method, request.uri, status, seconds)

@@ -1,0 +1,131 @@
+"""One replica on real sockets: the place where store, client, routes and servers meet."""
+
+import asyncio
+import os
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+import structlog
+
+from shared.documents import Document, DocumentError
+from shared.ops import admin_port, ports
+from shared.ops.configuration import Configuration
+from shared.ops.metrics import MeasuredTransport, Metrics
+from shared.ops.orders import Orders
+from shared.runtime.engine import Edge
+from shared.runtime.step import Note
+from shared.sbi.app import make_app
+from shared.sbi.client import Client
+from shared.sbi.problem import ProblemError
+from shared.sbi.server import Server
+from shared.service.pcf import Pcf, Program
+from shared.store.interface import StoreUnavailableError
+from shared.store.opening import open_store
+from shared.store.settings import StoreSettings
+
+NF_TYPE = "PCF"  # Begins User-Agent and Server (TS 29.500 5.2.2.2).
+# Together they stay below the ten seconds that Docker waits before it kills.
+STREAM_GRACE = 5.0
+SEND_GRACE = 3.0
+ADMIN_GRACE = 1.0
+
+log = structlog.get_logger()
+
+
+async def serve(
+    program: Program[Any, Any],
+    configuration: Configuration[Any],
+    store: StoreSettings,
+    orders: Orders,
+    *,
+    shares_ports: bool = False,
+    publishes: bool = True,
+) -> None:
+    """Run until told to stop. Raises DocumentError or StoreSetupError if it cannot start."""
+    settings, metrics = configuration.settings, Metrics()
+    read_policy = configuration.policy_reader()
+    async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
+        client = Client(NF_TYPE)
+        stack.push_async_callback(client.close)
+        edge = Edge(
+            store=await stack.enter_async_context(open_store(store, settings.SERVICE)),
+            transport=MeasuredTransport(client, metrics),
+            clock=time.time,
+            random=os.urandom,
+            report=partial(_report, metrics),
+            offload=asyncio.to_thread,
+        )
+        pcf = Pcf(program, settings, read_policy, edge)
+        await _start(pcf, configuration, publishes)
+
+        async def ready() -> bool:
+            return not orders.stop.is_set() and pcf.policy.current[0] > 0 and await pcf.ready()
+
+        sbi_app = make_app(pcf.routes, server_name=NF_TYPE)
+        sbi_app.middlewares.insert(0, metrics.middleware())
+        sbi = Server(sbi_app)
+        admin = Server(admin_port.admin_app(pcf.admin_routes, ready, metrics), admin_port.LIMITS)
+
+        stack.push_async_callback(admin.stop, ADMIN_GRACE)
+        stack.push_async_callback(pcf.runtime.drain, SEND_GRACE)
+        stack.push_async_callback(sbi.stop, STREAM_GRACE)
+        with ports.blaming(configuration, "sbi.listen", settings.sbi.listen):
+            await sbi.start(*settings.sbi.listen, reuse_port=shares_ports)
+        with ports.blaming(configuration, "admin.listen", settings.admin.listen):
+            await admin.start(*settings.admin.listen, reuse_port=shares_ports)
+
+        async with _working(pcf, read_policy, orders):
+            log.info(
+                "started",
+                service=settings.SERVICE,
+                plmn=str(settings.plmn),
+                sbi=settings.sbi.root,
+                admin="{}:{}".format(*settings.admin.listen),
+                pid=os.getpid(),
+            )
+            await orders.stop.wait()
+            log.info("stopping", pid=os.getpid())
+    log.info("stopped", pid=os.getpid())
+
+
+async def _start(pcf: Pcf[Any, Any], configuration: Configuration[Any], publishes: bool) -> None:
+    if not publishes:  # Any generation in the store is later than this one, and so is adopted.
+        pcf.policy.current = 1, pcf.policy.current[1]
+    try:
+        with suppress(StoreUnavailableError):  # Then it is not ready, and `run` tries again.
+            await pcf.start()
+    except ProblemError as error:
+        raise configuration.error("store", error.detail) from None
+
+
+@asynccontextmanager
+async def _working(
+    pcf: Pcf[Any, Any], read_policy: Callable[[], Document], orders: Orders
+) -> AsyncIterator[None]:
+    """If one of these tasks fails, so does the process: without timers it would only seem well."""
+    async with asyncio.TaskGroup() as group:
+        tasks = group.create_task(pcf.run()), group.create_task(_reload(pcf, read_policy, orders))
+        yield
+        for task in tasks:
+            task.cancel()
+
+
+async def _reload(pcf: Pcf[Any, Any], read_policy: Callable[[], Document], orders: Orders) -> None:
+    while True:
+        await orders.next_reload()
+        try:
+            with suppress(DocumentError):  # `publish` has logged why.
+                await pcf.policy.publish(read_policy)
+                log.info("policy_reloaded", generation=pcf.policy.current[0])
+        except (StoreUnavailableError, ProblemError) as error:
+            log.warning("reload_failed", reason=str(error))
+        except Exception:  # The old policy is still in force, so the service can go on.
+            log.exception("reload_failed")
+
+
+def _report(metrics: Metrics, note: Note) -> None:
+    metrics.count_event(note.event)
+    (log.warning if note.warning else log.info)(note.event, **note.fields)

@@ -1,0 +1,3 @@
+from vpcf.cli import main
+
+main(prog_name="vpcf")
