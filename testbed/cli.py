@@ -1,0 +1,37 @@
+"""`pcf-testbed`. A command's module is imported only when it runs, so that start-up is quick."""
+
+from importlib import import_module
+
+import click
+
+# A command's module in testbed.commands, and its line in --help. It has the command's name there.
+COMMANDS = {
+    "demo": ("demo", "Start both PCFs, and show three roaming deliveries."),
+    "trial": ("trial", "Test a V-PCF or an H-PCF against TS 29.525."),
+    "amf": ("amf", "Run a simulated AMF and its UEs."),
+    "simulate": ("simulate", "Run both PCFs through random faults, in virtual time."),
+    "decode": ("codec", "Print a UE policy message as YAML."),
+    "encode": ("codec", "Print the hex of a message written in YAML."),
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = import_module(f"testbed.commands.{COMMANDS[cmd_name][0]}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+
+
+@click.group("pcf-testbed", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="roaming-pcf")
+def main() -> None:
+    """Simulated peers, demos and interop trials for 5G roaming policy."""
