@@ -1,14 +1,19 @@
 """The configuration keys that both PCFs have. docs/configuration.md describes each."""
 
 import re
+from hashlib import blake2b
 from ipaddress import ip_address
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from uuid import UUID
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from shared.documents.fields import Choice, Duration, Int, Model, PlmnField
+from shared.documents.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
 from shared.nas.messages import MAX_MESSAGE
+from shared.plmn import Plmn
 from shared.sbi import uris
+from shared.sbi.hosts import HostPattern
 from shared.store.settings import Address, StoreSettings
 
 SMALLEST_COMMAND = 13
@@ -31,17 +36,37 @@ Listen = Annotated[Address, BeforeValidator(_listen)]
 ApiRoot = Annotated[str, AfterValidator(_api_root)]
 
 
+class TlsSettings(Model):
+    """PEM files. With a certificate, the SBI port speaks TLS only."""
+
+    certificate: Path | None = None
+    key: Path | None = None  # If it is not in the certificate's file.
+    ca: Path | None = None  # Of our own network. Without it, the system's.
+    require_client_certificate: bool = True  # Once there is a CA to check it against.
+    key_log: Path | None = None
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key and not self.certificate:
+            raise ValueError("key needs a certificate")
+        return self
+
+
 class SbiSettings(Model):
     listen: Listen = Address("127.0.0.1", 7777)
     api_root: ApiRoot | None = None
     timeout: Duration = 5.0
     answer_wait: Duration = 2.0
+    tls: TlsSettings = TlsSettings()
+    allow: OneOrMany[Annotated[HostPattern, PlainValidator(HostPattern.parse)]] = ()
+    refuse_late_requests: bool = True
 
     @property
     def root(self) -> str:
         host, port = self.listen
+        scheme = "https" if self.tls.certificate else "http"
         return self.api_root or (
-            f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+            f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
         )
 
     @model_validator(mode="after")
@@ -62,6 +87,35 @@ class AdminSettings(Model):
 class AmfSettings(Model):
     api_root: ApiRoot | None = None
     flavor: Choice[Literal["standard", "free5gc", "open5gs"]] = "standard"
+
+
+class NrfSettings(Model):
+    api_root: ApiRoot | None = None
+    instance_id: UUID | None = None
+    set_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z.-]+$")] | None = None
+    priority: Annotated[Int, Field(ge=0, le=65535)] = 0
+    capacity: Annotated[Int, Field(ge=0, le=65535)] = 100
+
+
+class ScpSettings(Model):
+    api_root: ApiRoot | None = None
+    delegated_discovery: bool = False
+
+    @model_validator(mode="after")
+    def _has_someone_to_delegate_to(self) -> Self:
+        if self.delegated_discovery and not self.api_root:
+            raise ValueError("delegated_discovery needs api_root")
+        return self
+
+
+class SeppSettings(Model):
+    api_root: ApiRoot | None = None
+
+
+class OAuth2Settings(Model):
+    get_tokens: bool = False
+    nrf_keys: OneOrMany[Path] = ()  # With one, every service request needs a token.
+    allow_empty_audience: bool = False  # free5GC's NRF issues such tokens.
 
 
 class UdrSettings(Model):
@@ -103,6 +157,8 @@ class LogSettings(Model):
 
 class Partner(Model):
     plmn: PlmnField
+    ca: Path | None = None
+    get_tokens: bool | None = None  # In place of oauth2.get_tokens.
     n2_pc5_multipart: bool = False
 
 
@@ -126,6 +182,11 @@ class Settings(Model):
     sbi: SbiSettings = SbiSettings()
     admin: AdminSettings = AdminSettings()
     store: StoreSettings = StoreSettings()
+    nrf: NrfSettings = NrfSettings()
+    scp: ScpSettings = ScpSettings()
+    sepp: SeppSettings = SeppSettings()
+    oauth2: OAuth2Settings = OAuth2Settings()
+    partners: tuple[Partner, ...] = ()
     amf: AmfSettings = AmfSettings()
     udr: UdrSettings = UdrSettings()
     delivery: DeliverySettings = DeliverySettings()
@@ -136,4 +197,26 @@ class Settings(Model):
 
     @property
     def has_udr(self) -> bool:
-        return self.udr.enabled and self.udr.api_root is not None
+        return self.udr.enabled and (self.udr.api_root is not None or self.can_discover)
+
+    @property
+    def can_discover(self) -> bool:
+        return self.nrf.api_root is not None or self.scp.delegated_discovery
+
+    @property
+    def instance_id(self) -> str:
+        """The same at every replica and after a restart. It has to look like a version 4 UUID."""
+        seed = blake2b(f"{self.SERVICE} {self.plmn} {self.sbi.root}".encode(), digest_size=16)
+        return str(self.nrf.instance_id or UUID(bytes=seed.digest(), version=4))
+
+    @property
+    def partner_roots(self) -> dict[Plmn, str]:
+        """The apiRoots of those partners' PCFs that are configured."""
+        return {}
+
+    @model_validator(mode="after")
+    def _tokens_have_a_source(self) -> Self:
+        wanted = self.oauth2.get_tokens or any(partner.get_tokens for partner in self.partners)
+        if wanted and not self.nrf.api_root:
+            raise ValueError("get_tokens needs nrf.api_root")
+        return self

@@ -1,15 +1,15 @@
 """The V-PCF's configuration."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, ValidationInfo, field_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from shared.plmn import Plmn
 from shared.settings import ApiRoot, Partner, Settings, distinct_partners
 
 
 class HomePartner(Partner):
-    api_root: ApiRoot
+    api_root: ApiRoot | None = None
     combine: bool = False
 
 
@@ -27,6 +27,17 @@ class VpcfSettings(Settings):
         if any(partner.plmn == info.data.get("plmn") for partner in partners):
             raise ValueError(f"{info.data['plmn']} is this network; hpcf serves its subscribers")
         return partners
+
+    @model_validator(mode="after")
+    def _partners_can_be_found(self) -> Self:
+        for partner in self.partners:
+            if not partner.api_root and not self.can_discover:
+                raise ValueError(f"partner {partner.plmn} needs api_root, as there is no NRF")
+        return self
+
+    @property
+    def partner_roots(self) -> dict[Plmn, str]:
+        return {partner.plmn: partner.api_root for partner in self.partners if partner.api_root}
 
     def partner(self, plmn: Plmn) -> HomePartner | None:
         return next((partner for partner in self.partners if partner.plmn == plmn), None)

@@ -55,7 +55,8 @@ def system_failure(method: str, path: str) -> ProblemError:
 def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         inform = partial(bridge.inform, request)
-        call = Call(await _read(request, limits), dict(request.match_info), inform)
+        chain = bridge.client_certificates(request)
+        call = Call(await _read(request, limits), dict(request.match_info), inform, None, chain)
         return _web_response(await route.handler(call), server_name)
 
     return handle

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from http.client import responses as phrases
+from ssl import PEM_cert_to_DER_cert
 from typing import Any, cast
 
 from aiohttp import HttpVersion, HttpVersion11, web
@@ -37,6 +38,7 @@ class Peer:
         self.ssl_context = transport.get_extra_info("sslcontext")
         self.peername = transport.get_extra_info("peername")
         self.sockname = transport.get_extra_info("sockname")
+        self.certificates = _verified_chain(transport)  # Now, while the connection is there.
 
     def pause_reading(self) -> None:
         """The body is in memory already."""
@@ -174,6 +176,23 @@ def request_headers(request: web.Request) -> dict[str, str]:
     if request.version == _HTTP2:
         return dict(request.headers.items())
     return read_fields(request.raw_headers)
+
+
+def client_certificates(request: web.Request) -> tuple[bytes, ...]:
+    protocol: object = request.protocol
+    if isinstance(protocol, Peer):
+        return protocol.certificates
+    return _verified_chain(request.transport) if request.transport else ()
+
+
+def _verified_chain(transport: asyncio.Transport) -> tuple[bytes, ...]:
+    """A resumed session has no chain, only the client's own certificate."""
+    tls = transport.get_extra_info("ssl_object")
+    own = tls.getpeercert(binary_form=True) if tls else None
+    if not own:
+        return ()
+    chain = tls._sslobj.get_verified_chain() or ()  # Public only from Python 3.13 on.
+    return (own, *(PEM_cert_to_DER_cert(each.public_bytes()) for each in chain[1:]))
 
 
 def inform(request: web.Request, interim: Response) -> None:

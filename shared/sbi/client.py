@@ -3,7 +3,8 @@
 import asyncio
 import re
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from ssl import SSLContext, create_default_context
 from typing import NamedTuple
@@ -23,6 +24,9 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REOPEN_AFTER = 1.0
 
 
+Resolve = Callable[[str, int], Awaitable[Sequence[str]]]
+
+
 class _Origin(NamedTuple):
     scheme: str
     host: str
@@ -30,7 +34,10 @@ class _Origin(NamedTuple):
 
 
 class Client:
-    """A Transport. `ssl` gives the TLS context for a host; the default trusts the system's CAs."""
+    """A Transport. `ssl` gives the TLS context for a host; the default trusts the system's CAs.
+
+    `resolve` gives the addresses to try for a host and port, or raises to forbid the connection.
+    """
 
     def __init__(
         self,
@@ -38,8 +45,10 @@ class Client:
         *,
         limits: Limits = DEFAULT_LIMITS,
         ssl: Callable[[str], SSLContext] | None = None,
+        resolve: Resolve | None = None,
     ) -> None:
         self._user_agent = user_agent
+        self._resolve = resolve or _as_named
         self._limits = limits
         self._ssl = ssl or (lambda host: _system_trust())
         self._pools: dict[_Origin, _Pool] = {}
@@ -62,7 +71,9 @@ class Client:
         pool = self._pools.get(origin)
         if pool is None:
             forget = partial(self._pools.pop, origin, None)
-            pool = self._pools[origin] = _Pool(origin, self._limits, self._ssl, forget)
+            pool = self._pools[origin] = _Pool(
+                origin, self._limits, self._ssl, self._resolve, forget
+            )
         loop = asyncio.get_running_loop()
         exchange = Exchange(fields, request.body, on_interim, loop.create_future())
         timer = loop.call_later(timeout, exchange.fail, f"no answer in {timeout:g} s")
@@ -77,6 +88,10 @@ class Client:
         """Say GOAWAY to every peer. Requests still open get NoAnswerError."""
         self._closed = True
         await asyncio.gather(*(pool.close() for pool in self._pools.values()))
+
+
+async def _as_named(host: str, port: int) -> list[str]:
+    return [host]
 
 
 @cache
@@ -114,11 +129,13 @@ class _Pool:
         origin: _Origin,
         limits: Limits,
         ssl: Callable[[str], SSLContext],
+        resolve: Resolve,
         forget: Callable[[], object],
     ) -> None:
         self._origin = origin
         self._limits = limits
         self._ssl = ssl
+        self._resolve = resolve
         self._forget: Callable[[], object] | None = forget
         self._loop = asyncio.get_running_loop()
         self._queue: OrderedDict[Exchange, None] = OrderedDict()
@@ -192,13 +209,24 @@ class _Pool:
         self.dispatch()
 
     async def _connect(self) -> Outbound:
+        *others, last = await self._resolve(self._origin.host, self._origin.port)
+        for address in others:
+            with suppress(OSError):
+                return await self._connect_to(address)
+        return await self._connect_to(last)
+
+    async def _connect_to(self, address: str) -> Outbound:
         """Wait for the peer's SETTINGS too, so that no request goes beyond them or into a void."""
         scheme, host, port = self._origin
         context = self._ssl(host) if scheme == "https" else None
         if context:
             context.set_alpn_protocols(["h2"])
         transport, connection = await self._loop.create_connection(
-            lambda: Outbound(self, self._limits), host, port, ssl=context
+            lambda: Outbound(self, self._limits),
+            address,
+            port,
+            ssl=context,
+            server_hostname=host if context else None,
         )
         try:
             await connection.settled.wait()

@@ -48,6 +48,10 @@ class NoAnswerError(Exception):
     """The peer could not be reached, dropped the request, or did not answer in time."""
 
 
+class NotSentError(NoAnswerError):
+    """The peer has not seen the request, so it may safely go to another (TS 29.500 5.2.8)."""
+
+
 class Transport(Protocol):
     async def send(self, request: Request, timeout: float) -> Response:
         """Return the final response, whatever its status. Raises only NoAnswerError."""
@@ -61,6 +65,7 @@ class Call:
     params: Mapping[str, str]  # The path's variables, percent-decoded.
     inform: Callable[[Response], None]  # Sends a 1xx ahead of the final response.
     caller: Plmn | None = None  # The sender's network, if a token, certificate or SEPP shows it.
+    certificates: tuple[bytes, ...] = ()  # The client's verified chain in DER, its own first.
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from h2.errors import ErrorCodes
 from shared.sbi.connection import Connection
 from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
 from shared.sbi.limits import Limits
-from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.message import NoAnswerError, NotSentError, Response
 
 LAST_STREAM_ID = 2**31 - 1
 
@@ -31,7 +31,8 @@ class Exchange:
 
     def fail(self, reason: str) -> None:
         if not self.answer.done():
-            self.answer.set_exception(NoAnswerError(f"{self.fields[':authority']}: {reason}"))
+            error = NoAnswerError if self.attempts else NotSentError
+            self.answer.set_exception(error(f"{self.fields[':authority']}: {reason}"))
 
 
 class Owner(Protocol):

@@ -16,6 +16,16 @@ def origin(uri: str) -> str:
     return "".join(part or "" for part in match.group("scheme", "host", "port")) if match else ""
 
 
+def endpoint(uri: str) -> tuple[str, str, int]:
+    """Scheme, host and port, spelt in one way only. They are empty if the URI cannot be called."""
+    match = _ABSOLUTE.fullmatch(uri)
+    if not match:
+        return "", "", 0
+    scheme = match["scheme"].lower().removesuffix("://")
+    port = int(match["port"][1:]) if match["port"] else 443 if scheme == "https" else 80
+    return scheme, match["host"].lower().strip("[]").removesuffix("."), port
+
+
 def resolve(base: str, reference: str) -> str:
     """The callable URI that a `Location` means, or nothing."""
     if origin(reference):
