@@ -1,20 +1,20 @@
 """Answering a UE POLICY PROVISIONING REQUEST (TS 29.525 4.2.2.2.1.2, 4.2.2.2.1.3)."""
 
+from collections.abc import Callable
+
+from shared.policy.decision import Decision
 from hpcf.state import HomeStep
 from shared.api.ue_policy import Feature
 from shared.delivery import pc5, supervision, supplier
 from shared.delivery.state import UNKNOWN, Backoff
 from shared.nas.messages import PartType, UePolicyProvisioningRequest, UpdsCause
-from shared.ue_policy.decide import decide
 from shared.ue_policy.state import UeAssociation
 
 _V2X_BITS = 0x03  # Over PC5 and over Uu. We take any other bit as a request for ProSe.
 _N2_CLASSES = {PartType.V2XP: "V2X", PartType.PROSEP: "PROSE"}
 
 
-def answer(
-    step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest
-) -> None:
+def answer(step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest, decide: Callable[[], Decision]) -> None:
     if command := supervision.find(step, request.pti):  # The UE repeats itself: it has not got it.
         command.resend = True
         return
@@ -24,7 +24,7 @@ def answer(
         return
     step.record.equipment.asked_for_v2x |= PartType.V2XP in part_types
     step.record.equipment.asked_for_prose |= PartType.PROSEP in part_types
-    decision = decide(step, association)
+    decision = decide()
     upscs = [
         upsc
         for upsc, section in decision.sections.items()

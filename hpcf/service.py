@@ -3,6 +3,16 @@
 from hpcf import n24, provisioning
 from hpcf.settings import HpcfSettings
 from hpcf.state import HomeRecord, HomeStep
+from hpcf.udr import data, outcomes, write_back
+from hpcf.udr.derive import derive
+from shared.association.subscriber_policy import subscriber_policy
+from shared.nas.codec import decode
+from shared.nas.messages import UeStateIndication
+from shared.policy.decision import Decision, UeFacts
+from shared.runtime.record import Held
+from shared.udr import mirror
+from shared.ue_policy.facts import facts
+from shared.ue_policy.producer import CREATE
 from shared.api.common import Json
 from shared.api.ue_policy import (
     PC5_FEATURES,
@@ -14,6 +24,7 @@ from shared.delivery import namf, pc5, supplier
 from shared.delivery.state import Failure
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.runtime.record import Outgoing
+from shared.runtime.step import AnyStep
 from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
@@ -28,7 +39,7 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     record_type = HomeRecord
 
     def create(self, step: HomeStep, request: PolicyAssociationRequest) -> None:
-        if not _is_subscriber(step, request.supi):
+        if not is_subscriber(step, request.supi):
             raise ProblemError(400, "USER_UNKNOWN", "This network has no such subscriber.")
         # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
         named = request.guami.plmnId if request.guami else request.servingPlmn
@@ -38,17 +49,59 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
             raise ProblemError(
                 403, None, f"The request names {serving}, which is not the caller's."
             )
+        is_stranger = not step.record.sections
         association, message = self.admit(step, request, home, serving)
         if serving == home:
             context.attach_amf(step, association)
         else:
             association.consumer_plmn = serving
+        if step.settings.has_udr:
+            # A V-PCF will wait for us only as long as we would wait for it.
+            wait = step.settings.sbi.answer_wait / 2
+            listed = isinstance(message, UeStateIndication)
+            step.hold(CREATE, association.id, wait, None, stranger=is_stranger, listed=listed)
+        else:
+            step.reply(self.created(step, association))
+
+    def created(self, step: HomeStep, association: UeAssociation) -> Response:
+        octets = association.request.uePolReq
+        message = decode(octets) if octets and association is step.record.association else None
         if isinstance(message, UePolicyProvisioningRequest):
             self.on_ue_message(step, association, message)
-        step.reply(self.created(step, association))
+        return super().created(step, association)
+
+    def update(self, step: HomeStep, association_id: str, update: PolicyAssociationUpdateRequest) -> None:
+        """A proxy's copy of a create gets an association that the V-PCF never hears of."""
+        used, current = roster.require(step, association_id), step.record.association
+        is_twin = current and used.over_n24 and used.notification_uris == current.notification_uris
+        if current and used is not current and is_twin:
+            self.stop_delivering(step)
+            roster.resume(step, used)
+        super().update(step, association_id, update)
+
+    def udr_needs(self, step: HomeStep, association: UeAssociation) -> mirror.Needs:
+        return data.needs(step, association)
+
+    def extend(self, step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
+        return derive(step, association, ue, local).decision
+
+    def on_answer(self, step: HomeStep, request: Outgoing, response: Response | None) -> None:
+        super().on_answer(step, request, response)
+        association = step.record.association
+        if association and request.operation in (mirror.READ, mirror.SUBSCRIBE):
+            mirror.advance(step, data.needs(step, association))  # One answer may call for more.
+            for held in step.record.held:
+                if held.operation == CREATE and mirror.is_settled(step):
+                    held.deadline = step.now
+
+    def answer_held(self, step: HomeStep, held: Held) -> Response:
+        is_current = held.association == step.record.association_id
+        if held.operation == CREATE and is_current and held.context["stranger"] and step.record.udr.is_complete:
+            write_back.adopt_notes(step, listed=held.context["listed"])
+        return super().answer_held(step, held)
 
     def plan(self, step: HomeStep, association: UeAssociation) -> Plan:
-        if not _is_subscriber(step, step.record.supi):
+        if not is_subscriber(step, step.record.supi):
             lifetime.terminate(step, association, "UE_SUBSCRIPTION")
         plan = super().plan(step, association)
         if not association.over_n24 or n24.takes_n2_pc5(step, association):
@@ -67,6 +120,10 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
         return policy | subscriptions, parts
 
     def deliver(self, step: HomeStep, association: UeAssociation, plan: Plan) -> None:
+        if not association.announced:
+            return
+        if step.settings.has_udr and step.record.udr.is_complete:
+            _tell_udr_and_afs(step, association)
         if association.over_n24:
             n24.advance(step, association, plan.changes)
         else:
@@ -80,7 +137,7 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     def on_provisioning_request(
         self, step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest
     ) -> None:
-        provisioning.answer(step, association, request)
+        provisioning.answer(step, association, request, lambda: self.decide(step, association))
 
     def on_report(
         self, step: HomeStep, update: PolicyAssociationUpdateRequest, met: set[str]
@@ -109,11 +166,18 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
         # A create that the V-PCF had given up may have come last, and displaced the real one.
         superseded = step.record.superseded
         if not step.record.association and superseded and superseded[-1].over_n24:
-            roster.promote(step, superseded.pop())
-            step.note("association_resumed")
+            roster.resume(step, superseded[-1])
 
 
-def _is_subscriber(step: HomeStep, supi: str) -> bool:
+def _tell_udr_and_afs(step: HomeStep, association: UeAssociation) -> None:
+    ue = facts(step, association)
+    derived = derive(step, association, ue, step.policy.decide(ue, subscriber_policy(step)))
+    write_back.note_policy_set(step, derived)
+    write_back.note_transfers(step, derived)
+    outcomes.report(step, derived)
+
+
+def is_subscriber(step: AnyStep, supi: str) -> bool:
     """An SNPN's NAIs and wireline identifiers show no PLMN, so they count only if listed."""
     if supi.startswith("imsi-") or not step.policy.lists_subscribers:
         return step.settings.plmn.issued(supi) and step.policy.knows(supi)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from pydantic_core import to_json
+
 from shared.api import bodies
 from shared.api.ue_policy import (
     POLICIES,
@@ -73,11 +75,13 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
 
 def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[str]) -> int | None:
     """Tell home what it wants to know of the AMF's report."""
-    home = step.record.home
+    home, association = step.record.home, step.record.association
     if home.creating:  # A later attempt would carry the news itself.
         noted = update.model_copy(update={"triggers": sorted(met)})
         home.early_updates = [*home.early_updates[-MAX_EARLY:], noted]
-    elif home.uri and (report := subscriptions.for_home(home, update, met)):
+        while len(to_json(home.early_updates)) > outbox.MAX_OCTETS:
+            del home.early_updates[0]
+    elif association and home.uri and (report := subscriptions.for_home(home, association, update, met)):
         return reports.update(step, report)
     return None
 

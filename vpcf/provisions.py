@@ -8,6 +8,7 @@ from shared.api.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigge
 from shared.association.triggers import is_predefined
 from shared.delivery import pc5, supplier
 from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
+from shared.runtime import outbox
 from shared.sbi.problem import ProblemError
 from shared.ue_policy.state import UeAssociation
 from vpcf import relay, reports, subscriptions
@@ -76,5 +77,5 @@ def report_known(step: VisitedStep, association: UeAssociation, new: set[str]) -
     if Trigger.CON_STATE_CH in new and is_watched and association.connect_state == "CONNECTED":
         report["triggers"] = [*report.get("triggers", ()), Trigger.CON_STATE_CH]
         report["connectState"] = association.connect_state
-    if report:
+    if report and not outbox.is_full(step):
         reports.update(step, report)

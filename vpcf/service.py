@@ -1,5 +1,7 @@
 """Npcf_UEPolicyControl for inbound roamers: producer for the AMF, consumer of home."""
 
+from pydantic_core import to_json
+
 from shared.api import bodies
 from shared.api.common import WIRELINE_RAT_TYPES, Json
 from shared.api.ue_policy import (
@@ -14,17 +16,20 @@ from shared.delivery import namf, supplier
 from shared.delivery.state import Command, Failure
 from shared.nas.codec import encode
 from shared.nas.messages import UE_PTIS, DeliveryResult, UePolicyProvisioningRequest
+from shared.policy.decision import Decision, UeFacts
+from shared.udr.mirror import READ, Needs
+from shared.runtime import outbox
 from shared.runtime.record import Held, Outgoing
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
 from shared.ue_policy import context, roster
-from shared.ue_policy.producer import Plan, UePolicyProducer
+from shared.ue_policy.producer import CREATE, Plan, UePolicyProducer
 from shared.ue_policy.state import UeAssociation
-from vpcf import n24, provisions, relay, reports, subscriptions, ue_requests
+from vpcf import n24, provisions, relay, reports, subscriptions, udr, ue_requests
 from vpcf.settings import VpcfSettings
 from vpcf.state import MAX_EARLY, Provision, Roaming, VisitedRecord, VisitedStep
 
-CREATE, UPDATE_NOTIFY, TERMINATE = "create", "update notify", "terminate"
+UPDATE_NOTIFY, TERMINATE = "update notify", "terminate"
 
 
 class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
@@ -55,7 +60,10 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
     def on_report(
         self, step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[str]
     ) -> int | None:
-        return n24.forward(step, update, met)
+        awaited = n24.forward(step, update, met)
+        if awaited:
+            outbox.require_room(step)
+        return awaited
 
     def on_immediate_report(
         self,
@@ -80,6 +88,12 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
     ) -> Subscriptions:
         return subscriptions.union(step.record.home, super().subscriptions(step, association, plan))
 
+    def udr_needs(self, step: VisitedStep, association: UeAssociation) -> Needs:
+        return udr.needs(step, association)
+
+    def extend(self, step: VisitedStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
+        return udr.extend(step, association, ue, local)
+
     # Home's side.
 
     def update_notify(self, step: VisitedStep, callback_id: str, provision: Provision) -> None:
@@ -89,6 +103,8 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
             _keep_until_created(step, provision)
             step.reply(Response(204))
             return
+        if provision.ue_policy is None:  # A command's result always finds room.
+            outbox.require_room(step)
         new = provisions.apply(step, association, provision)
         if not home.features & Feature.ImmediateReport:
             provisions.report_known(step, association, new)
@@ -118,18 +134,14 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
             n24.on_update_answer(step, request, response)
         else:
             super().on_answer(step, request, response)
+            if request.operation == READ and step.record.association:
+                udr.on_read(step, step.record.association)
 
     def answer_held(self, step: VisitedStep, held: Held) -> Response:
         association = roster.find(step, held.association)
-        if held.operation == CREATE and association:
-            return self.created(step, association)
         if held.operation == CREATE and held.context.get("user_unknown"):
             return ProblemError(
                 400, "USER_UNKNOWN", "The home network has no such user."
-            ).response()
-        if held.operation == CREATE:
-            return ProblemError(
-                409, None, "Later creates for the SUPI replaced this one."
             ).response()
         if held.operation == UPDATE_NOTIFY and association and (new := held.context["report"]):
             values = subscriptions.current_values(step.record.home, association, new)
@@ -212,4 +224,4 @@ def _keep_until_created(step: VisitedStep, provision: Provision) -> None:
     early.append(provision)
     if len(early) > MAX_EARLY:
         raise ProblemError(429, "NF_CONGESTION_RISK", "Too many notifications precede the 201.")
-    relay.require_room(step, sum(len(each.ue_policy or b"") for each in early))
+    relay.require_room(step, len(to_json(early, bytes_mode="base64")))

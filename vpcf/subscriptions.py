@@ -64,7 +64,7 @@ def union(home: HomeLeg, ours: Subscriptions) -> Subscriptions:
     return triggers.subscriptions({*ours.triggers, *home.wants.triggers}, pras | ours.pras)
 
 
-def for_home(home: HomeLeg, update: PolicyAssociationUpdateRequest, met: Collection[str]) -> Json:
+def for_home(home: HomeLeg, association: UeAssociation, update: PolicyAssociationUpdateRequest, met: Collection[str]) -> Json:
     """The update that home should get of the AMF's. It is empty if home should get none."""
     wanted = {*home.wants.triggers, *(t for t, f in _UNSUBSCRIBED.items() if home.features & f)}
     reported: list[str] = []
@@ -73,7 +73,7 @@ def for_home(home: HomeLeg, update: PolicyAssociationUpdateRequest, met: Collect
         if trigger in met and trigger in wanted:
             value = getattr(update, name)
             if trigger is Trigger.PRA_CH:
-                value = _statuses_for_home(home, value or {})
+                value = _statuses_for_home(home, association, value or {})
             if value:
                 values[name] = value
             if value or trigger in _UNSUBSCRIBED:
@@ -88,17 +88,17 @@ def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection
     is_watched = Trigger.CON_STATE_CH in association.told.triggers
     known = {
         Trigger.LOC_CH: request.userLoc,
-        Trigger.PRA_CH: _statuses_for_home(home, association.presence),
+        Trigger.PRA_CH: _statuses_for_home(home, association, association.presence),
         Trigger.PLMN_CH: attributes.serving_plmn(association),
         Trigger.CON_STATE_CH: association.connect_state if is_watched else None,
     }
     return {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}
 
 
-def _statuses_for_home(home: HomeLeg, statuses: Mapping[str, Json]) -> Json:
+def _statuses_for_home(home: HomeLeg, association: UeAssociation, statuses: Mapping[str, Json]) -> Json:
     ids = {alias: pra_id for pra_id, alias in home.pra_aliases.items()}
     if any(map(is_predefined, ids)):  # It may be a set, whose members we cannot know.
-        ids |= {pra_id: pra_id for pra_id in statuses if is_predefined(pra_id)}
+        ids |= {pra_id: pra_id for pra_id in statuses.keys() - association.told.pras if is_predefined(pra_id)}
     return {
         ids[alias]: info | {"praId": ids[alias]} if info.get("praId") == alias else info
         for alias, info in statuses.items()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from shared.api.common import ApiModel, Json, RefToBinaryData
 from shared.nas.codec import decode
@@ -30,7 +30,7 @@ class Body(NamedTuple):
 
 def write(root: Json, parts: Sequence[multipart.BodyPart] = ()) -> Body:
     """None is written as null, so leave out what is absent. A model leaves out its own."""
-    text = to_json(root, exclude_none=True)
+    text = to_json(root, exclude_none=True, inf_nan_mode="null")
     return Body(*multipart.encode(text, parts)) if parts else Body(JSON, text)
 
 
@@ -53,6 +53,14 @@ def read_with_parts(message: Request | Response, model: type[M]) -> tuple[M, dic
         raise ProblemError(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {JSON} or {MULTIPART}")
     root, parts = multipart.decode(message.headers["content-type"], message.body)
     return _validate(root, model), parts
+
+
+def is_json(text: bytes) -> bool:
+    try:
+        from_json(text, allow_inf_nan=False)
+    except ValueError:
+        return False
+    return not _too_deep(text)
 
 
 def binary_part(parts: Mapping[str, bytes], reference: RefToBinaryData) -> bytes | None:

@@ -36,6 +36,7 @@ def send(
         step.warn("notification_impossible", operation=operation)
         return None
     uri, *alternates = _targets(association, operation)
+    restated = {} if operation == TERMINATE else association.restated(step.settings)
     nf_type = "PCF" if association.consumer_plmn else "AMF"
     callback = association.CALLBACKS[operation == TERMINATE]
     return outbox.send(
@@ -43,7 +44,7 @@ def send(
         operation,
         association.id,
         uri,
-        bodies.write({"resourceUri": association.uri(step.settings), **attributes}, parts),
+        bodies.write({"resourceUri": association.uri(step.settings), **restated, **attributes}, parts),
         alternates=alternates,
         peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
         lane=f"{operation} {association.id}",
@@ -58,7 +59,11 @@ def pending(step: AnyStep, association: Association, operation: str) -> Outgoing
 
 def relocate(step: AnyStep, association: Association, notification_uris: list[str]) -> None:
     """The consumer has a new address. What the old one has not taken goes there."""
+    if notification_uris == association.notification_uris:
+        return
     association.notification_uris = notification_uris
+    if association.termination and not pending(step, association, TERMINATE):
+        association.ends_at = None  # So the request goes again.
     for operation in OPERATIONS:
         request = pending(step, association, operation)
         if request and notification_uris:

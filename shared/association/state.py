@@ -29,9 +29,20 @@ class Association:
     seen: float  # When the consumer last showed that it knows the association.
     announced: bool = False  # The 201 has been given.
     told: Subscriptions = field(default_factory=Subscriptions)
+    last_changes: list[str] = field(default_factory=list)  # praIds, and "" for the triggers.
+    restate: bool = False  # Those changes may not have arrived.
+    last_update: str = ""  # A digest, to know a repeat by.
     presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.
     termination: str | None = None  # The cause, once we have asked for the end.
     ends_at: float | None = None  # If the consumer has not deleted or claimed it by then.
 
+    def restated(self, settings: Settings) -> Json:
+        """What every PolicyUpdate must repeat for this consumer."""
+        return {}
+
     def uri(self, settings: Settings) -> str:
-        return f"{settings.sbi.root}{self.COLLECTION}/{self.id}"
+        return self.uri_of(self.id, settings)
+
+    @classmethod
+    def uri_of(cls, association_id: str, settings: Settings) -> str:
+        return f"{settings.sbi.root}{cls.COLLECTION}/{association_id}"

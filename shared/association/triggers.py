@@ -3,7 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from shared.api.common import Json
+from hashlib import blake2b
+from shared.api.common import ApiModel, Json
+from shared.association.subscriber_policy import subscriber_policy
+from shared.plmn import Plmn
+from shared.runtime.record import Outgoing
+from shared.sbi.message import Response
 from shared.association import notify
 from shared.association.state import Association, Subscriptions
 from shared.runtime.step import AnyStep
@@ -24,28 +29,42 @@ def subscriptions(triggers: Iterable[str], pras: Mapping[str, Mapping[str, Any]]
 def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json:
     """The attributes that take the consumer to `wanted`. The caller must send them."""
     told = association.told
+    doubted = association.last_changes if association.restate else []
     # A notification on its way could arrive later, and undo what we say now.
-    if told == wanted or notify.pending(step, association, notify.TRIGGERS):
+    if (told == wanted and not doubted) or notify.pending(step, association, notify.TRIGGERS):
         return {}
     changes: Json = {}
-    if told.triggers != wanted.triggers:
+    if told.triggers != wanted.triggers or "" in doubted:
         changes["triggers"] = wanted.triggers or None
-    areas = {
-        pra_id: wanted.pras.get(pra_id)
-        for pra_id in (*told.pras, *wanted.pras)
-        if told.pras.get(pra_id) != wanted.pras.get(pra_id)
-    }
+    changed = [i for i in {**told.pras, **wanted.pras} if told.pras.get(i) != wanted.pras.get(i)]
+    areas = {pra_id: wanted.pras.get(pra_id) for pra_id in (*changed, *filter(None, doubted))}
     if areas:
         changes["pras"] = areas if wanted.pras else None
         kept = association.presence.items() if wanted.pras else ()
-        association.presence = {pra_id: info for pra_id, info in kept if pra_id not in areas}
-    association.told = wanted
+        association.presence = {pra_id: info for pra_id, info in kept if pra_id not in changed}
+    association.told, association.restate = wanted, False
+    association.last_changes = [*areas, *([""] if "triggers" in changes else [])]
     return changes
 
 
-def provision(step: AnyStep, association: Association, wanted: Subscriptions) -> int | None:
+def on_update(association: Association, update: ApiModel) -> None:
+    """A consumer that repeats an update has not had our answer to it."""
+    digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
+    association.restate |= digest == association.last_update
+    association.last_update = digest
+    if not association.restate:
+        association.last_changes = []
+
+
+def on_answer(association: Association, request: Outgoing, response: Response | None) -> None:
+    """What a refused notification said goes with our next answer, or our next change."""
+    if request.operation == notify.TRIGGERS and not (response and response.ok):
+        association.restate = True
+
+
+def provision(step: AnyStep, association: Association, wanted: Subscriptions, *, again: bool = False) -> int | None:
     """Notify the consumer of what has changed. Return the notification under way, if any."""
-    if association.announced and not association.termination:
+    if association.announced and not association.termination and (again or association.told != wanted):
         changes = tell(step, association, wanted)
         if changes:
             return notify.send(step, association, notify.TRIGGERS, changes)
@@ -59,6 +78,18 @@ def record_presence(association: Association, statuses: Mapping[str, Json]) -> N
         has_room = len(association.presence) < 2 * MAX_PRAS or pra_id in association.presence
         if pra_id in association.told.pras or (is_predefined(pra_id) and has_room):
             association.presence[pra_id] = info
+
+
+def present_in(step: AnyStep, association: Association, tai: tuple[Plmn, str] | None) -> frozenset[str]:
+    """Until the AMF has reported on an area, its tracking areas are the best guess."""
+    own = subscriber_policy(step)
+    areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
+    states = {pra_id: info.get("presenceState") for pra_id, info in association.presence.items()}
+    if tai and areas:
+        here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1]}
+        guessed = (i for i, area in areas.items() if here in area.get("trackingAreaList", ()))
+        states = dict.fromkeys(guessed, "IN_AREA") | states
+    return frozenset(pra_id for pra_id, state in states.items() if state == "IN_AREA")
 
 
 def is_predefined(pra_id: str) -> bool:

@@ -29,6 +29,7 @@ def pause(step: DeliveryStep, backoff: Backoff, failure: Failure | None) -> None
         backoff.awaits_connection |= failure is not None
     backoff.until = step.now + max(delay, asked)
     backoff.failures += 1
+    backoff.silences += failure is None
     backoff.policy = ""
 
 

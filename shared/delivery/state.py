@@ -32,6 +32,7 @@ class Backoff:
     """A pause after a failure."""
 
     failures: int = 0
+    silences: int = 0  # Since the UE last had all that it should.
     until: float = 0.0
     firm: bool = False  # The AMF asked for it, so nothing cuts it short.
     awaits_connection: bool = False

@@ -25,6 +25,7 @@ from shared.nas.messages import (
 from shared.policy.decision import Section
 
 MAX_REJECTS = 8
+FEWEST_SECTIONS = 16
 
 
 class Change(NamedTuple):
@@ -46,7 +47,13 @@ def on_registration(step: DeliveryStep, listed: Iterable[int] | None, same_ue: b
 def pending(step: DeliveryStep, wanted: Mapping[int, Section]) -> list[Change]:
     """The instructions that wait. Deletions come first, to free their rules' precedences."""
     record, delivery = step.record, step.record.delivery
-    changes = [Change(Instruction(upsc), DELETED) for upsc in record.sections if upsc not in wanted]
+    # Until we have read the UDR, a section that we cannot account for may be one of the UDR's.
+    is_sure = record.udr.is_complete
+    changes = [
+        Change(Instruction(upsc), DELETED)
+        for upsc, digest in record.sections.items()
+        if upsc not in wanted and (is_sure or digest != UNKNOWN)
+    ]
     changes += [
         Change(section.instruction, section.digest)
         for upsc, section in wanted.items()
@@ -93,6 +100,8 @@ def next_command(step: DeliveryStep, changes: list[Change]) -> Command | None:
     requested = set(delivery.requested)
     changes = sorted(changes, key=lambda change: change.instruction.upsc not in requested)
     delivery.ue_pti, delivery.requested = None, []
+    # A command that a V-PCF cannot relay within our five T3501s would otherwise fail for ever.
+    changes = changes[: max(MAX_RESULTS >> delivery.backoff.silences, FEWEST_SECTIONS)]
     sublist, own = take(step, changes, step.settings.delivery.size_limit - COMMAND_HEADER)
     return Command(pti=pti, octets=encode(ManageUePolicyCommand(pti, (sublist,))), own=own)
 
@@ -117,7 +126,7 @@ def on_result(step: DeliveryStep, command: Command, result: DeliveryResult) -> N
         else:
             record.sections[upsc] = digest
     if not (delivery.backoff.firm and step.now < delivery.backoff.until):
-        delivery.backoff = Backoff()
+        delivery.backoff = Backoff(silences=delivery.backoff.silences)
 
 
 def reject_request(step: DeliveryStep, pti: int, cause: UpdsCause) -> None:

@@ -79,6 +79,15 @@ def encode_instruction(instruction: Instruction) -> bytes:
     return block(uint(instruction.upsc, 2, "UPSC") + parts, 2, "instruction")
 
 
+def read_parts(reader: Reader) -> tuple[Part, ...]:
+    """The contents of a section (figure D.6.2.6), to the reader's end."""
+    parts = []
+    while reader:
+        part = reader.block(2, "UE policy part", least=1)
+        parts.append(Part(part.uint(1, "UE policy part type"), part.rest()))
+    return tuple(parts)
+
+
 def _read_sublists(reader: Reader) -> tuple[Sublist, ...]:
     entries = reader.block(2, "UE policy section management list", least=9)
     sublists = []
@@ -94,12 +103,7 @@ def _read_sublists(reader: Reader) -> tuple[Sublist, ...]:
 
 def _read_instruction(reader: Reader) -> Instruction:
     instruction = reader.block(2, "instruction", least=2)
-    upsc = instruction.uint(2, "UPSC")
-    parts = []
-    while instruction:
-        part = instruction.block(2, "UE policy part", least=1)
-        parts.append(Part(part.uint(1, "UE policy part type"), part.rest()))
-    return Instruction(upsc, tuple(parts))
+    return Instruction(instruction.uint(2, "UPSC"), read_parts(instruction))
 
 
 def _write_sublist(sublist: Sublist) -> bytes:

@@ -9,7 +9,7 @@ from shared.sbi import uris
 from shared.sbi.message import Peer, Response
 from shared.sbi.problem import ProblemError, read_refusal
 
-MAX_LENGTH = 512
+MAX_LENGTH, MAX_OCTETS = 512, 2**20
 MAX_REDIRECTS = 5
 LEASE_MARGIN = 2.0  # For storing the answer, after the request's own time-out.
 FIRST_RETRY, LONGEST_RETRY = 0.25, 10.0
@@ -87,14 +87,16 @@ def is_withdrawn(request: Outgoing) -> bool:
     return request.until == 0.0
 
 
-def is_full(step: AnyStep) -> bool:
-    return len(step.record.outbox) >= MAX_LENGTH
+def is_full(step: AnyStep, share: int = 1) -> bool:
+    waiting = step.record.outbox
+    octets = sum(len(request.body) for request in waiting)
+    return len(waiting) > share * MAX_LENGTH or octets > share * MAX_OCTETS
 
 
-def require_room(step: AnyStep) -> None:
+def require_room(step: AnyStep, share: int = 1) -> None:
     """Refuse new work for a UE whose peers do not take what we already have for them."""
-    if is_full(step):
-        detail = f"{MAX_LENGTH} requests for this UE are waiting for an answer"
+    if is_full(step, share):
+        detail = "Too many requests for this UE are waiting for a peer's answer."
         raise ProblemError(429, "NF_CONGESTION_RISK", detail, headers={"retry-after": "5"})
 
 

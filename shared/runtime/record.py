@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 from shared.api.common import Bytes, Json
 from shared.sbi.message import Peer
+from shared.udr.state import Mirror
 
 _DIGEST_DIGITS = 24
 
@@ -65,6 +66,7 @@ class Record:
     serial: int = 0
     outbox: list[Outgoing] = field(default_factory=list)
     held: list[Held] = field(default_factory=list)
+    udr: Mirror = field(default_factory=Mirror)
 
     @property
     def association_id(self) -> str:

@@ -2,10 +2,11 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Generic
+from functools import cache
+from typing import Any, Generic
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -34,10 +35,13 @@ def require_format(key: str, stored: Stored, known: int) -> None:
         raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} {reason}.")
 
 
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
 class Records(Generic[R]):
     def __init__(self, record_type: type[R], format: int, store: Store) -> None:
         self._record_type = record_type
-        self._adapter = TypeAdapter(record_type)
+        self._adapter: TypeAdapter[R] = _adapter(record_type)
         self._format = format
         self._store = store
         self._cache: OrderedDict[str, Loaded[R]] = OrderedDict()

@@ -32,6 +32,7 @@ class Head:
 
     generation: int
     digest: str
+    file_digest: str  # Of the last policy that came from a file, and not from the admin API.
     section_limit: int  # All replicas must cut sections alike.
     shard: int = 0  # The first that the rollout has not finished.
     done: int = 0
@@ -71,31 +72,49 @@ class LivePolicy:
         self._lock = asyncio.Lock()
         self._reading = asyncio.Lock()  # The last to ask is the last to publish.
         self._unusable = 0  # A generation that does not compile under this replica's limits.
+        self._file_digest = _digest(document)
         self.document = document
         self.current = 0, compile_for(settings, document)
         self.changed = asyncio.Event()
 
     @property
     def is_behind(self) -> bool:
-        return self._unusable > self.current[0]
+        return not self.current[0] or self._unusable > self.current[0]
 
-    async def publish(self, read: Callable[[], Document]) -> None:
+    async def publish(self, read: Callable[[], Document], *, from_file: bool = True) -> None:
         """Raises DocumentError, and then the old policy stays in force."""
         async with self._reading:
             try:
                 document, policy = await self._compile(read)
+                if document.data is None and self.document.data is not None:
+                    # A file caught half saved must not delete every section from every UE.
+                    raise document.error((), "there is no policy here; an empty one is `sections: []`")
             except DocumentError as error:
                 self._edge.report(Note("policy_refused", True, {"reason": str(error)}))
                 raise
             async with self._lock:
-                await self._publish(document, policy)
+                if from_file:
+                    self._file_digest = _digest(document)
+                await self._publish(document, policy, from_file)
 
-    async def refresh(self) -> None:
+    async def start(self, *, publish: bool) -> None:
+        """A file that has not changed since it was published does not undo what came after it."""
         async with self._lock:
             head, _ = await self.head()
-            if not head or head.generation < self.current[0] or not self.current[0]:
-                # We have just started, or the store has lost what we knew.
-                await self._publish(self.document, self.current[1])
+            is_old = head and (head.file_digest, head.section_limit) == (self._file_digest, self._settings.delivery.section_limit)
+            if head and (is_old or not publish) and head.digest != self._file_digest:
+                await self._adopt(head)
+            if not self.current[0]:
+                await self._publish(self.document, self.current[1], from_file=True)
+
+    async def refresh(self) -> None:
+        if not self.current[0]:
+            await self.start(publish=True)
+            return
+        async with self._lock:
+            head, _ = await self.head()
+            if not head or head.generation < self.current[0]:  # The store has lost what we knew.
+                await self._publish(self.document, self.current[1], from_file=False)
             elif head.generation not in (self.current[0], self._unusable):
                 await self._adopt(head)
 
@@ -111,15 +130,12 @@ class LivePolicy:
         """Return its new version. Raises ConflictError."""
         return await self._write(HEAD, _HEAD.dump_json(head), expected)
 
-    async def _publish(self, document: Document, policy: Policy) -> None:
-        text = json.dumps(document.data or {}).encode()
-        digest, limit = (
-            blake2b(text, digest_size=16).hexdigest(),
-            self._settings.delivery.section_limit,
-        )
+    async def _publish(self, document: Document, policy: Policy, from_file: bool) -> None:
+        digest, limit = _digest(document), self._settings.delivery.section_limit
         while True:
             old, version = await self.head()
-            is_same = old and (old.digest, old.section_limit) == (digest, limit)
+            file_digest = old.file_digest if old and not from_file else self._file_digest
+            is_same = old and (old.digest, old.file_digest, old.section_limit) == (digest, file_digest, limit)
             if old and is_same and old.generation >= self.current[0]:
                 head = old
                 break
@@ -127,10 +143,10 @@ class LivePolicy:
             newest = max(old.generation if old else 0, self.current[0])
             generation = max(newest + 1, int(self._edge.clock() * 1000))
             total = await self._edge.store.count_scheduled()
-            head = Head(generation=generation, digest=digest, section_limit=limit, total=total)
+            head = Head(generation=generation, digest=digest, file_digest=file_digest, section_limit=limit, total=total)
             if not newest and not total:  # No replica can know another policy.
                 head = replace(head, shard=SHARDS)
-            if await self._replace(old, version, head, text):
+            if await self._replace(old, version, head, _text(document)):
                 self._edge.report(Note("policy_published", False, {"generation": generation}))
                 break
         self._use(head, document, policy)
@@ -181,6 +197,14 @@ class LivePolicy:
     async def _discard(self, head: Head) -> None:
         if stored := await self._edge.store.load(_text_key(head)):
             await self._edge.store.commit(Commit(_text_key(head), stored.version, None))
+
+
+def _text(document: Document) -> bytes:
+    return json.dumps(document.data or {}).encode()
+
+
+def _digest(document: Document) -> str:
+    return blake2b(_text(document), digest_size=16).hexdigest()
 
 
 def _text_key(head: Head) -> str:

@@ -44,7 +44,16 @@ def attach_amf(step: UeStep, association: UeAssociation) -> None:
         discovery["guami"] = request.guami.model_dump_json(include={"plmnId", "amfId"})
     elif request.servingNfId and not root:
         discovery["target-nf-instance-id"] = request.servingNfId
-    namf.attach(step, root or uris.origin(request.notificationUri), discovery)
+    namf.attach(step, root or _notified_origin(association), discovery)
+
+
+def on_alternate_address(step: UeStep, association: UeAssociation) -> None:
+    """It holds for any later communication, and so for Namf too (4.2.4.2)."""
+    is_by_origin = not association.over_n24 and not step.settings.amf.api_root
+    has_moved = _notified_origin(association) != step.record.delivery.namf.root
+    if association is step.record.association and is_by_origin and has_moved:
+        attach_amf(step, association)
+        backoff.on_reachable(step)
 
 
 def observed(association: UeAssociation, update: PolicyAssociationUpdateRequest) -> set[str]:
@@ -117,6 +126,10 @@ def _merged(
     if update.plmnId:
         changes["servingPlmn"] = update.plmnId
     return request.model_copy(update=changes) if changes else request
+
+
+def _notified_origin(association: UeAssociation) -> str:
+    return uris.origin(next(iter(association.notification_uris), ""))
 
 
 def _amf(request: PolicyAssociationRequest) -> tuple[object, ...]:

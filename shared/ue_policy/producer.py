@@ -16,6 +16,7 @@ from shared.api.ue_policy import (
 )
 from shared.association import lifetime, notify, triggers
 from shared.association.state import Subscriptions
+from shared.association.subscriber_policy import subscriber_policy
 from shared.delivery import backoff, namf, pc5, supervision, supplier
 from shared.delivery.state import Command, Delivery, Failure
 from shared.nas.messages import (
@@ -29,7 +30,7 @@ from shared.nas.messages import (
     UeStateIndication,
 )
 from shared.plmn import Plmn
-from shared.policy.decision import Decision
+from shared.policy.decision import Decision, UeFacts
 from shared.runtime import outbox
 from shared.runtime.procedures import Procedures, S
 from shared.runtime.record import Held, Outgoing
@@ -37,15 +38,16 @@ from shared.runtime.step import Step
 from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
+from shared.udr import mirror
 from shared.ue_policy import context, roster, view
-from shared.ue_policy.decide import decide, supports
+from shared.ue_policy.facts import facts, supports
 from shared.ue_policy.state import FORMAT, UeAssociation, UeRecord, UeStep
 
 R = TypeVar("R", bound=UeRecord)
 
-REL_17_FEATURES = ~Feature.EpsUrsp
+REL_17_FEATURES = Feature(0x1FF)
 
-UPDATE, DELETE, DELETE_IN_EPS = "update", "delete", "delete in EPS"
+CREATE, UPDATE, DELETE, DELETE_IN_EPS = "create", "update", "delete", "delete in EPS"
 
 # A 1xx has no body, so the cause of the draft's ProcessingResponse travels in a header.
 PROCESSING = Response(102, {"processing-cause": "URSP_IN_EPS"})
@@ -83,6 +85,13 @@ class UePolicyProducer(Procedures[R, S]):
     ) -> int | None:
         """The consumer has reported on the UE. Return a request that our answer should wait for."""
 
+    @abstractmethod
+    def udr_needs(self, step: Step[R, S], association: UeAssociation) -> mirror.Needs: ...
+
+    @abstractmethod
+    def extend(self, step: Step[R, S], association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
+        """Add what the UDR says to what the policy file decides."""
+
     def on_result(self, step: Step[R, S], command: Command, result: DeliveryResult) -> None:
         supplier.on_result(step, command, result)
 
@@ -119,6 +128,7 @@ class UePolicyProducer(Procedures[R, S]):
     def stop_delivering(self, step: Step[R, S]) -> int | None:
         """The association ends or is superseded. Return a request that a 204 should wait for."""
         namf.detach(step)
+        mirror.close(step)
         for command in list(step.record.delivery.commands):
             supervision.close(step, command)
         step.record.delivery = Delivery()
@@ -135,7 +145,7 @@ class UePolicyProducer(Procedures[R, S]):
         self, step: Step[R, S], request: PolicyAssociationRequest, home: Plmn, serving: Plmn
     ) -> tuple[UeAssociation, Message | None]:
         """The first half of Create. Also return the UE's message, if the request has one."""
-        outbox.require_room(step)
+        outbox.require_room(step, share=2)  # It sets a term to what waits, so it gets more room.
         message = None
         if request.uePolReq is not None:
             expected = UeStateIndication, UePolicyProvisioningRequest
@@ -162,6 +172,7 @@ class UePolicyProducer(Procedures[R, S]):
         """The second half of Create."""
         association.announced = True
         provided, parts = self._provide_if_current(step, association)
+        association.last_changes = []  # Without the 201, the consumer would not know the resource.
         body = bodies.write({**provided, "suppFeat": f"{association.features:x}"}, parts)
         return bodies.respond(201, body, {"location": association.uri(step.settings)})
 
@@ -181,8 +192,8 @@ class UePolicyProducer(Procedures[R, S]):
         """Npcf_UEPolicyControl_Update (4.2.3)."""
         association = roster.require(step, association_id)
         messages = _ue_messages(update)
-        outbox.require_room(step)
         lifetime.touch(step, association)
+        triggers.on_update(association, update)
         _release_deletion_in_eps(step, association, update)
         met = context.observed(association, update)
         context.apply(step, association, update)
@@ -191,10 +202,13 @@ class UePolicyProducer(Procedures[R, S]):
             for message in messages:
                 self.on_ue_message(step, association, message)
             awaited = self.on_report(step, update, met)
+            if association.restate and update.notificationUri:  # So the new AMF reports at once.
+                wanted = self.subscriptions(step, association, self.plan(step, association))
+                triggers.provision(step, association, wanted, again=True)
         if awaited:
             step.hold(UPDATE, association.id, step.settings.sbi.answer_wait, awaited)
         else:
-            step.reply(self._updated(step, association))
+            step.reply(self._updated(step, association.id))
 
     def delete(self, step: Step[R, S], association_id: str) -> None:
         """Npcf_UEPolicyControl_Delete (4.2.5)."""
@@ -209,10 +223,11 @@ class UePolicyProducer(Procedures[R, S]):
 
     def answer_held(self, step: Step[R, S], held: Held) -> Response:
         association = roster.find(step, held.association)
+        if held.operation == CREATE:
+            replaced = ProblemError(409, None, "Later creates for the SUPI have replaced this one.")
+            return self.created(step, association) if association else replaced.response()
         if held.operation == UPDATE:
-            return (
-                self._updated(step, association) if association else roster.not_found().response()
-            )
+            return self._updated(step, held.association)
         if held.operation == DELETE_IN_EPS and association and not held.context.get("taken_over"):
             self.end(step, association)
         return Response(204)
@@ -273,6 +288,8 @@ class UePolicyProducer(Procedures[R, S]):
                 command.paging = paging
             elif not paging:
                 pc5.on_outcome(step, request.id, None)
+        elif request.operation in mirror.OPERATIONS:
+            mirror.on_answer(step, request, response)
         elif association and request.operation in notify.OPERATIONS:
             self.on_notified(step, association, request, response)
 
@@ -283,7 +300,11 @@ class UePolicyProducer(Procedures[R, S]):
         request: Outgoing,
         response: Response | None,
     ) -> None:
+        address = association.notification_uris[:1]
         notify.on_answer(step, association, request, response)
+        triggers.on_answer(association, request, response)
+        if address != association.notification_uris[:1]:
+            context.on_alternate_address(step, association)
         lifetime.on_answer(step, association, request, response)
         if response and response.status == 200 and association.features & Feature.ImmediateReport:
             values = context.read_immediate_report(step, response)
@@ -316,8 +337,17 @@ class UePolicyProducer(Procedures[R, S]):
     def on_unanswered(self, step: Step[R, S], command: Command) -> None:
         """T3501 or the window has closed the command."""
 
+    def decide(self, step: Step[R, S], association: UeAssociation) -> Decision:
+        ue = facts(step, association)
+        local = step.policy.decide(ue, subscriber_policy(step))
+        if not step.settings.has_udr:
+            mirror.forget(step)
+            return local
+        mirror.advance(step, self.udr_needs(step, association))
+        return self.extend(step, association, ue, local)
+
     def plan(self, step: Step[R, S], association: UeAssociation) -> Plan:
-        decision = decide(step, association)
+        decision = self.decide(step, association)
         changes = [] if association.termination else supplier.pending(step, decision.sections)
         return Plan(decision, changes)
 
@@ -341,15 +371,16 @@ class UePolicyProducer(Procedures[R, S]):
         return command is not None
 
     def _provide_if_current(
-        self, step: Step[R, S], association: UeAssociation
+        self, step: Step[R, S], association: UeAssociation | None
     ) -> tuple[Json, list[BodyPart]]:
-        if association is not step.record.association:
+        if not association or association is not step.record.association:
             return {}, []
         return self.provide(step, association, self.plan(step, association))
 
-    def _updated(self, step: Step[R, S], association: UeAssociation) -> Response:
-        provided, parts = self._provide_if_current(step, association)
-        root = {"resourceUri": association.uri(step.settings), **provided}
+    def _updated(self, step: Step[R, S], association_id: str) -> Response:
+        """The update was accepted, even if the association has ended while we held it."""
+        provided, parts = self._provide_if_current(step, roster.find(step, association_id))
+        root = {"resourceUri": UeAssociation.uri_of(association_id, step.settings), **provided}
         return bodies.respond(200, bodies.write(root, parts))
 
 

@@ -28,28 +28,38 @@ def require(step: UeStep, association_id: str) -> UeAssociation:
 
 
 def add(step: UeStep, association: UeAssociation) -> None:
-    record = step.record
-    record.supi = association.request.supi
-    if earlier := record.association:
-        step.note("association_superseded", association=earlier.id)
-        outbox.withdraw(step, notify.pending(step, earlier, notify.POLICY))
-        record.superseded.append(earlier)
-    if len(record.superseded) > MAX_SUPERSEDED:
-        remove(step, record.superseded[0])
-    promote(step, association)
+    step.record.supi = association.request.supi
+    _promote(step, association)
     step.note("association_created")
 
 
-def promote(step: UeStep, association: UeAssociation) -> None:
-    step.record.association = association
-    step.record.delivery.association = association.id
+def resume(step: UeStep, association: UeAssociation) -> None:
+    step.record.superseded.remove(association)
+    _promote(step, association)
+    step.note("association_resumed")
+
+
+def _promote(step: UeStep, association: UeAssociation) -> None:
+    record = step.record
+    if earlier := record.association:
+        step.note("association_superseded", association=earlier.id)
+        _withdraw_notifications(step, earlier)
+        earlier.restate, earlier.ends_at = True, None
+        record.superseded.append(earlier)
+    record.association, record.delivery.association = association, association.id
+    if len(record.superseded) > MAX_SUPERSEDED:
+        remove(step, record.superseded[0])
+
+
+def _withdraw_notifications(step: UeStep, association: UeAssociation) -> None:
+    for operation in notify.OPERATIONS:
+        outbox.withdraw(step, notify.pending(step, association, operation))
 
 
 def remove(step: UeStep, association: UeAssociation) -> None:
     record = step.record
     step.note("association_deleted", association=association.id)
-    for operation in notify.OPERATIONS:
-        outbox.withdraw(step, notify.pending(step, association, operation))
+    _withdraw_notifications(step, association)
     if association is record.association:
         record.association = None
     else:

@@ -8,6 +8,7 @@ from shared.runtime.engine import Runtime
 from shared.runtime.procedures import S
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
+from shared.udr import routes as udr
 from shared.ue_policy.producer import R, UePolicyProducer
 
 _N1_CONTENT = "/n1MessageContainer/n1MessageContent"
@@ -59,4 +60,5 @@ def routes(runtime: Runtime[S], producer: UePolicyProducer[R, S]) -> list[Route]
         Route("POST", POLICIES + "/{id}/update", update),
         Route("POST", N1_MESSAGE_CALLBACK, n1_message_notify),
         Route("POST", FAILURE_CALLBACK, transfer_failure_notify),
+        udr.route(runtime, producer),
     ]

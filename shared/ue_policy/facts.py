@@ -1,14 +1,12 @@
-"""Asking the policy about one UE."""
+"""What the policy is told of one UE."""
 
+from shared.api.nudr import UePolicySet, read_one
+from shared.udr.mirror import ue_path
 from shared.api.ue_policy import Feature
-from shared.association.subscriber_policy import subscriber_policy
+from shared.association import triggers
 from shared.nas.messages import Classmark
 from shared.policy.decision import Decision, UeFacts
 from shared.ue_policy.state import UeAssociation, UeStep
-
-
-def decide(step: UeStep, association: UeAssociation) -> Decision:
-    return step.policy.decide(_facts(step, association), subscriber_policy(step))
 
 
 def supports(step: UeStep, capability: Classmark) -> bool | None:
@@ -16,21 +14,19 @@ def supports(step: UeStep, capability: Classmark) -> bool | None:
     return None if classmark is None else bool(classmark & capability)
 
 
-def _facts(step: UeStep, association: UeAssociation) -> UeFacts:
+def facts(step: UeStep, association: UeAssociation) -> UeFacts:
     request, equipment = association.request, step.record.equipment
     can_v2x = bool(request.pc5Capab) or equipment.asked_for_v2x
     can_prose = bool(request.proSeCapab) or equipment.asked_for_prose
+    tai = request.userLoc.tai if request.userLoc else None
     return UeFacts(
         supi=step.record.supi,
         home_plmn=association.home_plmn,
         serving_plmn=association.serving_plmn,
         group_ids=tuple(request.groupIds or ()),
-        tai=request.userLoc.tai if request.userLoc else None,
-        present_in=frozenset(
-            pra_id
-            for pra_id, info in association.presence.items()
-            if info.get("presenceState") == "IN_AREA"
-        ),
+        categories=_categories(step),
+        tai=tai,
+        present_in=triggers.present_in(step, association, tai),
         access_type=request.accessType,
         rat_type=request.ratType,
         andsp=supports(step, Classmark.ANDSP),
@@ -41,3 +37,9 @@ def _facts(step: UeStep, association: UeAssociation) -> UeFacts:
         prose=can_prose and bool(association.features & Feature.ProSe),
         prose_capab=tuple(request.proSeCapab or ()),
     )
+
+
+def _categories(step: UeStep) -> tuple[str, ...]:
+    text = step.record.udr.resources and step.record.udr.text(ue_path(step, "ue-policy-set"))
+    policy_set = read_one(text, UePolicySet) if text else None
+    return tuple(policy_set.subscCats or ()) if policy_set else ()

@@ -1,0 +1,154 @@
+"""UDR data in the vocabulary of a policy file (TS 29.525 4.2.2.2.3).
+
+Each function raises ValueError for what a URSP rule cannot say: a rule that matched more than was
+asked for would be worse than none.
+"""
+
+import binascii
+import re
+
+from shared.api.common import Json, Tai
+from shared.api.nudr import (
+    AppDescriptor,
+    BdtData,
+    BdtPolicyData,
+    EthFlowDescription,
+    NetworkAreaInfo,
+    RouteSelectionParameterSet,
+    ServiceParameterData,
+    Snssai,
+    TrafficDescriptorComponents,
+    UrspRuleRequest,
+    VnGroupData,
+)
+
+_FLOW = re.compile(r"permit (in|out) (\w+) from (\S+)(?: ([0-9,-]+))? to (\S+)(?: ([0-9,-]+))?")
+_FQDN = re.compile(r"[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*")
+_TAIS_IN_LIST = 16  # TS 24.501 9.11.3.9
+
+
+def from_guidance(parameters: ServiceParameterData, request: UrspRuleRequest) -> Json:
+    if request.visitedNetDescs:
+        raise ValueError("VPLMN-specific URSP is not supported")
+    if not request.trafficDesc:
+        raise ValueError("guidance must not make the default rule")
+    wishes = request.routeSelParamSets or [RouteSelectionParameterSet()]
+    routes = []
+    for place, wish in enumerate(wishes, 1):
+        if wish.spatialValidityAreas and not wish.spatialValidityTais:
+            raise ValueError("a geographical area must come as tracking areas")
+        route = _route(wish.snssai or parameters.snssai, wish.dnn or parameters.dnn, wish.pduSessType)
+        route["precedence"] = place if wish.precedence is None else wish.precedence
+        if wish.spatialValidityTais:
+            route["location"] = {"tracking_areas": _tracking_areas(wish.spatialValidityTais)}
+        routes.append(route)
+    return {"traffic": _traffic(request.trafficDesc), "routes": routes}
+
+
+def from_vn_group(group: VnGroupData) -> Json:
+    traffic = _apps(group.appDescriptors or []) or {"dnn": group.dnn}
+    routes = [
+        _route(group.sNssai, group.dnn, session_type) | {"precedence": place}
+        for place, session_type in enumerate(group.pduSessionTypes or [None], 1)
+    ]
+    return {"traffic": traffic, "routes": routes}
+
+
+def from_transfer(policy: BdtPolicyData, data: BdtData) -> Json:
+    dnn, window = policy.dnn or data.dnn, data.transPolicy.recTimeInt
+    if not data.trafficDes and not dnn:
+        raise ValueError("the transfer names neither its traffic nor a DNN")
+    route = _route(policy.snssai or data.snssai, dnn, None) | {
+        "precedence": 1,
+        "time_window": {"start": window.startTime.isoformat(), "stop": window.stopTime.isoformat()},
+    }
+    if data.nwAreaInfo:
+        route["location"] = _location(data.nwAreaInfo)
+    traffic = {"hex": octets(data.trafficDes).hex()} if data.trafficDes else {"dnn": dnn}
+    return {"traffic": traffic, "routes": [route]}
+
+
+def octets(text: str) -> bytes:
+    """The specifications leave open how these strings hold octets. We take hex, else base64."""
+    if re.fullmatch("([0-9A-Fa-f]{2})+", text):
+        return bytes.fromhex(text)
+    return binascii.a2b_base64(text, strict_mode=True)
+
+
+def _route(snssai: Snssai | None, dnn: str | None, session_type: str | None) -> Json:
+    route = {"snssai": snssai and str(snssai), "dnn": dnn, "pdu_session_type": session_type}
+    return {key: value for key, value in route.items() if value}
+
+
+def _traffic(wish: TrafficDescriptorComponents) -> Json:
+    domains = wish.domainDescs or []
+    traffic = _apps(list((wish.appDescs or {}).values())) | _ethernet(wish.ethFlowDescs or [])
+    traffic["ip_3_tuple"] = [each for flow in wish.flowDescs or () for each in _tuples(flow)]
+    if all(map(_FQDN.fullmatch, domains)):
+        traffic["fqdn"] = domains
+    else:  # Components of different types must all match, so these cannot be mixed.
+        traffic["regex"] = [f"^{re.escape(d)}$" if _FQDN.fullmatch(d) else d for d in domains]
+    traffic |= {"dnn": wish.dnns, "capabilities": wish.connCaps, "pin_id": wish.pinId}
+    return {key: value for key, value in traffic.items() if value}
+
+
+def _apps(descriptors: list[AppDescriptor]) -> Json:
+    apps = [
+        (each.osId, app_id)
+        for each in descriptors
+        for app_id in (*(each.appIds or {}).values(), *filter(None, [each.appId]))
+    ]
+    named = {
+        "app": [{"os": os_id, "id": app_id} for os_id, app_id in apps if os_id],
+        "app_id": [app_id for os_id, app_id in apps if not os_id],
+    }
+    return {key: value for key, value in named.items() if value}
+
+
+def _tuples(flow: str) -> list[Json]:
+    """The server's end of an IPFilterRule (RFC 6733 4.3.1): the source of downlink traffic."""
+    rule = _FLOW.fullmatch(" ".join(flow.split()))
+    if not rule:
+        raise ValueError("a flow description is not a permit rule without options")
+    ends = [(rule[3], rule[4]), (rule[5], rule[6])]
+    if rule[1] == "in":
+        ends.reverse()
+    # Senders differ on the direction, and only one end says anything.
+    address, ports = next((e for e in ends if e[1] or e[0] not in ("any", "assigned")), ends[0])
+    known = {"remote": address, "protocol": rule[2]}
+    fields = {key: value for key, value in known.items() if value not in ("any", "assigned", "ip")}
+    return [fields | {"port": port} for port in ports.split(",")] if ports else [fields]
+
+
+def _ethernet(flows: list[EthFlowDescription]) -> Json:
+    traffic: dict[str, list[object]] = {}
+    for flow in flows:
+        found: Json = {"ethertype": int(flow.ethType, 16)}
+        if flow.destMacAddr and flow.destMacAddrEnd:
+            found["mac_range"] = {"low": flow.destMacAddr, "high": flow.destMacAddrEnd}
+        elif flow.destMacAddr:
+            found["mac"] = flow.destMacAddr
+        for key, tag in zip(("ctag_vid", "stag_vid"), flow.vlanTags or (), strict=False):
+            found[key] = int(tag, 16) & 0x0FFF
+        for key, value in found.items():
+            if value not in traffic.setdefault(key, []):
+                traffic[key].append(value)
+    return traffic
+
+
+def _tracking_areas(tais: list[Tai]) -> list[Json]:
+    listed = [{"plmn": str(tai.plmnId.plmn), "tac": tai.tac.zfill(6)} for tai in tais]
+    return [{"tais": listed[at : at + _TAIS_IN_LIST]} for at in range(0, len(listed), _TAIS_IN_LIST)]
+
+
+def _location(area: NetworkAreaInfo) -> Json:
+    gnbs = [(node.plmnId, node.gNbId.gNBValue) for node in area.gRanNodeIds or () if node.gNbId]
+    location = {
+        "eutra_cells": [{"plmn": str(c.plmnId.plmn), "id": c.eutraCellId} for c in area.ecgis or ()],
+        "nr_cells": [{"plmn": str(c.plmnId.plmn), "id": c.nrCellId} for c in area.ncgis or ()],
+        "gnbs": [{"plmn": str(plmn.plmn), "id": gnb.zfill(8)} for plmn, gnb in gnbs],
+        "tracking_areas": _tracking_areas(area.tais or []),
+    }
+    if not any(location.values()):
+        raise ValueError("the network area has no cell, gNB or tracking area")
+    return {key: value for key, value in location.items() if value}

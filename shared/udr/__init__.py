@@ -1,0 +1,1 @@
+"""Following data in the UDR: Nudr_DataRepository (TS 29.504, TS 29.519)."""
