@@ -92,11 +92,9 @@ async def serve(
 
 
 async def _start(pcf: Pcf[Any, Any], configuration: Configuration[Any], publishes: bool) -> None:
-    if not publishes:  # Any generation in the store is later than this one, and so is adopted.
-        pcf.policy.current = 1, pcf.policy.current[1]
     try:
         with suppress(StoreUnavailableError):  # Then it is not ready, and `run` tries again.
-            await pcf.start()
+            await pcf.start(publish=publishes)
     except ProblemError as error:
         raise configuration.error("store", error.detail) from None
 

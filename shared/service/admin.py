@@ -26,7 +26,7 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
     async def status(read: Callable[[], Document] | None) -> Response:
         try:
             if read:
-                await policy.publish(read)
+                await policy.publish(read, from_file=read is read_policy)
             await policy.refresh()
             head, _ = await policy.head()
         except DocumentError as error:

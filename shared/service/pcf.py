@@ -45,9 +45,9 @@ class Pcf(Generic[R, S]):
             *admin.subscriber_routes(self.runtime, program.producer),
         ]
 
-    async def start(self) -> None:
-        """Put this replica's policy in force."""
-        await self.policy.refresh()
+    async def start(self, *, publish: bool = True) -> None:
+        """Put this replica's policy in force, or else follow the one that is."""
+        await self.policy.start(publish=publish)
 
     async def ready(self) -> bool:
         return not self.policy.is_behind and await self._edge.store.ready()
