@@ -1,0 +1,61 @@
+"""The consumer ends up with the triggers that the policy needs, whatever is lost on the way."""
+
+import asyncio
+
+import pytest
+
+from testbed.virtual.loop import in_virtual_time
+from tests.builders import settle
+from tests.shared.ue_policy.scenes import (
+    AT_HOME,
+    GROUP,
+    ROAMING,
+    VISITED_OWN,
+    everywhere,
+    policy,
+    stage,
+    wifi,
+)
+
+
+@pytest.mark.parametrize(
+    ("place", "update"),
+    [(VISITED_OWN, "N15"), (AT_HOME, "N15"), (ROAMING, "N15"), (ROAMING, "N24")],
+)
+@in_virtual_time
+async def test_triggers_survive_the_loss_of_the_answer_to_an_update(place, update):
+    """4.2.3.1: the consumer repeats its update, and has not seen the first answer."""
+    scene = await stage(place, policy())
+    await scene.change(wifi(1, group=GROUP, tai=scene.tai("00000a")))
+    registration = await scene.register()
+    scene.faults.lose_answer(f"{update} update")
+    await registration.change_groups(GROUP)
+    await settle(60)
+    assert registration.triggers == {"LOC_CH"}
+
+
+@everywhere
+@in_virtual_time
+async def test_triggers_that_the_old_amf_disowned_reach_the_new_one(place):
+    """4.2.4.2: the notification falls between the context transfer and the new AMF's update."""
+    scene = await stage(place, policy())
+    registration = await scene.register()
+    scene.faults.delay_request("N15 update", 3)
+    relocation = asyncio.create_task(registration.relocate(scene.add_amf("AMF2")))
+    await scene.change(triggers=["LOC_CH"])
+    await relocation
+    await settle()
+    assert registration.triggers == {"LOC_CH"}
+
+
+@everywhere
+@in_virtual_time
+async def test_triggers_are_notified_again_until_the_amf_answers(place):
+    """4.2.4.2."""
+    scene = await stage(place, policy())
+    registration = await scene.register()
+    scene.faults.answer("N15 notify", 503, times=3)
+    await scene.change(triggers=["LOC_CH"])
+    await scene.change(triggers=["PLMN_CH"])
+    await settle(30)
+    assert registration.triggers == {"PLMN_CH"}
