@@ -59,3 +59,20 @@ async def test_triggers_are_notified_again_until_the_amf_answers(place):
     await scene.change(triggers=["PLMN_CH"])
     await settle(30)
     assert registration.triggers == {"PLMN_CH"}
+
+
+@everywhere
+@in_virtual_time
+async def test_refused_triggers_that_crossed_an_update_reach_the_new_amf(place):
+    """4.2.4.2: the old AMF's last report says nothing of the notification on its way."""
+    scene = await stage(place, policy())
+    registration = await scene.register()
+    notification = scene.faults.hold_request("N15 notify")
+    await scene.change(triggers=["LOC_CH"])
+    await registration.change_groups(GROUP)
+    scene.faults.delay_request("N15 update", 3)
+    relocation = asyncio.create_task(registration.relocate(scene.add_amf("AMF2")))
+    notification.release()
+    await relocation
+    await settle()
+    assert registration.triggers == {"LOC_CH"}

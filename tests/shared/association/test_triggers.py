@@ -151,3 +151,24 @@ async def test_immediate_report_decides_the_sections_without_an_update(place):
     await scene.change(wifi(1, tai=scene.tai("00000a")))
     assert scene.sent() == [{1: "a"}]
     assert scene.trace.find("update", having="userLoc") == []
+
+
+@everywhere
+@in_virtual_time
+async def test_new_area_is_not_judged_by_where_the_ue_once_registered(place):
+    """4.2.3.2: the AMF reports the initial status."""
+    scene = await stage(place, policy())
+    await (await scene.register()).move("000002")
+    areas = {"campus": scene.area(7, "000001")}
+    await scene.change(wifi(1, presence_area="campus"), presence_areas=areas)
+    assert scene.sent() == []
+
+
+@everywhere
+@in_virtual_time
+async def test_section_of_a_tracking_area_that_the_ue_has_left_does_not_stay(place):
+    """4.2.4.2: the immediate report corrects the location of the create."""
+    scene = await stage(place, policy())
+    await (await scene.register()).move("000002")
+    await scene.change(wifi(1, tai=scene.tai("000001")))
+    assert scene.held() == {}
