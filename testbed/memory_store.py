@@ -1,6 +1,7 @@
 """A store in memory, for the simulator: deterministic, and on the caller's clock."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator, Callable
 
 from shared.store.interface import Commit, ConflictError, StalePolicyError, Stored, shard_of
@@ -14,7 +15,7 @@ class MemoryStore:
         self._records: dict[str, tuple[Stored, float | None]] = {}
         self._due: dict[str, float] = {}
         self._fences: dict[int, int] = {}
-        self._claimants: list[asyncio.Future[None]] = []
+        self._claimants: dict[asyncio.Future[None], float] = {}  # When each will look again.
 
     def keys(self) -> dict[str, float | None]:
         """Each live key, with its expiry."""
@@ -38,8 +39,9 @@ class MemoryStore:
         self._records[key] = commit.stored, commit.expires
         if commit.due is not None:
             self._due[key] = commit.due
-            for claimant in self._claimants:
-                _wake(claimant)
+            for claimant, looks_at in self._claimants.items():
+                if commit.due < looks_at:
+                    _wake(claimant)
 
     async def claim(self, most: int, lease: float) -> list[str]:
         while True:
@@ -69,17 +71,17 @@ class MemoryStore:
         return None if expires is not None and expires <= self._clock() else stored
 
     async def _wait(self, now: float) -> None:
-        """Until the earliest due time, or a commit that sets one."""
+        """Until the earliest due time, or a commit that sets an earlier one."""
         loop = asyncio.get_running_loop()
         claimant: asyncio.Future[None] = loop.create_future()
-        self._claimants.append(claimant)
+        self._claimants[claimant] = min(self._due.values(), default=math.inf)
         # A shorter wait could vanish in the rounding of a clock that counts from 1970.
         delay = max(min(self._due.values()) - now, 1e-6) if self._due else None
         timer = None if delay is None else loop.call_later(delay, _wake, claimant)
         try:
             await claimant
         finally:
-            self._claimants.remove(claimant)
+            del self._claimants[claimant]
             if timer:
                 timer.cancel()
 
