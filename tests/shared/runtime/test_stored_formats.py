@@ -1,0 +1,112 @@
+"""What an earlier release has stored opens whole, and its deliveries finish."""
+
+import json
+from dataclasses import fields, is_dataclass
+from typing import get_args, get_type_hints
+
+import pytest
+from pydantic import TypeAdapter
+
+from hpcf.state import HomeRecord
+from shared.store.interface import Commit, Stored
+from testbed.peers.registration import Registration
+from testbed.peers.ue import HOME, VISITED, Ue
+from testbed.virtual.loop import in_virtual_time
+from testbed.virtual.tasks import now
+from testbed.virtual.world import World
+from tests.builders import reject, settle
+from tests.data.store import capture
+from vpcf.state import VisitedRecord
+
+RECORD_TYPES = {"vpcf": VisitedRecord, "hpcf": HomeRecord}
+
+
+def saved(name):
+    return json.loads((capture.FOLDER / "format-1" / f"{name}.json").read_text())
+
+
+def subscribers(name):
+    return [entry["record"] for key, entry in saved(name).items() if key.startswith("ue:")]
+
+
+def opened(name, record):
+    return TypeAdapter(RECORD_TYPES[name]).validate_json(json.dumps(record))
+
+
+def classes_of(annotation):
+    if is_dataclass(annotation):
+        inner = get_type_hints(annotation).values()
+        return {annotation}.union(*map(classes_of, inner))
+    return set().union(*map(classes_of, get_args(annotation)))
+
+
+def classes_in(value):
+    if is_dataclass(value):
+        return {type(value)} | classes_in([getattr(value, each.name) for each in fields(value)])
+    items = value.values() if isinstance(value, dict) else value
+    return set().union(*map(classes_in, items)) if isinstance(value, dict | list) else set()
+
+
+async def restored():
+    """The UEs are blank, so they show only what is delivered from now on."""
+    world, peers = World(seed=1), saved("peers")
+    services = await capture.start_both(world)
+    for service in services.values():
+        await service.crash()
+    await settle(peers["now"] - now())
+    for name, service in services.items():
+        for key in list(service.store.keys()):
+            await service.store.commit(Commit(key, (await service.store.load(key)).version, None))
+        for key, entry in saved(name).items():
+            stored = Stored(entry["format"], "saved", json.dumps(entry["record"]).encode())
+            await service.store.commit(Commit(key, None, stored, entry["due"], entry["expires"]))
+        await service.restart()
+    amf = world.amf()
+    world.faults.answer("N15 notify", 204, times=None)
+    for supi, ue in peers["ues"].items():
+        registration = Registration(amf, Ue(supi), "000001")
+        registration.subscriptions.update({uri: uri for uri in ue["n1NotifyCallbackUris"]})
+        amf.admit(registration)
+    await settle(600)
+    return world, services, amf
+
+
+@pytest.mark.parametrize("name", RECORD_TYPES)
+def test_no_stored_attribute_is_lost_or_changed_on_opening(name):
+    adapter = TypeAdapter(RECORD_TYPES[name])
+
+    for record in subscribers(name):
+        assert json.loads(adapter.dump_json(opened(name, record), exclude_defaults=True)) == record
+
+
+def test_the_saved_records_hold_every_stored_class():
+    """A new class needs a saved record too, beside those that have been released."""
+    found = classes_in([opened(name, each) for name in RECORD_TYPES for each in subscribers(name)])
+
+    assert classes_of(VisitedRecord) | classes_of(HomeRecord) == found
+
+
+@in_virtual_time
+async def test_every_delivery_finishes_under_the_published_policy():
+    _, services, amf = await restored()
+
+    for supi, before in saved("peers")["ues"].items():
+        ue = amf.registrations[supi].ue
+        assert sorted({*before["home"], *ue.upscs(HOME)}) == capture.HOME_UPSCS
+        assert sorted({*before["visited"], *ue.upscs(VISITED)}) == capture.VISITED_UPSCS
+        for service in services.values():
+            view = json.loads((await service.admin("GET", f"/ues/{supi}")).body)
+            assert (view["sections"]["pending"], view["commands"], view["outbox"]) == ([], [], [])
+
+
+@in_virtual_time
+async def test_a_stored_partial_result_is_part_of_the_one_that_home_gets():
+    world, _, _ = await restored()
+
+    resends = world.trace.find("N24 notify", having="uePolicy")
+    results = [each.nas for each in world.trace.find("N24 update", having="uePolDelResult")]
+    assert any(reject(each.nas[0], (12, 2)) in results for each in resends)
+    assert {each.supi for each in world.trace.find("N24 create")} == {
+        capture.LATE,
+        capture.CREATING,
+    }
