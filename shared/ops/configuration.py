@@ -1,7 +1,7 @@
 """A configuration file and the policy that it names. Relative paths start at the file's folder."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -9,6 +9,7 @@ import structlog
 from pydantic import BaseModel
 
 from shared.documents import Document, DocumentError
+from shared.documents.errors import Fault
 from shared.runtime.procedures import S
 from shared.service.live_policy import compile_for
 
@@ -31,8 +32,11 @@ class Configuration(Generic[S]):
     @classmethod
     def read(cls, path: Path, settings_type: type[S]) -> "Configuration[S]":
         """Raises DocumentError."""
-        document = Document.read(path)
-        settings = read_settings(document, path, settings_type)
+        try:
+            document = Document.read(path)
+            settings = _read_settings(document, path, settings_type)
+        except DocumentError as error:
+            raise DocumentError(*map(_without_password, error.faults)) from None
         return cls(path, document, settings, _read_policy(document, path))
 
     def check_policy(self) -> None:
@@ -48,14 +52,14 @@ class Configuration(Generic[S]):
 
         def read() -> Document:
             nonlocal last
-            last = self._reread(had_policy=last.data is not None) if last else self.policy
+            last = self._reread(had_policy=not _is_blank(last)) if last else self.policy
             return last
 
         return read
 
     def _reread(self, had_policy: bool) -> Document:
         new = Configuration.read(self.path, type(self.settings))
-        if had_policy and new.policy.data is None:  # A truncated save must not withdraw it all.
+        if had_policy and _is_blank(new.policy):
             raise new.error("policy", f"this key is empty or gone; {_NO_POLICY}")
         old = dict(self.settings)
         if keys := [key for key, value in new.settings if key != "policy" and value != old[key]]:
@@ -63,12 +67,27 @@ class Configuration(Generic[S]):
         return new.policy
 
 
-def read_settings(document: Document, path: Path, settings_type: type[S]) -> S:
+def _read_settings(document: Document, path: Path, settings_type: type[S]) -> S:
     settings = document.validate(settings_type)
     if settings.store.source == "dir" and not settings.store.dir:
         store = settings.store.model_copy(update={"dir": Path("state", settings.SERVICE)})
         settings = settings.model_copy(update={"store": store})
     return _anchored(settings, path.parent)
+
+
+def _without_password(fault: Fault) -> Fault:
+    """A cause may quote what was written."""
+    match fault.path:
+        case ("store",) if "://" in fault.cause:
+            return replace(fault, cause="needs keys under it, as in store: {url: ...}")
+        case ("store", *_, "password") if "repeated" not in fault.cause:
+            return replace(fault, cause="must be text; put it in quotes")
+        case ("store", *_, "url" | "cluster" | "sentinel" | int()) if "'redis" in fault.cause:
+            return replace(fault, cause="a URL does not belong here")
+        case ("store", *keys, str(key)) if ":" in key:  # To YAML, `password:secret` is one key.
+            path = "store", *keys, key.partition(":")[0]
+            return replace(fault, path=path, cause="needs a space after its colon")
+    return fault
 
 
 def _read_policy(document: Document, path: Path) -> Document:
@@ -82,9 +101,14 @@ def _read_policy(document: Document, path: Path) -> Document:
         if error.faults[0].line is None:  # The file as a whole is at fault: say who names it.
             raise inline.error((), str(error)) from None
         raise
-    if policy.data is None:
+    if _is_blank(policy):
         raise inline.error((), f"{file} is empty; {_NO_POLICY}")
     return policy
+
+
+def _is_blank(policy: Document) -> bool:
+    """What a truncated save leaves. It must not withdraw every section from every UE."""
+    return policy.data in (None, {"sections": None})
 
 
 def _anchored(model: M, folder: Path) -> M:

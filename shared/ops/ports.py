@@ -32,10 +32,14 @@ def blaming(configuration: Configuration[Any], key: str, address: Address) -> It
     try:
         yield
     except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
-        reason = os.strerror(number) if number > 0 else "no such host"
-        cause = f"cannot listen on {address.host}:{address.port}: {reason.lower()}"
-        raise configuration.error(key, cause) from None
+        raise configuration.error(key, why_not(address, error)) from None
+
+
+def why_not(address: Address, error: OSError | UnicodeError) -> str:
+    number = getattr(error, "errno", None) or 0
+    is_name = isinstance(error, socket.gaierror | UnicodeError) or number <= 0
+    reason = "no such host" if is_name else os.strerror(number).lower()
+    return f"cannot listen on {address.host}:{address.port}: {reason}"
 
 
 @contextmanager
@@ -46,7 +50,7 @@ def _bound(configuration: Configuration[Any], listening: bool) -> Iterator[list[
     with ExitStack() as stack:
         for key, address in addresses.items():
             with blaming(configuration, key, address):
-                family, *_, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+                family, *_, place = socket.getaddrinfo(address.host, address.port)[0]
                 each = stack.enter_context(socket.socket(family))
                 each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
                 each.bind(place)

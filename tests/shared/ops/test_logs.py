@@ -1,0 +1,79 @@
+import json
+import logging
+import sys
+
+import pytest
+import structlog
+
+from shared.ops import logs
+from shared.settings import LogSettings
+
+FROM_A_PEER = 'x"\n{"event":"forged"}\x1b[2J\u2028\ud800'
+
+
+@pytest.fixture
+def start(monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    level = logging.root.level
+
+    def configure(**keys):
+        logs.configure(LogSettings(**keys))
+        return structlog.get_logger()
+
+    yield configure
+    structlog.reset_defaults()
+    logging.captureWarnings(False)
+    logging.root.setLevel(level)
+
+
+def test_off_a_terminal_each_event_is_one_line_of_json(start, capsys):
+    start().warning("transfer_failed", supi="imsi-001010000000001", v_pti=128, cause=FROM_A_PEER)
+
+    (text,) = capsys.readouterr().err.splitlines()
+    line = json.loads(text)
+    assert line.pop("timestamp").endswith("Z")
+    assert line == {
+        "level": "warning",
+        "event": "transfer_failed",
+        "supi": "imsi-001010000000001",
+        "v_pti": 128,
+        "cause": FROM_A_PEER,
+    }
+
+
+def test_on_a_terminal_a_peers_text_stays_within_its_line(start, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("NO_COLOR", "1")
+
+    start().info("transfer_failed", v_pti=128, cause="\x1b[2J", causes=[FROM_A_PEER])
+
+    text = capsys.readouterr().err.removesuffix("\n")
+    assert text.isprintable()
+    assert "v_pti=128 cause=\\x1b[2J" in text
+
+
+def test_text_in_a_traceback_cannot_pass_for_a_line_of_the_log(start, capsys):
+    start(format="console").error("failed", exc_info=ValueError(FROM_A_PEER))
+
+    _, *traceback = capsys.readouterr().err.splitlines()
+    assert traceback
+    assert all(line.startswith("    ") and line.isprintable() for line in traceback)
+
+
+def test_libraries_log_in_the_same_form(start, capsys):
+    start()
+
+    logging.getLogger("asyncio").error("%s failed", "a step", exc_info=KeyError("k"))
+
+    line = json.loads(capsys.readouterr().err)
+    assert (line["level"], line["library"]) == ("error", "asyncio")
+    assert (line["message"], line["exception"]) == ("a step failed", "KeyError: 'k'")
+
+
+def test_level_leaves_out_what_is_below_it(start, capsys):
+    log = start(level="warning")
+
+    log.info("command_sent")
+    log.warning("no_answer")
+
+    assert json.loads(capsys.readouterr().err)["event"] == "no_answer"
