@@ -1,0 +1,85 @@
+"""`pcf-testbed amf`."""
+
+import asyncio
+import json
+import signal
+from contextlib import AsyncExitStack
+
+import click
+import structlog
+import uvloop
+
+from shared.documents import Document, DocumentError
+from shared.documents.fields import Model, PlmnField
+from shared.ops import logs
+from shared.ops.admin_port import refuse_browsers
+from shared.ops.ports import why_not
+from shared.sbi.app import make_app
+from shared.sbi.client import Client
+from shared.sbi.server import Server
+from shared.settings import ApiRoot, Listen, LogSettings, SbiSettings
+from testbed.peers.amf import Amf
+from testbed.peers.amf_control import AmfControl
+
+_GRACE = 2.0
+
+log = structlog.get_logger()
+
+
+class _Options(Model):
+    plmn: PlmnField
+    pcf: ApiRoot
+    listen: Listen
+    api_root: ApiRoot | None = None
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--pcf", default="http://127.0.0.1:7777", metavar="URL", help="The PCF's apiRoot.")
+@click.option("--plmn", default="999-70", metavar="MCC-MNC", help="The AMF's network.")
+@click.option("--listen", default="127.0.0.1:7779", metavar="HOST:PORT", help="Where it listens.")
+@click.option("--api-root", metavar="URL", help="Where the PCF reaches it, if not at --listen.")
+def amf(**given: str | None) -> None:
+    """Run a simulated AMF whose UEs you drive with curl.
+
+    \b
+    PUT    /ues/SUPI              register; the body may give home_plmn and tac
+    GET    /ues/SUPI              show the sections that the UE holds
+    POST   /ues/SUPI/idle         likewise /unreachable and /connect
+    DELETE /ues/SUPI              deregister
+    GET    /ues                   list the registered UEs
+    """
+    written = json.dumps({name: value for name, value in given.items() if value is not None})
+    try:
+        options = Document.parse(written, "options").validate(_Options)
+    except DocumentError as error:
+        fault = error.faults[0]
+        hint = f"--{fault.path[0]}".replace("_", "-")
+        raise click.BadParameter(fault.cause, param_hint=hint) from None
+    try:
+        origin = SbiSettings(listen=options.listen, api_root=options.api_root).root
+    except ValueError:
+        cause = f"the PCF cannot call {options.listen.host}: give --api-root as well"
+        raise click.UsageError(cause) from None
+    logs.configure(LogSettings())
+    uvloop.run(_serve(options, origin))
+
+
+async def _serve(options: _Options, origin: str) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    client = Client("AMF")
+    simulated = Amf(client, origin, options.pcf, options.plmn)
+    app = make_app([*simulated.routes, *AmfControl(simulated).routes], server_name="AMF")
+    app.middlewares.append(refuse_browsers)
+    server = Server(app)
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(client.close)
+        stack.push_async_callback(simulated.stop)
+        stack.push_async_callback(server.stop, _GRACE)
+        try:
+            await server.start(*options.listen)
+        except (OSError, UnicodeError) as error:
+            raise click.ClickException(why_not(options.listen, error)) from None
+        log.info("started", service="amf", plmn=str(options.plmn), sbi=origin, pcf=options.pcf)
+        await stop.wait()

@@ -1,0 +1,198 @@
+"""compose.yaml and the Dockerfile, without a Docker engine."""
+
+import json
+import re
+import shutil
+import sys
+import tomllib
+from functools import partial
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import aiohttp
+import yaml
+
+from testbed.processes import Child, free_port
+from tests.builders import SUPI
+from tests.flows.deployment import Deployment, eventually
+from tests.needs import needs
+from tests.redis_servers import needs_redis
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = yaml.safe_load((ROOT / "compose.yaml").read_text())
+SERVICES = COMPOSE["services"]
+MOUNT = "./examples/compose:/etc/pcf:ro"
+
+
+def names_on(network):
+    """The host names that Docker resolves there, and whose they are."""
+    names = {}
+    for name, service in SERVICES.items():
+        if network in (joined := service["networks"]):
+            aliases = joined[network]["aliases"] if isinstance(joined, dict) else []
+            names |= dict.fromkeys([name, *aliases], name)
+    return names
+
+
+def written_for(name):
+    """A service's command, and the configuration file that it names."""
+    command = SERVICES[name]["command"]
+    files = [ROOT / "examples/compose" / Path(word).name for word in command if "/etc/" in word]
+    return "\n".join([*command, *(file.read_text() for file in files)])
+
+
+def test_only_the_two_pcfs_share_a_network_between_the_operators():
+    members = {network: set(names_on(network).values()) for network in COMPOSE["networks"]}
+
+    assert members == {
+        "visited": {"v-pcf", "v-redis", "v-amf"},
+        "home": {"h-pcf", "h-redis"},
+        "n24": {"v-pcf", "h-pcf"},
+    }
+
+
+def test_every_host_that_a_service_is_told_of_is_on_one_of_its_networks():
+    told = {
+        name: {urlsplit(url).hostname for url in re.findall(r"\w+://\S+", written_for(name))}
+        for name in ("v-pcf", "h-pcf", "v-amf")
+    }
+    told["h-pcf"].add("pcf.5gc.mnc070.mcc999.3gppnetwork.org")  # In notificationUri.
+    told["v-pcf"].add("amf.5gc.mnc070.mcc999.3gppnetwork.org")
+
+    for name, hosts in told.items():
+        assert hosts <= {host for each in SERVICES[name]["networks"] for host in names_on(each)}
+
+
+def test_ports_are_published_on_loopback_only_and_each_has_a_listener():
+    for name, service in SERVICES.items():
+        published = [re.fullmatch(r"127\.0\.0\.1:\d+:(\d+)", p) for p in service.get("ports", [])]
+
+        assert all(published)
+        assert {port[1] for port in published} == set(
+            re.findall(r"0\.0\.0\.0:(\d+)", written_for(name))
+        )
+
+
+def test_every_service_has_a_health_check_and_waits_for_those_it_needs():
+    assert all(service["healthcheck"]["test"] for service in SERVICES.values())
+    for name, needed in {"v-pcf": "v-redis", "h-pcf": "h-redis", "v-amf": "v-pcf"}.items():
+        assert SERVICES[name]["depends_on"] == {needed: {"condition": "service_healthy"}}
+
+
+def test_each_redis_keeps_its_data_in_a_volume_of_its_own():
+    for name in ("v-redis", "h-redis"):
+        assert SERVICES[name]["volumes"] == [f"{name}:/data"]
+        assert name in COMPOSE["volumes"]
+        assert "--appendonly yes --appendfsync always" in " ".join(SERVICES[name]["command"])
+
+
+def test_image_is_not_run_as_root_and_its_build_gets_every_package():
+    last_stage = (ROOT / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    let_in = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.M)
+
+    assert re.findall(r"^USER (.+)", last_stage, re.M) == ["10001"]
+    assert not any("user" in service for service in SERVICES.values())
+    assert {*packages, "pyproject.toml", "constraints.txt", "README.md"} <= set(let_in)
+
+
+class Host:
+    """Runs the services as processes. Only host names, ports and the mounted folder are moved."""
+
+    def __init__(self, site):
+        self._site = site
+        self._ports = {}
+        self.files = shutil.copytree(ROOT / "examples/compose", site.folder / "etc")
+        for file in self.files.iterdir():
+            file.write_text(self.moved(file.read_text()))
+
+    def moved(self, text):
+        def move(match):
+            host, port = match.groups()
+            return f"127.0.0.1:{self._port(host if host in SERVICES else port)}"
+
+        hosts = r"(0\.0\.0\.0|127\.0\.0\.1|[\w.]+\.3gppnetwork\.org|[vh]-redis):(\d+)"
+        return re.sub(hosts, move, text).replace("/etc/pcf", str(self.files))
+
+    def run(self, name):
+        program, *arguments = map(self.moved, SERVICES[name]["command"])
+        if program == "redis-server":
+            data = self._site.folder / name
+            data.mkdir()
+            arguments += ["--bind", "127.0.0.1", "--port", str(self._port(name)), "--dir", data]
+        else:
+            assert SERVICES[name]["volumes"] == [MOUNT]
+            program = Path(sys.executable).with_name(program)
+        child = Child([program, *arguments], self._site.folder / f"{name}.log")
+        self._site.push_async_callback(child.stop)
+        return child
+
+    async def health(self, name):
+        """The exit status of the service's own check."""
+        form, *check = map(self.moved, SERVICES[name]["healthcheck"]["test"])
+        if form == "CMD-SHELL":
+            check = ["sh", "-c", check[0].replace("redis-cli", f"redis-cli -p {self._port(name)}")]
+        return await Child(check, self._site.folder / "health.log").wait()
+
+    def _port(self, key):
+        return self._ports.setdefault(key, free_port())
+
+
+@needs_redis
+@needs("curl")
+async def test_services_own_commands_and_files_carry_the_flow_of_the_manual(tmp_path):
+    async with Deployment(tmp_path) as site:
+        host, children = Host(site), {}
+        for wave in (["v-redis", "h-redis"], ["v-pcf", "h-pcf", "v-amf"]):
+            assert all([await host.health(name) for name in wave])
+            children |= {name: host.run(name) for name in wave}
+            for name in wave:
+                await eventually(partial(host.health, name), 0)
+        curl = await site.enter_async_context(aiohttp.ClientSession())
+
+        async def call(method, port, path, body=b""):
+            url = host.moved(f"http://127.0.0.1:{port}") + path
+            async with curl.request(method, url, data=body) as response:
+                return response.status, json.loads(await response.read() or "null")
+
+        async def at_the_ue():
+            sections = (await call("GET", 7779, ue))[1]["sections"]
+            return {(each["plmn"], each["upsc"]): json.dumps(each["parts"]) for each in sections}
+
+        async def held_as_home_knows():
+            return (await call("GET", 9091, ue))[1]["sections"]["held"]
+
+        async def has_the_edit():
+            return "roaming-internet" in (await at_the_ue())["001-01", 2]
+
+        async def failure_at_home():
+            return ((await call("GET", 9091, ue))[1]["last_failure"] or {}).get("cause")
+
+        ue = f"/ues/{SUPI}"
+        assert (await call("PUT", 7779, ue))[0] == 201
+        await eventually(held_as_home_knows, [1, 2])
+        held = await at_the_ue()
+        assert set(held) == {("001-01", 1), ("001-01", 2), ("999-70", 1)}
+        assert "visited-wifi" in held["999-70", 1]
+
+        assert (await call("POST", 7779, ue + "/unreachable"))[0] == 204
+        policy = host.files / "home-policy.yaml"
+        policy.write_text(policy.read_text().replace("internet", "roaming-internet"))
+        assert (await call("POST", 9091, "/policy/reload"))[0] == 200
+        await eventually(failure_at_home, "UE_NOT_REACHABLE")
+        await eventually(partial(_triggers, call, ue), ["CON_STATE_CH"])
+        assert (await call("POST", 7779, ue + "/connect"))[0] == 204
+        await eventually(has_the_edit, True)
+
+        status, problem = await call("PUT", 7779, "/ues/imsi-262010000000001")
+        assert (status, problem["cause"]) == (400, "USER_UNKNOWN")
+        assert (await call("PUT", 7779, ue, b"tac: 1"))[0] == 400
+        assert (await call("DELETE", 7779, ue))[0] == 204
+        assert await call("GET", 7779, "/ues") == (200, {"registered": []})
+        assert len(await at_the_ue()) == 3
+        assert [await children[name].stop() for name in ("v-amf", "v-pcf", "h-pcf")] == [0, 0, 0]
+
+
+async def _triggers(call, ue):
+    return (await call("GET", 9090, ue))[1]["association"]["triggers"]
