@@ -2,19 +2,24 @@
 
 from collections.abc import Callable
 
-from shared.policy.decision import Decision
 from hpcf.state import HomeStep
 from shared.api.ue_policy import Feature
 from shared.delivery import pc5, supervision, supplier
 from shared.delivery.state import UNKNOWN, Backoff
 from shared.nas.messages import PartType, UePolicyProvisioningRequest, UpdsCause
+from shared.policy.decision import Decision
 from shared.ue_policy.state import UeAssociation
 
 _V2X_BITS = 0x03  # Over PC5 and over Uu. We take any other bit as a request for ProSe.
 _N2_CLASSES = {PartType.V2XP: "V2X", PartType.PROSEP: "PROSE"}
 
 
-def answer(step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest, decide: Callable[[], Decision]) -> None:
+def answer(
+    step: HomeStep,
+    association: UeAssociation,
+    request: UePolicyProvisioningRequest,
+    decide: Callable[[], Decision],
+) -> None:
     if command := supervision.find(step, request.pti):  # The UE repeats itself: it has not got it.
         command.resend = True
         return
@@ -58,4 +63,4 @@ def _send_again(step: HomeStep, pti: int, upscs: list[int]) -> None:
     for upsc in upscs:
         step.record.sections[upsc] = UNKNOWN
         delivery.rejections.pop(upsc, None)
-    delivery.ue_pti, delivery.requested, delivery.backoff = pti, upscs, Backoff()
+    delivery.requested[pti], delivery.backoff = upscs, Backoff()

@@ -1,17 +1,17 @@
 """Keeping the consumer's triggers and presence areas as we want them (TS 29.525 4.2.3.3)."""
 
 from collections.abc import Iterable, Mapping
+from hashlib import blake2b
 from typing import Any
 
-from hashlib import blake2b
 from shared.api.common import ApiModel, Json
+from shared.association import notify
+from shared.association.state import Association, Subscriptions
 from shared.association.subscriber_policy import subscriber_policy
 from shared.plmn import Plmn
 from shared.runtime.record import Outgoing
-from shared.sbi.message import Response
-from shared.association import notify
-from shared.association.state import Association, Subscriptions
 from shared.runtime.step import AnyStep
+from shared.sbi.message import Response
 
 PRA_CH = "PRA_CH"
 MAX_PRAS = 256
@@ -62,9 +62,15 @@ def on_answer(association: Association, request: Outgoing, response: Response | 
         association.restate = True
 
 
-def provision(step: AnyStep, association: Association, wanted: Subscriptions, *, again: bool = False) -> int | None:
+def provision(
+    step: AnyStep, association: Association, wanted: Subscriptions, *, again: bool = False
+) -> int | None:
     """Notify the consumer of what has changed. Return the notification under way, if any."""
-    if association.announced and not association.termination and (again or association.told != wanted):
+    if (
+        association.announced
+        and not association.termination
+        and (again or association.told != wanted)
+    ):
         changes = tell(step, association, wanted)
         if changes:
             return notify.send(step, association, notify.TRIGGERS, changes)
@@ -80,11 +86,18 @@ def record_presence(association: Association, statuses: Mapping[str, Json]) -> N
             association.presence[pra_id] = info
 
 
-def present_in(step: AnyStep, association: Association, tai: tuple[Plmn, str] | None) -> frozenset[str]:
+def present_in(
+    step: AnyStep, association: Association, tai: tuple[Plmn, str] | None
+) -> frozenset[str]:
     """Until the AMF has reported on an area, its tracking areas are the best guess."""
     own = subscriber_policy(step)
     areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
-    states = {pra_id: info.get("presenceState") for pra_id, info in association.presence.items()}
+    states = {
+        pra_id: info.get("presenceState")
+        for pra_id, info in association.presence.items()
+        # The identifier may have stood for another area when the AMF reported.
+        if is_predefined(pra_id) or association.told.pras.get(pra_id) == areas.get(pra_id)
+    }
     if tai and areas:
         here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1]}
         guessed = (i for i, area in areas.items() if here in area.get("trackingAreaList", ()))

@@ -74,8 +74,8 @@ class Delivery:
     commands: list[Command] = field(default_factory=list)
     backoff: Backoff = field(default_factory=Backoff)
     rejections: dict[int, Rejection] = field(default_factory=dict)  # By UPSC.
-    ue_pti: int | None = None  # Of a provisioning request that our next command answers.
-    requested: list[int] = field(default_factory=list)  # The UPSCs that it asks for.
+    # The UPSCs that provisioning requests wait for, by the UE's PTI.
+    requested: dict[int, list[int]] = field(default_factory=dict)
     provisioning_rejects: list[Bytes] = field(default_factory=list)  # Waiting to be sent.
     n2: dict[str, N2Policy] = field(default_factory=dict)  # By N2InformationClass.
     n2_backoff: Backoff = field(default_factory=Backoff)

@@ -93,13 +93,10 @@ def next_command(step: DeliveryStep, changes: list[Change]) -> Command | None:
     delivery = step.record.delivery
     if not is_ready(step, changes):
         return None
-    # The answer to a provisioning request carries its PTI (TS 24.501 D.2.1.2).
-    pti = delivery.ue_pti or ptis.allocate(step)
+    pti, changes = _answer_to_request(step, changes)
+    pti = pti or ptis.allocate(step)
     if pti is None:
         return None
-    requested = set(delivery.requested)
-    changes = sorted(changes, key=lambda change: change.instruction.upsc not in requested)
-    delivery.ue_pti, delivery.requested = None, []
     # A command that a V-PCF cannot relay within our five T3501s would otherwise fail for ever.
     changes = changes[: max(MAX_RESULTS >> delivery.backoff.silences, FEWEST_SECTIONS)]
     sublist, own = take(step, changes, step.settings.delivery.size_limit - COMMAND_HEADER)
@@ -138,6 +135,18 @@ def queue_reject(step: DeliveryStep, octets: bytes) -> None:
     """Nobody supervises a UE POLICY PROVISIONING REJECT: a UE that misses it asks again."""
     rejects = step.record.delivery.provisioning_rejects
     rejects[:] = [*(other for other in rejects[-MAX_REJECTS:] if other[0] != octets[0]), octets]
+
+
+def _answer_to_request(
+    step: DeliveryStep, changes: list[Change]
+) -> tuple[int | None, list[Change]]:
+    """What the oldest provisioning request asks for goes under its PTI (TS 24.501 D.2.1.2)."""
+    requested = step.record.delivery.requested
+    for pti in list(requested):
+        upscs = requested.pop(pti)
+        if asked := [change for change in changes if change.instruction.upsc in upscs]:
+            return pti, asked
+    return None, changes
 
 
 def _rejection(step: DeliveryStep, change: Change) -> Rejection | None:

@@ -1,0 +1,1 @@
+"""Small stand-ins for the rest of a 5G core."""

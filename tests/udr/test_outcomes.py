@@ -1,0 +1,88 @@
+"""An AF hears how the delivery of its policy went (TS 29.523 4.2.4.2)."""
+
+import json
+
+from shared.sbi.message import Response, Route
+from testbed.peers.ue import HOME
+from testbed.virtual.loop import in_virtual_time
+from tests.builders import SUPI, settle
+from tests.udr.scene import GUIDANCE, Scene, guidance
+
+SUCCESS, FAILURE = "SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"
+
+
+def watched(*events, **attributes):
+    subscription = {"policDelivNotifUri": "http://af/outcome", "policDelivNotifCorreId": "c1"}
+    return guidance(deliveryEvents=list(events or (SUCCESS, FAILURE)), **subscription, **attributes)
+
+
+def listen(scene):
+    heard = []
+
+    async def outcome(call):
+        body = json.loads(call.request.body)
+        [event] = body["eventNotifs"]
+        assert (body["notifId"], event["supi"]) == ("c1", SUPI)
+        heard.append((event["event"], event.get("delivFailure")))
+        return Response(204)
+
+    scene.world.net.attach("AF", "http://af", [Route("POST", "/outcome", outcome)])
+    return heard
+
+
+@in_virtual_time
+async def test_success_is_reported_once_and_only_when_the_ue_has_confirmed():
+    scene = await Scene.begin({GUIDANCE: watched()})
+    heard = listen(scene)
+    scene.ue.hold_answers()
+    await scene.register()
+    assert heard == []
+
+    scene.ue.behave()
+    await settle()
+    await scene.register()
+    assert heard == [(SUCCESS, None)]
+
+
+@in_virtual_time
+async def test_unreachable_ue_is_reported_and_so_is_the_later_success():
+    scene = await Scene.begin()
+    heard, registration = listen(scene), await scene.register()
+    await registration.become_unreachable()
+
+    scene.udr.put(GUIDANCE, watched())
+    await settle()
+    await registration.connect()
+    await settle()
+
+    assert heard == [(FAILURE, "UE_NOT_REACHABLE"), (SUCCESS, None)]
+
+
+@in_virtual_time
+async def test_rejection_is_reported_once():
+    scene = await Scene.begin({GUIDANCE: watched()})
+    heard = listen(scene)
+    scene.ue.reject(HOME, 0xE001)
+    await scene.register()
+    await settle(60)
+
+    assert heard == [(FAILURE, "UNSPECIFIED")]
+
+
+@in_virtual_time
+async def test_guidance_that_cannot_be_used_is_reported_as_a_failure():
+    scene = await Scene.begin({GUIDANCE: watched(traffic={"flowDescs": ["deny all"]})})
+    heard = listen(scene)
+    await scene.register()
+
+    assert heard == [(FAILURE, "UNSPECIFIED")]
+
+
+@in_virtual_time
+async def test_af_hears_only_the_events_that_it_asked_for():
+    scene = await Scene.begin({GUIDANCE: watched(FAILURE)})
+    heard = listen(scene)
+    await scene.register()
+
+    assert 0xE001 in scene.holds()
+    assert heard == []
