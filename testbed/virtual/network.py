@@ -12,6 +12,7 @@ from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Tr
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Exchange, split_uri
 from testbed.trace.wire import Wire
+from testbed.virtual.tasks import now
 
 
 @dataclass(slots=True)
@@ -49,9 +50,11 @@ class Network(Wire):
     async def _send(self, source: str, request: Request, timeout: float) -> Response:
         origin, _ = split_uri(request.uri)
         exchange = Exchange(source, self._names.get(origin, origin), request)
-        return await self.carry(exchange, self._deliver, timeout)
+        return await self.carry(exchange, functools.partial(self._deliver, exchange), timeout)
 
-    async def _deliver(self, request: Request, inform: Callable[[Response], None]) -> Response:
+    async def _deliver(
+        self, exchange: Exchange, request: Request, inform: Callable[[Response], None]
+    ) -> Response:
         await self._lag()
         origin, path = split_uri(request.uri)
         party = self._parties.get(origin)
@@ -74,6 +77,8 @@ class Network(Wire):
             raise NoAnswerError(f"{origin} has crashed") from None
         finally:
             del party.handlers[task]
+        if exchange.given_at is None:  # Else this is a duplicate.
+            exchange.given_at = now()
         await self._lag()
         return response
 
