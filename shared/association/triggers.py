@@ -15,6 +15,7 @@ from shared.sbi.message import Response
 
 PRA_CH = "PRA_CH"
 MAX_PRAS = 256
+FRESH = 60.0  # For so long we take the location in a create as the UE's.
 FIRST_PREDEFINED_PRA = 0x800000  # TS 23.003 28.10
 
 
@@ -47,12 +48,12 @@ def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json
     return changes
 
 
-def on_update(association: Association, update: ApiModel) -> None:
+def on_update(step: AnyStep, association: Association, update: ApiModel) -> None:
     """A consumer that repeats an update has not had our answer to it."""
     digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
     association.restate |= digest == association.last_update
     association.last_update = digest
-    if not association.restate:
+    if not association.restate and not notify.pending(step, association, notify.TRIGGERS):
         association.last_changes = []
 
 
@@ -96,13 +97,24 @@ def present_in(
         pra_id: info.get("presenceState")
         for pra_id, info in association.presence.items()
         # The identifier may have stood for another area when the AMF reported.
-        if is_predefined(pra_id) or association.told.pras.get(pra_id) == areas.get(pra_id)
+        if is_predefined(pra_id) or _still_holds(association, pra_id, areas.get(pra_id))
     }
-    if tai and areas:
+    is_fresh = step.now < association.created + FRESH or "LOC_CH" in association.told.triggers
+    if tai and areas and is_fresh:
         here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1]}
         guessed = (i for i, area in areas.items() if here in area.get("trackingAreaList", ()))
         states = dict.fromkeys(guessed, "IN_AREA") | states
     return frozenset(pra_id for pra_id, state in states.items() if state == "IN_AREA")
+
+
+def _still_holds(association: Association, pra_id: str, area: Mapping[str, Any] | None) -> bool:
+    """Whether a status is of this area, or puts the UE inside an area that has only grown."""
+    told = association.told.pras.get(pra_id)
+    if not told or not area or told == area:
+        return told == area
+    tais = told.get("trackingAreaList", ())
+    has_grown = bool(tais) and all(tai in area.get("trackingAreaList", ()) for tai in tais)
+    return has_grown and association.presence[pra_id].get("presenceState") == "IN_AREA"
 
 
 def is_predefined(pra_id: str) -> bool:

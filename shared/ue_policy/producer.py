@@ -89,7 +89,9 @@ class UePolicyProducer(Procedures[R, S]):
     def udr_needs(self, step: Step[R, S], association: UeAssociation) -> mirror.Needs: ...
 
     @abstractmethod
-    def extend(self, step: Step[R, S], association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
+    def extend(
+        self, step: Step[R, S], association: UeAssociation, ue: UeFacts, local: Decision
+    ) -> Decision:
         """Add what the UDR says to what the policy file decides."""
 
     def on_result(self, step: Step[R, S], command: Command, result: DeliveryResult) -> None:
@@ -193,7 +195,7 @@ class UePolicyProducer(Procedures[R, S]):
         association = roster.require(step, association_id)
         messages = _ue_messages(update)
         lifetime.touch(step, association)
-        triggers.on_update(association, update)
+        triggers.on_update(step, association, update)
         _release_deletion_in_eps(step, association, update)
         met = context.observed(association, update)
         context.apply(step, association, update)
