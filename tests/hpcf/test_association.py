@@ -6,7 +6,16 @@ from base64 import b64decode
 import pytest
 
 from testbed.virtual.loop import in_virtual_time
-from tests.builders import SUPI, WINDOW, command, complete, home_policy, home_section, settle
+from tests.builders import (
+    SUPI,
+    WINDOW,
+    command,
+    complete,
+    home_policy,
+    home_section,
+    settle,
+    visited_policy,
+)
 from tests.hpcf.roaming import Roaming
 
 HOME_ID, VISITED_ID = {"mcc": "001", "mnc": "01"}, {"mcc": "999", "mnc": "70"}
@@ -137,3 +146,17 @@ async def test_an_abandoned_create_that_arrives_last_does_not_displace_the_real_
     await settle(10)
 
     assert roaming.received[1:] == [command(roaming.ptis[1], home_section(1))]
+
+
+@pytest.mark.parametrize(("classmark", "commands"), [("00", 0), ("01", 1)])
+@in_virtual_time
+async def test_andsp_goes_only_to_a_ue_that_supports_it(classmark, commands):
+    """4.2.2.2.2."""
+    roaming = await Roaming.begin()
+    await roaming.hpcf.reload(visited_policy(1))
+
+    other = await roaming.visited.create(
+        "imsi-001010000000002", uePolReq=bytes.fromhex("01 04 0000 01" + classmark)
+    )
+
+    assert len(other.commands) == commands

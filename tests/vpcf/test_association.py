@@ -3,7 +3,7 @@
 import json
 
 from testbed.virtual.loop import in_virtual_time
-from tests.builders import SUPI, command, complete, section, settle, visited_policy
+from tests.builders import SUPI, command, complete, home_policy, section, settle, visited_policy
 from tests.vpcf.visit import Visit
 
 ONE = command(0x80, section(1))
@@ -96,3 +96,25 @@ async def test_a_second_create_for_the_supi_takes_over_the_delivery():
     assert (await earlier.delete()).status == 204
     await visit.push(ONE)
     assert visit.results == [complete(0x80)]
+
+
+@in_virtual_time
+async def test_a_malformed_command_in_homes_201_is_dropped_and_the_association_stands():
+    visit = await Visit.begin(first=ONE[:-1])
+    assert visit.transfers == []
+
+    await visit.push(ONE)
+
+    assert (len(visit.home.created), visit.results) == (1, [complete(0x80)])
+
+
+@in_virtual_time
+async def test_a_visited_policy_with_ursp_is_refused():
+    """4.2.2.2.3."""
+    visit = await Visit.begin()
+
+    answer = await visit.vpcf.reload(home_policy(1))
+    await settle(3)
+
+    assert (answer.status, visit.transfers) == (400, [])
+    assert "URSP" in json.loads(answer.body)["detail"]

@@ -3,6 +3,7 @@
 import pytest
 
 from testbed.peers.ue import HOME, VISITED
+from testbed.trace.bodies import respond
 from testbed.virtual.loop import in_virtual_time
 from tests.builders import (
     T3501,
@@ -55,6 +56,16 @@ async def test_the_cause_is_the_amfs_or_unspecified(status, cause, expected):
     await visit.push(ONE)
 
     assert visit.failures == [{"cause": expected, "ptis": [0x80]}]
+
+
+@in_virtual_time
+async def test_a_200_that_says_nothing_was_transferred_is_a_failure():
+    visit = await Visit.begin()
+    visit.faults.answer(TRANSFER, respond(200, {"cause": "N1_MSG_NOT_TRANSFERRED"}))
+
+    await visit.push(ONE)
+
+    assert visit.failures == [{"cause": "N1_MSG_NOT_TRANSFERRED", "ptis": [0x80]}]
 
 
 @in_virtual_time

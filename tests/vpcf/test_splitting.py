@@ -166,3 +166,15 @@ async def test_more_failures_than_one_reject_can_hold_become_a_failure_notice():
 
     assert visit.results == []
     assert visit.failures == [{"cause": "UNSPECIFIED", "ptis": [0x80]}]
+
+
+@in_virtual_time
+async def test_room_for_optional_ies_is_made_where_it_costs_no_further_command():
+    """R3, R5."""
+    sections, ie = (section(1, 13), section(2, 7), section(3, 19)), b"\x42\x0a" + bytes(10)
+    visit = await Visit.begin(first=command(0x80, *sections, ies=ie), limit=37)
+
+    assert [sent[1:] for sent in visit.transfers] == [
+        command(0x80, sections[0], ies=ie)[1:],
+        command(0x80, *sections[1:])[1:],
+    ]

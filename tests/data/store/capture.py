@@ -9,7 +9,7 @@ from pathlib import Path
 from shared.sbi.message import Response
 from shared.ue_policy.state import FORMAT
 from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.trace.bodies import respond
+from testbed.trace.bodies import post, respond
 from testbed.trace.exchange import Match
 from testbed.virtual.loop import run
 from testbed.virtual.tasks import now
@@ -19,6 +19,7 @@ from tests.builders import home_policy, settle, visited_policy
 FOLDER = Path(__file__).parent
 HOME_UPSCS, VISITED_UPSCS = [11, 12, 13, 14, 15, 16], [7]
 SPLIT, REPORTING, UNREACHABLE, LATE, CREATING = (f"imsi-00101000000000{n}" for n in range(1, 6))
+AM_REQUEST = {"notificationUri": "http://amf/am", "supi": SPLIT, "suppFeat": "0", "rfsp": 5}
 
 
 async def start_both(world):
@@ -47,6 +48,7 @@ async def capture():
     await services["hpcf"].admin("PUT", "/policy", json.dumps(policy))
     await settle(5)
     amf = world.amf()
+    am_policy = await amf.send(post("http://vpcf/npcf-am-policy-control/v1/policies", AM_REQUEST))
     await _play(world, amf)
     ues = {
         supi: {
@@ -56,7 +58,8 @@ async def capture():
         }
         for supi, registration in amf.registrations.items()
     }
-    return {"peers": {"now": now(), "ues": ues}} | {n: dict(s) for n, s in stores.items()}
+    peers = {"now": now(), "ues": ues, "amAssociation": am_policy.headers["location"]}
+    return {"peers": peers} | {n: dict(s) for n, s in stores.items()}
 
 
 async def _play(world, amf):

@@ -4,10 +4,11 @@ import json
 from dataclasses import fields, is_dataclass
 from typing import get_args, get_type_hints
 
-import pytest
 from pydantic import TypeAdapter
 
 from hpcf.state import HomeRecord
+from shared.am_policy.state import AmRecord
+from shared.sbi.message import Request
 from shared.store.interface import Commit, Stored
 from testbed.peers.registration import Registration
 from testbed.peers.ue import HOME, VISITED, Ue
@@ -18,19 +19,20 @@ from tests.builders import reject, settle
 from tests.data.store import capture
 from vpcf.state import VisitedRecord
 
-RECORD_TYPES = {"vpcf": VisitedRecord, "hpcf": HomeRecord}
+RECORD_TYPES = {("vpcf", "ue"): VisitedRecord, ("hpcf", "ue"): HomeRecord, ("vpcf", "am"): AmRecord}
 
 
 def saved(name):
     return json.loads((capture.FOLDER / "format-1" / f"{name}.json").read_text())
 
 
-def subscribers(name):
-    return [entry["record"] for key, entry in saved(name).items() if key.startswith("ue:")]
-
-
-def opened(name, record):
-    return TypeAdapter(RECORD_TYPES[name]).validate_json(json.dumps(record))
+def saved_records():
+    """Each record's adapter, and its JSON."""
+    for (name, kind), record_type in RECORD_TYPES.items():
+        adapter = TypeAdapter(record_type)
+        for key, entry in saved(name).items():
+            if key.startswith(f"{kind}:"):
+                yield adapter, json.dumps(entry["record"])
 
 
 def classes_of(annotation):
@@ -71,19 +73,17 @@ async def restored():
     return world, services, amf
 
 
-@pytest.mark.parametrize("name", RECORD_TYPES)
-def test_no_stored_attribute_is_lost_or_changed_on_opening(name):
-    adapter = TypeAdapter(RECORD_TYPES[name])
-
-    for record in subscribers(name):
-        assert json.loads(adapter.dump_json(opened(name, record), exclude_defaults=True)) == record
+def test_no_stored_attribute_is_lost_or_changed_on_opening():
+    for adapter, text in saved_records():
+        written = adapter.dump_json(adapter.validate_json(text), exclude_defaults=True)
+        assert json.loads(written) == json.loads(text)
 
 
 def test_the_saved_records_hold_every_stored_class():
     """A new class needs a saved record too, beside those that have been released."""
-    found = classes_in([opened(name, each) for name in RECORD_TYPES for each in subscribers(name)])
+    found = classes_in([adapter.validate_json(text) for adapter, text in saved_records()])
 
-    assert classes_of(VisitedRecord) | classes_of(HomeRecord) == found
+    assert found == set().union(*map(classes_of, RECORD_TYPES.values()))
 
 
 @in_virtual_time
@@ -110,3 +110,12 @@ async def test_a_stored_partial_result_is_part_of_the_one_that_home_gets():
         capture.LATE,
         capture.CREATING,
     }
+
+
+@in_virtual_time
+async def test_a_stored_am_policy_association_can_be_read():
+    _, _, amf = await restored()
+
+    answer = await amf.send(Request("GET", saved("peers")["amAssociation"]))
+
+    assert json.loads(answer.body)["request"] == capture.AM_REQUEST
