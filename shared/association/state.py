@@ -33,6 +33,7 @@ class Association:
     restate: bool = False  # Those changes may not have arrived.
     last_update: str = ""  # A digest, to know a repeat by.
     presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.
+    assumed_in: list[str] = field(default_factory=list)  # Areas with no PresenceInfo yet.
     termination: str | None = None  # The cause, once we have asked for the end.
     ends_at: float | None = None  # If the consumer has not deleted or claimed it by then.
 

@@ -15,7 +15,6 @@ from shared.sbi.message import Response
 
 PRA_CH = "PRA_CH"
 MAX_PRAS = 256
-FRESH = 60.0  # For so long we take the location in a create as the UE's.
 FIRST_PREDEFINED_PRA = 0x800000  # TS 23.003 28.10
 
 
@@ -41,6 +40,13 @@ def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json
     areas = {pra_id: wanted.pras.get(pra_id) for pra_id in (*changed, *filter(None, doubted))}
     if areas:
         changes["pras"] = areas if wanted.pras else None
+        grown = [
+            i
+            for i in changed
+            if i in association.presence and _still_holds(association, i, wanted.pras.get(i))
+        ]
+        if association.announced:
+            association.assumed_in = [i for i in association.assumed_in if i not in changed] + grown
         kept = association.presence.items() if wanted.pras else ()
         association.presence = {pra_id: info for pra_id, info in kept if pra_id not in changed}
     association.told, association.restate = wanted, False
@@ -85,12 +91,13 @@ def record_presence(association: Association, statuses: Mapping[str, Json]) -> N
         has_room = len(association.presence) < 2 * MAX_PRAS or pra_id in association.presence
         if pra_id in association.told.pras or (is_predefined(pra_id) and has_room):
             association.presence[pra_id] = info
+    association.assumed_in = [i for i in association.assumed_in if i not in statuses]
 
 
 def present_in(
     step: AnyStep, association: Association, tai: tuple[Plmn, str] | None
 ) -> frozenset[str]:
-    """Until the AMF has reported on an area, its tracking areas are the best guess."""
+    """Until the AMF has reported on an area, a fresh location is the best guess."""
     own = subscriber_policy(step)
     areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
     states = {
@@ -99,11 +106,12 @@ def present_in(
         # The identifier may have stood for another area when the AMF reported.
         if is_predefined(pra_id) or _still_holds(association, pra_id, areas.get(pra_id))
     }
-    is_fresh = step.now < association.created + FRESH or "LOC_CH" in association.told.triggers
-    if tai and areas and is_fresh:
+    if tai and areas and (not association.announced or "LOC_CH" in association.told.triggers):
         here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1]}
-        guessed = (i for i, area in areas.items() if here in area.get("trackingAreaList", ()))
-        states = dict.fromkeys(guessed, "IN_AREA") | states
+        association.assumed_in = [
+            i for i, a in areas.items() if here in a.get("trackingAreaList", ())
+        ]
+    states = dict.fromkeys(association.assumed_in, "IN_AREA") | states
     return frozenset(pra_id for pra_id, state in states.items() if state == "IN_AREA")
 
 

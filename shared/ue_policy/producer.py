@@ -172,8 +172,8 @@ class UePolicyProducer(Procedures[R, S]):
 
     def created(self, step: Step[R, S], association: UeAssociation) -> Response:
         """The second half of Create."""
-        association.announced = True
         provided, parts = self._provide_if_current(step, association)
+        association.announced = True
         association.last_changes = []  # Without the 201, the consumer would not know the resource.
         body = bodies.write({**provided, "suppFeat": f"{association.features:x}"}, parts)
         return bodies.respond(201, body, {"location": association.uri(step.settings)})
