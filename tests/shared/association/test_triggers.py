@@ -159,6 +159,7 @@ async def test_new_area_is_not_judged_by_where_the_ue_once_registered(place):
     """4.2.3.2: the AMF reports the initial status."""
     scene = await stage(place, policy())
     await (await scene.register()).move("000002")
+    await settle(120)  # For a minute, the location in the create counts as fresh.
     areas = {"campus": scene.area(7, "000001")}
     await scene.change(wifi(1, presence_area="campus"), presence_areas=areas)
     assert scene.sent() == []
