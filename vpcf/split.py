@@ -3,8 +3,9 @@
 Instructions are moved whole. What is inside them is never read.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import accumulate
 from typing import NamedTuple
 
 from shared.nas.codec import encode
@@ -94,9 +95,28 @@ def _pack_with_ies(
     size = sum(map(len, kept))
     loads = _pack(instructions, room)
     if all(load.room < size for load in loads):
-        # Room is cheapest at the end, but only a small instruction may be able to give it.
-        able = [(place, one) for place, one in instructions if one.size + size <= room]
-        carriers = chain(able[-1:], [min(able, key=lambda placed: placed[1].size)])
-        loads = min((_pack(instructions, room, place, size) for place, _ in carriers), key=len)
+        loads = _pack(instructions, room, _carrier(instructions, room, size), size)
     next(load for load in loads if load.room >= size).ies = kept
     return loads, lost
+
+
+def _carrier(instructions: list[Placed], room: int, extra: int) -> int:
+    """The instruction beside which `extra` octets cost the fewest commands."""
+    sizes = [instruction.size for _, instruction in instructions]
+    before, after = _counts(sizes, room), _counts(sizes[::-1], room)[::-1]
+    ends = [0, *accumulate(sizes)]
+
+    def others(start: int) -> int:
+        return before[start] + after[bisect_right(ends, ends[start] + room - extra) - 1]
+
+    able = (start for start, size in enumerate(sizes) if size + extra <= room)
+    return instructions[min(able, key=others)][0]
+
+
+def _counts(sizes: list[int], room: int) -> list[int]:
+    """How many commands the first 0, 1, 2 ... instructions need."""
+    counts, left = [0], 0
+    for size in sizes:
+        counts.append(counts[-1] + (size > left))
+        left = (room if size > left else left) - size
+    return counts

@@ -21,6 +21,8 @@ def allocate(step: DeliveryStep) -> int | None:
     return None
 
 
-def release(step: DeliveryStep, pti: int) -> None:
+def rest(step: DeliveryStep, pti: int, seen_by: float) -> None:
+    """`seen_by` is the last moment at which the UE can have been given the PTI."""
     if pti in PCF_PTIS:
-        step.record.resting_ptis[pti] = step.now + step.settings.delivery.window
+        resting = step.record.resting_ptis
+        resting[pti] = max(resting.get(pti, 0.0), seen_by + step.settings.delivery.window)

@@ -34,10 +34,12 @@ def transmitted(step: DeliveryStep, command: Command, transfer: int | None) -> N
         command.transfers = [*command.transfers[-MAX_TRANSMISSIONS:], transfer]
 
 
-def close(step: DeliveryStep, command: Command) -> None:
+def close(step: DeliveryStep, command: Command, *, answered: bool = False) -> None:
     """Stop T3501. Our sections in the command stay unknown, unless a result says otherwise."""
     step.record.delivery.commands.remove(command)
-    ptis.release(step, command.pti)
+    # A command that we give up may still be on its way.
+    arrives_by = step.now if answered else command.sent_at + step.settings.delivery.window
+    ptis.rest(step, command.pti, max(step.now, arrives_by))
     if command.transfers:
         outbox.withdraw(step, outbox.find(step, command.transfers[-1]))
 

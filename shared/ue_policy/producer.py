@@ -17,7 +17,7 @@ from shared.api.ue_policy import (
 from shared.association import lifetime, notify, triggers
 from shared.association.state import Subscriptions
 from shared.association.subscriber_policy import subscriber_policy
-from shared.delivery import backoff, namf, pc5, supervision, supplier
+from shared.delivery import backoff, namf, pc5, ptis, supervision, supplier
 from shared.delivery.state import Command, Delivery, Failure
 from shared.nas.messages import (
     UE_PTIS,
@@ -262,10 +262,11 @@ class UePolicyProducer(Procedures[R, S]):
                 command = supervision.find(step, message.pti)
                 if not command:  # R11, TS 24.501 D.8.3
                     step.note("result_ignored", **{step.record.PTI_NAME: message.pti})
+                    ptis.rest(step, message.pti, step.now)
                     return
                 outcome = "complete" if isinstance(message, ManageUePolicyComplete) else "rejected"
                 step.note(f"command_{outcome}", **supervision.log_fields(step, command))
-                supervision.close(step, command)
+                supervision.close(step, command, answered=True)
                 self.on_result(step, command, message)
             case UePolicyProvisioningRequest() if message.pti in UE_PTIS:
                 step.note("provisioning_requested", ue_pti=message.pti)
