@@ -10,6 +10,7 @@ from shared.sbi.message import Call, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 from testbed.peers.consumer import Consumer
 from testbed.peers.party import plmn_id
+from testbed.peers.radio import Reach
 from testbed.peers.registration import Registration
 from testbed.peers.transfer import read_subscription, read_transfer
 from testbed.peers.ue import VISITED, Ue
@@ -59,13 +60,16 @@ class Amf(Consumer):
             *super().routes,
         ]
 
-    async def register(self, ue: Ue, *, tac: str = "000001", **attributes: Any) -> Registration:
+    async def register(
+        self, ue: Ue, *, tac: str = "000001", reach: Reach = Reach.CONNECTED, **attributes: Any
+    ) -> Registration:
         """Create the UE's association; `created` has the answer. Raises NoAnswerError.
 
         `attributes` go into the PolicyAssociationRequest, and None takes a default one out.
         An earlier registration of the SUPI ends without a word to the PCF.
         """
-        registration = Registration(self, ue, tac)
+        registration = self._new_registration(ue, tac)
+        registration.radio.reach = reach
         self.admit(registration)
         await registration.create(attributes)
         return registration
@@ -82,6 +86,9 @@ class Amf(Consumer):
     def hand_over(self, registration: Registration) -> None:
         self.stop_listening(registration.notification_uri)
         self._remove(registration)
+
+    def _new_registration(self, ue: Ue, tac: str) -> Registration:
+        return Registration(self, ue, tac)
 
     def _remove(self, registration: Registration) -> None:
         if self.registrations.get(registration.supi) is registration:

@@ -9,11 +9,12 @@ from testbed.peers.party import Party, feature_mask, present
 from testbed.trace.bodies import Body, Json, bad_attribute, post, read, read_or_empty, respond
 from testbed.trace.exchange import POLICIES
 
-_CALLBACK = "/callbacks/ue-policy"
-
 
 class Consumer(Party):
     """`pcf` is the producer's apiRoot."""
+
+    COLLECTION = POLICIES
+    CALLBACK = "/callbacks/ue-policy"
 
     def __init__(self, transport: Transport, origin: str, pcf: str) -> None:
         super().__init__(transport, origin)
@@ -23,15 +24,15 @@ class Consumer(Party):
     @property
     def routes(self) -> list[Route]:
         return [
-            Route("POST", _CALLBACK + "/{id}/update", self._on_update),
-            Route("POST", _CALLBACK + "/{id}/terminate", self._on_terminate),
+            Route("POST", self.CALLBACK + "/{id}/update", self._on_update),
+            Route("POST", self.CALLBACK + "/{id}/terminate", self._on_terminate),
         ]
 
     def listen(self, association: "Association") -> str:
         """Return a new notification URI for it."""
         callback = self.new_id()
         self._associations[callback] = association
-        return f"{self.origin}{_CALLBACK}/{callback}"
+        return f"{self.origin}{self.CALLBACK}/{callback}"
 
     def stop_listening(self, notification_uri: str) -> None:
         self._associations.pop(notification_uri.rpartition("/")[2], None)
@@ -53,7 +54,7 @@ class Consumer(Party):
     def _notified(self, call: Call) -> tuple["Association", Body]:
         association = self._associations.get(call.params["id"])
         if association is None:
-            raise ProblemError(404, "CONTEXT_NOT_FOUND", "no such UE policy association")
+            raise ProblemError(404, "CONTEXT_NOT_FOUND", "no such policy association")
         body = read(call.request)
         body.require(str, "resourceUri")
         return association, body
@@ -78,8 +79,9 @@ class Association:
     async def create(self, attributes: Json) -> None:
         """An attribute that is None is left out. Raises NoAnswerError."""
         body = present({"notificationUri": self.notification_uri, "supi": self.supi} | attributes)
+        collection = self.consumer.pcf + self.consumer.COLLECTION
         try:
-            self.created = await self.consumer.send(post(self.consumer.pcf + POLICIES, body))
+            self.created = await self.consumer.send(post(collection, body))
         except NoAnswerError:
             self.forget()
             raise

@@ -35,6 +35,10 @@ class Party:
         self.background = Background()
         self._ids = itertools.count(1)
 
+    def number_from(self, first: int) -> None:
+        """So that a peer's late request from an earlier run finds nothing of this one."""
+        self._ids = itertools.count(first)
+
     def new_id(self) -> str:
         return str(next(self._ids))
 

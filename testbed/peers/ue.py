@@ -63,7 +63,7 @@ class Ue:
         self.held: list[bytes] = []
         self.uplink: Callable[[bytes], None] = lambda octets: None  # The serving AMF sets it.
         self._answered: dict[int, tuple[float, bytes]] = {}
-        self._rejections: dict[Upsi, float] = {}
+        self._rejections: dict[Upsi | Plmn, float] = {}
         self._silences: float = 0
         self._stores_in_silence = False
         self._holding = False
@@ -76,6 +76,10 @@ class Ue:
         """Fail the instructions for these UPSIs: always, or so many times each."""
         for upsc in upscs:
             self._rejections[plmn, upsc] = math.inf if times is None else times
+
+    def reject_all(self, plmn: Plmn, *, times: int | None = None) -> None:
+        """Fail that network's instructions, whatever their UPSCs: always, or so many in all."""
+        self._rejections[plmn] = math.inf if times is None else times
 
     def stay_silent(self, times: int | None = None, *, stores: bool = False) -> None:
         """Miss commands. With `stores` it obeys them, and only its answer is lost (D.2.1.6 c)."""
@@ -172,9 +176,10 @@ class Ue:
 
     def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
         upsi = plmn, instruction.upsc
-        if self._rejections.get(upsi):
-            self._rejections[upsi] -= 1
-            return False
+        for rejected in (upsi, plmn):
+            if self._rejections.get(rejected):
+                self._rejections[rejected] -= 1
+                return False
         types = {part.type & 0x0F for part in instruction.parts}
         if PartType.URSP in types and plmn != self.home:  # D.2.1.6 a
             return False

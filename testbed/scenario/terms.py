@@ -39,6 +39,7 @@ class Check(StrEnum):
     ORDER_OF_HOME = "order of home"
     UE_PTI_KEPT = "UE PTI kept"
     PTIS_REST = "PTIs rest"
+    NO_ANDSP = "no ANDSP of its own"
     RESENT = "resent"
     RESENT_WHOLE = "resent whole"
     REJECTED_RESENT = "rejected resent"

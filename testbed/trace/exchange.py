@@ -30,7 +30,7 @@ class Operation(StrEnum):
 
 
 _NPCF = tuple(Operation)[:6]
-_NAMES = {*Operation, *(f"{point} {each}" for point in ("N15", "N24") for each in _NPCF)}
+NAMES = {*Operation, *(f"{point} {each}" for point in ("N15", "N24") for each in _NPCF)}
 
 POLICIES = "/npcf-ue-policy-control/v1/policies"
 _MESSAGES = "/namf-comm/v1/ue-contexts/[^/]+/n1-n2-messages"
@@ -56,6 +56,7 @@ class Exchange:
     interim: list[Response] = field(default_factory=list)
     response: Response | None = None  # What the sender got.
     given: Response | None = None  # What the target answered, even if it was then lost.
+    given_at: float | None = None  # A network that delays the way back sets it earlier.
     no_answer: str | None = None  # Why the sender got nothing.
     ended_at: float | None = None
     fault: str | None = None
@@ -137,8 +138,8 @@ class Match:
     having: str | None = None  # An attribute of the request's JSON.
 
     def __post_init__(self) -> None:
-        if self.name is not None and self.name not in _NAMES:
-            raise ValueError(f"{self.name!r} is not one of: {', '.join(sorted(_NAMES))}")
+        if self.name is not None and self.name not in NAMES:
+            raise ValueError(f"{self.name!r} is not one of: {', '.join(sorted(NAMES))}")
 
     def __call__(self, exchange: Exchange) -> bool:
         return (

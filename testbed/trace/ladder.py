@@ -4,6 +4,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 from shared.nas import codec
 from shared.nas.messages import (
@@ -15,14 +16,15 @@ from shared.nas.messages import (
 )
 from shared.nas.octets import DecodeError
 from testbed.trace.bodies import Body, read_or_empty
-from testbed.trace.exchange import Exchange, carried_nas
+from testbed.trace.exchange import Exchange, Operation, carried_nas
 from testbed.trace.ptis import PtiTies
-from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace
+from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace, supi_of
 
 WIDTH = 100
 
 _MARGIN = 9  # For the time.
-_NARROWEST = 12
+_NARROWEST, _WIDEST = 12, 48
+_RADIO = 20  # Between a UE and its AMF, where labels are short.
 _MOST_LISTED = 12
 _MOST_QUOTED = 80
 _ORDER = ("UE", "AMF", "V-PCF", "H-PCF")
@@ -39,12 +41,15 @@ class _Arrow:
     arrives: bool = True
 
 
-def ladder(trace: Trace, supi: str | None = None) -> str:
-    """Show one UE's messages, or all. The result is printable ASCII, whatever peers sent."""
-    events = [event for event in trace.events if supi in (None, _supi(event))]
+def ladder(trace: Trace, supi: str | None = None, *, brief: bool = False) -> str:
+    """Show one UE's messages, or all. The result is printable ASCII, whatever peers sent.
+
+    `brief` puts a success that has nothing to tell on its request's arrow, as in `(204)`.
+    """
+    events = [event for event in trace.as_given() if supi in (None, supi_of(event))]
     if not events:
         return "Nothing was exchanged."
-    arrows = list(_Narrator(events).arrows())
+    arrows = list(_Narrator(events, brief).arrows())
     parties = dict.fromkeys(name for arrow in arrows for name in (arrow.source, arrow.target))
     canvas = _Canvas(sorted(parties, key=_rank), arrows[0].at)
     return "\n".join([canvas.heading(), *(row for arrow in arrows for row in canvas.draw(arrow))])
@@ -53,12 +58,13 @@ def ladder(trace: Trace, supi: str | None = None) -> str:
 class _Narrator:
     """Says what each event means."""
 
-    def __init__(self, events: list[Event]) -> None:
+    def __init__(self, events: list[Event], brief: bool) -> None:
         self._events = events
+        self._brief = brief
         self._ties: defaultdict[str | None, PtiTies] = defaultdict(PtiTies)
-        self._several_ues = len(set(map(_supi, events))) > 1
+        self._several_ues = len(set(map(supi_of, events))) > 1
         self._roamers = {
-            _supi(event)
+            supi_of(event)
             for event in events
             if isinstance(event, Sent) and "V-PCF" in event.exchange.source + event.exchange.target
         }
@@ -72,7 +78,12 @@ class _Narrator:
                         notes.insert(0, exchange.supi)
                     if exchange.fault:
                         notes.append(f"[{exchange.fault}]")
-                    yield _Arrow(at, exchange.source, exchange.target, exchange.name, notes)
+                    label = exchange.name
+                    if self._is_folded(exchange):
+                        label += f" ({exchange.status})"
+                    yield _Arrow(at, exchange.source, exchange.target, label, notes)
+                case Answered(_, exchange, _) if self._is_folded(exchange):
+                    pass
                 case Answered(at, exchange, None):
                     ends, notes = (exchange.target, exchange.source), [exchange.name]
                     yield _Arrow(at, *ends, "no answer", notes, ".", arrives=False)
@@ -81,9 +92,16 @@ class _Narrator:
                     label = f"{response.status} {exchange.operation.removeprefix('N1N2Message')}"
                     yield _Arrow(at, exchange.target, exchange.source, label, notes, ".")
                 case OverTheAir(at, source, target, supi, nas):
-                    name, *details = self._nas(nas, supi, n24=False)
-                    label = name.removeprefix("UE POLICY ")
-                    yield _Arrow(at, source, target, label, details[:1], "=")
+                    name, *_ = self._nas(nas, supi, n24=False)
+                    label = f"{name.split()[-1]} {_pti(nas[0])}" if nas else name
+                    yield _Arrow(at, source, target, label, [], "=")
+
+    def _is_folded(self, exchange: Exchange) -> bool:
+        response, body = exchange.response, read_or_empty(exchange.response)
+        if not (self._brief and response and response.ok) or exchange.fault or exchange.interim:
+            return False
+        tells = carried_nas(body) is not None or any(_attributes(body))
+        return not tells and exchange.operation is not Operation.CREATE
 
     def _notes(self, exchange: Exchange, body: Body) -> list[str]:
         nas = carried_nas(body)
@@ -96,7 +114,8 @@ class _Narrator:
             message = codec.decode(octets)
         except DecodeError as error:
             return ["malformed NAS", str(error)]
-        name, ptis = message.NAME.removeprefix("MANAGE "), f"PTI {_pti(message.pti)}"
+        name = message.NAME.removeprefix("MANAGE ").removeprefix("UE POLICY ")
+        ptis = f"PTI {_pti(message.pti)}"
         if isinstance(message, UeStateIndication):
             return [name, *_contents(message)]
         if n24:
@@ -114,9 +133,13 @@ class _Narrator:
 class _Canvas:
     def __init__(self, parties: list[str], start: float) -> None:
         self._start = start
-        self._gap = max((WIDTH - _MARGIN - 1) // max(len(parties) - 1, 1), 2)
-        self._columns = {name: place * self._gap for place, name in enumerate(parties)}
-        self._rails = "|".join([" " * (self._gap - 1)] * (len(parties) - 1)).join("||")
+        room, gaps = WIDTH - _MARGIN - 1, max(len(parties) - 1, 1)
+        radio = _RADIO if parties[0] == "UE" and 1 < gaps <= 3 else 0
+        self._gap = min(max((room - radio) // (gaps - bool(radio)), 2), _WIDEST)
+        widths = [0, radio or self._gap, *[self._gap] * (gaps - 1)]
+        self._columns = dict(zip(parties, accumulate(widths), strict=False))
+        columns = self._columns.values()
+        self._rails = "".join("|" if at in columns else " " for at in range(sum(widths) + 1))
 
     def heading(self) -> str:
         row = " " * len(self._rails)
@@ -129,19 +152,42 @@ class _Canvas:
         source, target = self._columns[arrow.source], self._columns[arrow.target]
         left = min(source, target)
         span = max(abs(target - source) - 1, 1)
-        label, notes = f" {_plain(arrow.label)} ", arrow.notes
-        if len(label) > span - 2:
-            label, notes = "", [arrow.label, *notes]
+        forms = (_plain(form) for form in _forms(arrow.label))
+        label = next((f" {form} " for form in forms if len(form) <= span - 4), "")
+        notes = arrow.notes if label else [arrow.label, *arrow.notes]
         shaft = label.center(span - 1, arrow.line)
         head = "x" if not arrow.arrives else ">" if source < target else "<"
         shaft = shaft + head if source < target else head + shaft
         time = f"{arrow.at - self._start:.3f}"[: _MARGIN - 1]
         yield f"{time:>{_MARGIN - 1}} {_put(self._rails, left + 1, shaft)}"
-        room = max(span - 2, _NARROWEST)
-        for note in notes:
-            for text in textwrap.wrap(_plain(note), room, subsequent_indent="  "):
-                row = _put(self._rails, min(left + 2, len(self._rails) - room - 1), text)
-                yield " " * _MARGIN + row
+        for text in _lines(map(_plain, notes), span - 2):
+            # A word that is too long crosses a rail, and is not broken.
+            column = max(min(left + 2, len(self._rails) - len(text) - 1), 0)
+            yield " " * _MARGIN + _put(self._rails, column, text)
+
+
+def _forms(label: str) -> Iterator[str]:
+    """Ever shorter."""
+    yield label
+    yield label.removeprefix("N1N2")
+    yield label.removeprefix("N1N2").removeprefix("Message").replace("Notification", "")
+
+
+def _lines(notes: Iterable[str], room: int) -> list[str]:
+    """Notes share a line where they fit whole."""
+    lines: list[str] = []
+    for note in notes:
+        if lines and len(lines[-1]) + len(note) + 2 <= room:
+            lines[-1] += f"  {note}"
+        else:
+            lines += textwrap.wrap(
+                note,
+                max(room, _NARROWEST),
+                subsequent_indent="  ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+    return lines
 
 
 def _contents(message: Message) -> Iterator[str]:
@@ -184,10 +230,6 @@ def _attributes(body: Body) -> Iterator[str]:
             yield _quoted(cause)
     if any(body.get(name) for name in ("n2InfoContainer", "n2Pc5Pol", "n2Pc5ProSePol")):
         yield "N2 PC5 policy"
-
-
-def _supi(event: Event) -> str | None:
-    return event.supi if isinstance(event, OverTheAir) else event.exchange.supi
 
 
 def _rank(party: str) -> int:

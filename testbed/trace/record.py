@@ -1,8 +1,8 @@
 """The record of what was really exchanged."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
 from shared.sbi.message import Response
@@ -44,6 +44,7 @@ Event = Sent | Answered | OverTheAir
 class Trace:
     def __init__(self) -> None:
         self.events: list[Event] = []
+        self.watchers: list[Callable[[Event], None]] = []  # Each is shown every new event.
         self._supis: dict[str, str] = {}  # By URI, and by path for when the authority changes.
 
     def __iter__(self) -> Iterator[Exchange]:
@@ -73,30 +74,66 @@ class Trace:
         """Start afresh, still knowing whose each URI is."""
         self.events.clear()
 
+    def add(self, event: Event) -> None:
+        self.events.append(event)
+        for watcher in self.watchers:
+            watcher(event)
+
+    def as_given(self) -> list[Event]:
+        """The events, with each answer where it was given and not where it arrived."""
+        events: list[Event] = []
+        for event in self.events:
+            place = len(events)
+            if isinstance(event, Answered) and (at := _given_at(event)) is not None:
+                event = replace(event, at=at)
+                while place and _may_follow(events[place - 1], event):
+                    place -= 1
+            events.insert(place, event)
+        return events
+
     def record_request(self, exchange: Exchange) -> None:
         exchange.supi = self._supi_of(exchange)
         for name in _CALLBACKS:
-            self._learn(exchange.json.get(name), exchange.supi)
-        self.events.append(Sent(exchange.sent_at, exchange))
+            self.learn(exchange.json.get(name), exchange.supi)
+        self.add(Sent(exchange.sent_at, exchange))
 
     def record_answer(self, exchange: Exchange, response: Response | None) -> None:
         if response:
-            self._learn(response.headers.get("location"), exchange.supi)
-        self.events.append(Answered(now(), exchange, response))
+            self.learn(response.headers.get("location"), exchange.supi)
+        self.add(Answered(now(), exchange, response))
 
     def record_nas(self, source: str, target: str, supi: str, nas: bytes) -> None:
-        self.events.append(OverTheAir(now(), source, target, supi, nas))
+        self.add(OverTheAir(now(), source, target, supi, nas))
+
+    def learn(self, uri: object, supi: str | None) -> None:
+        """Requests to this URI are about this SUPI."""
+        if isinstance(uri, str) and supi:
+            self._supis[uri] = self._supis[split_uri(uri)[1]] = supi
 
     def _supi_of(self, exchange: Exchange) -> str | None:
         if isinstance(supi := exchange.json.get("supi"), str):
             return supi
         if "/namf-comm/" in exchange.path and (context := _UE_CONTEXT.search(exchange.path)):
             return unquote(context[1])
-        uri = exchange.request.uri
+        whole = uri = exchange.request.uri
         if exchange.operation in _SUFFIXED:
             uri = uri.rpartition("/")[0]
-        return self._supis.get(uri) or self._supis.get(split_uri(uri)[1])
+        known = self._supis.get
+        return known(uri) or known(split_uri(uri)[1]) or known(whole)  # The last, if redirected.
 
-    def _learn(self, uri: object, supi: str | None) -> None:
-        if isinstance(uri, str) and supi:
-            self._supis[uri] = self._supis[split_uri(uri)[1]] = supi
+
+def supi_of(event: Event) -> str | None:
+    return event.supi if isinstance(event, OverTheAir) else event.exchange.supi
+
+
+def _given_at(answer: Answered) -> float | None:
+    """A disturbed answer stays where it arrived, since that is the point of the fault."""
+    exchange = answer.exchange
+    return None if exchange.fault or answer.response is not exchange.given else exchange.given_at
+
+
+def _may_follow(event: Event, answer: Answered) -> bool:
+    if isinstance(event, OverTheAir):
+        return event.at >= answer.at
+    later = event.at > answer.at if isinstance(event, Answered) else event.at >= answer.at
+    return later and event.exchange is not answer.exchange

@@ -62,6 +62,8 @@ class Tap:
     async def _on_create(self, call: Call) -> Response:
         link = _Link(str(next(self._ids)))
         self._links[link.id] = link
+        if isinstance(supi := read_or_empty(call.request).get("supi"), str):
+            self._wire.trace.learn(self._callback(link), supi)
         response = await self._forward(
             call, self._homeward(call.request, link), self.home + POLICIES
         )

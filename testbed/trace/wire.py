@@ -95,6 +95,7 @@ class Wire:
 
         if fault is None:
             exchange.given = await deliver(exchange.request, inform)
+            exchange.given_at = exchange.given_at or now()
             return exchange.given
         exchange.fault = fault.mishap
         if fault.mishap in (Mishap.DROP_REQUEST, Mishap.ANSWER):

@@ -1,0 +1,124 @@
+"""Where a set-up runs: on sockets beside real processes, or in virtual time."""
+
+import asyncio
+import os
+import secrets
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal, Protocol, TypeVar
+
+from shared.sbi.app import make_app
+from shared.sbi.client import Client
+from shared.sbi.message import Call, Response, Route, Transport
+from shared.sbi.problem import ProblemError
+from shared.sbi.server import Server
+from testbed.peers.amf import Amf
+from testbed.peers.home import HomePcf
+from testbed.processes import Service, ServiceError
+from testbed.scenario.profile import Profile
+from testbed.scenario.terms import SetupError
+from testbed.trace.tap import Tap
+from testbed.trace.wire import Wire
+
+Program = Literal["vpcf", "hpcf"]
+
+
+L = TypeVar("L", bound=Amf | HomePcf)
+
+
+class OwnPcf(Protocol):
+    """One of our services. Its admin API sets the scene, and is never read for a verdict."""
+
+    async def admin(self, method: str, path: str, body: str = "") -> Response: ...
+
+
+class Venue(Protocol):
+    wire: Wire
+
+    async def serve(
+        self, name: str, facing: str, place: int, build: Callable[[Transport, str], L]
+    ) -> L:
+        """Run a party of the kit. `build` gets a transport and an origin, which may yet change."""
+
+    async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
+        """Return one of our services, and its apiRoot. It runs once `start` has returned."""
+
+    async def tap(self, home: str) -> str:
+        """Return the apiRoot by which a V-PCF reaches `home` in view of the trace."""
+
+    async def start(self) -> None: ...
+
+    async def close(self) -> None: ...
+
+
+class Sockets:
+    """Real HTTP/2, real processes and their embedded stores. Closing leaves none of them."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.wire = Wire()
+        self._profile = profile
+        self._client = Client("pcf-testbed")
+        self._services: list[Service] = []
+        self._servers: list[Server] = []
+        self._folder: TemporaryDirectory[str] | None = None
+
+    async def serve(
+        self, name: str, facing: str, place: int, build: Callable[[Transport, str], L]
+    ) -> L:
+        party = build(self.wire.wrap_transport(self._client, name, facing), f"http://{place}")
+        party.number_from(secrets.randbelow(10**9))
+        routes = [*party.routes, Route("*", "/{path:.*}", _no_such_resource)]
+        party.origin = await self._listen(self.wire.wrap_routes(routes, facing, name), place)
+        return party
+
+    async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
+        self._folder = self._folder or TemporaryDirectory(prefix="pcf-testbed-")
+        self._services.append(Service(program, Path(self._folder.name), config))
+        return self._services[-1], self._services[-1].sbi
+
+    async def tap(self, home: str) -> str:
+        tap = Tap(self._client, "", home, self.wire)
+        tap.origin = await self._listen(tap.routes, 0)
+        return tap.origin
+
+    async def start(self) -> None:
+        try:
+            async with asyncio.TaskGroup() as group:
+                for service in self._services:
+                    group.create_task(service.start())
+        except* ServiceError as errors:
+            raise SetupError(str(errors.exceptions[0])) from None
+
+    async def close(self) -> None:
+        async with AsyncExitStack() as stack:  # Last in, first out.
+            if self._folder:
+                stack.callback(self._folder.cleanup)
+            for server in self._servers:
+                stack.push_async_callback(server.stop, 0)
+            stack.push_async_callback(self._client.close)
+            stack.push_async_callback(self.wire.stop)
+            await asyncio.gather(*(service.stop() for service in self._services))
+
+    async def _listen(self, routes: Sequence[Route], place: int) -> str:
+        host, port = self._profile.address(place)
+        server = Server(make_app(routes, server_name="pcf-testbed"))
+        try:
+            await server.start(host, port)
+        except OSError as error:
+            cause = f"cannot listen on {host}:{port}: {cause_of(error)}"
+            raise SetupError(f"{cause}; choose another address with --listen") from None
+        self._servers.append(server)
+        return self._profile.origin(place, server.port)
+
+
+def cause_of(error: OSError) -> str:
+    """Without the address that asyncio adds."""
+    known = error.errno is not None and error.errno > 0
+    return (os.strerror(error.errno or 0) if known else error.strerror or str(error)).lower()
+
+
+async def _no_such_resource(call: Call) -> Response:
+    """A route of its own, so that the trace shows a request to a wrong path."""
+    raise ProblemError(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND", "the kit serves no such resource")

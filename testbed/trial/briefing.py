@@ -1,0 +1,69 @@
+"""What a trial assumes of its target, and whether the target can be reached at all."""
+
+from collections.abc import Sequence
+
+from shared.sbi.client import Client
+from shared.sbi.message import NoAnswerError, Request
+from testbed.scenario.profile import Profile
+from testbed.scenario.terms import Role, SetupError
+from testbed.trace.exchange import POLICIES
+
+_CONNECT_WAIT = 5.0
+
+
+def assumptions(profile: Profile, roles: Sequence[Role]) -> dict[str, str]:
+    limits = {
+        f"{party} size limit": f"{profile.model_copy(update={'role': role}).limit(party)} octets"
+        for role in roles
+        for party in role.parties[:1]
+    }
+    return {
+        "home PLMN": str(profile.home),
+        "visited PLMN": str(profile.visited),
+        **limits,
+        "T3501": f"{profile.timer:g} s",
+        "patience": f"{profile.patience:g} s",
+    }
+
+
+def briefing(profile: Profile) -> list[tuple[str, str]]:
+    """What to configure on the target."""
+    supis = ", ".join("..".join(dict.fromkeys(each)) for each in profile.supi_ranges)
+    ports = [profile.address(place).port for place in range(3)]
+    home, amf, new = (
+        profile.origin(place, port) if port else f"a free port of {profile.address(place).host}"
+        for place, port in enumerate(ports)
+    )
+    party = "V-PCF" if profile.role is Role.VPCF else "H-PCF"
+    limits = [
+        ("size limit", f"{profile.limit(party)} octets in one command (--size-limit)"),
+        ("T3501", f"{profile.timer:g} s (--t3501)"),
+    ]
+    if profile.role is Role.VPCF:
+        return [
+            ("its PLMN", f"{profile.visited} (--visited)"),
+            ("roaming partner", f"{profile.home} (--home), whose H-PCF is {home}"),
+            ("roamers", f"{supis} (--supis)"),
+            ("AMF", f"{amf}, and after a relocation {new}"),
+            *limits,
+            ("policy", "optional: one ANDSP section of its own, for the cases about combining"),
+        ]
+    return [
+        ("its PLMN", f"{profile.home} (--home)"),
+        ("roaming partner", f"{profile.visited} (--visited), whose V-PCF is {home}"),
+        ("subscribers", f"{supis} (--supis)"),
+        ("AMF", f"{amf}, for a subscriber at home"),
+        *limits,
+        ("policy", "at least one section for each of these subscribers"),
+    ]
+
+
+async def require_reachable(target: str) -> None:
+    """Any answer over HTTP/2 will do. Raises SetupError."""
+    client = Client("pcf-testbed")
+    try:
+        await client.send(Request("GET", f"{target}{POLICIES}/pcf-testbed"), _CONNECT_WAIT)
+    except NoAnswerError as error:
+        raise SetupError(f"the target {target} cannot be reached over HTTP/2: {error}") from None
+    finally:
+        await client.close()

@@ -1,0 +1,82 @@
+"""A run at a terminal. A peer's text cannot break a line, or drive the terminal."""
+
+import asyncio
+import signal
+from collections.abc import Coroutine, Iterator
+from typing import Any, TypeVar
+
+import click
+
+from testbed.openapi import OpenApiError
+from testbed.scenario.terms import Level, SetupError
+from testbed.trial.results import CaseResult, Run, Verdict
+
+T = TypeVar("T")
+
+EXIT_CODES = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
+
+_COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.INCONCLUSIVE: "yellow"}
+
+
+class CannotRun(click.ClickException):
+    """Exit status 1 is for a verdict."""
+
+    exit_code = 2
+
+
+def run_to_the_end(work: Coroutine[Any, Any, T]) -> T:
+    """A signal cancels the work, which then stops what it has started."""
+    signals: list[int] = []
+
+    async def main() -> T:
+        task = asyncio.create_task(work)
+
+        def stop(number: int) -> None:
+            signals.append(number)
+            task.cancel()
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, stop, number)
+        return await task
+
+    try:
+        return asyncio.run(main())
+    except (SetupError, OpenApiError) as error:
+        raise CannotRun(str(error)) from None
+    except asyncio.CancelledError:
+        click.echo("Interrupted.", err=True)
+        raise SystemExit(128 + signals[0]) from None
+
+
+def plain(text: str) -> str:
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def styled(verdict: Verdict, width: int = 0) -> str:
+    return click.style(f"{verdict:<{width}}", fg=_COLOURS.get(verdict), bold=verdict in _COLOURS)
+
+
+def details(case: CaseResult) -> Iterator[str]:
+    """Why it did not pass."""
+    if case.reason:
+        yield plain(case.reason)
+    numbers = {exchange: number for number, exchange in enumerate(case.trace, 1)}
+    for finding in case.findings:
+        at = finding.exchange
+        where = f", at exchange {numbers[at]} ({at.name}, {at.source} to {at.target})" if at else ""
+        yield plain(f"{finding.clause} ({finding.level}){where}")
+        yield plain(f"  expected: {finding.expected}")
+        yield plain(f"  seen:     {finding.seen}")
+
+
+def summary(run: Run) -> Iterator[str]:
+    for case in run.cases:
+        if case.verdict is not Verdict.PASS:
+            yield f"{styled(case.verdict)}  {case.name}: {plain(case.title)}"
+            yield from (f"    {line}" for line in details(case))
+    counts = ", ".join(f"{run.count(each)} {each}" for each in Verdict if run.count(each))
+    yield f"\nVerdict: {styled(run.verdict)} ({counts}; {run.seconds:.1f} s)"
+    if run.verdict is Verdict.INCONCLUSIVE:
+        yield "No policy was delivered that could be judged. Is the peer configured as shown above?"
+    elif run.verdict is Verdict.PASS and run.count(Verdict.FAIL):
+        yield f'Only a broken "{Level.SHALL}" fails a run.'

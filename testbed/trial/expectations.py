@@ -1,0 +1,110 @@
+"""Whether the wire shows what a step expects."""
+
+from collections.abc import Sequence
+
+from shared.api.ue_policy import Feature
+from testbed.peers.party import feature_mask
+from testbed.scenario.selection import fits, in_words, is_addressed, selects
+from testbed.scenario.steps import Expectation
+from testbed.scenario.subscriber import Subscriber
+from testbed.scenario.terms import Check
+from testbed.trace.exchange import Exchange
+from testbed.trial import wording
+from testbed.trial.checks import CHECKS
+from testbed.trial.story import Story
+from testbed.trial.wording import Breach
+
+
+def unmet(
+    wanted: Expectation, subscriber: Subscriber, since: int, cast: Sequence[Subscriber]
+) -> list[Breach]:
+    """What is missing now. A message counts from the UE's exchange of that number."""
+    if wanted.check is Check.DISTINCT_ASSOCIATIONS:
+        return _shared_associations(cast)
+    if wanted.check:
+        return list(CHECKS[wanted.check](Story(subscriber.trace, subscriber.setup.profile)))
+    if wanted.feature:
+        return _missing_feature(Feature[wanted.feature], subscriber)
+    recent = list(subscriber.trace)[since:]
+    cause = recent[0] if recent else None
+    if wanted.subscribed:
+        triggers = subscriber.registration.triggers
+        expected = f"{', '.join(wanted.subscribed)} among the triggers"
+        seen = ", ".join(sorted(triggers)) or "no triggers"
+        return [] if triggers.issuperset(wanted.subscribed) else [Breach(expected, seen, cause)]
+    if wanted.holds is not None:
+        held = subscriber.ue.upscs(subscriber.ue.home)
+        expected = f"a UE that holds home's UPSCs {sorted(wanted.holds)}"
+        return [] if held == sorted(wanted.holds) else [Breach(expected, str(held), cause)]
+    found = matching(wanted, subscriber, since)
+    if len(found) >= wanted.count:
+        return []
+    near = [each for each in recent if is_addressed(wanted, each, subscriber.setup.role)]
+    if found or not (near and wanted.message):
+        return [Breach(_in_words(wanted), str(len(found) or "none"), cause)]
+    return [Breach(_in_words(wanted), _seen(wanted, near[-1]), near[-1])]
+
+
+def unwanted(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Breach]:
+    found = matching(wanted, subscriber, since)[wanted.count - 1 :]
+    return [Breach(f"no {_in_words(wanted)}", _seen(wanted, each), each) for each in found[:1]]
+
+
+def matching(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Exchange]:
+    role, home = subscriber.setup.role, subscriber.ue.home
+    return [
+        each
+        for each in list(subscriber.trace)[since:]
+        if selects(wanted, each, role, home)
+        and (not wanted.status or each.status in wanted.status)
+        and fits(wanted.answer, each.response_json)
+    ]
+
+
+def _missing_feature(feature: Feature, subscriber: Subscriber) -> list[Breach]:
+    """It must be agreed on N15 and on N24, as far as the set-up has them."""
+    return [
+        Breach(f"the feature {feature.name}", f"not agreed in the {create.name}", create)
+        for create in subscriber.trace.find("create")
+        if create.status == 201 and not feature_mask(create.response_json.get("suppFeat")) & feature
+    ]
+
+
+def _shared_associations(cast: Sequence[Subscriber]) -> list[Breach]:
+    owners: dict[str, Subscriber] = {}
+    return [
+        Breach(
+            "an association of its own for each UE",
+            f"{wording.quoted(each.registration.uri)} for two",
+            each.trace.find("create")[0],
+        )
+        for each in cast
+        if owners.setdefault(each.registration.uri, each) is not each
+    ]
+
+
+def _in_words(wanted: Expectation) -> str:
+    answer = [" or ".join(map(str, wanted.status))] if wanted.status else []
+    answer += [wording.quoted(wanted.answer)] if wanted.answer else []
+    times = f", {wanted.count} times" if wanted.count > 1 else ""
+    return in_words(wanted) + (f", answered {' with '.join(answer)}" if answer else "") + times
+
+
+def _seen(wanted: Expectation, exchange: Exchange) -> str:
+    """The same aspects as were asked for."""
+    contents = []
+    if wanted.nas or wanted.sections:
+        contents.append(wording.nas(exchange.message or exchange.response_message))
+    if wanted.json_:
+        wrong = [
+            key for key, value in wanted.json_.items() if not fits(value, exchange.json.get(key))
+        ]
+        contents.append(
+            wording.quoted({key: exchange.json.get(key) for key in wrong or wanted.json_})
+        )
+    answer = wording.answer(exchange)
+    if wanted.answer and exchange.response:
+        answer += (
+            f" with {wording.quoted({k: exchange.response_json.get(k) for k in wanted.answer})}"
+        )
+    return f"{exchange.name}{' with ' * bool(contents)}{', '.join(contents)}, answered {answer}"
