@@ -16,10 +16,14 @@ class HpcfAdminSettings(AdminSettings):
     listen: Listen = Address("127.0.0.1", 9091)
 
 
+class VisitedPartner(Partner):
+    n2_pc5_multipart: bool = False
+
+
 class HpcfSettings(Settings):
     SERVICE = "hpcf"
     VISITED = False
 
     sbi: HpcfSbiSettings = HpcfSbiSettings()
     admin: HpcfAdminSettings = HpcfAdminSettings()
-    partners: Annotated[tuple[Partner, ...], AfterValidator(distinct_partners)] = ()
+    partners: Annotated[tuple[VisitedPartner, ...], AfterValidator(distinct_partners)] = ()

@@ -13,7 +13,7 @@ from shared.documents.fields import Choice, Duration, Int, Model, OneOrMany, Plm
 from shared.nas.messages import MAX_MESSAGE
 from shared.plmn import Plmn
 from shared.sbi import uris
-from shared.sbi.hosts import HostPattern
+from shared.sbi.hosts import HostPattern, is_loopback
 from shared.store.settings import Address, StoreSettings
 
 SMALLEST_COMMAND = 13
@@ -30,6 +30,13 @@ def _api_root(text: str) -> str:
     if not uris.origin(text) or re.search("[?#{}]", text):
         raise ValueError("must be a URL such as http://127.0.0.1:7778")
     return text.rstrip("/")
+
+
+def check_token(text: str) -> str:
+    """The message does not quote it."""
+    if not re.fullmatch("[!-~]{8,}", text):
+        raise ValueError("a token has 8 or more ASCII characters, and no spaces")
+    return text
 
 
 Listen = Annotated[Address, BeforeValidator(_listen)]
@@ -82,6 +89,16 @@ class SbiSettings(Model):
 
 class AdminSettings(Model):
     listen: Listen = Address("127.0.0.1", 9090)
+    token: Annotated[str, AfterValidator(check_token)] | None = Field(default=None, repr=False)
+    token_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _is_not_open_to_all(self) -> Self:
+        if self.token and self.token_file:
+            raise ValueError("give only one of token and token_file")
+        if not (self.token or self.token_file or is_loopback(self.listen.host)):
+            raise ValueError(f"to listen on {self.listen.host}, give token or token_file as well")
+        return self
 
 
 class AmfSettings(Model):
@@ -153,13 +170,13 @@ class EpsUrspSettings(Model):
 class LogSettings(Model):
     level: Choice[Literal["debug", "info", "warning", "error"]] = "info"
     format: Choice[Literal["auto", "console", "json"]] = "auto"
+    mask_supi: bool = False
 
 
 class Partner(Model):
     plmn: PlmnField
     ca: Path | None = None
     get_tokens: bool | None = None  # In place of oauth2.get_tokens.
-    n2_pc5_multipart: bool = False
 
 
 P = TypeVar("P", bound=Partner)

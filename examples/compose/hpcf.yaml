@@ -5,6 +5,7 @@ sbi:
   api_root: http://pcf.5gc.mnc001.mcc001.3gppnetwork.org:7778
 admin:
   listen: 0.0.0.0:9091
+  token: home-demo  # Everybody knows this one. Change it before anybody else can connect.
 store:
   url: redis://h-redis:6379/0
 delivery:

@@ -5,6 +5,7 @@ sbi:
   api_root: http://pcf.5gc.mnc070.mcc999.3gppnetwork.org:7777
 admin:
   listen: 0.0.0.0:9090
+  token: visited-demo  # Everybody knows this one. Change it before anybody else can connect.
 store:
   url: redis://v-redis:6379/0
 partners:

@@ -1,23 +1,40 @@
 """The application on the admin port: health, metrics and the admin API."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from hmac import compare_digest
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 
+from shared.interconnect.files import CredentialError
 from shared.ops.metrics import Metrics
 from shared.sbi.app import make_app
 from shared.sbi.limits import MIB, Limits
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
+from shared.settings import AdminSettings, check_token
 
 LIMITS = Limits(body=16 * MIB, buffered=64 * MIB)  # A whole policy must fit.
 
 _TEXT = "text/plain; charset=utf-8"
+_OPEN = ("/healthz", "/readyz")  # An orchestrator's probes carry no token.
+
+
+def read_token(settings: AdminSettings) -> str | None:
+    """Raises CredentialError."""
+    if not settings.token_file:
+        return settings.token
+    try:
+        return check_token(settings.token_file.read_text("ascii", "replace").strip())
+    except (OSError, ValueError) as error:
+        raise CredentialError("admin.token_file", settings.token_file, error) from None
 
 
 def admin_app(
-    routes: Sequence[Route], ready: Callable[[], Awaitable[bool]], metrics: Metrics
+    routes: Sequence[Route],
+    ready: Callable[[], Awaitable[bool]],
+    metrics: Metrics,
+    token: str | None = None,
 ) -> web.Application:
     async def healthz(call: Call) -> Response:
         return Response(200, {"content-type": _TEXT}, b"ok\n")
@@ -38,7 +55,22 @@ def admin_app(
     ]
     app = make_app([*own, *routes], server_name="PCF", limits=LIMITS)
     app.middlewares.append(refuse_browsers)
+    if token:
+        app.middlewares.append(_require(token))
     return app
+
+
+def _require(token: str) -> Middleware:
+    @web.middleware
+    async def require_token(request: web.Request, handler: Handler) -> web.StreamResponse:
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        is_right = compare_digest(given.strip().encode(errors="replace"), token.encode())
+        if request.rel_url.raw_path not in _OPEN and not (is_right and scheme.lower() == "bearer"):
+            detail = "Send admin.token as `Authorization: Bearer TOKEN`."
+            raise ProblemError(401, None, detail, headers={"www-authenticate": "Bearer"})
+        return await handler(request)
+
+    return require_token
 
 
 @web.middleware

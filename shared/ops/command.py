@@ -10,6 +10,7 @@ import structlog
 import uvloop
 
 from shared.documents import DocumentError
+from shared.interconnect.files import CredentialError
 from shared.ops import logs, workers
 from shared.ops.configuration import Configuration
 from shared.ops.orders import Orders
@@ -45,6 +46,7 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
         try:
             configuration = Configuration.read(Path(config), program.settings_type)
             configuration.check_policy()
+            configuration.check_credentials()
             if check:
                 click.echo(f"{config}: the configuration and its policy are valid")
             else:
@@ -82,7 +84,7 @@ async def _work(program: Program[Any, Any], assignment: workers.Assignment) -> i
             shares_ports=True,
             publishes=not assignment.is_replacement,
         )
-    except (DocumentError, StoreSetupError) as error:
+    except (CredentialError, DocumentError, StoreSetupError) as error:
         log.error("worker_cannot_start", reason=str(error))
         return workers.CANNOT_START
     finally:

@@ -1,5 +1,6 @@
 """A configuration file and the policy that it names. Relative paths start at the file's folder."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,10 @@ from pydantic import BaseModel
 
 from shared.documents import Document, DocumentError
 from shared.documents.errors import Fault
+from shared.interconnect.claims import Verifier
+from shared.interconnect.files import CredentialError
+from shared.interconnect.sockets import tls_of
+from shared.ops.admin_port import read_token
 from shared.runtime.procedures import S
 from shared.service.live_policy import compile_for
 
@@ -41,6 +46,15 @@ class Configuration(Generic[S]):
 
     def check_policy(self) -> None:
         compile_for(self.settings, self.policy)
+
+    def check_credentials(self) -> None:
+        """Read every certificate, key and token. Raises DocumentError."""
+        try:
+            tls_of(self.settings)
+            Verifier(self.settings, time.time)
+            read_token(self.settings.admin)
+        except CredentialError as error:
+            raise self.error(error.key, str(error)) from None
 
     def error(self, key: str, cause: str) -> DocumentError:
         """`key` is dotted, such as `sbi.listen`."""

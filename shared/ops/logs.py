@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import sys
 from contextlib import suppress
 from typing import Any
@@ -11,6 +12,9 @@ import structlog
 from structlog.typing import EventDict, Processor
 
 from shared.settings import LogSettings
+
+# What stays is the kind of SUPI and, of an IMSI, the digits that name its network.
+_SUPI = re.compile(r"(imsi-[0-9]{5})[0-9]*|\b((?:nai|gci|gli)-)[^\s/?&'\"]+")
 
 
 def configure(settings: LogSettings) -> None:
@@ -27,6 +31,7 @@ def configure(settings: LogSettings) -> None:
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper("iso"),
             structlog.processors.format_exc_info,
+            *([_mask] if settings.mask_supi else []),
             *render,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(settings.level),
@@ -64,6 +69,22 @@ _encode = json.JSONEncoder(separators=(",", ":"), default=str).encode
 def _as_json(logger: Any, method: str, line: EventDict) -> str:
     head = {key: line.pop(key) for key in ("timestamp", "level", "event")}
     return _encode({**head, **line})
+
+
+def _mask(logger: Any, method: str, line: EventDict) -> EventDict:
+    """In every field, since paths and error messages hold SUPIs too."""
+    masked = {key: _masked(value) for key, value in line.items()}
+    if (supi := line.get("supi")) and not _SUPI.fullmatch(str(supi)):
+        masked["supi"] = "***"
+    return masked
+
+
+def _masked(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_masked(each) for each in value]
+    if isinstance(value, dict):
+        return {_masked(key): _masked(each) for key, each in value.items()}
+    return _SUPI.sub(r"\1\2***", value) if isinstance(value, str) else value
 
 
 def _escape(logger: Any, method: str, line: EventDict) -> EventDict:

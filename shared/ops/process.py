@@ -3,14 +3,18 @@
 import asyncio
 import os
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import structlog
 
 from shared.documents import Document, DocumentError
+from shared.interconnect.guard import Guard
+from shared.interconnect.membership import Membership
+from shared.interconnect.sockets import Sockets, tls_of
 from shared.ops import admin_port, ports
 from shared.ops.configuration import Configuration
 from shared.ops.metrics import MeasuredTransport, Metrics
@@ -18,7 +22,6 @@ from shared.ops.orders import Orders
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
 from shared.sbi.app import make_app
-from shared.sbi.client import Client
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
 from shared.service.pcf import Pcf, Program
@@ -26,7 +29,6 @@ from shared.store.interface import StoreUnavailableError
 from shared.store.opening import open_store
 from shared.store.settings import StoreSettings
 
-NF_TYPE = "PCF"  # Begins User-Agent and Server (TS 29.500 5.2.2.2).
 # Together they stay below the ten seconds that Docker waits before it kills.
 STREAM_GRACE = 5.0
 SEND_GRACE = 3.0
@@ -44,11 +46,13 @@ async def serve(
     shares_ports: bool = False,
     publishes: bool = True,
 ) -> None:
-    """Run until told to stop. Raises DocumentError or StoreSetupError if it cannot start."""
+    """Run until told to stop. Raises DocumentError, CredentialError or StoreSetupError."""
     settings, metrics = configuration.settings, Metrics()
     read_policy = configuration.policy_reader()
+    name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
+    tls, admin_token = tls_of(settings), admin_port.read_token(settings.admin)
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
-        client = Client(NF_TYPE)
+        client = Sockets(name, tls, Guard(settings).resolve)
         stack.push_async_callback(client.close)
         edge = Edge(
             store=await stack.enter_async_context(open_store(store, settings.SERVICE)),
@@ -58,26 +62,33 @@ async def serve(
             report=partial(_report, metrics),
             offload=asyncio.to_thread,
         )
-        pcf = Pcf(program, settings, read_policy, edge)
+        core = Membership(settings, edge, tls)
+        stack.push_async_callback(core.close)
+        pcf = Pcf(program, settings, read_policy, replace(edge, transport=core.transport))
         await _start(pcf, configuration, publishes)
 
         async def ready() -> bool:
             return not orders.stop.is_set() and pcf.policy.current[0] > 0 and await pcf.ready()
 
-        sbi_app = make_app(pcf.routes, server_name=NF_TYPE)
+        sbi_app = make_app(core.guarded(pcf.routes), server_name=name)
         sbi_app.middlewares.insert(0, metrics.middleware())
         sbi = Server(sbi_app)
-        admin = Server(admin_port.admin_app(pcf.admin_routes, ready, metrics), admin_port.LIMITS)
+        admin_app = admin_port.admin_app(pcf.admin_routes, ready, metrics, admin_token)
+        admin = Server(admin_app, admin_port.LIMITS)
+
+        async def stop_serving() -> None:
+            await asyncio.gather(core.leave(STREAM_GRACE), sbi.stop(STREAM_GRACE))
 
         stack.push_async_callback(admin.stop, ADMIN_GRACE)
         stack.push_async_callback(pcf.runtime.drain, SEND_GRACE)
-        stack.push_async_callback(sbi.stop, STREAM_GRACE)
+        stack.push_async_callback(stop_serving)
         with ports.blaming(configuration, "sbi.listen", settings.sbi.listen):
-            await sbi.start(*settings.sbi.listen, reuse_port=shares_ports)
+            ssl = tls.server() if tls else None
+            await sbi.start(*settings.sbi.listen, reuse_port=shares_ports, ssl=ssl)
         with ports.blaming(configuration, "admin.listen", settings.admin.listen):
             await admin.start(*settings.admin.listen, reuse_port=shares_ports)
 
-        async with _working(pcf, read_policy, orders):
+        async with _working(pcf.run(), core.run(), _reload(pcf, read_policy, orders)):
             log.info(
                 "started",
                 service=settings.SERVICE,
@@ -100,12 +111,10 @@ async def _start(pcf: Pcf[Any, Any], configuration: Configuration[Any], publishe
 
 
 @asynccontextmanager
-async def _working(
-    pcf: Pcf[Any, Any], read_policy: Callable[[], Document], orders: Orders
-) -> AsyncIterator[None]:
+async def _working(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
     """If one of these tasks fails, so does the process: without timers it would only seem well."""
     async with asyncio.TaskGroup() as group:
-        tasks = group.create_task(pcf.run()), group.create_task(_reload(pcf, read_policy, orders))
+        tasks = [group.create_task(each) for each in work]
         yield
         for task in tasks:
             task.cancel()

@@ -7,6 +7,7 @@ RawFields = Iterable[tuple[bytes, bytes]]
 
 _NAME = re.compile(r":?[-!#$%&'*+.^_`|~0-9A-Za-z]+")
 _OVERHEAD = 32  # RFC 9113 6.5.2
+_PER_HOP = {"connection", "content-length", "host", "keep-alive", "transfer-encoding", "te"}
 
 
 def read_fields(raw: RawFields) -> dict[str, str]:
@@ -24,6 +25,11 @@ def check_fields(fields: Mapping[str, str]) -> None:
     for name, value in fields.items():
         if not _NAME.fullmatch(name) or not (value.isprintable() or _is_text(value)):
             raise ValueError(f"the header {name[:64]!r} holds a character that is not allowed")
+
+
+def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
+    """What a proxy passes on."""
+    return {name: value for name, value in fields.items() if name not in _PER_HOP}
 
 
 def fields_size(raw: RawFields) -> int:

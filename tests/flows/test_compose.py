@@ -153,7 +153,8 @@ async def test_services_own_commands_and_files_carry_the_flow_of_the_manual(tmp_
 
         async def call(method, port, path, body=b""):
             url = host.moved(f"http://127.0.0.1:{port}") + path
-            async with curl.request(method, url, data=body) as response:
+            headers = {"authorization": f"Bearer {'home' if port == 9091 else 'visited'}-demo"}
+            async with curl.request(method, url, data=body, headers=headers) as response:
                 return response.status, json.loads(await response.read() or "null")
 
         async def at_the_ue():

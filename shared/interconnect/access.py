@@ -1,0 +1,76 @@
+"""Which of our requests carry a token. A peer's word alone never earns one."""
+
+from shared.interconnect.discovery import Discovery, Kind
+from shared.interconnect.relay import NOBODY, Relay, time_left
+from shared.interconnect.tokens import Grant, Tokens, with_token
+from shared.plmn import Plmn
+from shared.runtime.engine import Edge
+from shared.runtime.step import Note
+from shared.sbi import uris
+from shared.sbi.message import Peer, Request, Response
+from shared.settings import Settings
+
+
+class Access:
+    def __init__(
+        self, settings: Settings, relay: Relay, tokens: Tokens, discovery: Discovery, edge: Edge
+    ) -> None:
+        self._settings = settings
+        self._relay = relay
+        self._tokens = tokens
+        self._discovery = discovery
+        self._edge = edge
+        self._by_partner = {p.plmn: p.get_tokens for p in settings.partners}
+        roots: dict[tuple[str, Plmn | None], str | None] = {
+            ("AMF", None): settings.amf.api_root,
+            ("UDR", None): settings.udr.api_root,
+            **{("PCF", plmn): root for plmn, root in settings.partner_roots.items()},
+        }
+        self._configured = {(*who, uris.endpoint(root)) for who, root in roots.items() if root}
+
+    async def send(self, request: Request, deadline: float) -> Response:
+        """A relative URI is left to the SCP to complete."""
+        grant = self._grant(request.peer or NOBODY)
+        if not grant or not await self._is_vouched_for(request, deadline):
+            return await self._pass_on(request, deadline)
+        token = await self._tokens.get(grant, self._left(deadline))
+        response = await self._pass_on(with_token(request, token), deadline)
+        if response.status == 401 and self._tokens.refused(grant, token):
+            token = await self._tokens.get(grant, self._left(deadline))
+            response = await self._pass_on(with_token(request, token), deadline)
+        return response
+
+    async def _pass_on(self, request: Request, deadline: float) -> Response:
+        if uris.origin(request.uri):
+            return await self._relay.send(request, self._left(deadline))
+        peer = request.peer or NOBODY
+        query = self._discovery.parameters(kind_of(peer), peer.discovery)
+        return await self._relay.delegate(request, query, self._left(deadline))
+
+    def _grant(self, peer: Peer) -> Grant | None:
+        wanted = self._by_partner.get(peer.plmn) if peer.plmn else None
+        if not (self._settings.oauth2.get_tokens if wanted is None else wanted):
+            return None
+        if peer.service:
+            return Grant(peer.service, peer.nf_type, peer.plmn)
+        if peer.nf_type == "AMF" and self._settings.amf.flavor == "free5gc":
+            return Grant("namf-callback", "AMF")  # No other AMF wants one for a notification.
+        return None
+
+    async def _is_vouched_for(self, request: Request, deadline: float) -> bool:
+        peer, endpoint = request.peer or NOBODY, uris.endpoint(request.uri)
+        if not uris.origin(request.uri) or (peer.nf_type, peer.plmn, endpoint) in self._configured:
+            return True
+        if await self._discovery.identify(kind_of(peer), request.uri, self._left(deadline) / 2):
+            return True
+        self._edge.report(Note("token_withheld", True, {"origin": uris.origin(request.uri)}))
+        return False
+
+    def _left(self, deadline: float) -> float:
+        return time_left(deadline, self._edge.clock())
+
+
+def kind_of(peer: Peer) -> Kind:
+    """The AMF behind a notification URI is known to the NRF by its Namf_Communication."""
+    service = peer.service or ("namf-comm" if peer.nf_type == "AMF" else "")
+    return Kind(peer.nf_type, service, peer.plmn)

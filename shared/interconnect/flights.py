@@ -1,0 +1,48 @@
+"""Questions to the NRF that many requests share, and that outlive a request's patience."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Hashable
+from typing import Any, Generic, TypeVar
+
+from shared.sbi.message import NoAnswerError, NotSentError
+
+T = TypeVar("T")
+
+
+class Flights(Generic[T]):
+    def __init__(self) -> None:
+        self._tasks: dict[Hashable, asyncio.Task[T | NoAnswerError]] = {}
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._tasks
+
+    async def join(
+        self, key: Hashable, ask: Callable[[], Coroutine[Any, Any, T]], wait: float
+    ) -> T:
+        """Ask, unless that question is under way. Raises NotSentError."""
+        task = self._tasks.get(key)
+        if task is None:
+            task = self._tasks[key] = asyncio.create_task(self._fly(key, ask))
+        if wait > 0:
+            await asyncio.wait([task], timeout=wait)
+        if not task.done() or task.cancelled():
+            raise NotSentError("the NRF has not answered in time")
+        outcome = task.result()
+        if isinstance(outcome, NoAnswerError):
+            raise NotSentError(f"the NRF gave nothing: {outcome}")
+        return outcome
+
+    async def close(self) -> None:
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+
+    async def _fly(
+        self, key: Hashable, ask: Callable[[], Coroutine[Any, Any, T]]
+    ) -> T | NoAnswerError:
+        try:
+            return await ask()
+        except NoAnswerError as error:
+            return error
+        finally:
+            del self._tasks[key]

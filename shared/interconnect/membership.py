@@ -1,0 +1,111 @@
+"""One replica's place in the core, put together around an edge and a set of routes."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+from shared.interconnect import amf_status
+from shared.interconnect.access import Access
+from shared.interconnect.amf_status import AmfStatus
+from shared.interconnect.discovery import Discovery
+from shared.interconnect.gate import Gate
+from shared.interconnect.guard import Guard
+from shared.interconnect.nrf import Nrf
+from shared.interconnect.registration import Registration
+from shared.interconnect.relay import Relay
+from shared.interconnect.roll import AmfSubscription, Roll, SharedRoll
+from shared.interconnect.selection import Selection
+from shared.interconnect.tls import Tls
+from shared.interconnect.tokens import Tokens
+from shared.runtime.engine import Edge, wait_at_most
+from shared.sbi.message import Request, Response, Route, Transport
+from shared.sbi.problem import ProblemError
+from shared.settings import Settings
+from shared.store.interface import StoreUnavailableError
+
+ROLL_CALL = 5.0
+PRESENT_FOR = 3 * ROLL_CALL  # A replica that has not answered for so long has died.
+
+
+class Membership:
+    """Give the PCF `transport`, serve what `guarded` returns, keep `run` going, then `leave`.
+
+    `edge.transport` is the bare one. Raises CredentialError.
+    """
+
+    def __init__(self, settings: Settings, edge: Edge, tls: Tls | None = None) -> None:
+        self._settings = settings
+        self._edge = edge
+        self._replica = edge.random(8).hex()
+        self._services: list[str] = []
+        self._gate = Gate(settings, tls, edge)
+        relay = Relay(settings, Guard(settings), edge)
+        self._tokens = Tokens(settings, relay, edge)
+        nrf = Nrf(settings, relay, self._tokens)
+        self._registration = Registration(settings, nrf, edge)
+        self._discovery = Discovery(settings, nrf, edge)
+        self._roll = SharedRoll(settings.instance_id, edge)
+        self._amfs = AmfStatus(settings, self._roll, edge)
+        self._access = Access(settings, relay, self._tokens, self._discovery, edge)
+        self.transport: Transport = relay
+        if settings.can_discover:
+            self.transport = Selection(settings, self._access, self._discovery, self._amfs, edge)
+
+    def guarded(self, routes: Sequence[Route]) -> list[Route]:
+        """The services among them are those that we register."""
+        self._services = [*dict.fromkeys(filter(None, map(self._gate.service_of, routes)))]
+        if self._settings.nrf.api_root:
+            path = urlsplit(self._settings.sbi.root).path + amf_status.CALLBACK
+            routes = [*routes, Route("POST", path, self._amfs.notified)]
+        return [self._gate.wrap(route) for route in routes]
+
+    async def run(self) -> None:
+        """Stay registered, until cancelled."""
+        if self._settings.nrf.api_root:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._registration.run(self._services))
+                tasks.create_task(self._answer_the_roll())
+
+    async def leave(self, grace: float) -> None:
+        """The last replica deregisters. If in doubt, leave that to the NRF's heartbeat timer."""
+        if self._replica not in self._roll.last.replicas:
+            return
+        with suppress(TimeoutError, StoreUnavailableError, ProblemError):
+            async with asyncio.timeout(grace):
+                subscriptions = await self._roll.change(self._sign_out)
+                if subscriptions is not None:
+                    await asyncio.gather(
+                        amf_status.unsubscribe(self._send, subscriptions),
+                        self._registration.deregister(),
+                    )
+
+    async def close(self) -> None:
+        await asyncio.gather(self._tokens.flights.close(), self._discovery.flights.close())
+
+    async def _answer_the_roll(self) -> None:
+        moves = self._amfs.moves()
+        while True:
+            with suppress(StoreUnavailableError, ProblemError):  # The PCF itself reports these.
+                await self._roll.change(self._sign_in)
+                if moves != (moves := self._amfs.moves()):
+                    self._discovery.distrust("AMF")
+                await self._amfs.keep_up(self._send)
+            await wait_at_most(self._amfs.changed, ROLL_CALL)
+
+    def _sign_in(self, roll: Roll) -> None:
+        now = self._edge.clock()
+        roll.replicas = {name: until for name, until in roll.replicas.items() if now < until}
+        roll.replicas[self._replica] = now + PRESENT_FOR
+
+    def _sign_out(self, roll: Roll) -> list[AmfSubscription] | None:
+        """What is left to end, if we are the last."""
+        self._sign_in(roll)
+        del roll.replicas[self._replica]
+        if roll.replicas:
+            return None
+        subscriptions, roll.amfs = list(roll.amfs.values()), {}
+        return subscriptions
+
+    async def _send(self, request: Request) -> Response:
+        return await self._access.send(request, self._edge.clock() + self._settings.sbi.timeout)

@@ -1,0 +1,83 @@
+"""Our NFProfile, in a form that every NRF and AMF that we know of can use (TS 29.510 6.1.6.2)."""
+
+import re
+from collections.abc import Iterable, Sequence
+from urllib.parse import urlsplit
+
+from shared.api.common import Json
+from shared.interconnect.headers import domain, plmn_id
+from shared.plmn import Plmn
+from shared.sbi import uris
+from shared.sbi.hosts import IpAddress, literal
+from shared.settings import Settings
+
+HEARTBEAT = 10  # Seconds. It is a proposal; the NRF decides.
+
+_FULL_VERSIONS = {"npcf-ue-policy-control": "1.2.0", "npcf-am-policy-control": "1.2.0"}
+_FQDN = re.compile(r"([0-9a-z]([-0-9a-z]{0,61}[0-9a-z])?\.)+[a-z]{2,63}")
+_IMSI_DIGITS = 15
+
+
+def fqdn(settings: Settings) -> str | None:
+    """Without one, the profile needs our addresses. free5GC's AMF cannot call an `fqdn`."""
+    host = uris.endpoint(settings.sbi.root)[1]
+    return host if _FQDN.fullmatch(host) and settings.amf.flavor != "free5gc" else None
+
+
+def profile(settings: Settings, services: Iterable[str], addresses: Sequence[IpAddress]) -> Json:
+    offers = [_offer(settings, service, addresses) for service in services]
+    served = (
+        [partner.plmn for partner in settings.partners] if settings.VISITED else [settings.plmn]
+    )
+    ranges = [each for plmn in served for each in _supi_ranges(plmn)]
+    host = uris.endpoint(settings.sbi.root)[1]
+    optional = {
+        "fqdn": fqdn(settings),
+        "interPlmnFqdn": host if _FQDN.fullmatch(host) else None,
+        "ipv4Addresses": [str(each) for each in addresses if each.version == 4],
+        "ipv6Addresses": [str(each) for each in addresses if each.version == 6],
+        "nfSetIdList": settings.nrf.set_id and [settings.nrf.set_id],
+        "pcfInfo": ranges and {"supiRanges": ranges},
+    }
+    return {
+        "nfInstanceId": settings.instance_id,
+        "nfType": "PCF",
+        "nfStatus": "REGISTERED",
+        "heartBeatTimer": HEARTBEAT,
+        "plmnList": [plmn_id(settings.plmn)],
+        "priority": settings.nrf.priority,
+        "capacity": settings.nrf.capacity,
+        **{name: value for name, value in optional.items() if value},
+        "nfServices": offers,  # Deprecated, but all that free5GC reads.
+        "nfServiceList": {offer["serviceInstanceId"]: offer for offer in offers},
+    }
+
+
+def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> Json:
+    scheme, host, port = uris.endpoint(settings.sbi.root)
+    points: list[Json] = [{f"ipv{each.version}Address": str(each)} for each in addresses] or [{}]
+    offer = {
+        "serviceInstanceId": service,
+        "serviceName": service,
+        "versions": [
+            {"apiVersionInUri": "v1", "apiFullVersion": _FULL_VERSIONS.get(service, "1.0.0")}
+        ],
+        "scheme": scheme,
+        "nfServiceStatus": "REGISTERED",
+        "ipEndPoints": [point | {"transport": "TCP", "port": port} for point in points],
+        "oauth2Required": bool(settings.oauth2.nrf_keys),
+    }
+    if settings.amf.flavor == "free5gc" and not literal(host):
+        return offer | {"apiPrefix": settings.sbi.root}
+    prefix = urlsplit(settings.sbi.root).path
+    return offer | {"apiPrefix": prefix} if prefix else offer
+
+
+def _supi_ranges(plmn: Plmn) -> list[Json]:
+    """free5GC matches only `start` and `end`, which leave out NAIs and short IMSIs."""
+    digits = plmn.mcc + plmn.mnc
+    realm = domain(plmn).replace(".", r"\.")
+    return [
+        {"start": digits.ljust(_IMSI_DIGITS, "0"), "end": digits.ljust(_IMSI_DIGITS, "9")},
+        {"pattern": rf"^(imsi-{digits}[0-9]+|nai-.+\.{realm})$"},
+    ]

@@ -1,0 +1,83 @@
+"""Nnrf_NFManagement: register, heartbeat and deregister (TS 29.510 5.2.2)."""
+
+import asyncio
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+
+from pydantic import BaseModel, Field, ValidationError
+
+from shared.interconnect import profile
+from shared.interconnect.guard import addresses_of
+from shared.interconnect.nrf import Nrf
+from shared.runtime.engine import Edge
+from shared.runtime.step import Note
+from shared.sbi import uris
+from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.problem import read_refusal
+from shared.settings import Settings
+
+FIRST_RETRY = 0.5
+EARLY = 0.9  # Of the NRF's interval. Open5GS waits only a second beyond it.
+
+_SERVICE = "nnrf-nfm"
+_HEARTBEAT = b'[{"op":"replace","path":"/nfStatus","value":"REGISTERED"}]'
+
+
+class _Timer(BaseModel):
+    heartBeatTimer: int = Field(ge=1, lt=2**32)
+
+
+class Registration:
+    def __init__(self, settings: Settings, nrf: Nrf, edge: Edge) -> None:
+        self._settings = settings
+        self._nrf = nrf
+        self._edge = edge
+        self._path = f"/nf-instances/{settings.instance_id}"
+        self._interval = profile.HEARTBEAT
+        self._is_registered = False
+
+    async def run(self, services: Sequence[str]) -> None:
+        """Until cancelled, whatever the NRF does."""
+        failures = 0
+        while True:
+            started = self._edge.clock()
+            try:
+                await self._beat(services)
+                failures, pause = 0, self._interval * EARLY
+            except (NoAnswerError, OSError) as error:
+                if not failures:
+                    self._edge.report(Note("nrf_unavailable", True, {"reason": str(error)}))
+                pause = min(FIRST_RETRY * 2 ** min(failures, 5), self._interval * EARLY)
+                failures += 1
+            await asyncio.sleep(min(pause, started + pause - self._edge.clock()))
+
+    async def deregister(self) -> None:
+        with suppress(NoAnswerError):
+            if (await self._nrf.call("DELETE", _SERVICE, self._path)).ok:
+                self._edge.report(Note("nrf_deregistered", False, {}))
+
+    async def _beat(self, services: Sequence[str]) -> None:
+        if self._is_registered:
+            patch = "application/json-patch+json"
+            self._is_registered = False  # An NRF that was away may have lost us, and our token.
+            response = await self._nrf.call("PATCH", _SERVICE, self._path, _HEARTBEAT, patch)
+            self._is_registered = response.status not in (401, 404)
+            if self._is_registered:
+                self._take(response)
+                return
+        settings = self._settings
+        host = uris.endpoint(settings.sbi.root)[1]
+        addresses = [] if profile.fqdn(settings) else await addresses_of(host)
+        body = json.dumps(profile.profile(settings, services, addresses)).encode()
+        self._take(await self._nrf.call("PUT", _SERVICE, self._path, body))
+        self._is_registered = True
+        fields = {"instance_id": settings.instance_id, "heartbeat": self._interval}
+        self._edge.report(Note("nrf_registered", False, fields))
+
+    def _take(self, response: Response) -> None:
+        if not response.ok:
+            cause = read_refusal(response).cause or ""
+            raise NoAnswerError(f"the NRF answered {response.status} {cause}".rstrip())
+        with suppress(ValidationError):
+            self._interval = _Timer.model_validate_json(response.body).heartBeatTimer
