@@ -1,10 +1,13 @@
 """Checking exchanges against 3GPP's OpenAPI files, which the user supplies."""
 
 import base64
+import json
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+from urllib.parse import parse_qsl
 
 import yaml
 from jsonschema import Draft4Validator, FormatChecker, ValidationError
@@ -21,6 +24,7 @@ from testbed.trace.exchange import Exchange, Operation
 
 _NPCF = "TS29525_Npcf_UEPolicyControl.yaml"
 _NAMF = "TS29518_Namf_Communication.yaml"
+_EVENTS = "TS29523_Npcf_EventExposure.yaml"
 _COMMON = "TS29571_CommonData.yaml"
 _MESSAGES = "/ue-contexts/{ueContextId}/n1-n2-messages"
 _SUBSCRIPTIONS = _MESSAGES + "/subscriptions"
@@ -40,6 +44,17 @@ _OPERATIONS = {
     Operation.N1_NOTIFY: (_NAMF, _SUBSCRIPTIONS, "post", "n1NotifyCallbackUri}"),
     Operation.TRANSFER_FAILURE: (_NAMF, _MESSAGES, "post", "n1n2FailureTxfNotifURI}"),
 }
+# The files of what else is judged, by the part of the path that comes before their own paths.
+_CORE_APIS = {
+    "/nnrf-nfm/v1": "TS29510_Nnrf_NFManagement.yaml",
+    "/nnrf-disc/v1": "TS29510_Nnrf_NFDiscovery.yaml",
+    "(?=/oauth2/token)": "TS29510_Nnrf_AccessToken.yaml",
+    "/namf-comm/v1(?=/subscriptions)": _NAMF,
+    "/nudr-dr/v[12](?=/policy-data/)": "TS29519_Policy_Data.yaml",
+    "/nudr-dr/v[12](?=/application-data/)": "TS29519_Application_Data.yaml",
+    "/nudr-dr/v[12](?=/subscription-data/)": "TS29505_Subscription_Data.yaml",
+}
+_FORM = "application/x-www-form-urlencoded"
 _ANY_ERROR = {
     "content": {PROBLEM_JSON: {"schema": {"$ref": f"{_COMMON}#/components/schemas/ProblemDetails"}}}
 }
@@ -70,19 +85,43 @@ class OpenApi:
 
     def faults(self, exchange: Exchange) -> list[str]:
         """What is wrong with the request and its response. Other APIs are not judged."""
-        if exchange.operation is Operation.OTHER:
+        is_other = exchange.operation is Operation.OTHER
+        operation = (
+            self._core_operation(exchange) if is_other else self._operation(exchange.operation)
+        )
+        if operation is None:
             return []
-        operation = self._operation(exchange.operation)
+        name = operation.get("operationId", "notification") if is_other else exchange.name
         faults = [
-            f"{exchange.name} request: {fault}"
+            f"{name} request: {fault}"
             for fault in self._check(exchange.request, operation.get("requestBody", {}))
         ]
         if response := exchange.response:
             faults += [
-                f"{exchange.name} {response.status} response: {fault}"
+                f"{name} {response.status} response: {fault}"
                 for fault in self._check_response(response, operation["responses"])
             ]
         return faults
+
+    def schema_faults(self, file: str, schema: str, value: object) -> list[str]:
+        """What is wrong with a value, as the named schema of that file."""
+        return self._validate({"$ref": f"{file}#/components/schemas/{schema}"}, value)
+
+    def _core_operation(self, exchange: Exchange) -> Json | None:
+        """Not every release's folder has every file."""
+        if "eventNotifs" in exchange.json and (self._folder / _EVENTS).is_file():
+            subscribe = _load(self._folder, _EVENTS)["paths"]["/subscriptions"]["post"]
+            [callback] = subscribe["callbacks"]["PcEventNotification"].values()
+            return cast(Json, callback["post"])
+        for prefix, file in _CORE_APIS.items():
+            api = re.search(prefix, exchange.path)
+            if api and (self._folder / file).is_file():
+                paths = _load(self._folder, file)["paths"].items()
+                # A fixed segment goes before a variable one.
+                for path, item in sorted(paths, key=lambda each: each[0].count("{")):
+                    if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", path), exchange.path[api.end() :]):
+                        return cast(Json | None, item.get(exchange.request.method.lower()))
+        return None
 
     def _operation(self, name: Operation) -> Json:
         file, path, method, callback = _OPERATIONS[name]
@@ -133,18 +172,30 @@ class OpenApi:
             yield f"the media type is {kind[:_MOST_QUOTED]!a}, not {' or '.join(content)}"
             return
         try:
-            value = read(message).json
+            value = _value(message, kind)
         except ProblemError as problem:
             yield _plain(problem.detail)
-            return
+        except (ValueError, RecursionError):
+            yield "the body is malformed"
+        else:
+            yield from self._validate(schema, value)
+
+    def _validate(self, schema: Json, value: object) -> list[str]:
         validator = Draft4Validator(schema, registry=self._registry, format_checker=_FORMATS)
         try:
-            yield from sorted(map(_describe, validator.iter_errors(value)))
+            return sorted(map(_describe, validator.iter_errors(cast(Any, value))))
         except Unresolvable as error:
             raise OpenApiError(f"{self._folder} cannot supply {error.ref}") from None
 
     def _retrieve(self, name: str) -> Resource[Any]:
         return DRAFT4.create_resource(_load(self._folder, name))
+
+
+def _value(message: Request | Response, kind: str) -> object:
+    if kind == _FORM:  # An object in a form is written as JSON.
+        form = parse_qsl(message.body.decode())
+        return {name: json.loads(text) if text[0] in "{[" else text for name, text in form}
+    return read(message).json if kind == MULTIPART else json.loads(message.body)
 
 
 @cache
@@ -159,6 +210,10 @@ def _load(folder: Path, name: str) -> Any:
             # The text lets null delete one area (TS 29.525 4.2.3.3), and the schema forgets it.
             pras = document["components"]["schemas"]["PolicyUpdate"]["properties"]["pras"]
             pras["additionalProperties"]["nullable"] = True
+        # Failure is one of an enumeration and any string, which every listed value would fail.
+        if name == "TS29522_ServiceParameter.yaml":
+            failure = document["components"]["schemas"].get("Failure", {})
+            failure["anyOf"] = failure.pop("oneOf", None) or failure.get("anyOf", [{}])
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise OpenApiError(f"{path} cannot be read: {error}") from None
     except (KeyError, TypeError):

@@ -1,0 +1,48 @@
+"""`pcf-testbed nrf`."""
+
+from typing import Any
+
+import click
+
+from shared.sbi.hosts import literal
+from shared.settings import ApiRoot
+from testbed.commands.serving import Options, common_options, read_options, serve
+from testbed.core.certificates import Certificates, fqdn
+from testbed.core.hosting import Host
+from testbed.core.nrf import Nrf
+from testbed.core.profiles import nf_profile
+from testbed.core.udr import Udr
+
+
+class _Options(Options):
+    sepp: ApiRoot | None = None
+
+
+@click.command()
+@common_options(7780)
+@click.option("--sepp", metavar="URL", help="The way to other networks' NRFs.")
+@click.option("--with-udr", is_flag=True, help="Serve a UDR on the same port, and list it.")
+def nrf(with_udr: bool, **given: Any) -> None:
+    """Run a small NRF: registration, heartbeats and discovery, and with --certs also tokens.
+
+    Another network's NRF is asked at nrf.5gc.mncMNC.mccMCC.3gppnetwork.org, with the scheme and
+    port of this one. Listening on every address, it takes that name for itself too.
+    """
+    options = read_options(_Options, given)
+    host = Host(f"NRF-{fqdn('nrf', options.plmn)}", options.tls("nrf"))
+    try:
+        key = options.certs and Certificates(options.certs).token_key(options.plmn).read_bytes()
+    except OSError as error:
+        raise click.BadParameter(str(error), param_hint="--certs") from None
+    origin = _origin(options)
+    registry = Nrf(host.transport, origin, options.plmn, sepp=options.sepp, token_key=key or None)
+    if with_udr:
+        registry.add(nf_profile("UDR", "nudr-dr", origin, "v2"))
+    serve(options, host, registry.routes + (Udr(host.transport, origin).routes if with_udr else []))
+
+
+def _origin(options: Options) -> str:
+    name, port = options.listen
+    if (address := literal(name)) and address.is_unspecified:
+        name = fqdn("nrf", options.plmn)
+    return f"{'https' if options.certs else 'http'}://{f'[{name}]' if ':' in name else name}:{port}"

@@ -1,0 +1,79 @@
+"""What lets a simulated party work in a core: tokens, and the way through a SEPP."""
+
+import json
+import re
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from urllib.parse import urlencode
+from uuid import NAMESPACE_URL, uuid5
+
+from shared.interconnect import headers
+from shared.plmn import Plmn
+from shared.sbi import uris
+from shared.sbi.message import NoAnswerError, Request, Response, Transport
+from testbed.trace.bodies import read_or_empty
+
+_SERVICE = re.compile(r"/(n(pcf|amf|udr)-(?!callback)[a-z-]+)/v[0-9]+/")
+
+
+class Member:
+    """A Transport. `partner` is the network of the targets, if it is not the party's own."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        nf_type: str,
+        plmn: Plmn,
+        *,
+        nrf: str | None = None,
+        sepp: str | None = None,
+        partner: Plmn | None = None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._transport = transport
+        self._nf_type = nf_type
+        self._plmn = plmn
+        self._nrf = nrf
+        self._sepp = sepp
+        self._partner = partner
+        self._clock = clock
+        self._tokens: dict[str, tuple[str, float]] = {}  # By scope, with when to renew.
+
+    async def send(self, request: Request, timeout: float) -> Response:
+        fields, uri = dict(request.headers), request.uri
+        service = _SERVICE.search(uri)
+        if service and self._nrf:
+            token = await self._token(service[1], service[2].upper(), timeout)
+            fields.setdefault("authorization", f"Bearer {token}")
+        if self._partner:
+            fields.setdefault(headers.ORIGINATING_NETWORK, str(self._plmn))
+        if self._partner and self._sepp:
+            root = uri[: service.start()] if service else uris.origin(uri)
+            fields[headers.TARGET_API_ROOT], uri = root, self._sepp + uri.removeprefix(root)
+            if not service:
+                fields.setdefault(headers.CALLBACK, "Npcf_UEPolicyControl_UpdateNotify")
+        return await self._transport.send(replace(request, uri=uri, headers=fields), timeout)
+
+    async def _token(self, scope: str, target_type: str, timeout: float) -> str:
+        if scope in self._tokens and self._clock() < self._tokens[scope][1]:
+            return self._tokens[scope][0]
+        form = {
+            "grant_type": "client_credentials",
+            "nfInstanceId": str(uuid5(NAMESPACE_URL, f"{self._nf_type} {self._plmn}")),
+            "nfType": self._nf_type,
+            "targetNfType": target_type,
+            "scope": scope,
+        }
+        if self._partner:
+            form["requesterPlmn"] = json.dumps(headers.plmn_id(self._plmn))
+            form["targetPlmn"] = json.dumps(headers.plmn_id(self._partner))
+        fields = {"content-type": "application/x-www-form-urlencoded"}
+        request = Request("POST", f"{self._nrf}/oauth2/token", fields, urlencode(form).encode())
+        response = await self._transport.send(request, timeout)
+        body = read_or_empty(response)
+        token, life = body.get("access_token"), body.get("expires_in")
+        if not isinstance(token, str):
+            raise NoAnswerError(f"the NRF answered {response.status}, and gave no token")
+        self._tokens[scope] = token, self._clock() + (life / 2 if isinstance(life, int) else 0)
+        return token

@@ -1,0 +1,185 @@
+"""A small NRF: registration, discovery and tokens, across PLMNs too (TS 29.510 5.2 to 5.4)."""
+
+import json
+import re
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from urllib.parse import parse_qsl, urlsplit
+from uuid import NAMESPACE_URL, uuid5
+
+import jwt
+
+from shared.interconnect import headers
+from shared.plmn import Plmn
+from shared.sbi import uris
+from shared.sbi.fields import end_to_end
+from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.problem import ProblemError
+from testbed.core.certificates import fqdn
+from testbed.core.profiles import matches, services
+from testbed.trace.bodies import Json, bad_attribute, read, respond
+
+_INSTANCE = "/nnrf-nfm/v1/nf-instances/{id}"
+_GRACE = 1.0  # Beyond the heartbeat interval, as in Open5GS.
+_TIMEOUT = 4.0
+_NOT_STORED = {"cache-control": "no-store", "pragma": "no-cache"}
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError, re.error)
+
+
+class Nrf:
+    """Without `token_key`, an ECDSA P-256 key in PEM, it issues no tokens.
+
+    What is for another PLMN goes through `sepp`, to that PLMN's NRF at our own scheme and port.
+    """
+
+    def __init__(
+        self,
+        transport: Transport,
+        origin: str,
+        plmn: Plmn,
+        *,
+        sepp: str | None = None,
+        token_key: bytes | None = None,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.origin = origin
+        self.plmn = plmn
+        self.heartbeat = 10
+        self.validity = 60
+        self.token_life = 1000
+        self.profiles: dict[str, Json] = {}  # By instance id.
+        self._transport = transport
+        self._sepp = sepp
+        self._token_key = token_key
+        self._clock = clock
+        self._alive_until: dict[str, float] = {}
+
+    @property
+    def routes(self) -> list[Route]:
+        return [
+            Route("PUT", _INSTANCE, self._on_register),
+            Route("GET", _INSTANCE, self._on_read),
+            Route("PATCH", _INSTANCE, self._on_heartbeat),
+            Route("DELETE", _INSTANCE, self._on_deregister),
+            Route("GET", "/nnrf-disc/v1/nf-instances", self._on_discover),
+            Route("POST", "/oauth2/token", self._on_token),
+        ]
+
+    def add(self, profile: Json) -> None:
+        """It stays registered without heartbeats."""
+        self.profiles[profile["nfInstanceId"]] = profile
+
+    def available(self) -> list[Json]:
+        now = self._clock()
+        return [
+            profile
+            for name, profile in self.profiles.items()
+            if now <= self._alive_until.get(name, now) and profile["nfStatus"] == "REGISTERED"
+        ]
+
+    async def _on_register(self, call: Call) -> Response:
+        body, name = read(call.request), call.params["id"]
+        for attribute in ("nfType", "nfStatus"):
+            body.require(str, attribute)
+        if body.require(str, "nfInstanceId") != name:
+            raise bad_attribute(("nfInstanceId",), "is not that of the URI")
+        try:
+            services(body.json)
+        except _MALFORMED:
+            raise bad_attribute(("nfServiceList",), "is malformed") from None
+        status = 200 if name in self.profiles else 201
+        self.profiles[name] = body.json | {"heartBeatTimer": self.heartbeat}
+        self._alive_until[name] = self._clock() + self.heartbeat + _GRACE
+        return respond(status, self.profiles[name], location=call.request.uri)
+
+    async def _on_read(self, call: Call) -> Response:
+        return respond(200, self.profiles[self._registered(call)])
+
+    async def _on_heartbeat(self, call: Call) -> Response:
+        self._alive_until[self._registered(call)] = self._clock() + self.heartbeat + _GRACE
+        return Response(204)
+
+    async def _on_deregister(self, call: Call) -> Response:
+        self._alive_until.pop(self._registered(call), None)
+        del self.profiles[call.params["id"]]
+        return Response(204)
+
+    async def _on_discover(self, call: Call) -> Response:
+        query = dict(parse_qsl(urlsplit(call.request.uri).query))
+        if not {"target-nf-type", "requester-nf-type"} <= query.keys():
+            detail = "target-nf-type and requester-nf-type are required."
+            raise ProblemError(400, "MANDATORY_QUERY_PARAM_MISSING", detail)
+        try:
+            listed = json.loads(query.get("target-plmn-list", "[]"))
+            target = Plmn(**listed[0]) if listed else self.plmn
+            found = [profile for profile in self.available() if matches(profile, query)]
+        except _MALFORMED:
+            raise ProblemError(400, "INVALID_QUERY_PARAM", "A parameter is malformed.") from None
+        if target == self.plmn:
+            return respond(200, {"validityPeriod": self.validity, "nfInstances": found})
+        if "requester-plmn-list" not in query:
+            detail = "Another PLMN needs requester-plmn-list too."
+            raise ProblemError(400, "MANDATORY_QUERY_PARAM_MISSING", detail)
+        return await self._ask_abroad(call.request, target)
+
+    async def _on_token(self, call: Call) -> Response:
+        try:
+            form = dict(parse_qsl(call.request.body.decode()))
+            requester, target = (
+                self._plmn_in(form, name) for name in ("requesterPlmn", "targetPlmn")
+            )
+            claims: Json = {
+                "iss": str(uuid5(NAMESPACE_URL, fqdn("nrf", self.plmn))),
+                "sub": form["nfInstanceId"],
+                "aud": form.get("targetNfType") or [form["targetNfInstanceId"]],
+                "scope": form["scope"],
+                "exp": int(self._clock()) + self.token_life,
+            }
+        except _MALFORMED:
+            return _token_error("invalid_request")
+        if form.get("grant_type") != "client_credentials":
+            return _token_error("unsupported_grant_type")
+        # A SEPP says where a request comes from. Nobody gets a token in another network's name.
+        origin = call.request.headers.get(headers.ORIGINATING_NETWORK)
+        if requester != (headers.read_network(origin) if origin else self.plmn):
+            return _token_error("invalid_client")
+        if target != self.plmn:
+            return await self._ask_abroad(call.request, target)
+        if not self._token_key:
+            return _token_error("unauthorized_client")
+        if requester != target:
+            claims["consumerPlmnId"] = headers.plmn_id(requester)
+            claims["producerPlmnId"] = headers.plmn_id(target)
+        token = jwt.encode(claims, self._token_key, "ES256")
+        body = {"access_token": token, "token_type": "Bearer", "expires_in": self.token_life}
+        return respond(200, body, (), **_NOT_STORED)
+
+    async def _ask_abroad(self, request: Request, plmn: Plmn) -> Response:
+        if not self._sepp:
+            raise ProblemError(403, None, "This NRF has no SEPP, and so knows no other PLMN.")
+        scheme, _, port = uris.endpoint(self.origin)
+        fields = end_to_end(request.headers) | {
+            headers.TARGET_API_ROOT: f"{scheme}://{fqdn('nrf', plmn)}:{port}",
+            "user-agent": f"NRF-{fqdn('nrf', self.plmn)}",
+        }
+        uri = self._sepp + request.uri.removeprefix(uris.origin(request.uri))
+        try:
+            response = await self._transport.send(
+                replace(request, uri=uri, headers=fields, peer=None), _TIMEOUT
+            )
+        except NoAnswerError as error:
+            raise ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)) from None
+        return replace(response, headers=end_to_end(response.headers))
+
+    def _plmn_in(self, form: Mapping[str, str], name: str) -> Plmn:
+        return Plmn(**json.loads(form[name])) if name in form else self.plmn
+
+    def _registered(self, call: Call) -> str:
+        if call.params["id"] not in self.profiles:
+            raise ProblemError(404, None, "No such NF instance is registered.")
+        return call.params["id"]
+
+
+def _token_error(error: str) -> Response:
+    return respond(400, {"error": error}, (), **_NOT_STORED)
