@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../policy.schema.json
-# After an edit: curl -X POST 127.0.0.1:9090/policy/reload
+# After an edit: curl -H "Authorization: Bearer visited-demo" -X POST 127.0.0.1:9090/policy/reload
 sections:
   - upsc: 1
     parts:

@@ -94,12 +94,14 @@ def _without_password(fault: Fault) -> Fault:
     match fault.path:
         case ("store",) if "://" in fault.cause:
             return replace(fault, cause="needs keys under it, as in store: {url: ...}")
-        case ("store", *_, "password") if "repeated" not in fault.cause:
+        case ("admin", "token") if "8 or more" in fault.cause:
+            return replace(fault, cause=fault.cause.partition("; found")[0])
+        case ("store", *_, "password") | ("admin", "token") if "repeated" not in fault.cause:
             return replace(fault, cause="must be text; put it in quotes")
         case ("store", *_, "url" | "cluster" | "sentinel" | int()) if "'redis" in fault.cause:
             return replace(fault, cause="a URL does not belong here")
-        case ("store", *keys, str(key)) if ":" in key:  # To YAML, `password:secret` is one key.
-            path = "store", *keys, key.partition(":")[0]
+        case (*keys, str(key)) if key.startswith(("url:", "password:", "token:")):
+            path = *keys, key.partition(":")[0]
             return replace(fault, path=path, cause="needs a space after its colon")
     return fault
 

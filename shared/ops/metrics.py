@@ -18,12 +18,25 @@ from shared.sbi.message import Request, Response, Transport
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 _UE_POLICIES = "/npcf-ue-policy-control/v1/policies"
+_AM_POLICIES = "/npcf-am-policy-control/v1/policies"
 # The `operation` label, by the method and the end of the URI. The first match counts.
 _OPERATIONS = {
     "ue_policy_create": f"POST .*{_UE_POLICIES}",
     "ue_policy_read": f"GET .*{_UE_POLICIES}/[^/]+",
     "ue_policy_update": f"POST .*{_UE_POLICIES}/[^/]+/update",
     "ue_policy_delete": f"DELETE .*{_UE_POLICIES}/[^/]+",
+    "am_policy_create": f"POST .*{_AM_POLICIES}",
+    "am_policy_read": f"GET .*{_AM_POLICIES}/[^/]+",
+    "am_policy_update": f"POST .*{_AM_POLICIES}/[^/]+/update",
+    "am_policy_delete": f"DELETE .*{_AM_POLICIES}/[^/]+",
+    "nf_management": "[A-Z]+ .*/nnrf-nfm/.*",
+    "nf_discovery": "GET .*/nnrf-disc/.*",
+    "access_token": "POST .*/oauth2/token",
+    "udr_query": "GET .*/nudr-dr/.*",
+    "udr_change": "[A-Z]+ .*/nudr-dr/.*",
+    "udr_notify": "POST .*/npcf-callback/v1/udr/.*",
+    "amf_status_subscription": "[A-Z]+ .*/namf-comm/v1/subscriptions(?:/[^/]+)?",
+    "amf_status_notify": "POST .*/npcf-callback/v1/amf-status/.*",
     "n1n2_transfer": "POST .*/n1-n2-messages",
     "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",
     "n1n2_unsubscribe": "DELETE .*/n1-n2-messages/subscriptions/[^/]+",

@@ -106,7 +106,7 @@ def subscriber(number):
     return Ue(f"imsi-00101{number:010}")
 
 
-async def eventually(probe, expected, timeout=40):
+async def eventually(probe, expected, timeout=30):
     """Wait until the coroutine function gives what is expected."""
     seen = None
     with suppress(TimeoutError):

@@ -56,6 +56,8 @@ def test_check_accepts_the_examples(command, folder):
         ("plmn: 001-01\nstore: {url: 'redis:/:hunter2@h'}", "etc/pcf.yaml:2: store.url: "),
         ("plmn: 001-01\nstore: 'redis://:hunter2@h'", "etc/pcf.yaml:2: store: "),
         ("plmn: 001-01\nstore: {password: *hunter2}", "etc/pcf.yaml:2: store.password: "),
+        ("plmn: 001-01\nadmin: {token: hunter2}", "etc/pcf.yaml:2: admin.token: a token has 8"),
+        ("plmn: 001-01\nadmin: {token: *hunter2}", "etc/pcf.yaml:2: admin.token: "),
         ("plmn: 001-01\nstore: {password:hunter2}", "etc/pcf.yaml:2: store.password: "),
         ("plmn: 001-01\nstore: {cluster: 'redis://:hunter2@h'}", "etc/pcf.yaml:2: store.cluster"),
         ("plmn: 001-01\nstore: {sentinel: 'redis://:hunter2@h'}", "etc/pcf.yaml:2: store.sent"),

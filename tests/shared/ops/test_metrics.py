@@ -19,6 +19,8 @@ def requests(metrics):
     [
         ("POST", "http://h/edge/npcf-ue-policy-control/v1/policies", "ue_policy_create"),
         ("POST", "/npcf-ue-policy-control/v1/policies/7/update", "ue_policy_update"),
+        ("POST", "/npcf-am-policy-control/v1/policies/7/update", "am_policy_update"),
+        ("GET", "http://nrf/nnrf-disc/v1/nf-instances?target-nf-type=AMF", "nf_discovery"),
         ("POST", "http://amf/callbacks/7/update", "update_notify"),
         (
             "DELETE",
