@@ -27,12 +27,15 @@ def check_areas(document: Document, file: PolicyFile) -> Iterator[DocumentError]
             yield document.error(("presence_areas", name, "id"), cause)
     if "PRA_CH" in file.triggers and not file.presence_areas:
         yield document.error(("triggers",), "PRA_CH needs an area under presence_areas")
-    for path, conditions in file.conditions():
-        for index, name in enumerate(conditions.presence_area):
+    uses = {(*path, "presence_area"): when.presence_area for path, when in file.conditions()}
+    for place, rule in enumerate(file.am_policy):
+        uses["am_policy", place, "watch_areas"] = rule.watch_areas
+    for path, used in uses.items():
+        for index, name in enumerate(used):
             if name not in file.presence_areas:
                 hint = suggest(name, file.presence_areas)
                 cause = f"{describe(name)} is not under presence_areas; {hint}"
-                yield document.error((*path, "presence_area", index), cause)
+                yield document.error((*path, index), cause)
 
 
 def check_subscribers(document: Document, file: PolicyFile, home: Plmn) -> Iterator[DocumentError]:

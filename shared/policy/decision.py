@@ -20,6 +20,7 @@ class UeFacts:
     home_plmn: Plmn
     serving_plmn: Plmn
     group_ids: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()  # The UDR's subscCats.
     tai: tuple[Plmn, str] | None = None  # The TAC is in lower-case hex.
     present_in: frozenset[str] = frozenset()  # praIds
     access_type: str | None = None

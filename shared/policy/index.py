@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import combinations, product
 from typing import cast
 
@@ -23,9 +23,11 @@ class SelectorIndex:
         self._asked = frozenset[Trait]().union(*(each.traits for each in selectors))
         self._supis = SupiIndex(cast(SupiSet, each) for name, each in self._asked if name == "supi")
 
-    def traits(self, ue: UeFacts) -> frozenset[Trait]:
+    def traits(self, ue: UeFacts, further: Iterable[Trait] = ()) -> frozenset[Trait]:
         """Only those that some selector asks about, so that UEs that are alike look alike."""
-        return self._asked.intersection(traits_of(ue, self._supis)) if self._asked else self._asked
+        if not self._asked:
+            return self._asked
+        return self._asked.intersection([*traits_of(ue, self._supis), *further])
 
     def candidates(self, traits: frozenset[Trait]) -> list[int]:
         """In order."""

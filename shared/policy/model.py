@@ -9,8 +9,9 @@ from pydantic import Field
 from shared.contents import PartModel
 from shared.documents.errors import KeyPath
 from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany
+from shared.policy.am_model import AmRule
 from shared.policy.areas import PresenceArea
-from shared.policy.selectors import Conditions, When
+from shared.policy.selectors import CommonConditions, When
 from shared.policy.supis import Supis
 
 _WHEN = "The UEs that get this. Without it, all do."
@@ -46,9 +47,10 @@ class PolicyFile(Model):
     )
     sections: tuple[SectionModel, ...] = Field((), description="In the order of sending.")
     n2_pc5: tuple[N2Pc5Model, ...] = Field((), description="PC5 policy for the NG-RAN.")
+    am_policy: tuple[AmRule, ...] = Field((), description="Access and mobility policy rules.")
 
-    def conditions(self) -> Iterator[tuple[KeyPath, Conditions]]:
-        for key in ("sections", "n2_pc5"):
+    def conditions(self) -> Iterator[tuple[KeyPath, CommonConditions]]:
+        for key in ("sections", "n2_pc5", "am_policy"):
             for place, entry in enumerate(getattr(self, key)):
                 yield (key, place, "when"), entry.when
                 if entry.when.unless:

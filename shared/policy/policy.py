@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from shared.documents import Document, DocumentError
 from shared.plmn import Plmn
+from shared.policy.am_rules import AmRules, check_am_rules
 from shared.policy.checks import check_areas, check_section, check_subscribers, room_in_command
 from shared.policy.conflicts import check_conflicts
 from shared.policy.decision import Decision, Section, UeFacts
@@ -14,7 +15,7 @@ from shared.policy.entries import Entry, N2Pc5
 from shared.policy.index import SelectorIndex
 from shared.policy.model import PolicyFile
 from shared.policy.section import WrittenSection
-from shared.policy.selectors import Selector, Trait
+from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, Trait
 from shared.policy.supis import SupiIndex
 from shared.policy.tailoring import Audience
 
@@ -35,6 +36,7 @@ class Policy:
         self.lists_subscribers = file.subscribers is not None
         self._triggers = file.triggers
         self.areas = {area.pra_id: area.presence_info() for area in file.presence_areas.values()}
+        self.am = AmRules(file.am_policy, file.presence_areas)
         self._outcome = lru_cache(_REMEMBERED)(self._work_out)
 
     def knows(self, supi: str) -> bool:
@@ -78,8 +80,8 @@ class Policy:
                     pieces[content.upsc] = content.pieces(audience)
                 if content.units and not content.pieces(audience):
                     continue
-            for trigger, condition in selector.watched(traits):
-                triggers.add(trigger)
+            for changing, condition in selector.watched(traits, UE_POLICY_TRIGGERS):
+                triggers.add(UE_POLICY_TRIGGERS[changing])
                 pra_ids.update(value for name, value in condition if name == "presence_area")
         pras = {pra_id: area for pra_id, area in self.areas.items() if pra_id in pra_ids}
         decision = Decision(
@@ -124,6 +126,7 @@ def compile_policy(
                     section_limit=section_limit,
                 )
         yield from check_conflicts(entries, base.entries(supi) if base else ())
+        yield from check_am_rules(document, file.am_policy, visited=visited)
         if visited:
             yield from _check_visited(document, file)
         if base:
@@ -149,6 +152,10 @@ def _check_visited(document: Document, file: PolicyFile) -> Iterator[DocumentErr
         yield document.error(("subscribers",), "a roamer's home decides who is known")
     if file.n2_pc5:
         yield document.error(("n2_pc5",), "N2 PC5 policy comes from home (TS 29.525 4.2.2.3)")
+    for path, conditions in file.conditions():
+        if conditions.subscriber_category:
+            cause = "a roamer's categories are in the UDR at home"
+            yield document.error((*path, "subscriber_category"), cause)
 
 
 def _check_overlay(document: Document, file: PolicyFile, base: Policy) -> Iterator[DocumentError]:

@@ -5,7 +5,7 @@ has one of them. So a fact that nobody has reported meets no condition.
 """
 
 import re
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, cast
 from pydantic import AfterValidator, Field, model_validator
 
 from shared.contents.apps import OsId
+from shared.contents.fields import Text
 from shared.contents.location import Tai
 from shared.documents.causes import describe
 from shared.documents.fields import Choice, Model, OneOrMany, PlmnField
@@ -24,13 +25,15 @@ T = TypeVar("T")
 Trait = tuple[str, Hashable]
 
 # TS 29.525 4.2.3.2. Groups and capabilities are reported unasked; access and RAT have no trigger.
-_TRIGGERS = {
+UE_POLICY_TRIGGERS = {
     "tai": "LOC_CH",
     "presence_area": "PRA_CH",
     "serving_plmn": "PLMN_CH",
     "roaming": "PLMN_CH",
 }
-_SEVERAL_AT_ONCE = frozenset({"group", "presence_area", "os", "prose_capability"})
+_SEVERAL_AT_ONCE = frozenset(
+    {"group", "subscriber_category", "presence_area", "os", "prose_capability"}
+)
 
 RatType = Literal[
     "NR", "EUTRA", "WLAN", "VIRTUAL", "NBIOT", "WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF",
@@ -56,11 +59,12 @@ def _group_id(text: str) -> str:
 AnyOf = Annotated[OneOrMany[T], Field(min_length=1)]
 
 
-class Conditions(Model):
-    """Every key must hold. A list holds if one of its items does."""
+class CommonConditions(Model):
+    """Those of UE policy and of AM policy alike."""
 
     supi: AnyOf[Supis] = ()
     group: AnyOf[Annotated[str, AfterValidator(_group_id)]] = ()
+    subscriber_category: AnyOf[Text] = Field((), description="One of the UDR's subscCats.")
     home_plmn: AnyOf[PlmnField] = ()
     serving_plmn: AnyOf[PlmnField] = ()
     roaming: bool | None = None
@@ -68,6 +72,18 @@ class Conditions(Model):
     presence_area: AnyOf[str] = ()
     access_type: AnyOf[Choice[Literal["3GPP_ACCESS", "NON_3GPP_ACCESS"]]] = ()
     rat_type: AnyOf[Choice[RatType]] = ()
+
+    @model_validator(mode="after")
+    def _not_has_a_condition(self) -> Self:
+        unless = getattr(self, "unless", None)
+        if unless and not unless.model_fields_set:
+            raise ValueError("'not' needs a condition")
+        return self
+
+
+class Conditions(CommonConditions):
+    """Every key must hold. A list holds if one of its items does."""
+
     andsp: bool | None = None
     eps_ursp: bool | None = None
     os: AnyOf[OsId] = ()
@@ -79,12 +95,6 @@ class When(Conditions):
     """Every key must hold, and what is under `not` must not."""
 
     unless: Conditions | None = Field(None, alias="not")
-
-    @model_validator(mode="after")
-    def _not_has_a_condition(self) -> Self:
-        if self.unless and not self.unless.model_fields_set:
-            raise ValueError("'not' needs a condition")
-        return self
 
 
 def traits_of(ue: UeFacts, supis: SupiIndex) -> list[Trait]:
@@ -103,6 +113,7 @@ def traits_of(ue: UeFacts, supis: SupiIndex) -> list[Trait]:
     for name, values in (
         ("supi", supis.around(ue.supi)),
         ("group", map(str.lower, ue.group_ids)),
+        ("subscriber_category", ue.categories),
         ("presence_area", ue.present_in),
         ("os", ue.os_ids),
         ("prose_capability", ue.prose_capab),
@@ -118,7 +129,7 @@ class Selector:
     unless: "Selector | None" = None
 
     @classmethod
-    def of(cls, when: Conditions, areas: Mapping[str, PresenceArea]) -> Self:
+    def of(cls, when: CommonConditions, areas: Mapping[str, PresenceArea]) -> Self:
         values: dict[str, Any] = {name: value for name, value in when if value not in (None, ())}
         unless = values.pop("unless", None)
         if when.supi:
@@ -149,22 +160,22 @@ class Selector:
             return False
         return not (self.unless and self.unless.matches(traits))
 
-    def watched(self, traits: frozenset[Trait]) -> Iterator[tuple[str, frozenset[Trait]]]:
-        """The triggers, each with its condition, on which the match depends for this UE."""
-        if self._within_reach(traits):
-            for name, condition in self.conditions.items():
-                if name in _TRIGGERS:
-                    yield _TRIGGERS[name], condition
+    def watched(
+        self, traits: frozenset[Trait], changing: Container[str]
+    ) -> Iterator[tuple[str, frozenset[Trait]]]:
+        """Those of the `changing` conditions, by name, on which the match depends for this UE."""
+        if self._within_reach(traits, changing):
+            yield from ((name, each) for name, each in self.conditions.items() if name in changing)
             if self.unless:
-                yield from self.unless.watched(traits)
+                yield from self.unless.watched(traits, changing)
 
-    def _within_reach(self, traits: frozenset[Trait]) -> bool:
-        """Whether the UE could come to match by moving."""
-        fixed = (each for name, each in self.conditions.items() if name not in _TRIGGERS)
+    def _within_reach(self, traits: frozenset[Trait], changing: Container[str]) -> bool:
+        """Whether the UE could come to match."""
+        fixed = (each for name, each in self.conditions.items() if name not in changing)
         if any(map(traits.isdisjoint, fixed)):
             return False
         unless = self.unless
-        return not (unless and unless.matches(traits) and not any(unless.watched(traits)))
+        return not (unless and unless.matches(traits) and not any(unless.watched(traits, changing)))
 
     def excludes(self, other: "Selector") -> bool:
         """Whether no UE can match both. In doubt, one can."""

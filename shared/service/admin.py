@@ -2,22 +2,30 @@
 
 import json
 from collections.abc import Callable
+from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from shared.am_policy import view as am_view
+from shared.am_policy.producer import AmPolicyProducer
+from shared.am_policy.state import AmStep
 from shared.api import bodies
 from shared.api.common import Json, Supi
 from shared.association import lifetime
 from shared.documents import Document, DocumentError
 from shared.runtime.engine import Runtime, store_unavailable
-from shared.runtime.procedures import S
-from shared.runtime.step import Step
+from shared.runtime.procedures import Procedures, S
+from shared.runtime.record import Record
+from shared.runtime.step import AnyStep, Step
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 from shared.service.live_policy import LivePolicy, compile_for
 from shared.store.interface import StoreUnavailableError
 from shared.ue_policy import roster
 from shared.ue_policy.producer import R, UePolicyProducer
+from shared.ue_policy.state import UeStep
+
+K = TypeVar("K", bound=Record)
 
 _SUPI = TypeAdapter[str](Supi)
 
@@ -44,53 +52,95 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
     ]
 
 
-def subscriber_routes(runtime: Runtime[S], pcf: UePolicyProducer[R, S]) -> list[Route]:
-    def route(method: str, path: str, procedure: Callable[[Step[R, S], Call], Response]) -> Route:
-        async def handle(call: Call) -> Response:
-            return await runtime.ask_by_supi(
-                pcf, call, _supi(call), lambda step: step.reply(procedure(step, call))
-            )
+def subscriber_routes(
+    runtime: Runtime[S], ue: UePolicyProducer[R, S], am: AmPolicyProducer[S]
+) -> list[Route]:
+    """Each service has its own record of a subscriber, so a request may take a step on both."""
 
-        return Route(method, "/ues/{supi}" + path, handle)
+    async def ask(
+        service: Procedures[K, S], call: Call, procedure: Callable[[Step[K, S], Call], Response]
+    ) -> Response:
+        return await runtime.ask_by_supi(
+            service, call, _supi(call), lambda step: step.reply(procedure(step, call))
+        )
 
-    def show(step: Step[R, S], call: Call) -> Response:
-        if not step.record.supi:
-            raise ProblemError(404, None, "Nothing is stored for this SUPI.")
-        return _json(pcf.describe(step))
+    async def show(call: Call) -> Response:
+        of_am = json.loads((await ask(am, call, _show_am)).body)
 
-    def terminate(step: Step[R, S], call: Call) -> Response:
-        if not step.record.association:
-            raise roster.not_found()
-        lifetime.terminate(step, step.record.association, "UNSPECIFIED")
-        return Response(202)
+        def show_both(step: Step[R, S], call: Call) -> Response:
+            if not step.record.supi and not of_am:
+                raise ProblemError(404, None, "Nothing is stored for this SUPI.")
+            return _json(ue.describe(step) | {"supi": _supi(call)} | of_am)
 
-    def get_policy(step: Step[R, S], call: Call) -> Response:
-        if not step.record.policy:
-            raise ProblemError(404, None, "This SUPI has no policy of its own.")
-        return _json(json.loads(step.record.policy))
+        return await ask(ue, call, show_both)
 
-    def put_policy(step: Step[R, S], call: Call) -> Response:
-        try:
-            document = _document(call)
-            compile_for(step.settings, document, base=step.policy, supi=_supi(call))
-        except DocumentError as error:
-            raise _bad_policy(error) from None
-        step.record.supi = _supi(call)
-        step.record.policy = json.dumps(document.data) if document.data else ""
-        step.note("subscriber_policy_set")
-        return Response(204)
+    async def terminate(call: Call) -> Response:
+        of_ue, of_am = await ask(ue, call, _terminate_ue), await ask(am, call, _terminate_am)
+        return of_am if of_am.ok else of_ue
 
-    def delete_policy(step: Step[R, S], call: Call) -> Response:
-        step.record.policy = ""
-        return Response(204)
+    async def put_policy(call: Call) -> Response:
+        await ask(ue, call, _put_policy)
+        return await ask(am, call, _copy_am_rules)
+
+    async def delete_policy(call: Call) -> Response:
+        await ask(am, call, _delete_policy)  # First, so that no rule outlives what GET shows.
+        return await ask(ue, call, _delete_policy)
 
     return [
-        route("GET", "", show),
-        route("DELETE", "/association", terminate),
-        route("GET", "/policy", get_policy),
-        route("PUT", "/policy", put_policy),
-        route("DELETE", "/policy", delete_policy),
+        Route("GET", "/ues/{supi}", show),
+        Route("DELETE", "/ues/{supi}/association", terminate),
+        Route("GET", "/ues/{supi}/policy", lambda call: ask(ue, call, _get_policy)),
+        Route("PUT", "/ues/{supi}/policy", put_policy),
+        Route("DELETE", "/ues/{supi}/policy", delete_policy),
     ]
+
+
+def _show_am(step: AmStep, call: Call) -> Response:
+    return _json({"am_associations": am_view.describe(step)} if step.record.associations else {})
+
+
+def _terminate_ue(step: UeStep, call: Call) -> Response:
+    if not step.record.association:
+        return roster.not_found().response()
+    lifetime.terminate(step, step.record.association, "UNSPECIFIED")
+    return Response(202)
+
+
+def _terminate_am(step: AmStep, call: Call) -> Response:
+    for association in step.record.associations:
+        lifetime.terminate(step, association, "UNSPECIFIED")
+    return Response(202 if step.record.associations else 404)
+
+
+def _get_policy(step: AnyStep, call: Call) -> Response:
+    if not step.record.policy:
+        raise ProblemError(404, None, "This SUPI has no policy of its own.")
+    return _json(json.loads(step.record.policy))
+
+
+def _put_policy(step: AnyStep, call: Call) -> Response:
+    try:
+        document = _document(call)
+        compile_for(step.settings, document, base=step.policy, supi=_supi(call))
+    except DocumentError as error:
+        raise _bad_policy(error) from None
+    step.record.supi = _supi(call)
+    step.record.policy = json.dumps(document.data) if document.data else ""
+    step.note("subscriber_policy_set")
+    return Response(204)
+
+
+def _copy_am_rules(step: AmStep, call: Call) -> Response:
+    data = _document(call).data or {}
+    part = {key: data[key] for key in ("presence_areas", "am_policy") if key in data}
+    step.record.supi = _supi(call)
+    step.record.policy = json.dumps(part) if data.get("am_policy") else ""
+    return Response(204)
+
+
+def _delete_policy(step: AnyStep, call: Call) -> Response:
+    step.record.policy = ""
+    return Response(204)
 
 
 def _supi(call: Call) -> str:

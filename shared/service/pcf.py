@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Generic
 from urllib.parse import urlsplit
 
+from shared.am_policy import routes as am_policy
+from shared.am_policy.producer import AmPolicyProducer
 from shared.documents import Document
 from shared.runtime.engine import Edge, Runtime, wait_at_most
 from shared.runtime.procedures import S
@@ -25,6 +27,7 @@ class Program(Generic[R, S]):
 
     settings_type: type[S]
     producer: UePolicyProducer[R, S]
+    am_producer: AmPolicyProducer[S]
     routes: Callable[[Runtime[S]], list[Route]]
 
 
@@ -37,12 +40,13 @@ class Pcf(Generic[R, S]):
         self._edge = edge
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), edge)
-        self.runtime = Runtime([program.producer], settings, self.policy, edge)
+        self.runtime = Runtime([program.producer, program.am_producer], settings, self.policy, edge)
         prefix = urlsplit(settings.sbi.root).path
-        self.routes = [replace(r, path=prefix + r.path) for r in program.routes(self.runtime)]
+        routes = program.routes(self.runtime) + am_policy.routes(self.runtime, program.am_producer)
+        self.routes = [replace(route, path=prefix + route.path) for route in routes]
         self.admin_routes = [
             *admin.policy_routes(self.policy, read_policy),
-            *admin.subscriber_routes(self.runtime, program.producer),
+            *admin.subscriber_routes(self.runtime, program.producer, program.am_producer),
         ]
 
     async def start(self, *, publish: bool = True) -> None:

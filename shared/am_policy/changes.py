@@ -1,0 +1,120 @@
+"""The PolicyUpdate that takes the AMF from what it holds to what we want (TS 29.507 4.2.3.3)."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from shared.am_policy.decision import Decision
+from shared.am_policy.state import AmAssociation, Path
+from shared.api.am_policy import snssai_of
+from shared.api.common import Json
+from shared.association import triggers
+
+# These change member by member. All else is given whole.
+_CONTAINERS = frozenset(
+    {"pras", "smfSelInfo", "candidates", "snssaiReplInfos", "sliceUsgCtrlInfoSets"}
+)
+# These have no null. The AMF drops them itself when the UDM does (4.2.3.1).
+_NOT_REMOVABLE = frozenset(
+    {"servAreaRes", "wlServAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr", "ueSliceMbrs"}
+)
+# The AMF merges the members of these. Those listed here can be removed with a null.
+_MERGED = {
+    "asTimeDisParam": ("uuErrorBudget",),
+    "pcfUeInfo": (),
+    "pras": (),
+    "smfSelInfo": ("dnns",),
+}
+_RFSP: set[Path] = {("rfsp",), ("rfspValTime",)}
+
+
+class Changes(NamedTuple):
+    attributes: Json
+    paths: list[Path]
+
+
+def paths_of(policy: Json) -> list[Path]:
+    return [path for path, _ in _items(policy)]
+
+
+def is_held(association: AmAssociation, decision: Decision) -> bool:
+    return association.provided == decision.policy and association.told == decision.subscriptions
+
+
+def tell(association: AmAssociation, decision: Decision) -> Changes:
+    """What differs or is in doubt. The caller must send it. More may be left to tell after it."""
+    before = dict(_items(association.policy))
+    _move_towards(association, decision)
+    policy = association.policy
+    after = dict(_items(policy))
+    paths = {path for path in before | after if before.get(path) != after.get(path)}
+    paths.update(association.doubted)
+    association.doubted = []
+    if paths & _RFSP:  # A validity time is that of the index beside it.
+        paths |= _RFSP
+    attributes: Json = {}
+    for path in sorted(paths):
+        if path in after:
+            _put(attributes, path, _with_nulls(path, before.get(path), after[path]))
+        elif path[0] not in _NOT_REMOVABLE:
+            _put(attributes, *_removal(path, policy))
+    return Changes(attributes, sorted(paths))
+
+
+def _move_towards(association: AmAssociation, decision: Decision) -> None:
+    """What must lose a member that has no null is removed now, and given anew the next time."""
+    held, policy = association.provided, dict(decision.policy)
+    if _is_stuck("asTimeDisParam", held.get("asTimeDisParam"), policy.get("asTimeDisParam")):
+        del policy["asTimeDisParam"]
+    if _is_stuck("pcfUeInfo", held.get("pcfUeInfo"), policy.get("pcfUeInfo")):
+        del policy["pcfUeInfo"], policy["matchPdus"]
+    old, wanted = association.told.pras, decision.subscriptions
+    pras = {i: area for i, area in wanted.pras.items() if not _is_stuck("pras", old.get(i), area)}
+    association.presence = {
+        pra_id: status
+        for pra_id, status in association.presence.items()
+        if pras and old.get(pra_id) == pras.get(pra_id)
+    }
+    association.provided, association.told = policy, triggers.subscriptions(wanted.triggers, pras)
+
+
+def _is_stuck(attribute: str, old: Any, new: Any) -> bool:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return False
+    return any(
+        _is_stuck(attribute, value, new[name]) if name in new else name not in _MERGED[attribute]
+        for name, value in old.items()
+    )
+
+
+def _with_nulls(path: Path, old: Any, new: Any) -> Any:
+    if not isinstance(old, dict):
+        return new
+    return {name: None for name in _MERGED.get(path[0], ()) if name in old} | new
+
+
+def _removal(path: Path, policy: Json) -> tuple[Path, Any]:
+    match path:
+        case ("snssaiReplInfos", key):  # 4.2.4.2
+            return path, {"snssai": snssai_of(key), "status": "AVAILABLE"}
+        case ("sliceUsgCtrlInfoSets", key):  # The entry has no null, but its timer has.
+            return path, {"snssai": snssai_of(key), "deregInactivTimer": None}
+        case ("smfSelInfo", "unsuppDnn") if "smfSelInfo" in policy:
+            return path, False
+    depth = 0  # A container that is left empty goes as a whole.
+    while path[depth] in policy:
+        policy, depth = policy[path[depth]], depth + 1
+    return path[: depth + 1], None
+
+
+def _items(policy: Json, at: Path = ()) -> Iterator[tuple[Path, Any]]:
+    for name, value in policy.items():
+        if name in _CONTAINERS and at in ((), ("smfSelInfo",)):
+            yield from _items(value, (*at, name))
+        else:
+            yield (*at, name), value
+
+
+def _put(attributes: Json, path: Path, value: Any) -> None:
+    for name in path[:-1]:
+        attributes = attributes.setdefault(name, {})
+    attributes[path[-1]] = value

@@ -1,0 +1,103 @@
+"""Giving policy in a 201, a 200 or a notification, so that the AMF ends up with the latest.
+
+An answer may be lost, and a notification may cross an update. What the AMF might then hold wrongly
+is doubted, and said again.
+"""
+
+from collections.abc import Iterable
+
+from shared.am_policy import changes, features
+from shared.am_policy.decision import Decision, decide, select_dnn
+from shared.am_policy.state import AmAssociation, AmStep, Path
+from shared.api.am_policy import PolicyAssociationUpdateRequest
+from shared.api.common import Json
+from shared.association import notify, triggers
+from shared.runtime import outbox
+
+HEAD_START = 0.25  # For an answer of ours, so that the next notification does not overtake it.
+
+_SUBSCRIBED = ("servAreaRes", "wlServAreaRes", "rfsp", "ueAmbr", "ueSliceMbrs")
+
+
+def for_create(step: AmStep, association: AmAssociation) -> Json:
+    """4.2.2.1."""
+    decision = decide(step, association)
+    association.told, association.provided = decision.subscriptions, decision.policy
+    association.provided.pop("snssaiReplInfos", None)  # Only a PolicyUpdate can carry it.
+    chf = decision.ruling.values.chf
+    if chf and "chfInfo" not in features.barred(association.features):
+        association.chf_info = chf.wire()
+    return association.resource
+
+
+def for_update(
+    step: AmStep,
+    association: AmAssociation,
+    update: PolicyAssociationUpdateRequest,
+    *,
+    renegotiated: bool,
+) -> Json:
+    """4.2.3.1 and 4.2.3.4."""
+    decision, barred = decide(step, association), features.barred(association.features)
+    notification = notify.pending(step, association, notify.TRIGGERS)
+    if notification and not notification.flight:  # The answer can say it sooner.
+        outbox.withdraw(step, notification)
+        on_notified(association, is_taken=False)
+    triggers.on_update(association, update)
+    if association.restate:
+        _doubt(association, association.answered)
+    _doubt(association, _asked_for(update, decision))
+    if renegotiated:
+        _doubt(association, changes.paths_of(association.policy))
+        association.provided = {}
+    association.doubted = [path for path in association.doubted if path[0] not in barred]
+    attributes, paths = changes.tell(association, decision)
+    crossing = {path[0] for path in association.notified}
+    _doubt(association, (path for path in paths if path[0] in crossing))
+    association.answered = paths
+    association.stalled = association.restate = False
+    if update.smfSelInfo and "smfSelInfo" not in barred:
+        conditions = attributes.get("smfSelInfo", {})
+        if conditions is None:  # One attribute cannot both hold the DNN and be null.
+            conditions = {"unsuppDnn": False, "candidates": None}
+        attributes["smfSelInfo"] = conditions | select_dnn(decision.ruling, update.smfSelInfo)
+    if update.targetSnssais and "targetRfsp" not in barred and "rfsp" in decision.policy:
+        attributes.setdefault("targetRfsp", decision.policy["rfsp"])  # It is due, rule or no rule.
+    return association.restated(step.settings) | attributes
+
+
+def notify_of_changes(step: AmStep, association: AmAssociation) -> None:
+    """4.2.4.2."""
+    decision = decide(step, association)
+    for period in decision.ruling.periods:
+        step.wake_at(period.next_change(step.now))
+    if changes.is_held(association, decision) and (association.stalled or not association.doubted):
+        return
+    if notify.pending(step, association, notify.TRIGGERS):
+        return
+    if step.reached(association.seen + HEAD_START):
+        attributes, association.notified = changes.tell(association, decision)
+        if not attributes:
+            on_notified(association, is_taken=True)
+        elif not notify.send(step, association, notify.TRIGGERS, attributes):
+            on_notified(association, is_taken=False)
+
+
+def on_notified(association: AmAssociation, *, is_taken: bool) -> None:
+    if not is_taken:
+        _doubt(association, association.notified)
+    association.notified, association.stalled = [], not is_taken
+
+
+def _asked_for(update: PolicyAssociationUpdateRequest, decision: Decision) -> list[Path]:
+    """What the answer has to hold, even if it has not changed."""
+    paths: list[Path] = [(name,) for name in _SUBSCRIBED if getattr(update, name)]
+    if update.targetSnssais:
+        paths.append(("targetRfsp",))
+    replaced = decision.policy.get("snssaiReplInfos", ())
+    keys = (each.key for each in update.unavailSnssais or ())
+    return paths + [("snssaiReplInfos", key) for key in keys if key in replaced]
+
+
+def _doubt(association: AmAssociation, paths: Iterable[Path]) -> None:
+    association.doubted = sorted({*association.doubted, *paths})

@@ -1,0 +1,43 @@
+"""The resources of Npcf_AMPolicyControl (TS 29.507 5.3)."""
+
+from shared.am_policy.producer import AmPolicyProducer, not_found
+from shared.api import bodies
+from shared.api.am_policy import POLICIES, PolicyAssociationRequest, PolicyAssociationUpdateRequest
+from shared.runtime.engine import Runtime
+from shared.runtime.procedures import S
+from shared.runtime.record import key_for_id
+from shared.sbi.message import Call, Response, Route
+from shared.udr import routes as udr
+
+
+def routes(runtime: Runtime[S], producer: AmPolicyProducer[S]) -> list[Route]:
+    def ours(call: Call) -> Call:
+        """This API has its own cause for an identifier that we never gave out (5.7.3)."""
+        if not key_for_id(producer.kind, call.params["id"]):
+            raise not_found()
+        return call
+
+    async def create(call: Call) -> Response:
+        runtime.shed_if_overloaded()
+        request = bodies.read(call.request, PolicyAssociationRequest)
+        return await runtime.ask_by_supi(
+            producer, call, request.supi, lambda step: producer.create(step, request)
+        )
+
+    async def read(call: Call) -> Response:
+        return await runtime.ask_by_id(producer, ours(call), producer.read)
+
+    async def update(call: Call) -> Response:
+        body = bodies.read(call.request, PolicyAssociationUpdateRequest)
+        return await runtime.ask_by_id(producer, ours(call), producer.update, body)
+
+    async def delete(call: Call) -> Response:
+        return await runtime.ask_by_id(producer, ours(call), producer.delete)
+
+    return [
+        Route("POST", POLICIES, create),
+        Route("GET", POLICIES + "/{id}", read),
+        Route("DELETE", POLICIES + "/{id}", delete),
+        Route("POST", POLICIES + "/{id}/update", update),
+        udr.route(runtime, producer),
+    ]

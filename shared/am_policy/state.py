@@ -1,0 +1,61 @@
+"""What is stored of a subscriber's AM policy associations. Names and defaults are store format."""
+
+from dataclasses import dataclass, field
+
+from shared.am_policy import flavors
+from shared.api.am_policy import POLICIES, PolicyAssociationRequest
+from shared.api.common import Json
+from shared.association.state import Association
+from shared.plmn import Plmn
+from shared.runtime.record import Record
+from shared.runtime.step import Step
+from shared.settings import Settings
+
+FORMAT = 1
+
+Path = tuple[str, ...]  # Of an attribute or a map entry in a PolicyUpdate.
+
+
+@dataclass(slots=True, kw_only=True)
+class AmAssociation(Association):
+    COLLECTION = POLICIES
+    CALLBACKS = ("Npcf_AMPolicyControl_UpdateNotify",) * 2
+
+    request: PolicyAssociationRequest  # As updates have since changed it.
+    home_plmn: Plmn
+    unavailable: list[str] = field(default_factory=list)  # Slices, as the AMF has reported.
+    alternatives: dict[str, str] = field(default_factory=dict)  # Those that the AMF chose itself.
+
+    provided: Json = field(default_factory=dict)  # What we have said, beside what is in `told`.
+    chf_info: Json | None = None  # Given at the create, and never changed (5.6.2.2, note 3).
+    notified: list[Path] = field(default_factory=list)  # By the notification under way.
+    answered: list[Path] = field(default_factory=list)  # By the last 200.
+    doubted: list[Path] = field(default_factory=list)  # The AMF may hold other values for these.
+    stalled: bool = False  # It refused a notification, so doubt alone brings no other.
+
+    @property
+    def policy(self) -> Json:
+        """All that a PolicyUpdate can change."""
+        told = {"triggers": self.told.triggers, "pras": self.told.pras}
+        return {name: value for name, value in told.items() if value} | self.provided
+
+    @property
+    def resource(self) -> Json:
+        """The PolicyAssociation, without the request."""
+        chf = {"chfInfo": self.chf_info} if self.chf_info else {}
+        return self.policy | chf | {"suppFeat": f"{self.features:x}"}
+
+    def restated(self, settings: Settings) -> Json:
+        return flavors.restated(settings, self.told.triggers)
+
+
+@dataclass(slots=True, kw_only=True)
+class AmRecord(Record):
+    associations: list[AmAssociation] = field(default_factory=list)  # Oldest first.
+
+    @property
+    def association_id(self) -> str:
+        return self.associations[-1].id if self.associations else ""
+
+
+AmStep = Step[AmRecord, Settings]

@@ -1,0 +1,41 @@
+"""A home subscriber's AmPolicyData in the UDR (TS 29.519 5.2.3). Roamers have none here."""
+
+from itertools import islice
+from typing import NamedTuple
+
+from shared.am_policy.state import AmStep
+from shared.api.common import Json
+from shared.api.nudr import AmPolicyData, read_one
+from shared.association.triggers import MAX_PRAS
+from shared.udr import mirror
+
+_AM_DATA = "am-data"
+_NOT_FOR_THE_AMF = ("presenceState", "additionalPraId")  # TS 29.507 5.6.2.2
+
+
+class SubscriptionData(NamedTuple):
+    categories: tuple[str, ...]
+    presence_areas: dict[str, Json]
+
+
+def advance(step: AmStep) -> None:
+    """Follow the data for as long as the subscriber has an association."""
+    if step.settings.VISITED or not step.settings.has_udr:
+        mirror.forget(step)
+    elif step.record.associations:
+        mirror.advance(step, mirror.policy_data(step, mirror.ue_path(step, _AM_DATA)))
+    elif step.record.udr.callback_id:
+        mirror.close(step)
+
+
+def data(step: AmStep) -> SubscriptionData:
+    udr = step.record.udr
+    read = udr.resources and read_one(udr.text(mirror.ue_path(step, _AM_DATA)), AmPolicyData)
+    if not read:
+        return SubscriptionData((), {})
+    areas = {
+        pra_id: {name: v for name, v in area.items() if v and name not in _NOT_FOR_THE_AMF}
+        | {"praId": pra_id}
+        for pra_id, area in islice((read.praInfos or {}).items(), MAX_PRAS)
+    }
+    return SubscriptionData(tuple(read.subscCats or ()), areas)
