@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import unquote
 
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.message import (
+    Call,
+    NoAnswerError,
+    NotSentError,
+    Request,
+    Response,
+    Route,
+    Transport,
+)
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Exchange, split_uri
 from testbed.trace.wire import Wire
@@ -59,7 +67,7 @@ class Network(Wire):
         origin, path = split_uri(request.uri)
         party = self._parties.get(origin)
         if party is None:
-            raise NoAnswerError(f"nothing listens at {origin}")
+            raise NotSentError(f"nothing listens at {origin}")
         task = asyncio.current_task()
         assert task is not None
         party.handlers[task] = None

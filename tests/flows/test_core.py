@@ -1,0 +1,168 @@
+"""Both PCF processes in two cores: discovery, mutual TLS, tokens and two SEPPs."""
+
+import asyncio
+import json
+from dataclasses import dataclass, field
+
+import pytest
+
+from shared.sbi.message import NoAnswerError, Request, Response, Route
+from testbed.core.certificates import Certificates, fqdn
+from testbed.core.hosting import Host
+from testbed.core.member import Member
+from testbed.core.nrf import Nrf
+from testbed.core.profiles import amf_profile, nf_profile
+from testbed.core.sepp import Sepp
+from testbed.core.udr import Udr
+from testbed.openapi import OpenApi
+from testbed.peers.amf import Amf
+from testbed.peers.ue import HOME, VISITED, Ue
+from testbed.processes import free_port
+from testbed.virtual.tasks import until
+from tests.builders import SUPI, home_policy
+from tests.flows.deployment import NO_RESEND, Deployment, confirmed
+from tests.needs import OPENAPI_DIR
+from tests.udr.scene import CORP_RULE, GUIDANCE, guidance
+
+SUCCESS = "SUCCESS_UE_POL_DEL_SP"
+
+
+@dataclass
+class Operator:
+    """One network. Its PCF goes by a 3gppnetwork.org name, which only its own parties resolve."""
+
+    site: Deployment
+    certificates: Certificates
+    plmn: object
+    ports: dict = field(default_factory=dict)
+
+    def port(self, function):
+        return self.ports.setdefault(function, free_port())
+
+    def origin(self, function):
+        return f"https://127.0.0.1:{self.port(function)}"
+
+    async def host(self, function, partners=()):
+        tls = self.certificates.tls(function, self.plmn, partners)
+        host = Host(function.upper(), tls, {fqdn("pcf", self.plmn): "127.0.0.1"})
+        return await self.site.enter_async_context(host)
+
+    async def serve(self, host, routes):
+        watched = self.site.wire.wrap_routes(routes, "anybody", f"{host.name} {self.plmn}")
+        await host.serve(watched, "127.0.0.1", self.port(host.name.lower()))
+
+    async def open(self, partner):
+        self.certificates.make(self.plmn)
+        self.certificates.make(partner.plmn)
+        host, key = await self.host("nrf"), self.certificates.token_key(self.plmn).read_bytes()
+        sepp = self.origin("sepp")
+        self.nrf = Nrf(host.transport, self.origin("nrf"), self.plmn, sepp=sepp, token_key=key)
+        await self.serve(host, self.nrf.routes)
+        host = await self.host("sepp", [partner.plmn])
+        partners = {partner.plmn: partner.origin("sepp")}
+        hosts = {fqdn("nrf", self.plmn): self.origin("nrf")}
+        watched = self.site.wire.wrap_transport(host.transport, f"SEPP {self.plmn}", "anybody")
+        proxy = Sepp(watched, self.plmn, partners, hosts=hosts, tls=host.tls)
+        await host.serve(proxy.routes, "127.0.0.1", self.port("sepp"))
+
+    def pcf(self, program, policy, **keys):
+        self.pcf_root = f"https://{fqdn('pcf', self.plmn)}:{self.port('pcf')}"
+        config = {
+            "plmn": str(self.plmn),
+            "sbi": {
+                "listen": f"127.0.0.1:{self.port('pcf')}",
+                "api_root": self.pcf_root,
+                "tls": self.certificates.keys("pcf", self.plmn),
+                "allow": ["127.0.0.1", "*.3gppnetwork.org"],
+            },
+            "nrf": {"api_root": self.origin("nrf")},
+            "sepp": {"api_root": self.origin("sepp")},
+            "oauth2": {
+                "get_tokens": True,
+                "nrf_keys": str(self.certificates.token_public_key(self.plmn)),
+            },
+            "delivery": NO_RESEND,
+        }
+        return self.site.service(program, config | keys, policy)
+
+    def registered(self):
+        return [each for each in self.nrf.available() if each["nfType"] == "PCF"]
+
+
+async def test_af_guided_rule_reaches_a_roamer_through_both_sepps_and_the_af_hears_of_it(tmp_path):
+    async with Deployment(tmp_path) as site:
+        certificates = Certificates(tmp_path / "certs")
+        visited, home = (Operator(site, certificates, plmn) for plmn in (VISITED, HOME))
+        await visited.open(home)
+        await home.open(visited)
+
+        amf_host = await visited.host("amf")
+        member = Member(amf_host.transport, "AMF", VISITED, nrf=visited.origin("nrf"))
+        vpcf = visited.pcf("vpcf", None, partners=[{"plmn": str(HOME)}], udr={"enabled": False})
+        amf = Amf(member, visited.origin("amf"), visited.pcf_root, VISITED)
+        await visited.serve(amf_host, amf.routes)
+        visited.nrf.add(amf_profile(amf.origin, amf.identity))
+
+        udr_host = await home.host("udr")
+        udr = Udr(udr_host.transport, home.origin("udr"))
+        await home.serve(udr_host, udr.routes)
+        home.nrf.add(nf_profile("UDR", "nudr-dr", udr.origin, "v2"))
+        for party in (amf, udr):
+            site.push_async_callback(party.stop)
+        heard = []
+
+        async def outcome(call):
+            heard.extend(json.loads(call.request.body)["eventNotifs"])
+            return Response(204)
+
+        await home.serve(await home.host("af"), [Route("POST", "/outcome", outcome)])
+        hpcf = home.pcf("hpcf", home_policy(1), log={"mask_supi": True})
+        await site.start()
+        await until(lambda: visited.registered() and home.registered())
+
+        ue = Ue()
+        registration = await amf.register(ue)
+        await confirmed(hpcf, SUPI, [1])
+        subscription = {
+            "deliveryEvents": [SUCCESS],
+            "policDelivNotifUri": home.origin("af") + "/outcome",
+            "policDelivNotifCorreId": "c1",
+        }
+        await until(lambda: any("application-data" in path for path in udr.subscriptions))
+        udr.put(GUIDANCE, guidance(**subscription))
+        await until(lambda: heard)
+
+        assert [(each["event"], each["supi"]) for each in heard] == [(SUCCESS, SUPI)]
+        assert bytes.fromhex(CORP_RULE) in [parts[0].contents for parts in ue.sections.values()]
+
+        # An own NF needs a token, and a partner's certificate opens nothing but the SEPP.
+        read = Request("GET", registration.uri)
+        assert (await amf_host.transport.send(read, 10)).status == 401
+        assert (await member.send(read, 10)).status == 200
+        outsider = await home.host("pcf", [VISITED])
+        with pytest.raises(NoAnswerError):
+            await outsider.transport.send(Request("GET", visited.origin("pcf") + "/"), 10)
+
+        assert (await registration.deregister()).status == 204
+        await until(lambda: over_n32(site, "DELETE"))
+        assert await asyncio.gather(vpcf.stop(), hpcf.stop()) == [0, 0]
+        assert visited.registered() == home.registered() == []
+
+    created, *_ = (e for e in over_n32(site, "POST") if e.path.endswith("/policies"))
+    assert created.request.headers["3gpp-sbi-target-apiroot"] == home.pcf_root
+    assert created.request.headers["3gpp-sbi-originating-network-id"] == "999-70"
+    assert created.request.headers["user-agent"].startswith("PCF-")
+    assert SUPI not in hpcf.log
+    assert "Bearer" not in hpcf.log + vpcf.log
+    assert hpcf.events("token_withheld") + vpcf.events("token_withheld") == []
+    if OPENAPI_DIR:
+        openapi = OpenApi(OPENAPI_DIR / "Rel-18")
+        assert [fault for each in site.wire.trace for fault in openapi.faults(each)] == []
+
+
+def over_n32(site, method):
+    return [
+        e
+        for e in site.wire.trace
+        if (e.source, e.request.method) == ("SEPP 999-70", method) and e.status
+    ]

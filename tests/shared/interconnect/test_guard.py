@@ -1,0 +1,111 @@
+"""Where we refuse to call. Forbidden addresses meet the pure check only, never a socket."""
+
+import pytest
+
+from shared.documents import DocumentError
+from shared.interconnect.guard import Guard
+from shared.interconnect.sockets import Sockets
+from shared.sbi.message import NoAnswerError, Request, Response, Route
+from testbed.core.hosting import Host
+from testbed.peers.ue import HOME
+from testbed.virtual.loop import in_virtual_time
+from tests.shared.interconnect.scene import HOME_PCF, NRF, Scene, notification, settings, to_udr
+
+ALLOW = ["*.example.org", "amf", "10.0.0.0/8", "127.0.0.1:7779", "[2001:db8::/32]:80"]
+
+
+@pytest.mark.parametrize(
+    "host",
+    [
+        "169.254.1.1",
+        "[fe80::1]",
+        "[::ffff:169.254.1.1]",
+        "2851995905",
+        "0xa9.0xfe.1.1",
+        "169.254.1.1.",
+    ],
+)
+def test_link_local_address_is_refused_in_any_spelling_even_if_it_is_listed(host):
+    guard = Guard(settings(sbi={"allow": ["0.0.0.0/0", "::/0"]}))
+
+    assert guard.objection(f"http://{host}/x") == "its address is link-local"
+
+
+@pytest.mark.parametrize(
+    ("uri", "is_allowed"),
+    [
+        ("https://AMF.Example.org.:8443/x", True),
+        ("http://amf/x", True),
+        ("http://10.1.2.3:1", True),
+        ("http://127.0.0.1:7779", True),
+        ("http://[2001:db8::1]/x", True),
+        ("http://nrf/x", True),
+        ("http://nrf:81/x", False),
+        ("http://127.0.0.1:7780", False),
+        ("http://badexample.org", False),
+        ("http://amf.example.org.example.com", False),
+        ("http://amf@other/", False),
+        ("file:///x", False),
+    ],
+)
+def test_allow_list_admits_what_it_lists_and_what_is_configured(uri, is_allowed):
+    assert (Guard(settings(sbi={"allow": ALLOW}, nrf=NRF)).objection(uri) is None) == is_allowed
+
+
+def test_by_default_loopback_is_allowed_but_not_our_admin_port_or_store():
+    guard = Guard(settings(store={"url": "redis://db"}))
+
+    assert guard.objection("http://127.0.0.1:7779") is None
+    assert "admin port or store" in guard.objection("http://127.0.0.1:9090/policy/reload")
+    assert "admin port or store" in guard.objection("http://db:6379")
+    assert guard.objection("http://0.0.0.0:7779")
+
+
+def test_partner_cannot_name_a_host_in_our_domain_or_a_third_networks():
+    guard = Guard(settings())
+
+    assert guard.objection(HOME_PCF, HOME) is None
+    assert guard.objection("http://udr.5gc.mnc070.mcc999.3gppnetwork.org", HOME)
+    assert guard.objection("http://pcf.5gc.mnc001.mcc262.3gppnetwork.org", HOME)
+
+
+@pytest.mark.parametrize("pattern", ["http://amf", "10.0.0.0/33", "*", "amf:0", "10.0.0"])
+def test_pattern_that_would_match_nothing_is_a_fault(pattern):
+    with pytest.raises(DocumentError, match=r"sbi\.allow"):
+        settings(sbi={"allow": [pattern]})
+
+
+@in_virtual_time
+async def test_neither_a_notification_nor_a_redirect_leaves_the_allow_list():
+    scene = Scene(sbi={"allow": "*.example.org"}, nrf=NRF)
+    scene.producer("UDR", "udr", Response(307, {"location": "http://inside/x"}))
+    inside = scene.listen("http://inside")
+
+    for request in (notification("http://inside/x"), to_udr(supi="imsi-001010000000001")):
+        with pytest.raises(NoAnswerError, match=r"sbi\.allow"):
+            await scene.send(request)
+    assert inside.requests == []
+
+
+@pytest.mark.parametrize("key", ["admin", "admin everywhere", "store"])
+async def test_own_port_is_not_reached_under_another_name(key):
+    async def answer(call):
+        return Response(204)
+
+    async with Host("stand-in") as host:
+        port = await host.serve([Route("GET", "/", answer)], "127.0.0.1", 0)
+        keys = {
+            "admin": {"admin": {"listen": f"127.0.0.1:{port}"}},
+            "admin everywhere": {"admin": {"listen": f"0.0.0.0:{port}", "token": "12345678"}},
+            "store": {"store": {"url": f"redis://127.0.0.1:{port}"}},
+        }
+        request = Request("GET", f"http://localhost:{port}/")
+        guarded, free = (
+            Sockets("PCF", None, Guard(settings(**k)).resolve) for k in (keys[key], {})
+        )
+
+        assert (await free.send(request, 10)).status == 204
+        with pytest.raises(NoAnswerError, match="admin port or store"):
+            await guarded.send(request, 10)
+        await guarded.close()
+        await free.close()

@@ -1,0 +1,128 @@
+"""TS 29.510 5.2.2, and what Open5GS and free5GC need of a profile."""
+
+import asyncio
+import re
+from ipaddress import ip_address
+from itertools import pairwise
+from uuid import UUID
+
+import pytest
+
+from shared.interconnect.profile import profile
+from shared.sbi.message import Response
+from testbed.openapi import OpenApi
+from testbed.virtual.loop import in_virtual_time
+from tests.needs import OPENAPI_DIR, needs_openapi
+from tests.shared.interconnect.scene import NRF, SERVICE, Scene, settings
+
+PARTNERS = [{"plmn": "001-01"}]
+ADDRESSES = [ip_address("192.0.2.7")]
+
+
+@in_virtual_time
+async def test_every_service_is_registered_and_heartbeats_keep_the_nrfs_interval():
+    scene = Scene(nrf=NRF)
+    scene.nrf.heartbeat = 3
+    running = scene.start()
+    await asyncio.sleep(30)
+    await running.stop()
+
+    [registered] = scene.nrf.available()
+    assert list(registered["nfServiceList"]) == [SERVICE, "npcf-am-policy-control"]
+    assert registered["nfServices"] == list(registered["nfServiceList"].values())
+    assert len(scene.asked("PUT", "")) == 1
+    beats = scene.asked("PATCH", "")
+    assert all(2 < b.sent_at - a.sent_at <= 3 for a, b in pairwise(beats))
+    assert beats[0].request.headers["content-type"] == "application/json-patch+json"
+
+
+@in_virtual_time
+async def test_nrf_that_starts_late_or_forgets_us_gets_the_profile():
+    scene = Scene(nrf=NRF)
+    scene.net.detach("http://nrf")
+    running = scene.start()
+    await asyncio.sleep(60)
+    scene.net.attach("NRF", "http://nrf", scene.nrf.routes)
+    await asyncio.sleep(10)
+    assert len(scene.nrf.available()) == len(scene.events("nrf_unavailable")) == 1
+
+    scene.nrf.profiles.clear()
+    await asyncio.sleep(10)
+    await running.stop()
+
+    assert len(scene.nrf.available()) == 1
+
+
+@in_virtual_time
+async def test_only_the_last_replica_to_stop_deregisters_and_a_dead_one_does_not_count():
+    scene = Scene(nrf=NRF)
+    first, dead, last = replicas = [scene.replica() for _ in range(3)]
+    running = {replica: scene.start(replica) for replica in replicas}
+    await asyncio.sleep(1)
+    await running[dead].stop()
+    await asyncio.sleep(20)
+
+    await running[first].stop()
+    await first.leave(1)
+    assert len(scene.nrf.profiles) == 1
+    await running[last].stop()
+    await last.leave(1)
+    assert scene.nrf.profiles == {}
+
+
+@in_virtual_time
+async def test_nrf_that_wants_a_token_for_itself_gets_one():
+    scene = Scene(nrf=NRF, oauth2={"get_tokens": True})
+    scene.net.faults.answer(lambda each: each.request.method == "PATCH", Response(401))
+    running = scene.start()
+    await asyncio.sleep(20)
+    await running.stop()
+
+    tokens = ["authorization" in each.request.headers for each in scene.asked("PATCH", "")]
+    assert tokens == [False, True, True]
+    assert b"scope=nnrf-nfm" in scene.asked("POST", "/token")[0].request.body
+
+
+def test_instance_id_is_a_stable_version_4_uuid_that_differs_between_deployments():
+    assert UUID(settings().instance_id).version == 4
+    assert settings().instance_id == settings(log={"level": "error"}).instance_id
+    assert settings().instance_id != settings(sbi={"api_root": "http://other"}).instance_id
+
+
+def test_vpcf_is_found_for_its_partners_subscribers_by_number_and_by_pattern():
+    by_number, by_pattern = profile(settings(nrf=NRF, partners=PARTNERS), [SERVICE], [])["pcfInfo"][
+        "supiRanges"
+    ]
+
+    assert by_number == {"start": "001010000000000", "end": "001019999999999"}
+    assert re.search(by_pattern["pattern"], "nai-u@nai.5gc.mnc001.mcc001.3gppnetwork.org")
+    assert not re.search(by_pattern["pattern"], "imsi-999700000000001")
+
+
+def test_profile_for_free5gc_has_addresses_and_a_whole_uri_but_no_fqdn():
+    ours = profile(settings(amf={"flavor": "free5gc"}), [SERVICE], ADDRESSES)
+
+    [offer] = ours["nfServices"]
+    assert "fqdn" not in ours | offer
+    assert offer["apiPrefix"] == "http://vpcf.example.org"
+    assert offer["ipEndPoints"] == [{"ipv4Address": "192.0.2.7", "transport": "TCP", "port": 80}]
+
+
+@needs_openapi
+@pytest.mark.parametrize("release", ["Rel-16", "Rel-18"])
+@pytest.mark.parametrize(
+    ("root", "addresses"),
+    [
+        ("https://pcf.example.org/a", []),
+        ("http://vpcf:7777", ADDRESSES),
+        ("http://[::1]:7", [ip_address("::1")]),
+    ],
+)
+def test_profile_is_valid(release, root, addresses):
+    nrf = NRF | {"set_id": "set1.pcfset.5gc.mnc070.mcc999"}
+    ours = profile(
+        settings(nrf=nrf, partners=PARTNERS, sbi={"api_root": root}), [SERVICE], addresses
+    )
+
+    openapi = OpenApi(OPENAPI_DIR / release)
+    assert openapi.schema_faults("TS29510_Nnrf_NFManagement.yaml", "NFProfile", ours) == []

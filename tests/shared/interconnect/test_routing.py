@@ -1,0 +1,180 @@
+"""Through an SCP or a SEPP (TS 29.500 6.1.4.3, 6.10)."""
+
+import asyncio
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+from shared.interconnect.headers import deadline_headers
+from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.problem import ProblemError, read_refusal
+from testbed.core.profiles import nf_profile
+from testbed.core.sepp import Scp, Sepp
+from testbed.peers.ue import HOME, VISITED
+from testbed.trace.bodies import respond
+from testbed.virtual.loop import in_virtual_time
+from tests.shared.interconnect.scene import (
+    DATA,
+    HOME_PCF,
+    NRF,
+    POLICIES,
+    SERVICE,
+    Scene,
+    notification,
+    to_amf,
+    to_home,
+    to_udr,
+)
+
+SEPP, SCP = {"api_root": "http://sepp"}, {"api_root": "http://scp"}
+TARGET = "3gpp-sbi-target-apiroot"
+
+
+def error(status, cause=None, **headers):
+    return ProblemError(status, cause, "", headers=headers).response()
+
+
+def test_timestamp_has_three_digits_of_milliseconds():
+    assert deadline_headers(1738658977.0625, 10) == {
+        "3gpp-sbi-sender-timestamp": "Tue, 04 Feb 2025 08:49:37.062 GMT",
+        "3gpp-sbi-max-rsp-time": "10000",
+    }
+
+
+@in_virtual_time
+async def test_requests_and_notifications_for_a_partner_go_to_the_sepp_and_others_do_not():
+    scene = Scene(sepp={"api_root": "http://sepp/in"})
+    sepp, amf = scene.listen("http://sepp"), scene.listen("http://amf")
+    await scene.send(to_home(HOME_PCF + "/prefix"))
+    await scene.send(notification(HOME_PCF + "/cb/1/update", "PCF", HOME))
+    await scene.send(notification(HOME_PCF + "/named-by-an-amf"))
+    await scene.send(to_amf("http://amf"))
+
+    assert [request.uri.removeprefix("http://sepp/in") for request in sepp.requests] == [
+        POLICIES,
+        "/cb/1/update",
+        "/named-by-an-amf",
+    ]
+    assert sepp.header(TARGET) == [HOME_PCF + "/prefix", HOME_PCF, HOME_PCF]
+    assert sepp.header("3gpp-sbi-callback")[:2] == [None, "Npcf_UEPolicyControl_UpdateNotify"]
+    assert sepp.header("3gpp-sbi-originating-network-id") == ["999-70"] * 3
+    assert amf.header(TARGET) == amf.header("3gpp-sbi-originating-network-id") == [None]
+
+
+@in_virtual_time
+async def test_telescopic_name_of_our_sepp_is_called_as_it_is():
+    own = "sepp.5gc.mnc070.mcc999.3gppnetwork.org"
+    scene = Scene(sepp={"api_root": f"http://{own}"})
+    label = scene.listen(f"http://x1.{own}")
+    await scene.send(to_home(f"http://x1.{own}"))
+
+    assert label.header(TARGET) == [None]
+
+
+@in_virtual_time
+async def test_relative_location_means_the_target_and_not_the_proxy():
+    scene = Scene(sepp=SEPP)
+    scene.listen("http://sepp", Response(201, {"location": "policies/7"}))
+
+    assert (await scene.send(to_home(HOME_PCF))).headers["location"] == f"{HOME_PCF}{POLICIES}/7"
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    "answer",
+    [
+        error(504, "UE_NOT_REACHABLE", server="SEPP-sepp.example.org"),
+        error(404, server="SCP-scp.example.org", via="2.0 SCP-near.example.org"),
+        error(504, "TARGET_NF_NOT_REACHABLE"),
+        error(500, server="Open5GS v2.7.0"),
+    ],
+)
+async def test_error_of_a_proxy_is_no_answer(answer):
+    scene = Scene(scp=SCP)
+    scene.listen("http://scp", answer)
+
+    with pytest.raises(NoAnswerError, match="a proxy answered"):
+        await scene.send(to_amf("http://amf"))
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    "answer",
+    [
+        error(504, "UE_NOT_REACHABLE"),
+        error(500, server="AMF-1"),
+        error(503, via="2.0 SCP-a"),
+        error(404),
+    ],
+)
+async def test_error_that_a_proxy_relays_is_the_peers(answer):
+    scene = Scene(scp=SCP)
+    scene.listen("http://scp", answer)
+
+    assert await scene.send(to_amf("http://amf")) == answer
+
+
+@in_virtual_time
+async def test_target_sepp_changes_the_proxy_and_keeps_the_target():
+    scene = Scene(sepp=SEPP)
+    scene.listen("http://sepp", respond(307, {"targetSepp": "http://next"}, location="http://next"))
+    other = scene.listen("http://next")
+    await scene.send(to_home(HOME_PCF))
+
+    assert (other.requests[0].uri, other.header(TARGET)) == ("http://next" + POLICIES, [HOME_PCF])
+
+
+@in_virtual_time
+@pytest.mark.parametrize("named", ["http://sepp", HOME_PCF, "sepp"])
+async def test_target_sepp_cannot_make_us_loop_or_call_a_foreign_host(named):
+    scene = Scene(sepp=SEPP)
+    scene.listen("http://sepp", *[respond(307, {"targetSepp": named})] * 20)
+    home = scene.listen(HOME_PCF)
+
+    with pytest.raises(NoAnswerError):
+        await scene.send(to_home(HOME_PCF))
+    assert home.requests == []
+
+
+@in_virtual_time
+async def test_scp_discovers_for_us_and_its_choice_completes_a_relative_location():
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    scene.net.attach("SCP", "http://scp", Scp(scene.link("SCP"), VISITED, nrf="http://nrf").routes)
+    scene.listen("http://amf")
+    scene.producer("UDR", "udr", Response(201, {"location": "/made"}))
+
+    made = await scene.send(to_udr(supi="imsi-001010000000001"))
+
+    asked = next(iter(scene.net.trace)).request
+    assert asked.uri == "http://scp" + DATA
+    assert TARGET not in asked.headers
+    assert asked.headers["3gpp-sbi-discovery-target-nf-type"] == "UDR"
+    assert asked.headers["3gpp-sbi-discovery-supi"] == "imsi-001010000000001"
+    assert made.headers["location"] == "http://udr.example.org:80/made"
+    assert (await scene.send(to_amf("http://amf", guami="{}"))).status == 204
+    assert read_refusal(await scene.send(to_amf(guami="{}"))).cause == "NF_DISCOVERY_FAILURE"
+
+
+@in_virtual_time
+async def test_home_pcf_is_found_and_its_token_issued_by_the_home_nrf_through_both_sepps():
+    scene = Scene(nrf=NRF, sepp=SEPP, oauth2={"get_tokens": True})
+    for origin, plmn, partners in (
+        ("http://sepp", VISITED, {HOME: "http://far"}),
+        ("http://far", HOME, {VISITED: "http://sepp"}),
+    ):
+        scene.net.attach("SEPP", origin, Sepp(scene.link("SEPP"), plmn, partners).routes)
+    home_nrf = scene.attach_nrf("http://nrf.5gc.mnc001.mcc001.3gppnetwork.org:80", HOME)
+    home_nrf.add(profile := nf_profile("PCF", SERVICE, HOME_PCF))
+    home = scene.listen(HOME_PCF + ":80")
+
+    await scene.send(to_home(**{"target-nf-instance-id": profile["nfInstanceId"]}))
+    await asyncio.sleep(1)
+
+    query = parse_qs(urlsplit(scene.asked("GET", "")[0].request.uri).query)
+    assert query["target-plmn-list"] == ['[{"mcc":"001","mnc":"01"}]']
+    assert query["requester-plmn-list"] == ['[{"mcc":"999","mnc":"70"}]']
+    form = parse_qs(scene.asked("POST", "/token")[0].request.body.decode())
+    assert (form["targetPlmn"], form["scope"]) == (['{"mcc":"001","mnc":"01"}'], [SERVICE])
+    assert home.header("authorization")[0].startswith("Bearer ")
+    assert home.header(TARGET) == [None]
+    assert home.header("via")[0].count("2.0 SEPP-") == 2
