@@ -43,7 +43,7 @@ def for_update(
     if notification and not notification.flight:  # The answer can say it sooner.
         outbox.withdraw(step, notification)
         on_notified(association, is_taken=False)
-    triggers.on_update(association, update)
+    triggers.on_update(step, association, update)
     if association.restate:
         _doubt(association, association.answered)
     _doubt(association, _asked_for(update, decision))
