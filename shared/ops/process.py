@@ -68,7 +68,7 @@ async def serve(
         await _start(pcf, configuration, publishes)
 
         async def ready() -> bool:
-            return not orders.stop.is_set() and pcf.policy.current[0] > 0 and await pcf.ready()
+            return not orders.stop.is_set() and await pcf.ready()
 
         sbi_app = make_app(core.guarded(pcf.routes), server_name=name)
         sbi_app.middlewares.insert(0, metrics.middleware())
