@@ -1,0 +1,1 @@
+"""Real processes under load: the benchmark, the chaos run, and the generator that they share."""

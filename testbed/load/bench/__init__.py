@@ -1,0 +1,1 @@
+"""`pcf-testbed bench`: what a core does for us, beside a baseline."""

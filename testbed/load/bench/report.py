@@ -1,0 +1,77 @@
+"""A run of the benchmark, as text and as JSON."""
+
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+
+from testbed.load.bench.measure import Step
+from testbed.load.bench.targets import Figure, figures
+from testbed.trace.bodies import Json
+
+_HEAD = "workload", "load", "offered/s", "done/s", "p50 ms", "p99 ms", "errors", "CPU ms per flow"
+_VERDICTS = {True: "reached", False: "MISSED", None: ""}
+
+
+def as_json(steps: Sequence[Step]) -> Json:
+    return {
+        "version": version("roaming-pcf"),
+        "machine": {
+            "cores": os.cpu_count(),
+            "platform": platform.platform(),
+            "python": platform.python_version(),
+        },
+        "steps": [asdict(step) | {"throughput": round(step.throughput, 1)} for step in steps],
+        "figures": [asdict(figure) | {"reached": figure.reached} for figure in figures(steps)],
+    }
+
+
+def as_text(steps: Sequence[Step]) -> str:
+    blocks = [
+        _table([_HEAD, *map(_step_row, steps)], "<<>>>>><"),
+        "\n".join(_remarks(steps)),
+        _table([_figure_row(figure) for figure in figures(steps)], "<><<"),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _step_row(step: Step) -> tuple[str, ...]:
+    costs = (f"{name} {1000 * used / step.flows:.3g}" for name, used in step.cpu_seconds.items())
+    return (
+        step.workload,
+        step.load + " *" * step.strained_the_generator,
+        _number(step.offered, 0),
+        _number(step.throughput, 0),
+        _number(step.p50_ms, 1),
+        _number(step.p99_ms, 1),
+        f"{sum(step.errors.values()):,}",
+        ", ".join(costs) if step.flows else "",
+    )
+
+
+def _remarks(steps: Sequence[Step]) -> Iterator[str]:
+    if any(step.strained_the_generator for step in steps):
+        yield "* The generator was late or out of CPU, so the server may do better than this."
+    for step in steps:
+        for kind, count in step.errors.items():
+            yield f"{step.workload}, {step.load}: {kind} ({count:,})"
+
+
+def _figure_row(figure: Figure) -> tuple[str, ...]:
+    bounds = {"at least": figure.at_least, "at most": figure.at_most}
+    target = "".join(f"{word} {bound:g} {figure.unit}" for word, bound in bounds.items() if bound)
+    value = "not measured" if figure.value is None else f"{figure.value:,.2f} {figure.unit:<2}"
+    errors = f" with {figure.errors:,} errors" if figure.errors else ""
+    return figure.name, value, target, _VERDICTS[figure.reached] + errors
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:,.{decimals}f}"
+
+
+def _table(rows: Sequence[Sequence[str]], alignments: str) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(map("{:{}{}}".format, row, alignments, widths)).rstrip() for row in rows
+    )

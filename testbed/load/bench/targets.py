@@ -1,0 +1,87 @@
+"""The figures that we hold ourselves to, worked out from the steps of one run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from testbed.load.bench.measure import Step
+from testbed.load.bench.workloads import COSTED, CURVE, HALF, IDLE, OVERLOAD
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """Its fields are the keys of the JSON report. `value` is None if it could not be measured."""
+
+    name: str
+    value: float | None
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+    errors: int = 0  # In steps that should have had none.
+
+    @property
+    def reached(self) -> bool | None:
+        """None if there is no target, or nothing to hold against it."""
+        if self.value is None or (self.at_least is None and self.at_most is None):
+            return None
+        low, high = self.at_least or 0, self.at_most or self.value
+        return low <= self.value <= high and not self.errors
+
+
+def figures(steps: Sequence[Step]) -> list[Figure]:
+    return [*_costs(steps), *_curve(steps), *_scale(steps)]
+
+
+def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
+    """Exchanges per CPU-second of the server and its Redis, as a multiple of the baseline's."""
+    costed = {step.workload: step for step in steps if step.load == COSTED}
+    rows = {
+        "nghttpd": ("nghttpd, the ceiling", None),
+        "am": ("AM create, stored", 1.0),
+        "plain": ("V-PCF, plain flow, per exchange", None),
+        "combined": ("V-PCF, combined flow, per exchange", 0.7),
+        "split": ("V-PCF, split flow, per exchange", None),
+    }
+    if baseline := costed.get("baseline"):
+        for workload, (name, target) in rows.items():
+            if step := costed.get(workload):
+                ratio = _ratio(step.flows_per_cpu_second, baseline.flows_per_cpu_second)
+                value = ratio and round(ratio * step.exchanges_per_flow, 2)
+                yield Figure(name, value, "x", at_least=target, errors=_errors(step, baseline))
+
+
+def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
+    curve = {step.load: step for step in steps if step.workload == "curve"}
+    if OVERLOAD in curve:
+        idle, half = curve[IDLE], curve[HALF]
+        name = "p99 at half the saturation load, against the idle median"
+        slowing = _ratio(half.p99_ms, idle.p50_ms)
+        yield Figure(name, slowing, "x", at_most=5, errors=_errors(idle, half))
+        peak = max(step.throughput for step in curve.values())
+        goodput = _ratio(100 * curve[OVERLOAD].throughput, peak)
+        name = "Goodput at twice the saturation load, against the peak"
+        yield Figure(name, goodput, "%", at_least=80)
+
+
+def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
+    if len(sized := [step for step in steps if step.memory]) == 2:
+        few, many = sized
+        sizes, errors = f"with {many.load}, against {few.load}", _errors(few, many)
+        cost = _ratio(few.flows_per_cpu_second, many.flows_per_cpu_second)
+        yield Figure(f"CPU per flow {sizes}", cost, "x", at_most=1.15, errors=errors)
+        memory = _ratio(many.memory["service"], few.memory["service"])
+        yield Figure(f"Service memory {sizes}", memory, "x", at_most=1.2, errors=errors)
+        kilobytes = _ratio(many.memory["redis_per_association"], 1000)
+        yield Figure("Redis memory per idle roaming association", kilobytes, "KB", at_most=3)
+
+
+def unexpected_errors(steps: Sequence[Step]) -> int:
+    """From the saturation load upward, refusals are the right answer."""
+    return _errors(*(step for step in steps if CURVE.get(step.load, 0) < 1))
+
+
+def _errors(*steps: Step) -> int:
+    return sum(sum(step.errors.values()) for step in steps)
+
+
+def _ratio(value: float | None, base: float | None) -> float | None:
+    return round(value / base, 3) if value is not None and base else None
