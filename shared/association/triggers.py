@@ -95,11 +95,15 @@ def record_presence(association: Association, statuses: Mapping[str, Json]) -> N
 
 
 def present_in(
-    step: AnyStep, association: Association, tai: tuple[Plmn, str] | None
+    step: AnyStep,
+    association: Association,
+    tai: tuple[Plmn, str] | None,
+    areas: Mapping[str, Json] | None = None,
 ) -> frozenset[str]:
     """Until the AMF has reported on an area, a fresh location is the best guess."""
-    own = subscriber_policy(step)
-    areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
+    if areas is None:
+        own = subscriber_policy(step)
+        areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
     states = {
         pra_id: info.get("presenceState")
         for pra_id, info in association.presence.items()
@@ -107,7 +111,7 @@ def present_in(
         if is_predefined(pra_id) or _still_holds(association, pra_id, areas.get(pra_id))
     }
     if tai and areas and (not association.announced or "LOC_CH" in association.told.triggers):
-        here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1]}
+        here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1].zfill(6)}
         association.assumed_in = [
             i for i, a in areas.items() if here in a.get("trackingAreaList", ())
         ]

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVarTuple
 
@@ -139,8 +140,10 @@ class Runtime(Generic[S]):
     async def drain(self, grace: float) -> None:
         """Start nothing more, let our requests be answered, and hand back the leases left."""
         self._sending = False
-        if self._tasks:
-            await asyncio.wait(self._tasks, timeout=grace)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(grace):
+                while self._tasks:  # A step under way may yet start a request.
+                    await asyncio.wait(self._tasks)
         flights = dict(self._flights)
         await self.abort()
         await asyncio.gather(*(self.step_or_leave(k, hand_back(f)) for f, k in flights.items()))
