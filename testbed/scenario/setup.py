@@ -66,14 +66,17 @@ class Setup:
         self, supi: str | None = None, *, andsp: bool = True, roaming: bool = True
     ) -> Subscriber:
         """A fresh UE, by default with the profile's next SUPI. It is not yet registered."""
-        unused = (each for each in self.profile.subscribers() if each not in self._subscribers)
-        supi = supi or next(unused, None)
+        supi = supi or next(
+            (each for each in self.profile.subscribers() if each not in self._subscribers), None
+        )
         if not supi:
             raise NotPossibleError("every SUPI of the profile is in use")
         amf = self.consumers[0] if roaming else self.home_amf
         if not amf:
             raise NotPossibleError("a subscriber at home needs the role hpcf")
-        ue = Ue(supi, self.profile.home, andsp=andsp, memory=5 * self.profile.timer)
+        # A target may use a PTI again at once, so it gets a UE that keeps no old answers.
+        memory = 0 if self.profile.target else 5 * self.profile.timer
+        ue = Ue(supi, self.profile.home, andsp=andsp, memory=memory)
         self._subscribers[supi] = Subscriber(self, ue, amf)
         return self._subscribers[supi]
 

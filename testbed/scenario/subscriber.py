@@ -8,7 +8,9 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 
+from shared.nas import codec
 from shared.nas.messages import PCF_PTIS, DeliveryResult, ManageUePolicyCommand, Sublist
+from shared.nas.octets import EncodeError
 from shared.sbi.message import NoAnswerError, Response
 from testbed.peers.amf import Amf
 from testbed.peers.home import HomeAssociation
@@ -29,6 +31,7 @@ T = TypeVar("T")
 
 Sections = Iterable[Section | int]  # A number is the UPSC of a section with filler.
 
+_FEATURES = "1fe"  # Those of Rel-17 but PendingTransaction, whose refusals the kit does not retry.
 _FIRST_H_PTI = 0xC1  # Far from 0x80, where many PCFs start, so that a leaked PTI shows.
 
 
@@ -49,8 +52,10 @@ class Subscriber:
         self._results_taken = 0
         self._exchanges: set[Exchange] = set()
         self._news = asyncio.Event()
-        if setup.scripted_home:
-            setup.scripted_home.answer_create(supi=self.supi)
+        if setup.scripted_home and self.supi == setup.profile.unknown:
+            setup.scripted_home.answer_create(supi=self.supi, status=400, cause="USER_UNKNOWN")
+        elif setup.scripted_home:
+            setup.scripted_home.answer_create(supi=self.supi, supported=_FEATURES)
 
     # Doing.
 
@@ -66,10 +71,11 @@ class Subscriber:
             sections = list(sections)
             attributes: Json = {"triggers": keys["triggers"]} if keys.get("triggers") else {}
             command = self.command(sections) if sections else None
-            home.answer_create(command, supi=self.supi, **attributes)
+            home.answer_create(command, supi=self.supi, supported=_FEATURES, **attributes)
 
     async def register(self, **attributes: Any) -> Response:
         """Return the answer to the create, which has these attributes too. Raises NoAnswerError."""
+        attributes = {"suppFeat": _FEATURES} | attributes
         self._registration = await self._amf.register(self.ue, reach=self._reach, **attributes)
         self._reach = Reach.CONNECTED
         return self._registration.created
@@ -135,7 +141,12 @@ class Subscriber:
             Sublist(plmn, tuple(each.instruction(self._size_limit) for each in group))
             for plmn, group in groupby(map(_section, sections), lambda s: s.plmn or profile.home)
         )
-        return ManageUePolicyCommand(pti, sublists)
+        command = ManageUePolicyCommand(pti, sublists)
+        try:
+            codec.encode(command)
+        except EncodeError as error:
+            raise NotPossibleError(f"no command can hold these sections: {error}") from None
+        return command
 
     # Waiting.
 

@@ -52,7 +52,10 @@ async def play(
     if broken or (case.findings and (binds or scenario.level is not Level.CONVENTION)):
         verdict, reason = Verdict.FAIL, ""
     elif case.findings:
-        verdict, reason = Verdict.NOT_APPLICABLE, "the PCF chooses otherwise, as it may"
+        verdict, reason = (
+            Verdict.NOT_APPLICABLE,
+            "the PCF does not follow this convention of ours, and need not",
+        )
     return CaseResult(
         id=scenario.id,
         role=setup.role,
@@ -129,9 +132,14 @@ class _Case:
                 lambda: unmet(wanted, subscriber, since, self.cast),
                 0 if wanted.feature else timeout,
             )
+        if breaches and Story(subscriber.trace, profile).has_missed_the_amf:
+            amf = self._setup.consumers[0].origin
+            raise NotReachedError(
+                f"the V-PCF reports a failure, but has not called the AMF at {amf}"
+            )
         if breaches and (step.given or step.only_if):
             kind = NotReachedError if step.given else NotPossibleError
-            raise kind(f"it needs {breaches[0].expected}; seen: {breaches[0].seen}")
+            raise kind(f"the case needs {breaches[0].expected}; seen: {breaches[0].seen}")
         clause, level = self._scenario.clause, self._scenario.level
         self.findings += [Finding(clause, level, *each) for each in breaches[:_MOST_FINDINGS]]
 

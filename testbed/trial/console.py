@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Coroutine, Iterator
+from textwrap import wrap
 from typing import Any, TypeVar
 
 import click
@@ -70,13 +71,26 @@ def details(case: CaseResult) -> Iterator[str]:
 
 
 def summary(run: Run) -> Iterator[str]:
+    """What was not judged, by its reason, and last the failures."""
+    unjudged: dict[tuple[Verdict, str], list[str]] = {}
+    for case in (each for each in run.cases if each.reason):
+        unjudged.setdefault((case.verdict, case.reason), []).append(case.name)
+    for (verdict, reason), names in sorted(unjudged.items(), key=lambda e: e[0][0], reverse=True):
+        yield f"{styled(verdict)}: {plain(reason)}"
+        yield from wrap(
+            ", ".join(names),
+            96,
+            initial_indent="    ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
     for case in run.cases:
-        if case.verdict is not Verdict.PASS:
-            yield f"{styled(case.verdict)}  {case.name}: {plain(case.title)}"
+        if case.verdict is Verdict.FAIL:
+            yield f"{styled(case.verdict)}: {case.name}: {plain(case.title)}"
             yield from (f"    {line}" for line in details(case))
     counts = ", ".join(f"{run.count(each)} {each}" for each in Verdict if run.count(each))
     yield f"\nVerdict: {styled(run.verdict)} ({counts}; {run.seconds:.1f} s)"
     if run.verdict is Verdict.INCONCLUSIVE:
-        yield "No policy was delivered that could be judged. Is the peer configured as shown above?"
+        yield "Too little could be judged for a pass. The reasons are above."
     elif run.verdict is Verdict.PASS and run.count(Verdict.FAIL):
         yield f'Only a broken "{Level.SHALL}" fails a run.'

@@ -66,9 +66,14 @@ def pti_is_free(story: Story) -> Iterator[Breach]:
         if (earlier.said.party, earlier.command.pti) != (later.said.party, later.command.pti):
             continue
         is_closed = earlier.outcome and earlier.outcome.place < later.said.place
+        is_refused = (earlier.said.exchange.status or 0) >= 300
         is_recent = later.said.at - earlier.said.at < story.profile.timer / 2
         is_other = upsis(earlier.sections).isdisjoint(upsis(later.sections))
-        if is_other and is_recent and not is_closed and not _has_left(story, earlier, later):
+        if (
+            is_other
+            and is_recent
+            and not (is_closed or is_refused or _has_left(story, earlier, later))
+        ):
             seen = f"{wording.nas(later.command)}, while {wording.nas(earlier.command)} is open"
             yield Breach("a PTI that is not in use", seen, later.said.exchange)
 

@@ -19,7 +19,7 @@ from testbed.trace.bodies import Body, read_or_empty
 from testbed.trace.exchange import Exchange, Operation, carried_nas, decode_or_none
 from testbed.trace.faults import Mishap
 from testbed.trace.ptis import PtiTies
-from testbed.trace.record import Answered, Sent, Trace
+from testbed.trace.record import OverTheAir, Sent, Trace
 
 Section = tuple[Plmn, Instruction]
 Upsi = tuple[Plmn, int]
@@ -98,9 +98,11 @@ class Story:
         self.strays: list[tuple[Said, object]] = []  # PTIs on N24 that no command of home's had.
         self._ties = PtiTies()
         for place, event in enumerate(trace.events):
+            if isinstance(event, OverTheAir) or self._is_left_over(event.exchange):
+                continue
             if isinstance(event, Sent):
                 self._read(_said(event.exchange, True, event.exchange.body, event.at, place))
-            elif isinstance(event, Answered) and event.response is event.exchange.response:
+            elif event.response is event.exchange.response:
                 body = read_or_empty(event.response)
                 self._read(_said(event.exchange, False, body, event.at, place))
 
@@ -133,6 +135,18 @@ class Story:
             for plmn, instruction in order.first.sections
             if plmn == self.profile.home and instruction.size <= room
         ]
+
+    @property
+    def has_missed_the_amf(self) -> bool:
+        """The V-PCF says that it has tried to deliver, and none of that came to the kit."""
+        namf = (Operation.SUBSCRIBE, Operation.TRANSFER)
+        has_tried = any(order.first.failure for order in self.relayed)
+        return has_tried and not any(each.operation in namf for each in self.exchanges)
+
+    def _is_left_over(self, exchange: Exchange) -> bool:
+        """About an association that has ended, maybe in an earlier case with this SUPI."""
+        is_unknown = exchange.given is not None and exchange.given.status == 404
+        return is_unknown and exchange.target not in self.judged
 
     def _read(self, said: Said) -> None:
         self.said.append(said)

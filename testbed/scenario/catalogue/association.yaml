@@ -23,7 +23,8 @@ scenarios:
     role: [vpcf, hpcf]
     clause: TS 29.525 5.8, TS 29.500 6.6.2
     policy:
-      home: {sections: [1], triggers: [PLMN_CH, CON_STATE_CH]}
+      home: {sections: [1]}
+      visited: {triggers: [PLMN_CH, CON_STATE_CH]}
     steps:
       - register: {json: {suppFeat: "0"}}
       - expect: {message: create, to: target, status: 201}
@@ -75,7 +76,7 @@ scenarios:
       - deregister
       - expect: {message: delete, to: target, status: 204}
       - update: {triggers: [GROUP_ID_LIST_CHG]}
-      - expect: {message: update, to: target, status: 404}
+      - expect_no: {message: update, to: target, status: [200, 204]}
 
   - id: no-andsp
     title: A UE without ANDSP support gets no ANDSP
@@ -104,7 +105,7 @@ scenarios:
       - register
       - settle
       - redirect: notify
-      - push: {triggers: [LOC_CH, PLMN_CH, CON_STATE_CH]}
+      - push: {triggers: [LOC_CH]}
       - only_if: {message: notify, from: target, status: 307}
       - expect: {message: notify, from: target, status: [200, 204]}
 

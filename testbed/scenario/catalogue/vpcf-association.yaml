@@ -1,4 +1,5 @@
 # A V-PCF keeps its association at home in step with the AMF's.
+# An update needs only one of trigger and value (TS 29.525 4.2.3.1), so we ask for the value.
 scenarios:
   - id: home-create
     title: The V-PCF creates an association at home
@@ -73,9 +74,7 @@ scenarios:
       - expect: {subscribed: LOC_CH}
       - settle
       - move: {tac: "000002"}
-      - expect:
-          message: N24 update
-          json: {triggers: [LOC_CH], userLoc: {nrLocation: {tai: {tac: "000002"}}}}
+      - expect: {message: N24 update, json: {userLoc: {nrLocation: {tai: {tac: "000002"}}}}}
 
   - id: trigger-removed
     title: Home hears no more of a trigger that it has removed
@@ -105,9 +104,7 @@ scenarios:
       - expect: {subscribed: PRA_CH}
       - settle
       - move: {tac: "000002"}
-      - expect:
-          message: N24 update
-          json: {triggers: [PRA_CH], praStatuses: {"7": {presenceState: OUT_OF_AREA}}}
+      - expect: {message: N24 update, json: {praStatuses: {"7": {presenceState: OUT_OF_AREA}}}}
 
   - id: plmn-change
     title: A move to an equivalent PLMN is reported home
@@ -122,7 +119,7 @@ scenarios:
       - expect: {subscribed: PLMN_CH}
       - settle
       - move: {plmn: 999-71}
-      - expect: {message: N24 update, json: {triggers: [PLMN_CH], plmnId: {mcc: 999, mnc: 71}}}
+      - expect: {message: N24 update, json: {plmnId: {mcc: 999, mnc: 71}}}
 
   - id: connectivity-change
     title: A change of the connectivity state is reported home
@@ -137,7 +134,7 @@ scenarios:
       - expect: {subscribed: CON_STATE_CH}
       - settle
       - go_idle
-      - expect: {message: N24 update, json: {triggers: [CON_STATE_CH], connectState: IDLE}}
+      - expect: {message: N24 update, json: {connectState: IDLE}}
 
   - id: group-change
     title: New internal groups are reported home without a subscription
@@ -149,9 +146,7 @@ scenarios:
       - only_if: {feature: GroupIdListChange}
       - settle
       - update: {triggers: [GROUP_ID_LIST_CHG], groupIds: [0000000a-001-01-01]}
-      - expect:
-          message: N24 update
-          json: {triggers: [GROUP_ID_LIST_CHG], groupIds: [0000000a-001-01-01]}
+      - expect: {message: N24 update, json: {groupIds: [0000000a-001-01-01]}}
 
   - id: prose-change
     title: New ProSe capabilities are reported home without a subscription
@@ -163,7 +158,7 @@ scenarios:
       - only_if: {feature: ProSe}
       - settle
       - update: {triggers: [UE_CAP_CH], proSeCapab: [PROSE_DD]}
-      - expect: {message: N24 update, json: {triggers: [UE_CAP_CH], proSeCapab: [PROSE_DD]}}
+      - expect: {message: N24 update, json: {proSeCapab: [PROSE_DD]}}
 
   - id: immediate-report
     title: With ImmediateReport, a new trigger is answered with its present value

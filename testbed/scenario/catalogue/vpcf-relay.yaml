@@ -238,7 +238,7 @@ scenarios:
       - expect: home resends first
       - behave
       - resend
-      - expect: {message: N1N2MessageTransfer, sections: 1}
+      - expect: {message: N1N2MessageTransfer, sections: 1, within: 1 T3501}
       - expect: result reported
 
   - id: visited-resent

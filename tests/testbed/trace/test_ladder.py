@@ -1,11 +1,17 @@
+import re
+
 from shared.nas import codec
 from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublist
+from shared.sbi.message import Response
 from testbed.peers.home import HomePcf
 from testbed.peers.visited import VisitedPcf
+from testbed.trace.bodies import post
+from testbed.trace.exchange import POLICIES, Exchange
 from testbed.trace.ladder import ladder
 from testbed.trace.ptis import PtiTies
+from testbed.trace.record import Answered, Sent, Trace
 from testbed.virtual.loop import in_virtual_time
-from tests.testbed.stage import HOME, Stage
+from tests.testbed.stage import HOME, MESSAGES, Stage
 
 
 def command(pti, *upscs):
@@ -64,3 +70,31 @@ def test_equal_sections_under_two_h_ptis_are_tied_in_order_and_a_resend_keeps_it
     ties.on_n24(command(0x81, 1))
     sent = [command(0xA0, 1), command(0xA1, 1), command(0xA0, 1), command(0xA2, 9)]
     assert [ties.towards_ue(each) for each in sent] == [0x80, 0x81, 0x80, None]
+
+
+def test_an_answer_stands_where_it_was_given():
+    create = Exchange("AMF", "V-PCF", post(f"http://pcf{POLICIES}", {}), given_at=2.0)
+    subscribe = Exchange("V-PCF", "AMF", post(f"http://amf{MESSAGES}/subscriptions", {}))
+    create.response = create.given = Response(201)
+    trace = Trace()
+    trace.events = [Sent(1.0, create), Sent(2.0, subscribe), Answered(3.0, create, create.given)]
+    rows = ladder(trace).splitlines()[1:]
+    assert [" ".join(re.findall(r"\w[\w.]+", row)) for row in rows] == [
+        "0.000 N15 create",
+        "1.000 201 create",
+        "1.000 N1N2MessageSubscribe",
+    ]
+
+
+@in_virtual_time
+async def test_long_names_stay_whole_and_a_brief_ladder_folds_plain_answers():
+    stage = await split_delivery()
+    await stage.amf.registrations[stage.ue.supi].become_unreachable(paged=True)
+    await stage.transfer()
+    await stage.association.terminate("TEMPORARY_REJECT_REGISTRATION_ONGOING")
+    await stage.failures.wait_for(1)
+    full, brief = ladder(stage.trace), ladder(stage.trace, brief=True)
+    assert " TransferFailureNotification " in full
+    assert "TEMPORARY_REJECT_REGISTRATION_ONGOING" in full
+    assert "200 Transfer" in full and "200 Transfer" not in brief
+    assert "N1N2MessageTransfer (200)" in brief and "202 Transfer" in brief

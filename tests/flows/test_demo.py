@@ -1,0 +1,62 @@
+"""`pcf-testbed demo`, as a newcomer runs it."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+
+from testbed.commands.demo import PROFILE, show
+from testbed.scenario.setup import Setup
+from testbed.scenario.virtual import Virtual
+from testbed.virtual.loop import in_virtual_time
+
+
+def start(folder):
+    return subprocess.Popen(
+        [sys.executable, "-m", "testbed", "demo"],
+        cwd=folder,
+        env=os.environ | {"TMPDIR": str(folder)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def left_behind(folder):
+    """Every process that the demo starts has its folder on the command line."""
+    processes = subprocess.run(["ps", "-Awwo", "args"], capture_output=True, text=True).stdout
+    return [*folder.iterdir(), *(line for line in processes.splitlines() if str(folder) in line)]
+
+
+def test_the_demo_shows_three_deliveries_and_leaves_nothing(tmp_path):
+    with start(tmp_path) as demo:
+        output, _ = demo.communicate()
+    assert demo.returncode == 0, output
+    _, combined, split, unreachable = re.split(r"\n\d\. ", output)
+    assert "001-01 UPSC 1  999-70 UPSC 1" in combined
+    assert re.search(r"V-PTI 0x\w\w \(H-PTI 0x\w\w\)", combined)
+    assert re.search(r"for V-PTI 0x\w\w, 0x\w\w", split)
+    assert "001-01 UPSC 3 (order 3)" in split
+    assert "uePolTransFailNotif" in unreachable
+    assert output.count("Outcome: pass") == 3
+    assert left_behind(tmp_path) == []
+
+
+def test_ctrl_c_leaves_nothing(tmp_path):
+    with start(tmp_path) as demo:
+        while "Home is" not in (line := demo.stdout.readline()):
+            assert line
+        assert len(left_behind(tmp_path)) > 1
+        demo.send_signal(signal.SIGINT)
+        output, _ = demo.communicate()
+    assert (demo.returncode, "Traceback" in output) == (130, False), output
+    assert left_behind(tmp_path) == []
+
+
+@in_virtual_time
+async def test_a_wrong_outcome_is_noticed(capsys):
+    setup = Setup(PROFILE, Virtual())
+    setup.faults.drop_request("N24 update", times=None)
+    assert not await show(setup)
+    assert "Outcome: fail" in capsys.readouterr().out
