@@ -13,6 +13,7 @@ COMMANDS = {
     "sepp": ("sepp", "Run a forwarding SEPP, or an SCP."),
     "certs": ("certs", "Make the certificates and keys of a trial."),
     "simulate": ("simulate", "Run both PCFs through random faults, in virtual time."),
+    "chaos": ("chaos", "Kill and pause real PCFs under load, and count what is lost."),
     "bench": ("bench", "Measure speed and scale, beside a baseline."),
     "decode": ("codec", "Print a UE policy message as YAML."),
     "encode": ("codec", "Print the hex of a message written in YAML."),

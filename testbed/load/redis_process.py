@@ -28,16 +28,18 @@ class RedisProcess:
         self._log = folder / f"{name}.log"
         self._child: Child | None = None
 
-    async def __aenter__(self) -> Self:
-        return await self.start()
-
-    async def __aexit__(self, *_: object) -> None:
-        await self.kill()
-
     @property
     def pid(self) -> int:
         assert self._child
         return self._child.pid
+
+    @property
+    def is_running(self) -> bool:
+        return self._child is not None and self._child.status is None
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
 
     def client(self) -> Redis:
         return Redis(unix_socket_path=str(self.folder / SOCKET), retry=Retry(NoBackoff(), 0))
@@ -52,7 +54,7 @@ class RedisProcess:
                     await client.dbsize()
                     return self
                 await asyncio.sleep(_POLL)
-        raise ServiceError(f"{self.name} has exited:\n{self._log.read_text()[-4000:]}")
+        raise ServiceError(f"{self.name} has exited:\n{self.log[-4000:]}")
 
     def signal(self, number: int) -> None:
         if self._child:

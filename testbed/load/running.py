@@ -19,7 +19,7 @@ from shared.sbi.client import Client
 from shared.sbi.message import Route
 from shared.sbi.server import Server
 from shared.store.settings import Address
-from testbed.processes import ServiceError
+from testbed.processes import ServiceError, free_port
 
 T = TypeVar("T")
 
@@ -91,6 +91,10 @@ def connect(stack: AsyncExitStack, name: str) -> Client:
     client = Client(name)
     stack.push_async_callback(client.close)
     return client
+
+
+def loopback() -> Address:
+    return Address("127.0.0.1", free_port())
 
 
 def origin(address: Address) -> str:

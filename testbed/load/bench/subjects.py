@@ -16,7 +16,7 @@ from testbed.load.bench.creates import AM_POLICY, AmCreates
 from testbed.load.bench.measure import Subject
 from testbed.load.bench.roamers import SHAPES, Roamers, visited_policy
 from testbed.load.redis_process import RedisProcess
-from testbed.load.running import connect, origin, serve
+from testbed.load.running import connect, loopback, origin, serve
 from testbed.peers.ue import HOME, VISITED
 from testbed.processes import Child, Service, ServiceError, free_port
 from testbed.virtual.tasks import until
@@ -51,13 +51,13 @@ class Subjects(AsyncExitStack):
         self.callback(shutil.rmtree, folder, ignore_errors=True)
 
     async def baseline(self) -> Subject:
-        address = _loopback()
+        address = loopback()
         command = [sys.executable, "-P", "-m", f"{__package__}.baseline", "{}:{}".format(*address)]
         return await self._reference("baseline", command, address, 201)
 
     async def nghttpd(self) -> Subject:
         """It answers a POST with the file of that name."""
-        address, root = _loopback(), self._folder / "htdocs"
+        address, root = loopback(), self._folder / "htdocs"
         file = root / POLICIES.lstrip("/")
         file.parent.mkdir(parents=True)
         file.touch()
@@ -70,7 +70,7 @@ class Subjects(AsyncExitStack):
         return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
 
     async def visited(self, name: str, shape: str) -> Visited:
-        home = _loopback()
+        home = loopback()
         config = {
             "plmn": str(VISITED),
             "partners": [{"plmn": str(HOME), "api_root": origin(home), "combine": True}],
@@ -114,7 +114,7 @@ class Subjects(AsyncExitStack):
         return Subject(name, flow, {name: child.pid})
 
     def _am_creates(self, pcf: str) -> AmCreates:
-        return AmCreates(connect(self, "AMF"), pcf, origin(_loopback()))
+        return AmCreates(connect(self, "AMF"), pcf, origin(loopback()))
 
     async def _roamers(self, pcf: str, home: Address, shape: str) -> Roamers:
         amf = Address(home.host, free_port())
@@ -124,10 +124,6 @@ class Subjects(AsyncExitStack):
         await serve(self, "AMF", amf, roamers.amf_routes)
         await serve(self, "PCF", home, roamers.home_routes)
         return roamers
-
-
-def _loopback() -> Address:
-    return Address("127.0.0.1", free_port())
 
 
 def _listens(address: Address) -> bool:

@@ -1,0 +1,1 @@
+"""`pcf-testbed chaos`: deliveries while processes are killed and paused."""

@@ -1,0 +1,91 @@
+"""Both networks as real processes, and a simulated AMF.
+
+AMF ──▶ balancer ──▶ V-PCF replicas ──▶ proxy ──▶ H-PCF
+                       │    ▲                       │ │
+                     Redis  └─ balancer ◀── proxy ──┘ Redis
+"""
+
+import asyncio
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Self
+
+from testbed.load.chaos.balancer import Balancer, proxy
+from testbed.load.chaos.ledger import Ledger
+from testbed.load.chaos.policies import Policies
+from testbed.load.chaos.taps import AtAmf, Homeward, Outward
+from testbed.load.redis_process import RedisProcess
+from testbed.load.running import connect, loopback, origin, serve
+from testbed.peers.amf import Amf
+from testbed.peers.ue import HOME, VISITED
+from testbed.processes import Service
+
+SBI_TIMEOUT = 2.0
+SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
+
+Process = Service | RedisProcess
+
+
+class Site(AsyncExitStack):
+    """`async with` starts it, and ends every process."""
+
+    def __init__(self, folder: Path, replicas: int, policies: Policies) -> None:
+        super().__init__()
+        self.ledger = Ledger()
+        self._at_amf, self._at_visited, self._at_home = loopback(), loopback(), loopback()
+        self.home_redis = RedisProcess(folder, "home-redis")
+        self.visited_redis = RedisProcess(folder, "visited-redis")
+        home = {
+            "plmn": str(HOME),
+            "sbi": {"api_root": origin(self._at_home), "timeout": SBI_TIMEOUT},
+            "store": {"url": self.home_redis.url},
+            "delivery": {"size_limit": 8000, "t3501": 3, "slow_retry": 1},
+        }
+        visited = {
+            "plmn": str(VISITED),
+            "sbi": {"api_root": origin(self._at_visited), "timeout": SBI_TIMEOUT},
+            "store": {"url": self.visited_redis.url},
+            "delivery": {"size_limit": SIZE_LIMIT, "slow_retry": 1},
+            "partners": [{"plmn": str(HOME), "api_root": origin(self._at_home), "combine": True}],
+        }
+        self.hpcf = Service("hpcf", folder, home, policies.document(HOME))
+        self.vpcfs = [
+            Service("vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
+            for number in range(replicas)
+        ]
+        client = connect(self, "SCP")
+        self._to_home = Balancer(client, [self.hpcf.sbi])
+        self._to_visited = Balancer(client, [each.sbi for each in self.vpcfs])
+        self.home_admin = Balancer(client, [self.hpcf.admin_root])
+        self.visited_admin = Balancer(client, [each.admin_root for each in self.vpcfs])
+        self._tap = AtAmf(self.ledger, self._to_visited)
+        self.amf = Amf(self._tap, origin(self._at_amf), origin(self._at_visited))
+        self.amf.retry_delays = (0.25, 0.5, *[1] * 30)  # Within the V-PCF's window of 40 s.
+
+    @property
+    def processes(self) -> list[Process]:
+        return [*self.vpcfs, self.hpcf, self.visited_redis, self.home_redis]
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._start()
+        except BaseException:
+            await self.aclose()
+            raise
+        return self
+
+    async def _start(self) -> None:
+        await serve(self, "AMF", self._at_amf, list(map(self._tap.watch, self.amf.routes)))
+        await serve(self, "SCP", self._at_home, proxy(Homeward(self.ledger, self._to_home)))
+        await serve(self, "SCP", self._at_visited, proxy(Outward(self.ledger, self._to_visited)))
+        self.push_async_callback(self.amf.stop)
+        self.push_async_callback(self._kill_all)
+        await self.visited_redis.start()
+        await self.home_redis.start()
+        starts = (each.start() for each in (self.hpcf, *self.vpcfs))
+        for outcome in await asyncio.gather(*starts, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+
+    async def _kill_all(self) -> None:
+        await asyncio.gather(*(each.kill() for each in self.processes if each.is_running))
