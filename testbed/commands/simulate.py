@@ -1,5 +1,6 @@
 """`pcf-testbed simulate`."""
 
+import gc
 from collections import Counter
 
 import click
@@ -55,6 +56,7 @@ def simulate(context: click.Context, seeds: int, first: int, jobs: int, seed: in
 
 
 def _run(seeds: range, jobs: int) -> Summary:
+    gc.freeze()  # The collector need not walk the libraries again and again.
     summary, console = Summary(), Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(

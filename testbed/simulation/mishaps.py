@@ -16,10 +16,15 @@ from enum import StrEnum
 
 from testbed.virtual.tasks import now
 
-LONGEST_DELAY = 1.0  # Of a request, an answer or a copy, in windows. Time-outs are mostly shorter.
+# In windows, each of which is five T3501s: 10 s to 80 s. Senders time out after 2 s or 5 s.
+LONGEST_DELAY = 1.0  # Of a request, an answer or a copy. The shorter of the PCFs' windows counts.
+LONGEST_PAGING = 0.4
+LONGEST_UE_DELAY = 2.0  # Before a UE sends its answer. It remembers a PTI for one window.
+
 LONGEST_STORE_DELAY = 3.0  # Seconds before a load or a commit takes effect.
 LONGEST_PAUSE = 10.0  # Seconds between a commit and its effects: longer than any lease.
-LONGEST_OUTAGE = 60.0  # Seconds, of a store, a replica or a whole PCF.
+LONGEST_OUTAGE = 60.0  # Seconds, of a store, a replica, a whole PCF or a UE's radio.
+
 HIGHEST_RATE = 0.12  # Of each kind of fault, for each message. A third of that for each commit.
 
 

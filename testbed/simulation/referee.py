@@ -121,6 +121,7 @@ class Referee:
             detail = f"sent {len(octets)} octets, and its limit is {limits.size_limit}"
             raise ViolationError("size", f"the {sender} {detail}")
         before, at = self._sent.get((sender, pti), (octets, 0.0))
+        # A pause may have held back the earlier one after it was closed. The UE checks too.
         if before != octets and pti in PCF_PTIS and now() - at < limits.window - LONGEST_PAUSE:
             detail = f"sent two commands under PTI 0x{pti:02X} within {now() - at:.3f} s"
             raise ViolationError("pti", f"the {sender} {detail}")

@@ -17,7 +17,7 @@ from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED
 from testbed.simulation import aftermath
 from testbed.simulation.deployment import Deployment
-from testbed.simulation.mishaps import LONGEST_DELAY, Chance
+from testbed.simulation.mishaps import LONGEST_DELAY, LONGEST_PAGING, Chance
 from testbed.simulation.network import StormyNetwork
 from testbed.simulation.policies import RandomPolicy
 from testbed.simulation.referee import HPCF, VPCF, Referee
@@ -174,7 +174,7 @@ class Story:
         origin, transport = f"http://{name.lower()}", self.net.transport(name)
         trace = self.net.trace if self.net.tracing else None
         amf = Amf(transport, origin, settings.sbi.root, settings.plmn, name=name, trace=trace)
-        amf.paging_time = self._chance.duration(2 * settings.delivery.t3501)
+        amf.paging_time = self._chance.duration(LONGEST_PAGING * settings.delivery.window)
         amf.refuses_while_paging = self._chance.one_in(2)
         self.net.attach(name, origin, amf.routes)
         return amf

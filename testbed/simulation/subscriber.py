@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from shared.api.ue_policy import Feature
-from shared.nas.messages import Instruction
+from shared.nas.messages import Instruction, ManageUePolicyCommand
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError
 from testbed.peers.amf import Amf
 from testbed.peers.party import ALL_FEATURES
 from testbed.peers.registration import Registration
 from testbed.peers.ue import HOME, Ue
-from testbed.simulation.mishaps import LONGEST_OUTAGE, Chance
+from testbed.simulation.mishaps import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
+from testbed.simulation.violation import ViolationError
 from testbed.virtual.tasks import Background, now
 
 Section = tuple[Plmn, Instruction]
@@ -25,6 +26,17 @@ class WatchedUe(Ue):
         super().__init__(supi, memory=memory)
         self.obeyed: dict[Section, float] = {}
         self.failed: dict[Section, float] = {}
+        self._executed: dict[int, ManageUePolicyCommand] = {}  # By PTI.
+
+    def _answer(self, command: ManageUePolicyCommand, now: float) -> bytes:
+        remembered = self._answered.get(command.pti)
+        answer = super()._answer(command, now)
+        if self._answered[command.pti] is not remembered:
+            self._executed[command.pti] = command
+        elif self._executed[command.pti] != command:
+            detail = f"took a new command under PTI 0x{command.pti:02X} for a repeat"
+            raise ViolationError("pti", f"the UE {detail}")
+        return answer
 
     def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
         done = super()._execute(plmn, instruction)
@@ -142,7 +154,7 @@ class Subscriber:
 
     async def _answer_late(self) -> None:
         self.ue.hold_answers()
-        await asyncio.sleep(self._chance.duration(2 * self.ue.memory))
+        await asyncio.sleep(self._chance.duration(LONGEST_UE_DELAY * self.ue.memory))
         self._chance.rng.shuffle(self.ue.held)
         self.ue.behave()
 
