@@ -47,14 +47,16 @@ def tell(association: AmAssociation, decision: Decision) -> Changes:
     policy = association.policy
     after = dict(_items(policy))
     paths = {path for path in before | after if before.get(path) != after.get(path)}
-    paths.update(association.doubted)
-    association.doubted = []
+    doubted, association.doubted = set(association.doubted), []
+    paths |= doubted
     if paths & _RFSP:  # A validity time is that of the index beside it.
-        paths |= _RFSP
+        paths |= _RFSP & after.keys()
     attributes: Json = {}
     for path in sorted(paths):
         if path in after:
-            _put(attributes, path, _with_nulls(path, before.get(path), after[path]))
+            _put(
+                attributes, path, _with_nulls(path, before.get(path), after[path], path in doubted)
+            )
         elif path[0] not in _NOT_REMOVABLE:
             _put(attributes, *_removal(path, policy))
     return Changes(attributes, sorted(paths))
@@ -86,10 +88,11 @@ def _is_stuck(attribute: str, old: Any, new: Any) -> bool:
     )
 
 
-def _with_nulls(path: Path, old: Any, new: Any) -> Any:
-    if not isinstance(old, dict):
+def _with_nulls(path: Path, old: Any, new: Any, is_doubted: bool) -> Any:
+    if not isinstance(new, dict):
         return new
-    return {name: None for name in _MERGED.get(path[0], ()) if name in old} | new
+    removable = _MERGED.get(path[0], ())
+    return {name: None for name in removable if is_doubted or name in (old or ())} | new
 
 
 def _removal(path: Path, policy: Json) -> tuple[Path, Any]:

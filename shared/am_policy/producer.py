@@ -83,6 +83,7 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
     def read(self, step: Step[AmRecord, S], association_id: str) -> None:
         association = _require(step, association_id)
         root = {"request": association.request, **association.resource}
+        root.pop("snssaiReplInfos", None)  # A PolicyAssociation has no such attribute.
         step.reply(bodies.respond(200, bodies.write(root)))
 
     def update(

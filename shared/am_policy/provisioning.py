@@ -6,7 +6,7 @@ is doubted, and said again.
 
 from collections.abc import Iterable
 
-from shared.am_policy import changes, features
+from shared.am_policy import changes, features, subscription
 from shared.am_policy.decision import Decision, decide, select_dnn
 from shared.am_policy.state import AmAssociation, AmStep, Path
 from shared.api.am_policy import PolicyAssociationUpdateRequest
@@ -25,8 +25,8 @@ def for_create(step: AmStep, association: AmAssociation) -> Json:
     association.told, association.provided = decision.subscriptions, decision.policy
     association.provided.pop("snssaiReplInfos", None)  # Only a PolicyUpdate can carry it.
     chf = decision.ruling.values.chf
-    if chf and "chfInfo" not in features.barred(association.features):
-        association.chf_info = chf.wire()
+    if "chfInfo" not in features.barred(association.features):
+        association.chf_info = subscription.data(step).chf_info or (chf.wire() if chf else None)
     return association.resource
 
 

@@ -16,6 +16,7 @@ _NOT_FOR_THE_AMF = ("presenceState", "additionalPraId")  # TS 29.507 5.6.2.2
 class SubscriptionData(NamedTuple):
     categories: tuple[str, ...]
     presence_areas: dict[str, Json]
+    chf_info: Json | None = None
 
 
 def advance(step: AmStep) -> None:
@@ -38,4 +39,6 @@ def data(step: AmStep) -> SubscriptionData:
         | {"praId": pra_id}
         for pra_id, area in islice((read.praInfos or {}).items(), MAX_PRAS)
     }
-    return SubscriptionData(tuple(read.subscCats or ()), areas)
+    chf = getattr(read, "chfInfo", None)
+    has_chf = isinstance(chf, dict) and isinstance(chf.get("primaryChfAddress"), str)
+    return SubscriptionData(tuple(read.subscCats or ()), areas, chf if has_chf else None)

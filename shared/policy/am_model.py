@@ -44,7 +44,14 @@ def _in_lower_case(replacements: dict[str, str]) -> dict[str, str]:
     return folded
 
 
+def _selectable(dnn: str) -> str:
+    if dnn == ANY_DNN:
+        raise ValueError(f"{ANY_DNN} is not a DNN to select")
+    return dnn
+
+
 SliceKey = Annotated[Slice, AfterValidator(_key)]
+_Dnn = Annotated[Labels, AfterValidator(_selectable)]
 
 
 class AmConditions(CommonConditions):
@@ -65,7 +72,7 @@ class AmWhen(AmConditions):
 
 class SliceValues(Model):
     mbr: Rates | None = Field(None, description="The UE-Slice-MBR.")
-    replace_dnns: Annotated[dict[Labels, Labels], AfterValidator(_in_lower_case)] | None = Field(
+    replace_dnns: Annotated[dict[Labels, _Dnn], AfterValidator(_in_lower_case)] | None = Field(
         None, description="The DNN to select, by the one requested. '*' stands for any other."
     )
     alternative: Slice | None = Field(None, description="The slice to use if this is unavailable.")
@@ -99,7 +106,7 @@ class AmValues(Model):
     rfsp: RfspField | None = None
     target_rfsp: RfspIndex | None = Field(None, description="The index for the Target NSSAI.")
     ue_ambr: Rates | None = None
-    unsupported_dnn: Labels | None = Field(
+    unsupported_dnn: _Dnn | None = Field(
         None, description="The DNN to select when the requested one is not supported."
     )
     time_distribution: TimeDistribution | None = None

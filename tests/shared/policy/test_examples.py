@@ -23,6 +23,10 @@ def example(name, **options):
     return compiled((EXAMPLES / name).read_bytes(), **options)
 
 
+def outcome(policy, somebody):
+    return policy.decide(somebody), policy.am.rule(somebody, [], 0)
+
+
 def test_the_schema_file_is_current():
     assert json_schema() == SCHEMA, "python -m shared.policy.model > examples/policy.schema.json"
 
@@ -31,9 +35,9 @@ def test_the_schema_file_is_current():
 def test_an_example_suits_the_schema_and_means_the_same_as_json(path):
     EDITOR.validate(YAML(typ="safe").load(path))
     somebody = ue(v2x=True, prose=True)
-    decision = example(path.name).decide(somebody)
-    assert decision.sections
-    assert compiled(Document.read(path).data).decide(somebody) == decision
+    decided = outcome(example(path.name), somebody)
+    assert decided != outcome(compiled({}), somebody)
+    assert outcome(compiled(Document.read(path).data), somebody) == decided
 
 
 def test_the_schema_refuses_a_misspelt_key():
@@ -46,7 +50,8 @@ def test_the_manual_s_examples_do_what_it_says(text, message):
         assert faults(text) == message.splitlines()
     else:
         EDITOR.validate(YAML(typ="safe").load(text))
-        assert 1 in compiled(text).decide(ue()).sections
+        decision, ruling = outcome(compiled(text), ue())
+        assert ruling.values.ue_ambr if "am_policy:" in text else 1 in decision.sections
 
 
 def test_android_s_latency_category_gets_its_slice():
