@@ -176,7 +176,6 @@ class LogSettings(Model):
 class Partner(Model):
     plmn: PlmnField
     ca: Path | None = None
-    get_tokens: bool | None = None  # In place of oauth2.get_tokens.
 
 
 P = TypeVar("P", bound=Partner)
@@ -231,9 +230,13 @@ class Settings(Model):
         """The apiRoots of those partners' PCFs that are configured."""
         return {}
 
+    def gets_tokens_for(self, network: Plmn | None) -> bool:
+        """None is our own."""
+        return self.oauth2.get_tokens
+
     @model_validator(mode="after")
     def _tokens_have_a_source(self) -> Self:
-        wanted = self.oauth2.get_tokens or any(partner.get_tokens for partner in self.partners)
-        if wanted and not self.nrf.api_root:
+        networks = (None, *(partner.plmn for partner in self.partners))
+        if any(map(self.gets_tokens_for, networks)) and not self.nrf.api_root:
             raise ValueError("get_tokens needs nrf.api_root")
         return self

@@ -11,6 +11,7 @@ from shared.settings import ApiRoot, Partner, Settings, distinct_partners
 class HomePartner(Partner):
     api_root: ApiRoot | None = None
     combine: bool = False
+    get_tokens: bool | None = None
 
 
 class VpcfSettings(Settings):
@@ -38,6 +39,12 @@ class VpcfSettings(Settings):
     @property
     def partner_roots(self) -> dict[Plmn, str]:
         return {partner.plmn: partner.api_root for partner in self.partners if partner.api_root}
+
+    def gets_tokens_for(self, network: Plmn | None) -> bool:
+        partner = self.partner(network) if network else None
+        if partner and partner.get_tokens is not None:
+            return partner.get_tokens
+        return self.oauth2.get_tokens
 
     def partner(self, plmn: Plmn) -> HomePartner | None:
         return next((partner for partner in self.partners if partner.plmn == plmn), None)

@@ -20,7 +20,6 @@ class Access:
         self._tokens = tokens
         self._discovery = discovery
         self._edge = edge
-        self._by_partner = {p.plmn: p.get_tokens for p in settings.partners}
         roots: dict[tuple[str, Plmn | None], str | None] = {
             ("AMF", None): settings.amf.api_root,
             ("UDR", None): settings.udr.api_root,
@@ -48,8 +47,7 @@ class Access:
         return await self._relay.delegate(request, query, self._left(deadline))
 
     def _grant(self, peer: Peer) -> Grant | None:
-        wanted = self._by_partner.get(peer.plmn) if peer.plmn else None
-        if not (self._settings.oauth2.get_tokens if wanted is None else wanted):
+        if not self._settings.gets_tokens_for(peer.plmn):
             return None
         if peer.service:
             return Grant(peer.service, peer.nf_type, peer.plmn)

@@ -27,13 +27,14 @@ MAX_GUAMIS = 256
 Send = Callable[[Request], Awaitable[Response]]
 
 _AMF = Peer("AMF", "namf-comm")
+_AMF_NAME = r"^[0-9A-Za-z.-]{0,253}$"
 
 
 class _AmfStatusInfo(ApiModel):
     guamiList: list[Guami]
     statusChange: str
-    targetAmfRemoval: str = Field(default="", max_length=253)
-    targetAmfFailure: str = Field(default="", max_length=253)
+    targetAmfRemoval: str = Field(default="", pattern=_AMF_NAME)
+    targetAmfFailure: str = Field(default="", pattern=_AMF_NAME)
 
 
 class _AmfStatusChangeNotification(ApiModel):

@@ -45,7 +45,7 @@ class Registration:
             try:
                 await self._beat(services)
                 failures, pause = 0, self._interval * EARLY
-            except (NoAnswerError, OSError) as error:
+            except (NoAnswerError, OSError, UnicodeError) as error:
                 if not failures:
                     self._edge.report(Note("nrf_unavailable", True, {"reason": str(error)}))
                 pause = min(FIRST_RETRY * 2 ** min(failures, 5), self._interval * EARLY)

@@ -1,6 +1,7 @@
 """One request to one target: directly, or through an SCP or a SEPP (TS 29.500 6.1.4.3, 6.10)."""
 
 import json
+import re
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -20,6 +21,7 @@ NOBODY = Peer("")
 NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
 
 _REDIRECTS = (307, 308)
+_SIGNATURE = re.compile(r"[A-Z0-9_]+(?=-|$)")  # The NF type that begins Server.
 # Only a proxy gives these causes, and only for a request that it has not passed on (5.2.7.4).
 _NOT_FORWARDED = {
     NOT_DISCOVERED,
@@ -109,10 +111,9 @@ class Relay:
 
     def _checked(self, proxy: str) -> str:
         """A partner can name a proxy too, and so must not be able to draw us past our SEPP."""
-        objection = self._guard.objection(proxy, self._plmn)
-        if objection or "?" in proxy:
+        if objection := self._guard.objection(proxy, self._plmn):
             raise NotSentError(f"we were sent to a proxy that may not be called: {objection}")
-        return proxy.rstrip("/")
+        return proxy.partition("?")[0].rstrip("/")
 
 
 def split(request: Request) -> tuple[str, str]:
@@ -163,13 +164,13 @@ def _other_proxy(response: Response) -> str | None:
 
 def _raise_if_from_proxy(response: Response, proxy: str | None) -> None:
     """Whoever originates an error names itself in Server (6.10.8.2). Not every proxy does."""
-    nf_type, hyphen, _ = response.headers.get("server", "").upper().partition("-")
+    signature = _SIGNATURE.match(response.headers.get("server", ""))
     cause = read_refusal(response).cause
-    is_unsigned = bool(proxy) and not hyphen and "via" not in response.headers
+    is_unsigned = bool(proxy) and not signature and "via" not in response.headers
     is_like_a_proxy = cause in _NOT_FORWARDED or (
         response.status >= 500 and cause in (None, "TIMED_OUT_REQUEST")
     )
-    if nf_type in ("SCP", "SEPP") or (is_unsigned and is_like_a_proxy):
+    if (signature and signature[0] in ("SCP", "SEPP")) or (is_unsigned and is_like_a_proxy):
         reason = f"a proxy answered {response.status} {cause or ''}".rstrip()
         if cause == NOT_DISCOVERED:
             raise NotDiscoveredError(reason)

@@ -1,8 +1,9 @@
 """`pcf-testbed sepp`."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import click
+from pydantic import Field
 
 from shared.documents.fields import PlmnField
 from shared.settings import ApiRoot
@@ -13,7 +14,7 @@ from testbed.core.sepp import Scp, Sepp
 
 class _Options(Options):
     partner: tuple[tuple[PlmnField, ApiRoot], ...]
-    host: tuple[tuple[str, ApiRoot], ...]
+    host: tuple[tuple[str, Annotated[str, Field(min_length=1)]], ...]
     nrf: ApiRoot | None = None
     sepp: ApiRoot | None = None
 
@@ -21,7 +22,7 @@ class _Options(Options):
 @click.command()
 @common_options(7781)
 @click.option("--partner", multiple=True, metavar="MCC-MNC=URL", help="A partner's SEPP.")
-@click.option("--host", multiple=True, metavar="NAME=URL", help="Where a name of ours is, for DNS.")
+@click.option("--host", multiple=True, metavar="NAME=ADDRESS|URL", help="In place of DNS.")
 @click.option("--scp", is_flag=True, help="Be an SCP instead.")
 @click.option("--nrf", metavar="URL", help="With --scp: the NRF, for delegated discovery.")
 @click.option("--sepp", metavar="URL", help="With --scp: the way to other networks.")

@@ -35,11 +35,11 @@ class Options(Model):
     certs: Path | None = None
     openapi: Path | None = None
 
-    def tls(self, function: str, partners: Iterable[Plmn] = ()) -> Tls | None:
+    def tls(self, function: str, partners: Iterable[Plmn] = (), **keys: bool) -> Tls | None:
+        if not self.certs:
+            return None
         try:
-            return (
-                Certificates(self.certs).tls(function, self.plmn, partners) if self.certs else None
-            )
+            return Certificates(self.certs).tls(function, self.plmn, partners, **keys)
         except CredentialError as error:
             raise click.BadParameter(str(error), param_hint="--certs") from None
 

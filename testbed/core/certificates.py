@@ -45,9 +45,9 @@ class Certificates:
             "ca": str(self.ca(plmn)),
         }
 
-    def tls(self, function: str, plmn: Plmn, partners: Iterable[Plmn] = ()) -> Tls:
-        """Raises CredentialError."""
-        settings = TlsSettings.model_validate(self.keys(function, plmn))
+    def tls(self, function: str, plmn: Plmn, partners: Iterable[Plmn] = (), **keys: bool) -> Tls:
+        """`keys` are further ones of `sbi.tls`. Raises CredentialError."""
+        settings = TlsSettings.model_validate(self.keys(function, plmn) | keys)
         return Tls(settings, {partner: self.ca(partner) for partner in partners})
 
     def make(self, plmn: Plmn, names: Sequence[str] = ()) -> bool:

@@ -31,7 +31,8 @@ _TIMEOUT = 10.0
 
 
 class Sepp:
-    """`partners` are the other networks' SEPPs. `hosts` stands in for DNS: an origin by name.
+    """`partners` are the other networks' SEPPs. `hosts` stands in for DNS: by name, an
+    address, or a whole origin if the port differs too.
 
     With `tls`, a request is from the network whose CA vouches for it, whatever its header says.
     """
@@ -100,9 +101,10 @@ class Sepp:
 
     async def _deliver(self, request: Request, target: str, fields: dict[str, str]) -> Response:
         fields.pop(headers.TARGET_API_ROOT, None)
-        origin = uris.origin(target)
-        root = self.hosts.get(uris.endpoint(target)[1], origin) + target.removeprefix(origin)
-        return await self._forward(request, root, fields)
+        if place := self.hosts.get(uris.endpoint(target)[1]):
+            moved = place + target.removeprefix(uris.origin(target))
+            target = moved if uris.origin(place) else uris.with_host(target, place)
+        return await self._forward(request, target, fields)
 
     async def _forward(
         self, request: Request, root: str, fields: dict[str, str], network: Plmn | None = None

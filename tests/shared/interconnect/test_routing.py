@@ -86,7 +86,7 @@ async def test_relative_location_means_the_target_and_not_the_proxy():
         error(504, "UE_NOT_REACHABLE", server="SEPP-sepp.example.org"),
         error(404, server="SCP-scp.example.org", via="2.0 SCP-near.example.org"),
         error(504, "TARGET_NF_NOT_REACHABLE"),
-        error(500, server="Open5GS v2.7.0"),
+        error(500, server="Open5GS v2.7.0-33-g8f25f3b"),
     ],
 )
 async def test_error_of_a_proxy_is_no_answer(answer):

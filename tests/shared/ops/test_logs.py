@@ -77,3 +77,17 @@ def test_level_leaves_out_what_is_below_it(start, capsys):
     log.warning("no_answer")
 
     assert json.loads(capsys.readouterr().err)["event"] == "no_answer"
+
+
+@pytest.mark.parametrize("supi", ["imsi-001017654321000", "nai-7654321@example.org"])
+def test_masked_supi_is_in_no_field(start, capsys, supi):
+    log = start(mask_supi=True)
+    try:
+        raise ValueError(supi)
+    except ValueError:
+        log.exception("failed", supi=supi, path=f"/ues/{supi}/x", others=[{"of": supi}])
+    log.info("created", supi="7654321")
+
+    text = capsys.readouterr().err
+    assert "7654321" not in text
+    assert json.loads(text.splitlines()[0])["path"] in ("/ues/imsi-00101***/x", "/ues/nai-***/x")

@@ -1,0 +1,61 @@
+"""The admin token, and the files that hold keys."""
+
+import pytest
+from click.testing import CliRunner
+
+from shared.ops.admin_port import admin_app
+from shared.ops.metrics import Metrics
+from shared.sbi.message import Response, Route
+from testbed.core.certificates import Certificates
+from testbed.peers.ue import VISITED
+from vpcf.cli import main as vpcf
+
+
+async def test_with_a_token_only_the_health_checks_are_open(aiohttp_client):
+    async def ready():
+        return True
+
+    async def reload(call):
+        return Response(200)
+
+    client = await aiohttp_client(
+        admin_app([Route("GET", "/policy", reload)], ready, Metrics(), "12345678")
+    )
+
+    async def statuses(authorization):
+        paths = ("/healthz", "/readyz", "/metrics", "/policy")
+        return [
+            (await client.get(p, headers={"authorization": authorization})).status for p in paths
+        ]
+
+    for wrong in ("", "Bearer 1234567", "Basic 12345678", "Bearer é"):
+        assert await statuses(wrong) == [200, 200, 401, 401]
+    assert await statuses("Bearer 12345678") == [200] * 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ("admin: {listen: '0.0.0.0:9090'}", "admin: to listen on 0.0.0.0, give token"),
+        ("admin: {token: my secret}", "admin.token: a token has 8 or more"),
+        ("admin: {token_file: missing}", "admin.token_file: cannot use"),
+        (
+            "sbi: {tls: {certificate: 999-70/pcf.crt, key: 999-70/amf.key}}",
+            "sbi.tls.key: cannot use",
+        ),
+        ("sbi: {tls: {ca: 999-70/pcf.key}}", "holds no PEM certificate"),
+        ("oauth2: {nrf_keys: 999-70/token.key}", "oauth2.nrf_keys: cannot use"),
+        ("oauth2: {get_tokens: true}", "get_tokens needs nrf.api_root"),
+        ("partners: [{plmn: 001-01}]", "001-01 needs api_root"),
+    ],
+)
+def test_check_names_the_key_and_prints_no_secret(tmp_path, keys, complaint):
+    Certificates(tmp_path).make(VISITED)
+    (tmp_path / "vpcf.yaml").write_text(f"plmn: 999-70\n{keys}\n")
+
+    result = CliRunner().invoke(vpcf, ["--config", str(tmp_path / "vpcf.yaml"), "--check"])
+
+    assert result.exit_code == 1
+    assert complaint in result.output
+    assert "my secret" not in result.output
+    assert "PRIVATE" not in result.output
