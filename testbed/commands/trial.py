@@ -79,7 +79,7 @@ def trial(
         profile=settings, cases=cases, jobs=jobs, openapi=schemas, on_result=_progress(len(cases))
     )
     run = run_to_the_end(_run(plan, report))
-    click.echo("\n".join(["", *summary(run)]).replace("\n\n\n", "\n\n"))
+    click.echo("\n" + "\n".join(summary(run)).lstrip())
     if report:
         _write_evidence(run, report, mask)
     raise SystemExit(EXIT_CODES[run.verdict])

@@ -59,7 +59,7 @@ class Actor:
             if created.status != 201 and not step.may_fail:
                 cause = read_or_empty(created).get("cause")
                 answer = f"{created.status} {cause or ''}".strip()[:80]
-                raise NotReachedError(f"the create for {self.subscriber.supi} got {answer}")
+                raise NotReachedError(f"the create got {answer}; are URL, PLMNs and SUPIs right?")
 
         if step.wait:
             await register()

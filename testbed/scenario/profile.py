@@ -117,6 +117,8 @@ class Profile(Model):
 
 def read_profile(file: Document | None, flags: Mapping[str, Any]) -> Profile:
     """Flags win over the file. A DocumentError names the flag, or the file and line."""
+    if file and not file.data:  # Else the trial would pass, on our own services.
+        raise file.error([], "the profile is empty")
     file = file or Document.parse("", "")
     if not isinstance(file.data or {}, dict):
         return file.validate(Profile)

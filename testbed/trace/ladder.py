@@ -49,13 +49,13 @@ def ladder(trace: Trace, supi: str | None = None, *, brief: bool = False) -> str
     events = [event for event in trace.as_given() if supi in (None, supi_of(event))]
     if not events:
         return "Nothing was exchanged."
-    arrows = list(_Narrator(events, brief).arrows())
+    arrows = list(Narrator(events, brief).arrows())
     parties = dict.fromkeys(name for arrow in arrows for name in (arrow.source, arrow.target))
-    canvas = _Canvas(sorted(parties, key=_rank), arrows[0].at)
+    canvas = _Canvas(sorted(parties, key=rank), arrows[0].at)
     return "\n".join([canvas.heading(), *(row for arrow in arrows for row in canvas.draw(arrow))])
 
 
-class _Narrator:
+class Narrator:
     """Says what each event means."""
 
     def __init__(self, events: list[Event], brief: bool) -> None:
@@ -117,17 +117,17 @@ class _Narrator:
         name = message.NAME.removeprefix("MANAGE ").removeprefix("UE POLICY ")
         ptis = f"PTI {_pti(message.pti)}"
         if isinstance(message, UeStateIndication):
-            return [name, *_contents(message)]
+            return [name, *contents(message)]
         if n24:
             v_ptis = self._ties[supi].on_n24(message)
             ptis = f"H-{ptis}"
             if v_ptis:
-                return [name, ptis, f"for V-PTI {_listed(map(_pti, v_ptis))}", *_contents(message)]
+                return [name, ptis, f"for V-PTI {_listed(map(_pti, v_ptis))}", *contents(message)]
         elif supi in self._roamers:
             h_pti = self._ties[supi].towards_ue(message)
             ptis = f"V-{ptis}" + ("" if h_pti is None else f" (H-PTI {_pti(h_pti)})")
         size = [f"{len(octets)} octets"] if isinstance(message, ManageUePolicyCommand) else []
-        return [name, ptis, *_contents(message), *size]
+        return [name, ptis, *contents(message), *size]
 
 
 class _Canvas:
@@ -190,7 +190,7 @@ def _lines(notes: Iterable[str], room: int) -> list[str]:
     return lines
 
 
-def _contents(message: Message) -> Iterator[str]:
+def contents(message: Message) -> Iterator[str]:
     match message:
         case ManageUePolicyCommand():
             for sublist in message.sublists:
@@ -232,8 +232,8 @@ def _attributes(body: Body) -> Iterator[str]:
         yield "N2 PC5 policy"
 
 
-def _rank(party: str) -> int:
-    return next((rank for rank, role in enumerate(_ORDER) if role in party), len(_ORDER))
+def rank(party: str) -> int:
+    return next((place for place, role in enumerate(_ORDER) if role in party), len(_ORDER))
 
 
 def _pti(pti: object) -> str:
@@ -258,3 +258,6 @@ def _plain(text: str) -> str:
 
 def _put(row: str, column: int, text: str) -> str:
     return (row[:column] + text + row[column + len(text) :])[: len(row)]
+
+
+_Narrator, _rank, _contents = Narrator, rank, contents  # As testbed.evidence imports them.

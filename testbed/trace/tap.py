@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from shared.sbi.fields import end_to_end
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
@@ -16,7 +17,6 @@ M = TypeVar("M", Request, Response)
 
 _CALLBACKS = "/callbacks/ue-policy"
 _TIMEOUT = 30.0
-_PER_HOP = {"connection", "content-length", "host", "keep-alive", "transfer-encoding", "te"}
 
 
 @dataclass(slots=True)
@@ -90,12 +90,12 @@ class Tap:
         return await self._forward(call, self._outward(call.request, link), uri)
 
     async def _forward(self, call: Call, request: Request, uri: str) -> Response:
-        onward = Request(request.method, uri, _end_to_end(request.headers), request.body)
+        onward = Request(request.method, uri, end_to_end(request.headers), request.body)
         try:
             response = await delivery_by(self.transport, _TIMEOUT)(onward, call.inform)
         except NoAnswerError as error:
             return ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)).response()
-        return replace(response, headers=_end_to_end(response.headers))
+        return replace(response, headers=end_to_end(response.headers))
 
     def _homeward(self, request: Request, link: _Link) -> Request:
         uri = read_or_empty(request).get("notificationUri")
@@ -134,7 +134,3 @@ def _rewritten(message: M, uris: Mapping[str, str]) -> M:
     parts = [BodyPart(content_id, NGAP, data) for content_id, data in body.parts.items()]
     headers, octets = write(body.json, parts)
     return replace(message, headers={**message.headers, **headers}, body=octets)
-
-
-def _end_to_end(headers: Mapping[str, str]) -> dict[str, str]:
-    return {name: value for name, value in headers.items() if name not in _PER_HOP}

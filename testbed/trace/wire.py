@@ -134,7 +134,7 @@ class Wire:
                         call.inform(interim)
 
                 try:
-                    return await route.handler(Call(request, call.params, inform))
+                    return await route.handler(replace(call, request=request, inform=inform))
                 except ProblemError as problem:
                     return problem.response()
 

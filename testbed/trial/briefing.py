@@ -1,5 +1,7 @@
 """What a trial assumes of its target, and whether the target can be reached at all."""
 
+import os
+import re
 from collections.abc import Sequence
 
 from shared.sbi.client import Client
@@ -64,6 +66,8 @@ async def require_reachable(target: str) -> None:
     try:
         await client.send(Request("GET", f"{target}{POLICIES}/pcf-testbed"), _CONNECT_WAIT)
     except NoAnswerError as error:
-        raise SetupError(f"the target {target} cannot be reached over HTTP/2: {error}") from None
+        errno = re.search(r"\[Errno ([0-9]+)\]", str(error))
+        cause = os.strerror(int(errno[1])).lower() if errno else error
+        raise SetupError(f"the target {target} cannot be reached over HTTP/2: {cause}") from None
     finally:
         await client.close()

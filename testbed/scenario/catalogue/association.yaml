@@ -35,6 +35,8 @@ scenarios:
     role: [vpcf, hpcf]
     clause: TS 29.525 5.7.1, TS 29.500 5.2.7.2
     steps:
+      - register  # So that a wrong URL is not taken for a wrong answer.
+      - deregister
       - register: {json: {notificationUri: null}, may_fail: true}
       - expect: {message: create, to: target, status: 400}
 
@@ -42,8 +44,9 @@ scenarios:
     title: An unknown SUPI gets 400 USER_UNKNOWN
     role: [vpcf, hpcf]
     clause: TS 29.525 4.2.2.1
-    ues: {stranger: {unknown: true}}
+    ues: {stranger: {unknown: true}, known: {}}
     steps:
+      - {ue: known, register: {}}
       - register: {may_fail: true}
       - expect: {message: create, to: target, status: 400, answer: {cause: USER_UNKNOWN}}
 

@@ -96,9 +96,10 @@ def test_flags_win_over_the_profile():
         ("", {"supis": ["262010000000001"]}, "imsi-262010000000001 is not a subscriber of"),
         ("", {"listen": "0.0.0.0:7778"}, "a peer cannot call 0.0.0.0"),
         ("", {"advertise": "http://kit/x"}, "--advertise: expected a host"),
+        ("# to do", {}, "p.yaml.*the profile is empty"),
         ("- a", {}, "p.yaml:1: "),
     ],
 )
 def test_a_bad_setting_names_its_line_or_its_flag(text, flags, fault):
     with pytest.raises(DocumentError, match=f"^{fault}"):
-        read_profile(Document.parse(text, "p.yaml"), flags)
+        read_profile(Document.parse(text, "p.yaml") if text else None, flags)

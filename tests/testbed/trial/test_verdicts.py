@@ -47,7 +47,9 @@ def test_a_vpcf_that_chooses_differently_passes(peer):
     assert having(result, "fail") == {"ptis-rest"}, told(result)  # A "should", which it breaks.
     relay = {"split", "aggregate-rejects", "aggregate-any-order", "new-pti", "failure-504"}
     assert relay <= having(result, "pass")
-    assert "fewest-fragments" in having(result, "not applicable")
+    ours = {"fewest-fragments", "failed-instruction-order", "unknown-contents", "request-keeps-pti"}
+    assert ours <= having(result, "not applicable")
+    assert ("combines" in having(result, "pass")) == (peer is other.CombiningVpcf)
 
 
 def test_an_hpcf_that_chooses_differently_passes():
@@ -55,7 +57,9 @@ def test_an_hpcf_that_chooses_differently_passes():
     assert result.verdict == "pass", told(result)
     assert having(result, "fail") == having(result, "inconclusive") == set(), told(result)
     assert {"delivery", "resend", "resend-whole", "failure-stops-timer"} <= having(result, "pass")
-    assert {"policy-change", "terminate", "at-home"} <= having(result, "not applicable")
+    assert {"policy-change", "terminate", "at-home", "five-transmissions"} <= having(
+        result, "not applicable"
+    )
 
 
 @pytest.mark.parametrize(
@@ -136,6 +140,13 @@ def test_a_peer_that_is_configured_wrongly_neither_passes_nor_fails(peer, role, 
     result = trial(peer, role, **keys)
     assert result.verdict == "inconclusive", told(result)
     assert words in told(result)
+
+
+def test_a_server_that_is_no_pcf_fails_nothing():
+    class Stranger(other.Producer):
+        routes = ()
+
+    assert trial(Stranger, "hpcf", unknown_supi=STRANGER).verdict == "inconclusive"
 
 
 def test_a_run_without_an_applicable_case_is_no_pass():
