@@ -76,6 +76,7 @@ def _move_towards(association: AmAssociation, decision: Decision) -> None:
         for pra_id, status in association.presence.items()
         if pras and old.get(pra_id) == pras.get(pra_id)
     }
+    association.assumed_in = [i for i in association.assumed_in if i in pras]
     association.provided, association.told = policy, triggers.subscriptions(wanted.triggers, pras)
 
 

@@ -8,8 +8,8 @@ from shared.am_policy import subscription
 from shared.am_policy.state import AmAssociation, AmStep
 from shared.api.am_policy import OfSlice, PolicyAssociationRequest, Snssai
 from shared.api.common import WIRELINE_RAT_TYPES, Json
+from shared.association import triggers
 from shared.association.subscriber_policy import subscriber_policy
-from shared.plmn import Plmn
 from shared.policy.am_rules import Ruling
 from shared.policy.decision import UeFacts
 from shared.policy.selectors import Trait
@@ -51,7 +51,7 @@ def find(step: AmStep, association: AmAssociation) -> Finding:
     ruling = rule(ue)  # Which areas matter does not depend on where the UE is.
     defined = step.policy.areas | own.areas if own else step.policy.areas
     pras = {pra_id: defined[pra_id] for pra_id in sorted(ruling.pra_ids)} | data.presence_areas
-    if inside := frozenset(i for i, area in pras.items() if _is_in(association, ue.tai, i, area)):
+    if pras and (inside := triggers.present_in(step, association, ue.tai, pras)):
         ruling = rule(replace(ue, present_in=inside))
     return Finding(ruling, pras, allowed, serving != association.home_plmn)
 
@@ -74,17 +74,3 @@ def _keys(*nssais: list[Snssai] | Mapping[str, OfSlice] | None) -> list[str]:
         slices = nssai if isinstance(nssai, list) else [each.snssai for each in nssai.values()]
         keys += [each.key for each in slices]
     return keys
-
-
-def _is_in(
-    association: AmAssociation, tai: tuple[Plmn, str] | None, pra_id: str, area: Json
-) -> bool:
-    """Until the AMF has reported on this very area, the tracking area tells."""
-    status = association.presence.get(pra_id)
-    if status and association.told.pras.get(pra_id) == area:
-        return status.get("presenceState") == "IN_AREA"
-    if not tai:
-        return False
-    plmn, tac = tai
-    here = {"plmnId": {"mcc": plmn.mcc, "mnc": plmn.mnc}, "tac": tac.zfill(6)}
-    return here in area.get("trackingAreaList", ())

@@ -76,8 +76,8 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
         association = _find(step, held.association)
         if not association:
             return not_found().response()
-        association.announced, association.seen = True, step.now
         body = bodies.write(provisioning.for_create(step, association))
+        association.announced, association.seen = True, step.now
         return bodies.respond(201, body, {"location": association.uri(step.settings)})
 
     def read(self, step: Step[AmRecord, S], association_id: str) -> None:

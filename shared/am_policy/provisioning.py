@@ -23,7 +23,9 @@ def for_create(step: AmStep, association: AmAssociation) -> Json:
     """4.2.2.1."""
     decision = decide(step, association)
     association.told, association.provided = decision.subscriptions, decision.policy
-    association.provided.pop("snssaiReplInfos", None)  # Only a PolicyUpdate can carry it.
+    _watch_the_clock(step, decision)
+    if association.provided.pop("snssaiReplInfos", None):  # Only a PolicyUpdate can carry it.
+        step.wake_at(step.now + HEAD_START)
     chf = decision.ruling.values.chf
     if "chfInfo" not in features.barred(association.features):
         association.chf_info = subscription.data(step).chf_info or (chf.wire() if chf else None)
@@ -68,9 +70,11 @@ def for_update(
 
 def notify_of_changes(step: AmStep, association: AmAssociation) -> None:
     """4.2.4.2."""
+    locations = (response.headers.get("location", "") for _, response in step.effects.responses)
+    if any(location.endswith(association.id) for location in locations):
+        return  # This very step has decided, for the 201.
     decision = decide(step, association)
-    for period in decision.ruling.periods:
-        step.wake_at(period.next_change(step.now))
+    _watch_the_clock(step, decision)
     if changes.is_held(association, decision) and (association.stalled or not association.doubted):
         return
     if notify.pending(step, association, notify.TRIGGERS):
@@ -87,6 +91,11 @@ def on_notified(association: AmAssociation, *, is_taken: bool) -> None:
     if not is_taken:
         _doubt(association, association.notified)
     association.notified, association.stalled = [], not is_taken
+
+
+def _watch_the_clock(step: AmStep, decision: Decision) -> None:
+    for period in decision.ruling.periods:
+        step.wake_at(period.next_change(step.now))
 
 
 def _asked_for(update: PolicyAssociationUpdateRequest, decision: Decision) -> list[Path]:
