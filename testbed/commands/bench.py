@@ -75,6 +75,7 @@ def bench(
     split     ... with home's command cut in two
     curve     combined flows, from idle to twice the saturation load
     rollout   a new visited section, taken to registered UEs
+    large     commands of the smallest sections, up to 65,535 octets
     scale     combined flows, among few and many live associations
 
     The exit status is 1 if a flow fails below the saturation load.

@@ -37,7 +37,10 @@ def as_text(steps: Sequence[Step]) -> str:
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
-    costs = (f"{name} {1000 * used / step.flows:.3g}" for name, used in step.cpu_seconds.items())
+    costs = (
+        f"{name} {_significant(1000 * used / step.flows)}"
+        for name, used in step.cpu_seconds.items()
+    )
     return (
         step.workload,
         step.load + " *" * step.strained_the_generator,
@@ -64,6 +67,10 @@ def _figure_row(figure: Figure) -> tuple[str, ...]:
     value = "not measured" if figure.value is None else f"{figure.value:,.2f} {figure.unit:<2}"
     errors = f" with {figure.errors:,} errors" if figure.errors else ""
     return figure.name, value, target, _VERDICTS[figure.reached] + errors
+
+
+def _significant(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
 
 
 def _number(value: float | None, decimals: int) -> str:

@@ -4,6 +4,7 @@ The full simulated peers would saturate before the V-PCF does.
 """
 
 import asyncio
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from shared.api.common import to_base64
 from shared.api.ue_policy import POLICIES
 from shared.nas.codec import encode
 from shared.nas.messages import (
+    COMMAND_HEADER,
+    SUBLIST_HEADER,
     Instruction,
     ManageUePolicyCommand,
     ManageUePolicyComplete,
@@ -22,6 +25,7 @@ from shared.nas.messages import (
 from shared.plmn import Plmn
 from shared.sbi.message import Call, NoAnswerError, Response, Route, Transport
 from shared.sbi.multipart import BodyPart
+from shared.settings import DeliverySettings
 from testbed.load.bench.creates import Create, require_created, require_status, supis
 from testbed.load.generator import DEADLINE, FlowError
 from testbed.peers.transfer import read_subscription, read_transfer
@@ -68,6 +72,16 @@ SHAPES = {
     "combined": Shape(_home_sections(1, 10), (visited_section(1),), 1),
     "split": Shape(_home_sections(3, 60), (), 2),
 }
+
+
+def smallest_sections(octets: int) -> Shape:
+    """A command of nearly that size, of instructions with no parts."""
+    headers, size = COMMAND_HEADER + SUBLIST_HEADER, Instruction(0).size
+    count, to_a_command = (
+        (octets - headers) // size,
+        (DeliverySettings().size_limit - headers) // size,
+    )
+    return Shape(tuple(map(Instruction, range(count))), (), math.ceil(count / to_a_command))
 
 
 @dataclass(slots=True)

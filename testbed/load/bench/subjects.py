@@ -14,7 +14,7 @@ from shared.api.am_policy import POLICIES
 from shared.store.settings import Address
 from testbed.load.bench.creates import AM_POLICY, AmCreates
 from testbed.load.bench.measure import Subject
-from testbed.load.bench.roamers import SHAPES, Roamers, visited_policy
+from testbed.load.bench.roamers import Roamers, Shape, visited_policy
 from testbed.load.redis_process import RedisProcess
 from testbed.load.running import connect, loopback, origin, serve
 from testbed.peers.ue import HOME, VISITED
@@ -47,7 +47,7 @@ class Subjects(AsyncExitStack):
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self._folder = folder
-        folder.mkdir()
+        folder.mkdir(parents=True)
         self.callback(shutil.rmtree, folder, ignore_errors=True)
 
     async def baseline(self) -> Subject:
@@ -69,20 +69,20 @@ class Subjects(AsyncExitStack):
         flow = self._am_creates(service.sbi).with_our_policy
         return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
 
-    async def visited(self, name: str, shape: str) -> Visited:
+    async def visited(self, name: str, shape: Shape) -> Visited:
         home = loopback()
         config = {
             "plmn": str(VISITED),
             "partners": [{"plmn": str(HOME), "api_root": origin(home), "combine": True}],
             "delivery": {"rollout_rate": ROLLOUT_RATE},
         }
-        service, redis = await self._pcf("vpcf", config, visited_policy(*SHAPES[shape].visited))
+        service, redis = await self._pcf("vpcf", config, visited_policy(*shape.visited))
         roamers = await self._roamers(service.sbi, home, shape)
         pids = {"vpcf": service.pid, "redis": redis.pid}
         subject = Subject(name, roamers.register, pids, lambda: roamers.exchanges)
         return Visited(subject, roamers, service, redis)
 
-    async def target(self, name: str, shape: str, target: Target) -> Subject:
+    async def target(self, name: str, shape: Shape, target: Target) -> Subject:
         """Its policy is not ours to know, so less is demanded of an outcome."""
         pids = {f"pid {pid}": pid for pid in target.pids}
         if name == "am":
@@ -116,10 +116,10 @@ class Subjects(AsyncExitStack):
     def _am_creates(self, pcf: str) -> AmCreates:
         return AmCreates(connect(self, "AMF"), pcf, origin(loopback()))
 
-    async def _roamers(self, pcf: str, home: Address, shape: str) -> Roamers:
+    async def _roamers(self, pcf: str, home: Address, shape: Shape) -> Roamers:
         amf = Address(home.host, free_port())
         clients = connect(self, "AMF"), connect(self, "AMF")
-        roamers = Roamers(*clients, pcf, origin(amf), origin(home), SHAPES[shape])
+        roamers = Roamers(*clients, pcf, origin(amf), origin(home), shape)
         self.push_async_callback(roamers.background.stop)
         await serve(self, "AMF", amf, roamers.amf_routes)
         await serve(self, "PCF", home, roamers.home_routes)

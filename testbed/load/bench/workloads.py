@@ -1,6 +1,7 @@
 """The workloads: which loads each server is put under, and in which order."""
 
 import asyncio
+import math
 import shutil
 import sys
 from collections.abc import AsyncIterator, Sequence
@@ -13,18 +14,20 @@ from time import perf_counter
 
 import psutil
 
+from shared.nas.messages import MAX_MESSAGE
 from testbed.load.bench import measure, population
 from testbed.load.bench.measure import Step, Subject
-from testbed.load.bench.roamers import SHAPES, visited_policy, visited_section
+from testbed.load.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
 from testbed.load.bench.subjects import Subjects, Target
 from testbed.load.generator import DEADLINE, Tally, keep_busy
 from testbed.load.running import Display
 from testbed.processes import Child, ServiceError
+from testbed.virtual.tasks import PATIENCE
 
 # Each with its usual share of a whole run, for the progress bar.
 WORKLOADS = {
     "baseline": 2, "nghttpd": 2, "am": 2, "plain": 2, "combined": 2, "split": 2,
-    "curve": 9, "rollout": 2, "scale": 12,
+    "curve": 9, "rollout": 2, "large": 2, "scale": 12,
 }  # fmt: skip
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
@@ -58,6 +61,8 @@ class Bench:
             async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
                 if name == "rollout":
                     await self._rollout(subjects)
+                elif name == "large":
+                    await self._large()
                 elif name == "scale":
                     await self._scale(subjects)
                 else:
@@ -67,7 +72,7 @@ class Bench:
         return self.steps
 
     async def _subject(self, subjects: Subjects, name: str) -> Subject:
-        shape = "combined" if name == "curve" else name
+        shape = SHAPES.get(name, SHAPES["combined"])
         if name in ("baseline", "nghttpd"):
             return await (subjects.baseline() if name == "baseline" else subjects.nghttpd())
         if self._options.target:
@@ -86,7 +91,7 @@ class Bench:
 
     async def _rollout(self, subjects: Subjects) -> None:
         """Latency counts from the PUT of the policy, so p99 is nearly the whole rollout."""
-        visited = await subjects.visited("rollout", "combined")
+        visited = await subjects.visited("rollout", SHAPES["combined"])
         subject, roamers = visited.subject, visited.roamers
         self._announce(subject, "registering UEs")
         wanted = iter(range(1, 1 + max(self._options.associations // 50, 1)))
@@ -107,9 +112,26 @@ class Bench:
             step, _ = await measure.watch(subject, f"{len(roamers.served):,} UEs", roll_out())
         self.steps.append(step)
 
+    async def _large(self) -> None:
+        """One flow at a time. CPU time should grow as the command does, and no faster."""
+
+        async def in_turn(subject: Subject, flows: int) -> Tally:
+            tally = Tally()
+            for _ in range(flows):
+                await tally.count(subject.flow, perf_counter(), PATIENCE)
+            return tally
+
+        for octets in (MAX_MESSAGE // 4, MAX_MESSAGE // 2, MAX_MESSAGE):
+            load = f"{octets:,} octets"
+            self._display.show(f"large: {load}", self._share_done)
+            async with Subjects(self._folder / str(octets)) as subjects:
+                subject = (await subjects.visited("large", smallest_sections(octets))).subject
+                flows = in_turn(subject, math.ceil(self._options.seconds / 2))
+                self.steps.append((await measure.watch(subject, load, flows))[0])
+
     async def _scale(self, subjects: Subjects) -> None:
         """The same rate of flows, with a tenth of the associations and with all."""
-        visited = await subjects.visited("scale", "combined")
+        visited = await subjects.visited("scale", SHAPES["combined"])
         empty = await population.redis_memory(visited)
         if not (most := await self._saturate(visited.subject, self._options.seconds / 2)):
             return
