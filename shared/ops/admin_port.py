@@ -25,7 +25,7 @@ def read_token(settings: AdminSettings) -> str | None:
     if not settings.token_file:
         return settings.token
     try:
-        return check_token(settings.token_file.read_text("ascii", "replace").strip())
+        return check_token(settings.token_file.read_text("utf-8-sig", "replace").strip())
     except (OSError, ValueError) as error:
         raise CredentialError("admin.token_file", settings.token_file, error) from None
 

@@ -37,6 +37,11 @@ _PATH = click.Path(path_type=Path)
 @click.option("--quiet", metavar="TIME", help="The wait for an unwanted message. Default: 1s.")
 @click.option("--listen", metavar="HOST:PORT", help="The first of the kit's three ports.")
 @click.option("--advertise", metavar="HOST[:PORT]", help="How the target reaches that address.")
+@click.option("--certs", metavar="DIR", help="Use mutual TLS, with the files of `certs`.")
+@click.option("--nrf", metavar="URL", help="The visited network's, for tokens.")
+@click.option("--home-nrf", metavar="URL", help="For the tokens of an AMF at home.")
+@click.option("--sepp", metavar="URL", help="The way from the kit's PCF to the target.")
+@click.option("--resolve", metavar="NAME=ADDRESS", multiple=True, help="In place of DNS.")
 @click.option("--conventions", is_flag=True, help="Hold the target to our own conventions too.")
 @click.option("--openapi", metavar="DIR", type=_PATH, help="Validate bodies against 3GPP's files.")
 @click.option("--scenario", "files", metavar="PATH", multiple=True, help="Your own file or folder.")
@@ -66,7 +71,7 @@ def trial(
         raise click.UsageError("--mask is for a report: give --report DIR as well.")
     flags["supis"] = [each for given in flags["supis"] for each in given.split(",")]
     try:
-        given = {key: value for key, value in flags.items() if value not in (None, False, [])}
+        given = {key: value for key, value in flags.items() if value not in (None, False, [], ())}
         settings = read_profile(Document.read(profile) if profile else None, given)
         cases = _chosen(cases_of(load(files or [CATALOGUE]), settings.role), names)
         schemas = OpenApi(openapi) if openapi else None
@@ -87,7 +92,7 @@ def trial(
 
 async def _run(plan: Trial, report: Path | None) -> Run:
     if plan.profile.target:
-        await require_reachable(plan.profile.target)
+        await require_reachable(plan.profile.target, plan.profile)
         _brief(plan.profile)
     else:
         click.echo("Starting our own services ...")

@@ -4,14 +4,13 @@ import json
 import re
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from urllib.parse import urlencode
 from uuid import NAMESPACE_URL, uuid5
 
 from shared.interconnect import headers
 from shared.plmn import Plmn
 from shared.sbi import uris
-from shared.sbi.message import NoAnswerError, Request, Response, Transport
+from shared.sbi.message import NoAnswerError, Peer, Request, Response, Transport
 from testbed.trace.bodies import read_or_empty
 
 _SERVICE = re.compile(r"/(n(pcf|amf|udr)-(?!callback)[a-z-]+)/v[0-9]+/")
@@ -53,7 +52,9 @@ class Member:
             fields[headers.TARGET_API_ROOT], uri = root, self._sepp + uri.removeprefix(root)
             if not service:
                 fields.setdefault(headers.CALLBACK, "Npcf_UEPolicyControl_UpdateNotify")
-        return await self._transport.send(replace(request, uri=uri, headers=fields), timeout)
+        peer = None if self._sepp else Peer("", plmn=self._partner)  # Chooses the CA to trust.
+        onward = Request(request.method, uri, fields, request.body, peer)
+        return await self._transport.send(onward, timeout)
 
     async def _token(self, scope: str, target_type: str, timeout: float) -> str:
         if scope in self._tokens and self._clock() < self._tokens[scope][1]:

@@ -5,17 +5,20 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from ipaddress import ip_address
 from itertools import islice
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from shared.documents import Document, DocumentError
 from shared.documents.errors import Fault
 from shared.documents.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
 from shared.nas.messages import MAX_MESSAGE
+from shared.plmn import Plmn
 from shared.policy.supis import SupiRange, Supis
 from shared.settings import ApiRoot, Listen
 from shared.store.settings import Address
+from testbed.core.certificates import fqdn
 from testbed.peers.ue import HOME, VISITED
 from testbed.scenario.terms import Role
 
@@ -39,6 +42,13 @@ def _one_supi(supis: SupiRange) -> SupiRange:
     return supis
 
 
+def _name_and_address(text: object) -> tuple[str, str]:
+    written = re.fullmatch(r"([\w.-]+)=([\w.:-]+)", str(text), re.ASCII)
+    if not written:
+        raise ValueError("expected NAME=ADDRESS, such as pcf.example.org=192.0.2.1")
+    return written[1].lower(), written[2]
+
+
 class Profile(Model):
     """Without a `target`, the kit starts our own services and configures them from this."""
 
@@ -55,6 +65,11 @@ class Profile(Model):
     listen: Listen | None = None
     advertise: Annotated[str, AfterValidator(_advertised)] | None = None
     conventions: bool = False
+    certs: Path | None = None
+    nrf: ApiRoot | None = None  # Of the visited network.
+    home_nrf: ApiRoot | None = None
+    sepp: ApiRoot | None = None  # Of the network whose PCF the kit plays.
+    resolve: OneOrMany[Annotated[tuple[str, str], BeforeValidator(_name_and_address)]] = ()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -62,6 +77,8 @@ class Profile(Model):
             raise ValueError("home and visited must be different PLMNs")
         if self.target and self.role not in (Role.VPCF, Role.HPCF):
             raise ValueError("a target needs its role: vpcf or hpcf")
+        if self.is_in_a_core and not self.target:
+            raise ValueError("certs, nrf, home_nrf and sepp are for a target")
         for supi in (end for supis in self.supis for end in supis):
             if supi.startswith("imsi-") and not self.home.issued(supi):
                 raise ValueError(f"{supi} is not a subscriber of the home PLMN {self.home}")
@@ -70,6 +87,20 @@ class Profile(Model):
         if self.listen and _is_wildcard(self.listen.host) and not self.advertise:
             raise ValueError(f"a peer cannot call {self.listen.host}: give advertise as well")
         return self
+
+    @property
+    def is_in_a_core(self) -> bool:
+        return bool(self.certs or self.nrf or self.home_nrf or self.sepp)
+
+    @property
+    def network_under_test(self) -> Plmn:
+        return self.home if self.role is Role.HPCF else self.visited
+
+    def party_at(self, place: int) -> tuple[str, Plmn]:
+        """The function and the network of the kit's party there."""
+        if self.role is Role.HPCF:
+            return ("amf", self.home) if place == 1 else ("pcf", self.visited)
+        return ("pcf", self.home) if place == 0 else ("amf", self.visited)
 
     def limit(self, party: str) -> int:
         """The size limit of `V-PCF` or `H-PCF`. A pair's H-PCF has room for commands to split."""
@@ -109,10 +140,14 @@ class Profile(Model):
 
     def origin(self, place: int, port: int) -> str:
         """What peers call, for the listener that has bound this port."""
-        if written := _ADVERTISED.fullmatch(self.advertise or ""):
-            return f"http://{written[1]}:{int(written[2]) + place if written[2] else port}"
         host = self.address(place).host
-        return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        host = f"[{host}]" if ":" in host else host
+        if written := _ADVERTISED.fullmatch(self.advertise or ""):
+            host, port = written[1], int(written[2]) + place if written[2] else port
+        function, plmn = self.party_at(place)
+        if self.sepp and function == "pcf":  # A SEPP routes by this name.
+            host = fqdn(function, plmn)
+        return f"{'https' if self.certs else 'http'}://{host}:{port}"
 
 
 def read_profile(file: Document | None, flags: Mapping[str, Any]) -> Profile:

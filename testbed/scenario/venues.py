@@ -9,14 +9,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, Protocol, TypeVar
 
-from shared.sbi.app import make_app
-from shared.sbi.client import Client
 from shared.sbi.message import Call, Response, Route, Transport
 from shared.sbi.problem import ProblemError
-from shared.sbi.server import Server
+from testbed.core.hosting import Host
 from testbed.peers.amf import Amf
 from testbed.peers.home import HomePcf
 from testbed.processes import Service, ServiceError
+from testbed.scenario.joining import join
 from testbed.scenario.profile import Profile
 from testbed.scenario.terms import SetupError
 from testbed.trace.tap import Tap
@@ -59,18 +58,19 @@ class Sockets:
     def __init__(self, profile: Profile) -> None:
         self.wire = Wire()
         self._profile = profile
-        self._client = Client("pcf-testbed")
         self._services: list[Service] = []
-        self._servers: list[Server] = []
+        self._hosts: list[Host] = []
         self._folder: TemporaryDirectory[str] | None = None
 
     async def serve(
         self, name: str, facing: str, place: int, build: Callable[[Transport, str], L]
     ) -> L:
-        party = build(self.wire.wrap_transport(self._client, name, facing), f"http://{place}")
+        host, transport = join(self._profile, place)
+        self._hosts.append(host)
+        party = build(self.wire.wrap_transport(transport, name, facing), f"http://{place}")
         party.number_from(secrets.randbelow(10**9))
         routes = [*party.routes, Route("*", "/{path:.*}", _no_such_resource)]
-        party.origin = await self._listen(self.wire.wrap_routes(routes, facing, name), place)
+        party.origin = await self._listen(host, self.wire.wrap_routes(routes, facing, name), place)
         return party
 
     async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
@@ -79,8 +79,9 @@ class Sockets:
         return self._services[-1], self._services[-1].sbi
 
     async def tap(self, home: str) -> str:
-        tap = Tap(self._client, "", home, self.wire)
-        tap.origin = await self._listen(tap.routes, 0)
+        self._hosts.append(host := Host("pcf-testbed"))
+        tap = Tap(host.transport, "", home, self.wire)
+        tap.origin = await self._listen(host, tap.routes, 0)
         return tap.origin
 
     async def start(self) -> None:
@@ -95,22 +96,19 @@ class Sockets:
         async with AsyncExitStack() as stack:  # Last in, first out.
             if self._folder:
                 stack.callback(self._folder.cleanup)
-            for server in self._servers:
-                stack.push_async_callback(server.stop, 0)
-            stack.push_async_callback(self._client.close)
+            for host in self._hosts:
+                stack.push_async_exit(host)
             stack.push_async_callback(self.wire.stop)
             await asyncio.gather(*(service.stop() for service in self._services))
 
-    async def _listen(self, routes: Sequence[Route], place: int) -> str:
+    async def _listen(self, party: Host, routes: Sequence[Route], place: int) -> str:
         host, port = self._profile.address(place)
-        server = Server(make_app(routes, server_name="pcf-testbed"))
         try:
-            await server.start(host, port)
+            port = await party.serve(routes, host, port)
         except OSError as error:
             cause = f"cannot listen on {host}:{port}: {cause_of(error)}"
             raise SetupError(f"{cause}; choose another address with --listen") from None
-        self._servers.append(server)
-        return self._profile.origin(place, server.port)
+        return self._profile.origin(place, port)
 
 
 def cause_of(error: OSError) -> str:

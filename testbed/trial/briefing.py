@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Sequence
 
-from shared.sbi.client import Client
 from shared.sbi.message import NoAnswerError, Request
+from testbed.scenario.joining import join
 from testbed.scenario.profile import Profile
 from testbed.scenario.terms import Role, SetupError
 from testbed.trace.exchange import POLICIES
@@ -60,9 +60,10 @@ def briefing(profile: Profile) -> list[tuple[str, str]]:
     ]
 
 
-async def require_reachable(target: str) -> None:
+async def require_reachable(target: str, profile: Profile | None = None) -> None:
     """Any answer over HTTP/2 will do. Raises SetupError."""
-    client = Client("pcf-testbed")
+    profile = profile or Profile()
+    host, client = join(profile, 0 if profile.role is Role.HPCF else 1)
     try:
         await client.send(Request("GET", f"{target}{POLICIES}/pcf-testbed"), _CONNECT_WAIT)
     except NoAnswerError as error:
@@ -70,4 +71,4 @@ async def require_reachable(target: str) -> None:
         cause = os.strerror(int(errno[1])).lower() if errno else error
         raise SetupError(f"the target {target} cannot be reached over HTTP/2: {cause}") from None
     finally:
-        await client.close()
+        await host.transport.close()

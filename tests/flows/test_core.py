@@ -2,7 +2,10 @@
 
 import asyncio
 import json
+import socket
+import sys
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pytest
 
@@ -17,7 +20,7 @@ from testbed.core.udr import Udr
 from testbed.openapi import OpenApi
 from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import free_port
+from testbed.processes import Child, free_port
 from testbed.virtual.tasks import until
 from tests.builders import SUPI, home_policy
 from tests.flows.deployment import NO_RESEND, Deployment, confirmed
@@ -25,6 +28,7 @@ from tests.needs import OPENAPI_DIR
 from tests.udr.scene import CORP_RULE, GUIDANCE, guidance
 
 SUCCESS = "SUCCESS_UE_POL_DEL_SP"
+CASES = {"vpcf": "relay-from-notification", "hpcf": "delivery,relocate,at-home"}
 
 
 @dataclass
@@ -60,7 +64,7 @@ class Operator:
         await self.serve(host, self.nrf.routes)
         host = await self.host("sepp", [partner.plmn])
         partners = {partner.plmn: partner.origin("sepp")}
-        hosts = {fqdn("nrf", self.plmn): self.origin("nrf")}
+        hosts = {fqdn("nrf", self.plmn): self.origin("nrf"), fqdn("pcf", self.plmn): "127.0.0.1"}
         watched = self.site.wire.wrap_transport(host.transport, f"SEPP {self.plmn}", "anybody")
         proxy = Sepp(watched, self.plmn, partners, hosts=hosts, tls=host.tls)
         await host.serve(proxy.routes, "127.0.0.1", self.port("sepp"))
@@ -158,6 +162,55 @@ async def test_af_guided_rule_reaches_a_roamer_through_both_sepps_and_the_af_hea
     if OPENAPI_DIR:
         openapi = OpenApi(OPENAPI_DIR / "Rel-18")
         assert [fault for each in site.wire.trace for fault in openapi.faults(each)] == []
+
+
+@pytest.mark.parametrize("role", ["vpcf", "hpcf"])
+async def test_trial_works_through_tls_tokens_and_both_sepps(tmp_path, role):
+    async with Deployment(tmp_path) as site:
+        certificates = Certificates(tmp_path / "certs")
+        visited, home = (Operator(site, certificates, plmn) for plmn in (VISITED, HOME))
+        await visited.open(home)
+        await home.open(visited)
+        first = next(port for port in iter(free_port, None) if are_free(port + 1, port + 2))
+        keys = {"udr": {"enabled": False}}
+        if role == "vpcf":
+            tested, kit = visited, home
+            partner = {"plmn": str(HOME), "api_root": f"https://{fqdn('pcf', HOME)}:{first}"}
+            tested.pcf(role, None, partners=[partner], **keys)
+        else:
+            tested, kit = home, visited
+            tested.pcf(role, home_policy(1), **keys)
+        await site.start()
+        flags = {
+            "role": role,
+            "target": tested.pcf_root,
+            "resolve": f"{fqdn('pcf', tested.plmn)}=127.0.0.1",
+            "listen": first,
+            "certs": certificates.folder,
+            "nrf": visited.origin("nrf"),
+            "home-nrf": home.origin("nrf"),
+            "sepp": kit.origin("sepp"),
+            "case": CASES[role],
+        }
+        program = Path(sys.executable).with_name("pcf-testbed")
+        words = [f"--{flag}={value}" for flag, value in flags.items()]
+        trial = Child([program, "trial", *words], tmp_path / "trial.log")
+        site.push_async_callback(trial.stop)
+
+        assert await trial.wait() == 0, (tmp_path / "trial.log").read_text()
+        assert {each.source for each in site.wire.trace if "npcf" in each.path} == {
+            "SEPP 999-70",
+            "SEPP 001-01",
+        }
+
+
+def are_free(*ports):
+    try:
+        for port in ports:
+            socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
 
 
 def over_n32(site, method):
