@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from urllib.parse import quote, unquote
 
 from shared.runtime.record import key_for_supi
+from shared.sbi.message import Request, Response
 from testbed.trace.bodies import read_or_empty
-from testbed.trace.exchange import Exchange, split_uri
+from testbed.trace.exchange import Exchange, Operation, split_uri
 
 # The forms of SUPI, SUCI, GPSI and PEI (TS 29.571 5.3.2).
 _IDENTITY = re.compile(
@@ -59,9 +60,9 @@ class Identities:
     def _learn_from(self, exchange: Exchange) -> None:
         self._learn_identity(exchange.supi or "")
         self._learn_uri(exchange.request.uri)
-        for message in filter(None, (exchange.request, exchange.response, exchange.given)):
+        for message in messages_of(exchange):
             if location := message.headers.get("location"):
-                self._learn_uri(location, names_resource=getattr(message, "status", 0) == 201)
+                self._learn_uri(location, names_resource=exchange.operation is Operation.CREATE)
             for name, text in [*message.headers.items(), *_texts(read_or_empty(message).json)]:
                 if _ATTRIBUTE.fullmatch(name):
                     self._learn_identity(text)
@@ -105,6 +106,11 @@ class Identities:
 
     def _serial(self, text: str) -> int:
         return self._serials.setdefault(text, len(self._serials) + 1)
+
+
+def messages_of(exchange: Exchange) -> list[Request | Response]:
+    answers = (*exchange.interim, exchange.response, exchange.given)
+    return [exchange.request, *filter(None, answers)]
 
 
 def _texts(root: object) -> Iterator[tuple[str, str]]:

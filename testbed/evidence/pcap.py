@@ -88,6 +88,7 @@ class _Connection:
         scheme, _, authority = origin.partition("://")
         pseudo = {":method": request.method, ":scheme": scheme, ":authority": authority}
         headers = {**pseudo, ":path": request.uri.removeprefix(origin), **request.headers}
+        headers.pop("host", None)  # Our server has made it from :authority.
         stream = self._streams[exchange] = 2 * len(self._streams) + 1
         self._send(True, stream, headers, request.body)
 

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from shared.sbi.message import Request, Response
 from shared.sbi.multipart import BodyPart
 from testbed.evidence.credentials import Credentials
-from testbed.evidence.identities import Identities
+from testbed.evidence.identities import Identities, messages_of
 from testbed.trace import bodies
 from testbed.trace.exchange import Exchange
 from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace
@@ -42,7 +42,7 @@ class Redactor:
     """What has nothing to hide keeps its octets."""
 
     def __init__(self, exchanges: list[Exchange], identities: Identities | None = None) -> None:
-        self._credentials = Credentials(m.headers for e in exchanges for m in _messages(e))
+        self._credentials = Credentials(m.headers for e in exchanges for m in messages_of(e))
         self._identities = identities
         self._exchanges: dict[Exchange, Exchange] = {}
         self._responses: dict[int, Response] = {}  # A trace tells answers apart by identity.
@@ -145,7 +145,3 @@ class Redactor:
             if (hidden := self._octets(octets)) != octets:
                 return base64.b64encode(hidden).decode()
         return value
-
-
-def _messages(exchange: Exchange) -> Iterator[Request | Response]:
-    yield from filter(None, (exchange.request, exchange.response, exchange.given))

@@ -76,23 +76,21 @@ def _blocks(event: Event) -> Iterator[Block]:
             yield from _nas_blocks(event.nas)
 
 
-def _message_blocks(first_line: str, message: Request | Response) -> Iterator[Block]:
+def _message_blocks(first_line: str, message: Request | Response) -> list[Block]:
+    """The decoded NAS comes first, as it says most."""
     fields = (f"{name}: {value}" for name, value in message.headers.items())
-    yield "Headers", "\n".join(map(plain, [first_line, *fields]))
-    if not message.body:
-        return
+    headers = "Headers", "\n".join(map(plain, [first_line, *fields]))
     try:
         body = bodies.read(message)
         text = json.dumps(body.json, indent=2, ensure_ascii=False)
     except (ProblemError, RecursionError):
-        yield "Body, which is no JSON object", message.body.decode(errors="backslashreplace")
-        return
-    yield "JSON", text
-    if (nas := carried_nas(body)) is not None:
-        yield from _nas_blocks(nas)
-    for name, octets in body.parts.items():
-        if octets != nas:
-            yield f"Part {plain(name)}", octets.hex(" ")
+        return [headers, ("Body, as text", message.body.decode(errors="backslashreplace"))]
+    nas = carried_nas(body)
+    of_nas = () if nas is None else _nas_blocks(nas)
+    parts = [
+        (f"Part {plain(name)}", data.hex(" ")) for name, data in body.parts.items() if data != nas
+    ]
+    return [*of_nas[:1], headers, ("JSON", text), *of_nas[1:], *parts]
 
 
 @lru_cache(maxsize=256)

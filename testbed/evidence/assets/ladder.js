@@ -131,7 +131,7 @@ class Ladder {
 function deliveryRows({ number, home, fragments }) {
   const cell = (content) => element("td", "", content || "–");
   const rows = (fragments.length ? fragments : [{ ...home, pti: "", outcome: "" }]).map((each) => {
-    const cells = [each.pti && chip(each.pti, number), each.sections.join("; "), `${each.transmissions}×`];
+    const cells = [each.pti && chip(each.pti, number), each.sections.join("\n"), `${each.transmissions}×`];
     return element("tr", "", ...[...cells, each.outcome].map(cell));
   });
   const [first, last] = [cell(home && chip(home.pti, number)), cell(home?.outcome)];
