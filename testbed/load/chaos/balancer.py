@@ -16,8 +16,7 @@ from shared.sbi.message import (
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import split_uri
 
-_PATIENCE = 30.0  # A paused replica still gets what was sent to it, and acts on it late.
-_END_TO_END = ("content-type", "location", "retry-after")
+_PER_HOP = ("host", "content-length")
 
 
 class Balancer:
@@ -38,13 +37,13 @@ class Balancer:
         raise NotSentError("no replica takes connections")
 
 
-def proxy(transport: Transport) -> list[Route]:
+def proxy(transport: Transport, timeout: float) -> list[Route]:
     """Routes that hand every request to the transport."""
 
     async def forward(call: Call) -> Response:
         request = replace(call.request, headers=_end_to_end(call.request))
         try:
-            response = await transport.send(request, _PATIENCE)
+            response = await transport.send(request, timeout)
         except NoAnswerError as error:
             raise ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)) from None
         return replace(response, headers=_end_to_end(response))
@@ -53,4 +52,4 @@ def proxy(transport: Transport) -> list[Route]:
 
 
 def _end_to_end(message: Request | Response) -> dict[str, str]:
-    return {name: message.headers[name] for name in _END_TO_END if name in message.headers}
+    return {name: value for name, value in message.headers.items() if name not in _PER_HOP}

@@ -20,8 +20,9 @@ from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED
 from testbed.processes import Service
 
-SBI_TIMEOUT = 2.0
+SBI_TIMEOUT = 3.0
 SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
+_PACE = {"slow_retry": 1, "rollout_rate": 25}
 
 Process = Service | RedisProcess
 
@@ -39,13 +40,13 @@ class Site(AsyncExitStack):
             "plmn": str(HOME),
             "sbi": {"api_root": origin(self._at_home), "timeout": SBI_TIMEOUT},
             "store": {"url": self.home_redis.url},
-            "delivery": {"size_limit": 8000, "t3501": 3, "slow_retry": 1},
+            "delivery": {"size_limit": 8000, "t3501": 4, **_PACE},
         }
         visited = {
             "plmn": str(VISITED),
             "sbi": {"api_root": origin(self._at_visited), "timeout": SBI_TIMEOUT},
             "store": {"url": self.visited_redis.url},
-            "delivery": {"size_limit": SIZE_LIMIT, "slow_retry": 1},
+            "delivery": {"size_limit": SIZE_LIMIT, **_PACE},
             "partners": [{"plmn": str(HOME), "api_root": origin(self._at_home), "combine": True}],
         }
         self.hpcf = Service("hpcf", folder, home, policies.document(HOME))
@@ -76,8 +77,10 @@ class Site(AsyncExitStack):
 
     async def _start(self) -> None:
         await serve(self, "AMF", self._at_amf, list(map(self._tap.watch, self.amf.routes)))
-        await serve(self, "SCP", self._at_home, proxy(Homeward(self.ledger, self._to_home)))
-        await serve(self, "SCP", self._at_visited, proxy(Outward(self.ledger, self._to_visited)))
+        homeward = proxy(Homeward(self.ledger, self._to_home), SBI_TIMEOUT + 1)
+        outward = proxy(Outward(self.ledger, self._to_visited), SBI_TIMEOUT + 1)
+        await serve(self, "SCP", self._at_home, homeward)
+        await serve(self, "SCP", self._at_visited, outward)
         self.push_async_callback(self.amf.stop)
         self.push_async_callback(self._kill_all)
         await self.visited_redis.start()

@@ -15,6 +15,8 @@ from testbed.trace.bodies import Json
 from testbed.virtual.tasks import PATIENCE
 
 _RETRY = 0.25
+# A larger backlog after an outage would swamp our own proxies, and test nothing but them.
+_MOST_UNDER_WAY = 100
 
 
 class Subscribers:
@@ -24,11 +26,12 @@ class Subscribers:
         self.registrations = self.policy_changes = 0
         self.ues: dict[str, Ue] = {}  # Those that have begun to register.
         self._site, self._policies, self._rng = site, policies, rng
+        self._count = count
         self._idle = [f"imsi-{HOME.mcc}{HOME.mnc}{number + 1:010}" for number in range(count)]
 
     async def stir(self) -> None:
         """A flow: some UE's policy changes, or the UE registers with no sections at all."""
-        if not self._idle:
+        if not self._idle or self._count - len(self._idle) >= _MOST_UNDER_WAY:
             return
         supi = self._idle.pop(self._rng.randrange(len(self._idle)))
         self._policies.change(supi)
