@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from shared.nas.messages import DeliveryResult, ManageUePolicyCommand, Message
 from testbed.trace.bodies import Json, read_or_empty
 from testbed.trace.exchange import Exchange, carried_nas, decode_or_none
-from testbed.trace.ladder import _contents as contents
+from testbed.trace.ladder import contents
 from testbed.trace.ptis import PtiTies
 from testbed.trace.record import Answered, Event, OverTheAir, Sent, supi_of
 from testbed.trial.console import plain

@@ -12,8 +12,7 @@ from testbed.evidence.deliveries import Deliveries
 from testbed.trace import bodies
 from testbed.trace.bodies import Json
 from testbed.trace.exchange import Exchange, carried_nas
-from testbed.trace.ladder import _Narrator as Narrator
-from testbed.trace.ladder import _rank as rank
+from testbed.trace.ladder import Narrator, rank
 from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace
 from testbed.transcript import describe
 from testbed.trial.console import plain
