@@ -81,6 +81,20 @@ services:
     networks: [home]
     volumes: ["h-redis:/data"]
 
+  # The live view, at http://127.0.0.1:8080. It has no login, so it stays off N24.
+  ui:
+    <<: *program
+    working_dir: /etc/pcf
+    command: [pcf-testbed, ui, --join=., "--listen=0.0.0.0:8080", --advertise=ui]
+    depends_on:
+      v-pcf: {condition: service_healthy}
+      h-pcf: {condition: service_healthy}
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, -fsS, --noproxy, "*", "http://127.0.0.1:8080/api/state"]
+    networks: [visited, home]
+    ports: ["127.0.0.1:8080:8080"]
+
 networks:
   visited: {}
   home: {}

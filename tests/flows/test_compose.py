@@ -45,8 +45,8 @@ def test_only_the_two_pcfs_share_a_network_between_the_operators():
     members = {network: set(names_on(network).values()) for network in COMPOSE["networks"]}
 
     assert members == {
-        "visited": {"v-pcf", "v-redis", "v-amf"},
-        "home": {"h-pcf", "h-redis"},
+        "visited": {"v-pcf", "v-redis", "v-amf", "ui"},  # The live view plays both operators.
+        "home": {"h-pcf", "h-redis", "ui"},
         "n24": {"v-pcf", "h-pcf"},
     }
 
