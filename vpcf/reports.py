@@ -15,7 +15,12 @@ UPDATE = "N24 update"
 
 
 def lane(step: VisitedStep) -> str:
-    return f"N24 {step.record.home.callback_id}"
+    return _lane_of(step.record.home.callback_id)
+
+
+def are_pending(step: VisitedStep, callback_id: str) -> bool:
+    requests = outbox.in_lane(step, _lane_of(callback_id))
+    return any(each.operation == UPDATE and not outbox.is_withdrawn(each) for each in requests)
 
 
 def peer(step: VisitedStep) -> Peer:
@@ -70,3 +75,7 @@ def cancel(step: VisitedStep, h_pti: int) -> None:
 def on_answer(step: VisitedStep, request: Outgoing) -> None:
     home = step.record.home
     home.reports = {h_pti: sent for h_pti, sent in home.reports.items() if sent != request.id}
+
+
+def _lane_of(callback_id: str) -> str:
+    return f"N24 {callback_id}"

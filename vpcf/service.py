@@ -210,6 +210,9 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
 def _notified(step: VisitedStep, callback_id: str) -> UeAssociation:
     association = step.record.association
     if not association or callback_id != step.record.home.callback_id:
+        # A 404 would end the association at home before our last reports get there (R16).
+        if reports.are_pending(step, callback_id):
+            raise ProblemError(503, None, "The association is being deleted.")
         raise roster.not_found()
     if not step.admits(association.home_plmn):
         raise ProblemError(403, None, "Only the UE's home network can notify this association.")
