@@ -1,6 +1,6 @@
 """Npcf_UEPolicyControl (TS 29.525 5.6 and 5.8)."""
 
-from enum import IntFlag, StrEnum
+from enum import IntEnum, StrEnum
 from typing import Annotated
 
 from pydantic import Field
@@ -28,7 +28,7 @@ SERVICE = "npcf-ue-policy-control"
 POLICIES = f"/{SERVICE}/v1/policies"
 
 
-class Feature(IntFlag):
+class Feature(IntEnum):
     """Table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
 
     PendingTransaction = 0x1

@@ -1,6 +1,7 @@
 """One replica on real sockets: the place where store, client, routes and servers meet."""
 
 import asyncio
+import gc
 import os
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
@@ -33,6 +34,7 @@ from shared.store.settings import StoreSettings
 STREAM_GRACE = 5.0
 SEND_GRACE = 3.0
 ADMIN_GRACE = 1.0
+GC_THRESHOLD = 50_000
 
 log = structlog.get_logger()
 
@@ -88,6 +90,9 @@ async def serve(
         with ports.blaming(configuration, "admin.listen", settings.admin.listen):
             await admin.start(*settings.admin.listen, reuse_port=shares_ports)
 
+        # Nearly all our garbage dies by its reference count, so the collector mostly finds none.
+        gc.freeze()
+        gc.set_threshold(GC_THRESHOLD)
         async with _working(pcf.run(), core.run(), _reload(pcf, read_policy, orders)):
             log.info(
                 "started",

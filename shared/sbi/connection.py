@@ -14,18 +14,20 @@ from h2.exceptions import ProtocolError
 from h2.settings import SettingCodes, Settings
 from h2.stream import H2Stream
 
-from shared.sbi.fields import RawFields
+from shared.sbi.fields import RawFields, write_fields
 from shared.sbi.limits import MIB, Limits
+from shared.sbi.plain_hpack import PlainEncoder
 
 _STREAM_WINDOW = MIB
 _CONNECTION_WINDOW = 4 * MIB
 _WRITE_SIZE = MIB // 4  # Then the socket has a chance to say that it is full.
-_SURPLUS_STREAMS = 1000
 _LINGER = 1.0
 
 
 class _Framing(H2Connection):
     """h2, corrected where it would end a whole connection for less than RFC 9113 does."""
+
+    MAX_CLOSED_STREAMS = 2048  # To tell late frames by. h2 would keep megabytes of them.
 
     def __init__(self, limits: Limits, *, client: bool) -> None:
         # We check the headers ourselves, so that a bad one fails only its stream (8.1.1).
@@ -34,8 +36,11 @@ class _Framing(H2Connection):
             validate_inbound_headers=False,
             normalize_inbound_headers=False,
             validate_outbound_headers=False,
+            normalize_outbound_headers=False,
         )
         super().__init__(config)
+        self.encoder = PlainEncoder()
+        self._tidy_at = 0
         settings = {
             SettingCodes.ENABLE_PUSH: 0,
             SettingCodes.INITIAL_WINDOW_SIZE: _STREAM_WINDOW,
@@ -45,9 +50,7 @@ class _Framing(H2Connection):
         self.local_settings = Settings(client, settings)
         self.initiate_connection()
         self.increment_flow_control_window(_CONNECTION_WINDOW)
-        # Likewise for the limits just announced: h2 steps in only far beyond them.
-        settings[SettingCodes.MAX_CONCURRENT_STREAMS] += _SURPLUS_STREAMS
-        self.local_settings = Settings(client, settings)
+        # Likewise for the limit just announced: h2 steps in only far beyond it.
         self.decoder.max_header_list_size = 4 * limits.headers
 
     def go_away(self, code: ErrorCodes) -> None:
@@ -65,7 +68,14 @@ class _Framing(H2Connection):
     def reset_stream(self, stream_id: int, error_code: ErrorCodes | int = 0) -> None:
         """Frames may cross a reset (5.1). h2 ignores a late 1xx only once it has tidied up."""
         super().reset_stream(stream_id, error_code)
-        self._open_streams(0)
+        super()._open_streams(0)
+
+    def _open_streams(self, remainder: int) -> int:
+        """h2 walks all streams for each new one. We count them ourselves, so it need only tidy."""
+        if len(self.streams) >= self._tidy_at:
+            super()._open_streams(remainder)
+            self._tidy_at = 2 * len(self.streams) + 16
+        return 0
 
     def _begin_new_stream(self, stream_id: int, allowed_ids: AllowedStreamIDs) -> H2Stream:
         """Content-Length is ours to check too: curl cuts an upload short when it is refused."""
@@ -153,7 +163,7 @@ class Connection(asyncio.Protocol, ABC):
             return
         self.flush_soon()
         try:
-            self.h2.send_headers(stream_id, list(fields.items()), end_stream=final and not body)
+            self.h2.send_headers(stream_id, write_fields(fields), end_stream=final and not body)
         except ProtocolError:
             return  # The peer has reset the stream, and that event is next in line.
         if body:

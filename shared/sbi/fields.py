@@ -7,7 +7,8 @@ RawFields = Iterable[tuple[bytes, bytes]]
 
 _NAME = re.compile(r":?[-!#$%&'*+.^_`|~0-9A-Za-z]+")
 _OVERHEAD = 32  # RFC 9113 6.5.2
-_PER_HOP = {"connection", "content-length", "host", "keep-alive", "transfer-encoding", "te"}
+_HTTP1 = {"connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade"}
+_PER_HOP = {*_HTTP1, "content-length", "host", "te"}
 
 
 def read_fields(raw: RawFields) -> dict[str, str]:
@@ -18,6 +19,12 @@ def read_fields(raw: RawFields) -> dict[str, str]:
         value = raw_value.decode(errors="replace").strip(" \t")
         fields[name] = f"{fields[name]}, {value}" if name in fields else value
     return fields
+
+
+def write_fields(fields: Mapping[str, str]) -> list[tuple[bytes, bytes]]:
+    """For HTTP/2, which has no use for a connection's own fields (RFC 9113 8.2.2)."""
+    named = ((name.lower(), value) for name, value in fields.items())
+    return [(name.encode(), value.strip().encode()) for name, value in named if name not in _HTTP1]
 
 
 def check_fields(fields: Mapping[str, str]) -> None:

@@ -45,7 +45,7 @@ from shared.ue_policy.state import FORMAT, UeAssociation, UeRecord, UeStep
 
 R = TypeVar("R", bound=UeRecord)
 
-REL_17_FEATURES = Feature(0x1FF)
+REL_17_FEATURES = sum(Feature) - Feature.EpsUrsp
 
 CREATE, UPDATE, DELETE, DELETE_IN_EPS = "create", "update", "delete", "delete in EPS"
 
