@@ -9,9 +9,10 @@ from threading import Thread
 from typing import TypeVar, overload
 
 from shared.documents import Document, DocumentError
+from shared.documents.errors import Fault
 from shared.sbi.message import NoAnswerError
 from testbed.pytest_plugin.values import RoamingError
-from testbed.scenario.profile import Profile
+from testbed.scenario.profile import Profile, read_profile
 from testbed.scenario.setup import Setup
 from testbed.scenario.subscriber import Subscriber
 from testbed.scenario.terms import NotPossibleError, NotReachedError, SetupError
@@ -94,7 +95,7 @@ class Host:
         self._profile = None
         await self._stack.aclose()  # First, since the next may need its ports.
         if profile.target:
-            await require_reachable(profile.target)
+            await require_reachable(profile.target, profile)
         self.setup = await self._stack.enter_async_context(Setup(profile))
         self._profile, self._free = profile, profile.subscribers()
 
@@ -113,7 +114,14 @@ def written(value: object, name: str) -> Document:
 
 
 def _read_profile(file: str | None, keys: Mapping[str, object]) -> Profile:
-    document = Document.read(file) if file else written({}, "roaming_profile")
-    if not keys or not isinstance(base := document.data or {}, dict):
-        return document.validate(Profile)
-    return written(base | dict(keys), "roaming_profile").validate(Profile)
+    try:
+        return read_profile(Document.read(file) if file else None, written(dict(keys), "").data)
+    except DocumentError as error:
+        raise DocumentError(*map(_as_key, error.faults)) from None
+
+
+def _as_key(fault: Fault) -> Fault:
+    """What a trial has from flags comes from a fixture here."""
+    if not fault.name.startswith("--"):
+        return fault
+    return Fault("roaming_profile", None, (fault.name[2:].replace("-", "_"),), fault.cause)

@@ -59,7 +59,10 @@ class Ladder {
     this.message.replaceChildren(
       element("h3", "", rung.label),
       element("p", "muted", `${number}${rung.source} → ${rung.target} · ${rung.time} s`),
-      ...rung.blocks.flatMap(([title, text]) => [element("h4", "", title), element("pre", "", text)]),
+      ...rung.blocks.flatMap(([title, text]) => [
+        element("h4", "", title),
+        element("pre", title === "NAS" ? "yaml" : "", text),
+      ]),
     );
     this.message.scrollTop = 0;
   }

@@ -95,7 +95,7 @@ function showSections(sections) {
   const nodes = sections.map(({ plmn, owner, upsc, text }) => {
     const upsi = `${plmn} UPSC ${upsc}`;
     const summary = element("summary", "", upsi, element("span", "muted", owner));
-    const node = old.get(upsi) ?? element("details", "", summary, element("pre", ""));
+    const node = old.get(upsi) ?? element("details", "", summary, element("pre", "yaml"));
     old.delete(upsi);
     node.dataset.upsi = upsi;
     if (node.lastChild.textContent !== text) {
@@ -169,6 +169,7 @@ function showOutcome(faults, success = "") {
   showLines(faults);
   $("policy").ariaInvalid = Boolean(faults);
   $("pushed").textContent = faults ? "Nothing was changed." : success;
+  if (faults?.[0].line) scrollToLine(faults[0].line);
 }
 
 function goToLine(line) {
@@ -176,6 +177,10 @@ function goToLine(line) {
   const end = lines.slice(0, line).join("\n").length;
   $("policy").focus();
   $("policy").setSelectionRange(end, end);
+  scrollToLine(line);
+}
+
+function scrollToLine(line) {
   $("policy").scrollTop = ($("lines").children[line - 1]?.offsetTop ?? 0) - $("policy").clientHeight / 2;
 }
 

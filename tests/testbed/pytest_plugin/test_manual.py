@@ -50,7 +50,7 @@ def test_examples_pass_and_a_failure_shows_its_cause_and_ladder(tmp_path):
     assert f"1 failed, {MANUAL.count('def test_')} passed, 1 error in" in output, output
     assert "RoamingError: home has had no further result for imsi-001010000000001" in output
     assert re.search("Captured roaming ladder call.*N15 create", output, re.S)
-    assert "roaming_profile:1: size_limt: " in output
+    assert "roaming_profile: size_limt: " in output
     assert list(scratch.iterdir()) == []
 
 
