@@ -23,6 +23,7 @@ from testbed.trace.bodies import Json, read
 from testbed.trace.exchange import Exchange, Operation
 
 _NPCF = "TS29525_Npcf_UEPolicyControl.yaml"
+_AM = "TS29507_Npcf_AMPolicyControl.yaml"
 _NAMF = "TS29518_Namf_Communication.yaml"
 _EVENTS = "TS29523_Npcf_EventExposure.yaml"
 _COMMON = "TS29571_CommonData.yaml"
@@ -86,9 +87,7 @@ class OpenApi:
     def faults(self, exchange: Exchange) -> list[str]:
         """What is wrong with the request and its response. Other APIs are not judged."""
         is_other = exchange.operation is Operation.OTHER
-        operation = (
-            self._core_operation(exchange) if is_other else self._operation(exchange.operation)
-        )
+        operation = self._core_operation(exchange) if is_other else self._operation(exchange)
         if operation is None:
             return []
         name = operation.get("operationId", "notification") if is_other else exchange.name
@@ -123,8 +122,10 @@ class OpenApi:
                         return cast(Json | None, item.get(exchange.request.method.lower()))
         return None
 
-    def _operation(self, name: Operation) -> Json:
+    def _operation(self, exchange: Exchange) -> Json:
+        name = exchange.operation
         file, path, method, callback = _OPERATIONS[name]
+        file = _AM if exchange.is_am and file == _NPCF else file
         try:
             operation: Json = _load(self._folder, file)["paths"][path][method]
             if callback:

@@ -43,7 +43,7 @@ def amf(**given: str | None) -> None:
 
     \b
     PUT    /ues/SUPI              register; the body may give home_plmn and tac
-    GET    /ues/SUPI              show the sections that the UE holds
+    GET    /ues/SUPI              show the UE's sections and its AM policy
     POST   /ues/SUPI/idle         likewise /unreachable and /connect
     DELETE /ues/SUPI              deregister
     GET    /ues                   list the registered UEs
@@ -67,7 +67,7 @@ async def _serve(options: _Options, origin: str, host: Host) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     member = Member(host.transport, "AMF", options.plmn, nrf=options.nrf)
-    simulated = Amf(member, origin, options.pcf, options.plmn)
+    simulated = Amf(member, origin, options.pcf, options.plmn, opens_am_associations=True)
     app = make_app([*simulated.routes, *AmfControl(simulated).routes], server_name="AMF")
     app.middlewares.append(refuse_browsers)
     server = Server(app)

@@ -62,10 +62,12 @@ def trial(
     jobs: int,
     **flags: Any,
 ) -> None:
-    """Test a V-PCF or an H-PCF against TS 29.525.
+    """Test a V-PCF or an H-PCF against TS 29.525 and TS 29.507.
 
-    The kit plays everything around the PCF, and judges it by what crosses the wire. Exit status:
-    0 pass, 1 a "shall" is broken, 2 the trial could not run, 3 nothing could be judged.
+    The kit plays everything around the PCF, and judges it by what crosses the wire. For AM policy
+    alone, give --case 'am-*'.
+
+    Exit status: 0 pass, 1 a "shall" is broken, 2 the trial could not run, 3 nothing was judged.
     """
     if mask and not report:
         raise click.UsageError("--mask is for a report: give --report DIR as well.")
@@ -93,7 +95,7 @@ def trial(
 async def _run(plan: Trial, report: Path | None) -> Run:
     if plan.profile.target:
         await require_reachable(plan.profile.target, plan.profile)
-        _brief(plan.profile)
+        _brief(plan.profile, plan.cases)
     else:
         click.echo("Starting our own services ...")
     if report:  # Before the trial, whose results would otherwise be lost.
@@ -118,7 +120,7 @@ def _chosen(cases: list[Case], names: Sequence[str]) -> list[Case]:
 
 def _list(cases: Sequence[Case], profile: Profile) -> None:
     if profile.target:
-        _brief(profile)
+        _brief(profile, cases)
     width = max(len(f"{role}/{scenario.id}") for role, scenario in cases)
     for role, scenario in cases:
         name = f"{role}/{scenario.id}"
@@ -127,9 +129,9 @@ def _list(cases: Sequence[Case], profile: Profile) -> None:
         )
 
 
-def _brief(profile: Profile) -> None:
+def _brief(profile: Profile, cases: Sequence[Case]) -> None:
     click.secho(f"Configure the PCF at {profile.target} like this:", bold=True)
-    for what, value in briefing(profile):
+    for what, value in briefing(profile, am_only=all(each.is_am for _, each in cases)):
         click.echo(plain(f"  {what:<16} {value}"))
     click.echo()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from testbed.peers.consumer import Association, Consumer
 from testbed.trace.bodies import Body, Json
+from testbed.trace.exchange import AM_CALLBACK, AM_POLICIES
 
 ALL_AM_FEATURES = "1fffff"  # Those of Rel-18.
 
@@ -26,8 +27,8 @@ _REPORTED = {
 
 
 class AmConsumer(Consumer):
-    COLLECTION = "/npcf-am-policy-control/v1/policies"
-    CALLBACK = "/callbacks/am-policy"
+    COLLECTION = AM_POLICIES
+    CALLBACK = AM_CALLBACK
 
     async def associate(self, supi: str, **attributes: Any) -> "AmAssociation":
         """Keyword arguments are JSON attributes. See `created` for the PCF's answer."""
@@ -44,6 +45,10 @@ class AmAssociation(Association):
         self.policy: Json = {}  # Beside the triggers and presence areas.
         self.current: Json = {}
 
+    @property
+    def reports_at_once(self) -> bool:
+        return bool(self.features & _IMMEDIATE_REPORT)
+
     def on_notification(self, policy: Body) -> Json:
         """Return the AmRequestedValueRep, or nothing for a 204."""
         before = self.triggers
@@ -51,7 +56,7 @@ class AmAssociation(Association):
         new = self.triggers - before | ({"PRA_CH"} if policy.get("pras") else set())
         names = {name for trigger in new for name in _REPORTED.get(trigger, ())}
         report = {name: value for name, value in self.current.items() if name in names}
-        return report if self.features & _IMMEDIATE_REPORT else {}
+        return report if self.reports_at_once else {}
 
     def _take(self, policy: Body) -> None:
         super()._take(policy)

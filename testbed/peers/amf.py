@@ -6,9 +6,10 @@ from urllib.parse import quote
 from uuid import NAMESPACE_URL, UUID, uuid5
 
 from shared.plmn import Plmn
-from shared.sbi.message import Call, Response, Route, Transport
+from shared.sbi.message import Call, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
-from testbed.peers.consumer import Consumer
+from testbed.peers.am import AmConsumer
+from testbed.peers.consumer import Association, Consumer
 from testbed.peers.party import plmn_id
 from testbed.peers.radio import Reach
 from testbed.peers.registration import Registration
@@ -21,8 +22,29 @@ _MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
 _LINGER = 60.0  # For so long after a UE has left, the PCF can still unsubscribe and notify.
 
 
+class _AmSide(AmConsumer):
+    """It sends and numbers as its AMF does, whose address may not be known yet."""
+
+    def __init__(self, amf: "Amf") -> None:
+        super().__init__(amf.transport, amf.origin, amf.pcf)
+        self._amf = amf
+
+    def listen(self, association: Association) -> str:
+        self.origin, self.pcf = self._amf.origin, self._amf.pcf
+        return super().listen(association)
+
+    def new_id(self) -> str:
+        return self._amf.new_id()
+
+    async def send(self, request: Request) -> Response:
+        return await self._amf.send(request)
+
+
 class Amf(Consumer):
-    """A visited or a home AMF, by its PLMN. `trace` gets what passes between it and its UEs."""
+    """A visited or a home AMF, by its PLMN. `trace` gets what passes between it and its UEs.
+
+    With `opens_am_associations`, each registration has an AM policy association too, as `am`.
+    """
 
     def __init__(
         self,
@@ -33,11 +55,14 @@ class Amf(Consumer):
         *,
         name: str = "AMF",
         trace: Trace | None = None,
+        opens_am_associations: bool = False,
     ) -> None:
         super().__init__(transport, origin, pcf)
         self.plmn = plmn
         self.name = name
         self.trace = trace
+        self.opens_am_associations = opens_am_associations
+        self.am_consumer: AmConsumer = _AmSide(self)
         self.radio_delay = 0.005  # Seconds from a transfer to the UE's answer.
         self.paging_time = 0.1
         self.refuses_while_paging = False
@@ -58,6 +83,7 @@ class Amf(Consumer):
             Route("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
             Route("DELETE", _MESSAGES + "/subscriptions/{id}", self._on_unsubscribe),
             *super().routes,
+            *self.am_consumer.routes,
         ]
 
     async def register(
@@ -77,6 +103,8 @@ class Amf(Consumer):
     def admit(self, registration: Registration) -> None:
         if earlier := self.registrations.get(registration.supi):
             self.release(earlier)
+            if earlier.am and earlier is not registration:
+                earlier.am.forget()
         self.registrations[registration.supi] = registration
 
     def release(self, registration: Registration) -> None:

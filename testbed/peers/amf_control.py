@@ -14,6 +14,7 @@ from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublis
 from shared.plmn import Plmn
 from shared.sbi.message import Call, NoAnswerError, Response, Route
 from shared.sbi.problem import ProblemError
+from testbed.peers.am_registration import AmRegistration
 from testbed.peers.amf import Amf
 from testbed.peers.registration import Registration
 from testbed.peers.ue import Ue
@@ -108,12 +109,23 @@ class AmfControl:
             "supi": ue.supi,
             "association": registration.uri if registration else None,
             "state": registration.radio.reach.name.lower() if registration else "deregistered",
-            "sections": [_section(*upsi, parts) for upsi, parts in ue.sections.items()],
+            "sections": [section_in_words(*upsi, parts) for upsi, parts in ue.sections.items()],
+            "am_policy": _am_policy(registration.am if registration else None),
             "ptis": [command.pti for command in ue.commands[-_PTIS_SHOWN:]],
         }
 
 
-def _section(plmn: Plmn, upsc: int, parts: tuple[Part, ...]) -> dict[str, Any]:
+def _am_policy(am: AmRegistration | None) -> Json | None:
+    if not (am and am.uri):
+        return None
+    association = am.uri if am.is_open else None
+    return {"association": association, "triggers": sorted(am.triggers), **am.policy}
+
+
+def section_in_words(plmn: Plmn, upsc: int, parts: tuple[Part, ...]) -> dict[str, Any]:
     """In the words of a policy file."""
     command = ManageUePolicyCommand(1, (Sublist(plmn, (Instruction(upsc, parts),)),))
     return {"plmn": str(plmn), **describe(codec.encode(command))["sublists"][0]["sections"][0]}
+
+
+_section = section_in_words  # As testbed.ui imports it.

@@ -1,13 +1,16 @@
 """One UE at an AMF: what happens to it, and what the PCF is told (TS 29.525 4.2.3)."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from shared.nas import codec
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.plmn import Plmn
-from shared.sbi.message import Request, Response
+from shared.sbi.message import NoAnswerError, Request, Response
+from testbed.peers.am_registration import AmRegistration
 from testbed.peers.consumer import Association
 from testbed.peers.party import ALL_FEATURES, Feature, plmn_id, present
+from testbed.peers.places import PresenceReports, location
 from testbed.peers.radio import Radio, Reach
 from testbed.peers.transfer import transfer_error
 from testbed.peers.ue import Ue
@@ -27,7 +30,8 @@ class Registration(Association):
         self.radio = Radio(amf, ue, self._on_paged)
         self.subscriptions = self.radio.subscriptions
         self.n2_policies = self.radio.n2_policies
-        self._reported: dict[str, tuple[Json, str]] = {}  # Each area, and the state last told.
+        self.am = AmRegistration(amf, ue, tac) if amf.opens_am_associations else None
+        self._reported = PresenceReports()
         ue.serving = amf.plmn
 
     @property
@@ -39,16 +43,28 @@ class Registration(Association):
             "suppFeat": ALL_FEATURES,
             "accessType": "3GPP_ACCESS",
             "ratType": "NR",
-            "userLoc": self._location(),
+            "userLoc": location(self.ue.serving, self.tac),
             "servingPlmn": plmn_id(self.ue.serving),
             "uePolReq": self.ue.state_indication(),
         }
-        await super().create(defaults | self.amf.identity | attributes)
+        if self.am:  # It comes first (TS 23.502 4.2.2.2.2), and the UE registers without it too.
+            with suppress(NoAnswerError):
+                await self.am.create({})
+        try:
+            await super().create(defaults | self.amf.identity | attributes)
+        except NoAnswerError:
+            if self.am:
+                self.amf.background.start(self.am.deregister())
+            raise
+        if self.am and not self.uri:
+            await self.am.deregister()
         if self.terminations:
             self._obey_termination()
 
     async def deregister(self) -> Response | None:
         self.amf.release(self)
+        if self.am:
+            await self.am.deregister()
         return await self.amf.insist(Request("DELETE", self._resource()))
 
     def forget(self) -> None:
@@ -79,9 +95,12 @@ class Registration(Association):
 
     async def move(self, tac: str | None = None, plmn: Plmn | None = None) -> Response | None:
         """To another tracking area, to an equivalent PLMN, or both."""
-        old_tai, old_plmn = self._tai(), self.ue.serving
-        self.tac, self.ue.serving = tac or self.tac, plmn or old_plmn
-        changes = {"LOC_CH": self._tai() != old_tai, "PLMN_CH": self.ue.serving != old_plmn}
+        old_tac, old_plmn = self.tac, self.ue.serving
+        self.tac, self.ue.serving = tac or old_tac, plmn or old_plmn
+        has_moved = (self.tac, self.ue.serving) != (old_tac, old_plmn)
+        changes = {"LOC_CH": has_moved, "PLMN_CH": self.ue.serving != old_plmn}
+        if self.am:
+            await self.am.move(tac, plmn)
         return await self._report_changes(*(name for name in changes if changes[name]))
 
     async def change_groups(self, *group_ids: str) -> Response | None:
@@ -113,6 +132,8 @@ class Registration(Association):
         self.consumer = self.radio.amf = amf
         self.notification_uri = amf.listen(self)
         amf.admit(self)
+        if self.am:
+            await self.am.relocate(amf)
         update = {"notificationUri": self.notification_uri} | amf.identity | attributes
         return await self._report(**update)
 
@@ -166,7 +187,7 @@ class Registration(Association):
     def _values(self, triggers: set[str]) -> Json:
         values: Json = {}
         if "LOC_CH" in triggers:
-            values["userLoc"] = self._location()
+            values["userLoc"] = location(self.ue.serving, self.tac)
         if "PLMN_CH" in triggers:
             values["plmnId"] = plmn_id(self.ue.serving)
         if "CON_STATE_CH" in triggers:
@@ -174,30 +195,5 @@ class Registration(Association):
         return values
 
     def _presence_changes(self) -> Json | None:
-        """The states that the PCF has not been told; they then count as told."""
         areas = self.pras if "PRA_CH" in self.triggers else {}
-        told = self._reported
-        self._reported = {pra_id: (area, self._presence(area)) for pra_id, area in areas.items()}
-        return {
-            pra_id: {"praId": pra_id, "presenceState": state}
-            for pra_id, (area, state) in self._reported.items()
-            if told.get(pra_id) != (area, state)
-        } or None
-
-    def _presence(self, area: Json) -> str:
-        tais = area.get("trackingAreaList")
-        if not isinstance(tais, list):
-            return "UNKNOWN"
-        here = plmn_id(self.ue.serving), self.tac.lower()
-        inside = any(
-            isinstance(tai, dict) and (tai.get("plmnId"), str(tai.get("tac")).lower()) == here
-            for tai in tais
-        )
-        return "IN_AREA" if inside else "OUT_OF_AREA"
-
-    def _tai(self) -> Json:
-        return {"plmnId": plmn_id(self.ue.serving), "tac": self.tac}
-
-    def _location(self) -> Json:
-        cell = {"plmnId": plmn_id(self.ue.serving), "nrCellId": f"{self.tac:0>6}001"}
-        return {"nrLocation": {"tai": self._tai(), "ncgi": cell}}
+        return self._reported.changes(areas, self.ue.serving, self.tac)

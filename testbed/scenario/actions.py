@@ -55,7 +55,7 @@ class Actor:
 
     async def register(self, step: steps.Register) -> None:
         async def register() -> None:
-            created = await self.subscriber.register(**step.json_)
+            created = await self._create(step)
             if created.status != 201 and not step.may_fail:
                 cause = read_or_empty(created).get("cause")
                 answer = f"{created.status} {cause or ''}".strip()[:80]
@@ -85,7 +85,7 @@ class Actor:
         await self.subscriber.registration.deregister()
 
     async def read(self, _: None) -> None:
-        await self.subscriber.registration.read()
+        await self.subscriber.association.read()
 
     async def update(self, attributes: Json) -> None:
         await self.subscriber.registration.update(**attributes)
@@ -163,11 +163,11 @@ class Actor:
 
     async def redirect(self, operation: str) -> None:
         """The consumer's notification URI answers 307, and a second one of its own works."""
-        registration = self.subscriber.registration
+        association = self.subscriber.association
         suffix = "/terminate" if operation == "terminate" else "/update"
-        moved = Response(307, {"location": registration.consumer.listen(registration) + suffix})
-        old = split_uri(registration.notification_uri)[1] + suffix
-        mine = self.subscriber.only(operation, target=registration.amf.name)
+        moved = Response(307, {"location": association.consumer.listen(association) + suffix})
+        old = split_uri(association.notification_uri)[1] + suffix
+        mine = self.subscriber.only()
         fault = self._setup.faults.answer(lambda e: mine(e) and e.path == old, moved, times=None)
         self._faults.append(fault)
 
@@ -180,6 +180,9 @@ class Actor:
 
     async def settle(self, _: None) -> None:
         await self.subscriber.settle()
+
+    async def _create(self, step: steps.Register) -> Response:
+        return await self.subscriber.register(**step.json_)
 
     def _matcher(self, step: steps.Selection) -> Matcher:
         supi, role, home = self.subscriber.supi, self._setup.role, self._profile.home

@@ -9,14 +9,19 @@ from pydantic import Field
 from shared.documents import Document, DocumentError
 from shared.documents.errors import suggest
 from shared.documents.fields import Choice, Model, OneOrMany
-from testbed.scenario.steps import Provision, Step
-from testbed.scenario.terms import Level, Role
+from testbed.scenario.steps import AmRules, Expectation, Provision, Selection, Step
+from testbed.scenario.terms import AM_CHECKS, AM_FEATURES, Check, Level, Role, Service
 
 CATALOGUE = Path(__file__).with_name("catalogue")
 
 _NEED_REGISTRATION = {
     *("move", "go_idle", "connect", "relocate", "deregister", "read", "update"),
     *("request_policies", "uplink", "redirect", "push", "terminate", "resend"),
+}
+_FOR_AM_POLICY = {
+    *("register", "move", "relocate", "deregister", "read", "update", "push", "terminate"),
+    *("drop", "delay", "duplicate", "refuse", "redirect", "mend", "wait", "settle"),
+    *("expect", "expect_no", "given", "only_if"),
 }
 
 
@@ -31,18 +36,24 @@ class Policies(Model):
 
     home: Provision = Provision()
     visited: Provision = Provision()
+    am_policy: AmRules = ()
 
 
 class Scenario(Model):
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=60)
     title: str = Field(min_length=1)
     role: OneOrMany[Choice[Role]] = Field(min_length=1)
+    service: Choice[Service] = Service.UE_POLICY
     clause: str = "own scenario"
     level: Choice[Level] = Level.SHALL
     essential: bool = False
     ues: dict[str, UeTraits] = Field({})
     policy: Policies = Policies()
     steps: tuple[Step, ...] = Field(min_length=1)
+
+    @property
+    def is_am(self) -> bool:
+        return self.service is Service.AM_POLICY
 
     @property
     def cast(self) -> dict[str, UeTraits]:
@@ -96,8 +107,32 @@ def _errors(scenario: Scenario, document: Document) -> Iterable[DocumentError]:
             if needed not in done[ue]:
                 yield document.error(["steps", place], f"{step.name} needs {needed} before it")
         done[ue].add(step.name)
+        if cause := _misfit(step, scenario):
+            yield document.error(["steps", place], cause)
+    if scenario.policy.model_fields_set & (
+        {"home", "visited"} if scenario.is_am else {"am_policy"}
+    ):
+        yield document.error(["policy"], f"this is not for the service {scenario.service}")
     if not any(step.expect or step.expect_no for step in scenario.steps):
         yield document.error(["steps"], "nothing is expected, so the scenario could never fail")
+
+
+def _misfit(step: Step, scenario: Scenario) -> str | None:
+    """A step for the other service would do nothing, or could never fail."""
+    argument = step.argument
+    is_am = scenario.is_am and step.name in _FOR_AM_POLICY  # Unless it says which it is for.
+    if step.push:
+        is_am = bool(step.push.am_policy)
+        if is_am and step.push.model_fields_set != {"am_policy"}:
+            return "am_policy is pushed alone"
+    elif isinstance(argument, Expectation) and not (argument.message or argument.nas):
+        if not (argument.subscribed or argument.check is Check.DISTINCT_ASSOCIATIONS):
+            is_am = argument.check in AM_CHECKS or argument.feature in AM_FEATURES
+    elif (
+        isinstance(argument, Selection) and is_am and not (argument.message or "").startswith("AM ")
+    ):
+        return "name a message of AM policy, such as AM create"
+    return None if is_am == scenario.is_am else f"this is not for the service {scenario.service}"
 
 
 def _builds_on(step: Step, scenario: Scenario) -> Iterable[str]:

@@ -30,12 +30,13 @@ _NAS: dict[str, type[Message]] = {
 
 
 def is_addressed(selection: Selection, exchange: Exchange, role: Role) -> bool:
-    """By name and parties alone. A pair's target is the V-PCF, which the AMF faces."""
+    """By name and parties alone. A pair's target is the V-PCF. AM policy must be named."""
     source, target = (
         role.parties[0] if party == "target" else party
         for party in (selection.source, selection.to)
     )
-    return Match(selection.message, source, target)(exchange)
+    is_meant = bool(selection.message) or not exchange.is_am
+    return is_meant and Match(selection.message, source, target)(exchange)
 
 
 def selects(selection: Selection, exchange: Exchange, role: Role, home: Plmn) -> bool:

@@ -114,6 +114,7 @@ class Setup:
         build: Callable[[Transport, str], Amf]
         build = partial(kind, pcf=pcf, plmn=plmn, name=name, trace=self.trace)
         amf = await self.venue.serve(name, facing, place, build)
+        amf.opens_am_associations = kind is Amf  # A V-PCF asks home for no AM policy.
         amf.timeout = self.profile.patience
         amf.retry_delays = (0.25, 0.5)
         self._amfs.append(amf)

@@ -69,7 +69,10 @@ Times = Annotated[int | None, PlainValidator(_count_or_always)]
 Octet = Annotated[Int, Field(ge=0, le=0xFF)]
 Tac = Annotated[str, Field(pattern="^([0-9A-Fa-f]{4}|[0-9A-Fa-f]{6})$")]
 Party = Choice[Literal["target", "AMF", "new AMF", "V-PCF", "new V-PCF", "H-PCF"]]
-Trigger = Choice[Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]]
+_Trigger = Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]
+Trigger = Choice[_Trigger]
+_AmTrigger = Literal["ALLOWED_NSSAI_CH", "SMF_SELECT_CH", "TARGET_NSSAI"]
+AmRules = OneOrMany[dict[str, Any]]  # As under `am_policy` in a policy file.
 FeatureName = Choice[
     Literal[
         "PendingTransaction",
@@ -81,6 +84,11 @@ FeatureName = Choice[
         "ErrorResponse",
         "ES3XX",
         "ProSe",
+        "SliceSupport",
+        "UE-AMBR_Authorization",
+        "DNNReplacementControl",
+        "TargetNSSAI",
+        "FeatureRenegotiation",
     ]
 ]
 NasName = Choice[
@@ -114,6 +122,7 @@ class Register(Model):
 
 class Push(Provision):
     visited: bool = False
+    am_policy: AmRules = ()
     # The rest needs the scripted home.
     pti: Octet | None = None
     answers_request: bool = False
@@ -129,11 +138,11 @@ class Push(Provision):
 
     @property
     def is_scripted(self) -> bool:
-        return not self.model_fields_set <= {"sections", "triggers", "visited"}
+        return not self.model_fields_set <= {"sections", "triggers", "visited", "am_policy"}
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        given = self.sections, self.areas, self.n2_pc5
+        given = self.sections, self.areas, self.n2_pc5, self.am_policy
         if not any(given) and self.triggers is None and self.provisioning_reject is None:
             raise ValueError("there is nothing to push; give sections or triggers")
         if self.visited and self.is_scripted:
@@ -204,7 +213,7 @@ class Expectation(Selection):
     """A check by its name, a state, or a message since the last step that did something."""
 
     check: Choice[Check] | None = None
-    subscribed: OneOrMany[Trigger] = ()
+    subscribed: OneOrMany[Choice[Literal[_Trigger, _AmTrigger]]] = ()
     feature: FeatureName | None = None
     holds: tuple[Upsc, ...] | None = None
     status: OneOrMany[Annotated[Int, Field(ge=200, le=599)]] = ()

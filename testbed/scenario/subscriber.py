@@ -12,7 +12,9 @@ from shared.nas import codec
 from shared.nas.messages import PCF_PTIS, DeliveryResult, ManageUePolicyCommand, Sublist
 from shared.nas.octets import EncodeError
 from shared.sbi.message import NoAnswerError, Response
+from testbed.peers.am_registration import AmRegistration
 from testbed.peers.amf import Amf
+from testbed.peers.consumer import Association
 from testbed.peers.home import HomeAssociation
 from testbed.peers.radio import Reach
 from testbed.peers.registration import Registration
@@ -45,6 +47,7 @@ class Subscriber:
         self.trace = Trace()
         self._amf = amf
         self._registration: Registration | None = None
+        self._am: AmRegistration | None = None
         self._policies: dict[bool, Json] = {False: {}, True: {}}  # By whether it is visited.
         self._sections: dict[bool, dict[int, Json]] = {False: {}, True: {}}
         self._reach = Reach.CONNECTED  # At the next registration.
@@ -77,8 +80,21 @@ class Subscriber:
         """Return the answer to the create, which has these attributes too. Raises NoAnswerError."""
         attributes = {"suppFeat": _FEATURES} | attributes
         self._registration = await self._amf.register(self.ue, reach=self._reach, **attributes)
-        self._reach = Reach.CONNECTED
+        self._reach, self._am = Reach.CONNECTED, self._registration.am
         return self._registration.created
+
+    async def register_for_am_policy(self, **attributes: Any) -> Response:
+        """Like `register`, at an AMF that asks for no UE policy."""
+        self._am = AmRegistration(self._amf, self.ue, "000001")
+        await self._am.create(attributes)
+        return self._am.created
+
+    async def set_am_policy(self, rules: Iterable[Json]) -> None:
+        """At the PCF that this UE's AMF asks. Raises NotPossibleError for a target."""
+        await self._change_policy((), self._is_roaming, {"am_policy": list(rules)})
+
+    async def terminate_am_policy(self) -> None:
+        await self._admin(self._is_roaming, "DELETE", "/association")
 
     async def push(self, sections: Sections = (), *, visited: bool = False, **keys: Any) -> None:
         """Add, replace or delete sections, and replace the other keys that are given."""
@@ -114,6 +130,8 @@ class Subscriber:
         """Deregister if need be, and take back the policy. The PCF is left as it was found."""
         if self._is_registered:
             await self.registration.deregister()
+        if self._am:
+            await self._am.deregister()
         with suppress(TimeoutError):  # The V-PCF may delete at home after it has answered.
             await self.until(self._is_gone, self.setup.profile.quiet)
         for visited, policy in self._policies.items():
@@ -126,6 +144,18 @@ class Subscriber:
         if not (self._registration and self._registration.uri):
             raise NotReachedError("the PCF has created no association")
         return self._registration
+
+    @property
+    def am(self) -> AmRegistration:
+        """Its `policy` is the AM policy that the AMF holds."""
+        if not (self._am and self._am.uri):
+            raise NotReachedError("the PCF has created no AM policy association")
+        return self._am
+
+    @property
+    def association(self) -> Association:
+        """That of UE policy, unless the UE has registered for AM policy alone."""
+        return self.am if self._am and not self._registration else self.registration
 
     def only(self, name: str | None = None, **criteria: str) -> Match:
         """For `setup.faults`: this UE's exchanges of that name."""
@@ -219,6 +249,10 @@ class Subscriber:
     def _is_registered(self) -> bool:
         registration = self._registration
         return bool(registration and registration.uri and registration.radio.registered)
+
+    @property
+    def _is_roaming(self) -> bool:
+        return self._amf is not self.setup.home_amf
 
     @property
     def _size_limit(self) -> int:

@@ -22,6 +22,13 @@ class Level(StrEnum):
     CONVENTION = "convention"  # Our own choice, where the specification is silent.
 
 
+class Service(StrEnum):
+    """What a scenario is about."""
+
+    UE_POLICY = "UE policy"
+    AM_POLICY = "AM policy"
+
+
 class Check(StrEnum):
     """What a scenario can expect by name. docs/trials.md describes each."""
 
@@ -46,6 +53,21 @@ class Check(StrEnum):
     HOME_RESENDS_FIRST = "home resends first"
     SUPERVISION_STOPPED = "supervision stopped"
     FIVE_TRANSMISSIONS = "five transmissions"
+    VALID_TRIGGERS = "valid triggers"
+    VALID_SERVICE_AREA = "valid service area"
+    AGREED_FEATURES_ONLY = "agreed features only"
+
+
+AM_CHECKS = (Check.VALID_TRIGGERS, Check.VALID_SERVICE_AREA, Check.AGREED_FEATURES_ONLY)
+
+# Those of TS 29.507 table 5.8-1 that a scenario can ask for.
+AM_FEATURES = {
+    "SliceSupport": 0x1,
+    "UE-AMBR_Authorization": 0x4,
+    "DNNReplacementControl": 0x8,
+    "TargetNSSAI": 0x800,
+    "FeatureRenegotiation": 0x2000,
+}
 
 
 class SetupError(Exception):

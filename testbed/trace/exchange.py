@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from shared.nas import codec
 from shared.nas.messages import Message
@@ -30,15 +30,18 @@ class Operation(StrEnum):
 
 
 _NPCF = tuple(Operation)[:6]
-NAMES = {*Operation, *(f"{point} {each}" for point in ("N15", "N24") for each in _NPCF)}
+NAMES = {*Operation, *(f"{point} {each}" for point in ("N15", "N24", "AM") for each in _NPCF)}
 
 POLICIES = "/npcf-ue-policy-control/v1/policies"
+AM_POLICIES = "/npcf-am-policy-control/v1/policies"
+AM_CALLBACK = "/callbacks/am-policy"  # At a simulated AMF.
+_COLLECTION = f"({POLICIES}|{AM_POLICIES})"
 _MESSAGES = "/namf-comm/v1/ue-contexts/[^/]+/n1-n2-messages"
 _RESOURCES = [
-    ("POST", re.compile(f"{POLICIES}$"), Operation.CREATE),
-    ("GET", re.compile(f"{POLICIES}/[^/]+$"), Operation.READ),
-    ("DELETE", re.compile(f"{POLICIES}/[^/]+$"), Operation.DELETE),
-    ("POST", re.compile(f"{POLICIES}/[^/]+/update$"), Operation.UPDATE),
+    ("POST", re.compile(f"{_COLLECTION}$"), Operation.CREATE),
+    ("GET", re.compile(f"{_COLLECTION}/[^/]+$"), Operation.READ),
+    ("DELETE", re.compile(f"{_COLLECTION}/[^/]+$"), Operation.DELETE),
+    ("POST", re.compile(f"{_COLLECTION}/[^/]+/update$"), Operation.UPDATE),
     ("POST", re.compile(f"{_MESSAGES}$"), Operation.TRANSFER),
     ("POST", re.compile(f"{_MESSAGES}/subscriptions$"), Operation.SUBSCRIBE),
     ("DELETE", re.compile(f"{_MESSAGES}/subscriptions/[^/]+$"), Operation.UNSUBSCRIBE),
@@ -74,16 +77,22 @@ class Exchange:
             return Operation.N1_NOTIFY
         if "n1n2MsgDataUri" in self.json:
             return Operation.TRANSFER_FAILURE
-        if "/npcf-am-policy-control/" in f"{self.path} {self.json.get('resourceUri')}":
-            return Operation.OTHER
         suffixes = {"update": Operation.NOTIFY, "terminate": Operation.TERMINATE}
         return suffixes.get(self.path.rpartition("/")[2], Operation.OTHER)
 
-    @property
+    @cached_property
+    def is_am(self) -> bool:
+        """Whether it is of Npcf_AMPolicyControl, which has the same operations as UE policy."""
+        uris = f"{self.path} {self.json.get('resourceUri')}"
+        return AM_POLICIES in uris or AM_CALLBACK in self.path
+
+    @cached_property
     def name(self) -> str:
-        """Such as `N24 create` or `N1N2MessageTransfer`. N15 has a party with AMF in its name."""
+        """Such as `N24 create` or `AM create`. N15 has a party with AMF in its name."""
         if self.operation not in _NPCF:
             return self.operation.value
+        if self.is_am:
+            return f"AM {self.operation}"
         point = "N15" if "AMF" in f"{self.source} {self.target}".upper() else "N24"
         return f"{point} {self.operation}"
 
@@ -131,7 +140,7 @@ class Exchange:
 class Match:
     """Selects exchanges. What is left out matches all."""
 
-    name: str | None = None  # An Operation, or an exchange's name.
+    name: str | None = None  # An exchange's name, or an Operation that is not of AM policy.
     source: str | None = None
     target: str | None = None
     supi: str | None = None
@@ -146,7 +155,7 @@ class Match:
             self.source in (None, exchange.source)
             and self.target in (None, exchange.target)
             and self.supi in (None, exchange.supi)
-            and self.name in (None, exchange.operation, exchange.name)
+            and self.name in (None, exchange.name, None if exchange.is_am else exchange.operation)
             and (self.having is None or self.having in exchange.json)
         )
 
@@ -168,6 +177,7 @@ def carried_nas(body: Body) -> bytes | None:
     return None
 
 
+@lru_cache(maxsize=256)  # A trial reads each message many times.
 def decode_or_none(octets: bytes | None) -> Message | None:
     try:
         return None if octets is None else codec.decode(octets)

@@ -28,6 +28,10 @@ _RADIO = 20  # Between a UE and its AMF, where labels are short.
 _MOST_LISTED = 12
 _MOST_QUOTED = 80
 _ORDER = ("UE", "AMF", "V-PCF", "H-PCF")
+_AM_POLICY = (
+    *("servAreaRes", "wlServAreaRes", "targetRfsp", "ueSliceMbrs", "smfSelInfo"),
+    *("snssaiReplInfos", "sliceUsgCtrlInfoSets", "asTimeDisParam", "pcfUeInfo", "chfInfo"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +93,8 @@ class Narrator:
                     yield _Arrow(at, *ends, "no answer", notes, ".", arrives=False)
                 case Answered(at, exchange, response) if response:
                     notes = self._notes(exchange, read_or_empty(response))
-                    label = f"{response.status} {exchange.operation.removeprefix('N1N2Message')}"
+                    name = exchange.name if exchange.is_am else exchange.operation
+                    label = f"{response.status} {name.removeprefix('N1N2Message')}"
                     yield _Arrow(at, exchange.target, exchange.source, label, notes, ".")
                 case OverTheAir(at, source, target, supi, nas):
                     name, *_ = self._nas(nas, supi, n24=False)
@@ -101,12 +106,16 @@ class Narrator:
         if not (self._brief and response and response.ok) or exchange.fault or exchange.interim:
             return False
         tells = carried_nas(body) is not None or any(_attributes(body))
+        if exchange.is_am:  # To get back what was sent is no news.
+            policy = {k: v for k, v in body.json.items() if k not in ("suppFeat", "resourceUri")}
+            return not tells and all(exchange.json.get(k) == v for k, v in policy.items())
         return not tells and exchange.operation is not Operation.CREATE
 
     def _notes(self, exchange: Exchange, body: Body) -> list[str]:
         nas = carried_nas(body)
         notes = [] if nas is None else self._nas(nas, exchange.supi, exchange.name[:3] == "N24")
-        return [*notes, *_attributes(body)]
+        is_folded = self._is_folded(exchange) and exchange.operation is Operation.CREATE
+        return [*notes, *_attributes(body), *(() if is_folded else _am_policy(body))]
 
     def _nas(self, octets: bytes, supi: str | None, n24: bool) -> list[str]:
         """The message's name, its PTIs, and a line for each PLMN."""
@@ -232,6 +241,15 @@ def _attributes(body: Body) -> Iterator[str]:
         yield "N2 PC5 policy"
 
 
+def _am_policy(body: Body) -> Iterator[str]:
+    if "rfsp" in body.json:
+        yield f"rfsp {_quoted(body.get('rfsp'))}"
+    if "ueAmbr" in body.json:
+        up, down = (_quoted(body.get("ueAmbr", way)) for way in ("uplink", "downlink"))
+        yield f"ueAmbr {up} up, {down} down"
+    yield from (name for name in _AM_POLICY if name in body.json)
+
+
 def rank(party: str) -> int:
     return next((place for place, role in enumerate(_ORDER) if role in party), len(_ORDER))
 
@@ -258,6 +276,3 @@ def _plain(text: str) -> str:
 
 def _put(row: str, column: int, text: str) -> str:
     return (row[:column] + text + row[column + len(text) :])[: len(row)]
-
-
-_Narrator, _rank, _contents = Narrator, rank, contents  # As testbed.evidence imports them.

@@ -28,8 +28,17 @@ def assumptions(profile: Profile, roles: Sequence[Role]) -> dict[str, str]:
     }
 
 
-def briefing(profile: Profile) -> list[tuple[str, str]]:
+def briefing(profile: Profile, *, am_only: bool = False) -> list[tuple[str, str]]:
     """What to configure on the target."""
+    rows = _for_ue_policy(profile)
+    if not am_only:
+        return rows
+    partner = [("roaming partner", f"{profile.home} (--home)")] * (profile.role is Role.VPCF)
+    plmn, *others = (row for row in rows if row[0] in ("its PLMN", "roamers", "subscribers", "AMF"))
+    return [plmn, *partner, *others, ("policy", "any, or none")]
+
+
+def _for_ue_policy(profile: Profile) -> list[tuple[str, str]]:
     supis = ", ".join("..".join(dict.fromkeys(each)) for each in profile.supi_ranges)
     ports = [profile.address(place).port for place in range(3)]
     home, amf, new = (

@@ -7,11 +7,12 @@ from contextlib import suppress
 from shared.sbi.message import NoAnswerError
 from testbed.openapi import OpenApi
 from testbed.scenario.actions import Actor
+from testbed.scenario.am_actions import AmActor
 from testbed.scenario.files import Scenario
 from testbed.scenario.setup import Setup
 from testbed.scenario.steps import Expectation, Step
 from testbed.scenario.subscriber import Subscriber
-from testbed.scenario.terms import Level, NotPossibleError, NotReachedError
+from testbed.scenario.terms import Level, NotPossibleError, NotReachedError, Role
 from testbed.trace.exchange import Exchange
 from testbed.trace.record import Trace
 from testbed.trial import rules, sbi_rules
@@ -47,7 +48,9 @@ async def play(
     binds = setup.profile.conventions or not setup.profile.target
     # Validation is slow, and must not hold up the answers in other cases.
     broken = await asyncio.to_thread(
-        lambda: [finding for each in case.cast for finding in _broken_rules(each, openapi)]
+        lambda: [
+            finding for each in case.cast for finding in _broken_rules(each, scenario, openapi)
+        ]
     )
     if broken or (case.findings and (binds or scenario.level is not Level.CONVENTION)):
         verdict, reason = Verdict.FAIL, ""
@@ -93,9 +96,12 @@ class _Case:
             raise NotPossibleError(
                 "the profile lacks a SUPI for it: see --supis and --unknown-supi"
             )
+        is_am = self._scenario.is_am
         for (name, traits), supi in zip(self._scenario.cast.items(), supis, strict=True):
-            subscriber = self._setup.subscriber(supi, andsp=traits.andsp, roaming=traits.roaming)
-            self._actors[name] = Actor(subscriber)
+            # An H-PCF gives AM policy only to subscribers at home.
+            roaming = traits.roaming and not (is_am and self._setup.role is Role.HPCF)
+            subscriber = self._setup.subscriber(supi, andsp=traits.andsp, roaming=roaming)
+            self._actors[name] = (AmActor if is_am else Actor)(subscriber)
             await self._actors[name].prepare(self._scenario.policy)
         for step in self._scenario.steps:
             actor = self._actors[step.ue or next(iter(self._actors))]
@@ -153,18 +159,19 @@ async def _lasting(
     return breaches()
 
 
-def _broken_rules(subscriber: Subscriber, openapi: OpenApi | None) -> Iterator[Finding]:
-    story = Story(subscriber.trace, subscriber.setup.profile)
-    for rule, clause in _RULES.items():
+def _broken_rules(
+    subscriber: Subscriber, scenario: Scenario, openapi: OpenApi | None
+) -> Iterator[Finding]:
+    story = Story(subscriber.trace, subscriber.setup.profile, is_am=scenario.is_am)
+    annexes = "TS 29.507 annex A" if story.is_am else "TS 29.525 annex A, TS 29.518 annex A"
+    for rule, clause in (sbi_rules.AM_RULES if story.is_am else _RULES).items():
         for breach in list(rule(story))[:_MOST_FINDINGS]:
             yield Finding(clause, Level.SHALL, *breach)
     if openapi:
         faults = {f: e for e in story.exchanges for f in _schema_faults(openapi, e, story.judged)}
         for fault, exchange in faults.items():
             expected = "a message as the OpenAPI files describe it"
-            yield Finding(
-                "TS 29.525 annex A, TS 29.518 annex A", Level.SHALL, expected, fault, exchange
-            )
+            yield Finding(annexes, Level.SHALL, expected, fault, exchange)
 
 
 def _schema_faults(openapi: OpenApi, exchange: Exchange, judged: Sequence[str]) -> Iterator[str]:

@@ -7,10 +7,9 @@ from testbed.peers.party import feature_mask
 from testbed.scenario.selection import fits, in_words, is_addressed, selects
 from testbed.scenario.steps import Expectation
 from testbed.scenario.subscriber import Subscriber
-from testbed.scenario.terms import Check
+from testbed.scenario.terms import AM_FEATURES, Check
 from testbed.trace.exchange import Exchange
-from testbed.trial import wording
-from testbed.trial.checks import CHECKS
+from testbed.trial import am_checks, checks, wording
 from testbed.trial.story import Story
 from testbed.trial.wording import Breach
 
@@ -22,13 +21,15 @@ def unmet(
     if wanted.check is Check.DISTINCT_ASSOCIATIONS:
         return _shared_associations(cast)
     if wanted.check:
-        return list(CHECKS[wanted.check](Story(subscriber.trace, subscriber.setup.profile)))
+        is_am = wanted.check in am_checks.CHECKS
+        check = (am_checks if is_am else checks).CHECKS[wanted.check]
+        return list(check(Story(subscriber.trace, subscriber.setup.profile, is_am=is_am)))
     if wanted.feature:
-        return _missing_feature(Feature[wanted.feature], subscriber)
+        return _missing_feature(wanted.feature, subscriber)
     recent = list(subscriber.trace)[since:]
-    cause = recent[0] if recent else None
+    cause = min(recent, key=lambda each: each.is_am, default=None)  # UE policy's first, if any.
     if wanted.subscribed:
-        triggers = subscriber.registration.triggers
+        triggers = subscriber.association.triggers
         expected = f"{', '.join(wanted.subscribed)} among the triggers"
         seen = ", ".join(sorted(triggers)) or "no triggers"
         return [] if triggers.issuperset(wanted.subscribed) else [Breach(expected, seen, cause)]
@@ -61,11 +62,12 @@ def matching(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Ex
     ]
 
 
-def _missing_feature(feature: Feature, subscriber: Subscriber) -> list[Breach]:
+def _missing_feature(name: str, subscriber: Subscriber) -> list[Breach]:
     """It must be agreed on N15 and on N24, as far as the set-up has them."""
+    feature = AM_FEATURES.get(name) or Feature[name]
     return [
-        Breach(f"the feature {feature.name}", f"not agreed in the {create.name}", create)
-        for create in subscriber.trace.find("create")
+        Breach(f"the feature {name}", f"not agreed in the {create.name}", create)
+        for create in subscriber.trace.find("AM create" if name in AM_FEATURES else "create")
         if create.status == 201 and not feature_mask(create.response_json.get("suppFeat")) & feature
     ]
 
@@ -75,11 +77,11 @@ def _shared_associations(cast: Sequence[Subscriber]) -> list[Breach]:
     return [
         Breach(
             "an association of its own for each UE",
-            f"{wording.quoted(each.registration.uri)} for two",
-            each.trace.find("create")[0],
+            f"{wording.quoted(each.association.uri)} for two",
+            (each.trace.find("create") or each.trace.find("AM create"))[0],
         )
         for each in cast
-        if owners.setdefault(each.registration.uri, each) is not each
+        if owners.setdefault(each.association.uri, each) is not each
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from shared.api.ue_policy import Feature
 from testbed.peers.party import feature_mask
 from testbed.trace.bodies import read_or_empty
-from testbed.trace.exchange import POLICIES, Exchange, Operation, split_uri
+from testbed.trace.exchange import AM_POLICIES, POLICIES, Exchange, Operation, split_uri
 from testbed.trial import wording
 from testbed.trial.rules import Rule
 from testbed.trial.story import Story
@@ -43,11 +43,12 @@ def success_statuses(story: Story) -> Iterator[Breach]:
 
 
 def created_resources(story: Story) -> Iterator[Breach]:
+    collection = AM_POLICIES if story.is_am else POLICIES
     for exchange in _creates(story):
         location = _location(exchange)
         origin, path = split_uri(location)
-        if not origin or not path.partition(f"{POLICIES}/")[2]:
-            expected = f"Location: {{apiRoot}}{POLICIES}/{{polAssoId}}"
+        if not origin or not path.partition(f"{collection}/")[2]:
+            expected = f"Location: {{apiRoot}}{collection}/{{polAssoId}}"
             yield Breach(expected, wording.quoted(location or None), exchange)
         offered, agreed = exchange.json.get("suppFeat"), exchange.response_json.get("suppFeat")
         if not isinstance(agreed, str) or feature_mask(agreed) & ~feature_mask(offered):
@@ -113,4 +114,10 @@ RULES: dict[Rule, str] = {
     created_resources: "TS 29.525 4.2.2.1",
     own_resource_uris: "TS 29.525 5.6.2",
     agreed_triggers: "TS 29.525 4.2.3.2",
+}
+AM_RULES: dict[Rule, str] = {
+    well_formed_requests: "TS 29.507 5.6",
+    success_statuses: "TS 29.507 5.3 and 5.5",
+    created_resources: "TS 29.507 4.2.2.1",
+    own_resource_uris: "TS 29.507 5.6.2",
 }

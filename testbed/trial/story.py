@@ -87,10 +87,13 @@ class Order:
 
 
 class Story:
-    def __init__(self, trace: Trace, profile: Profile) -> None:
+    """Of UE policy or, with `is_am`, of AM policy. Neither is judged by the other's rules."""
+
+    def __init__(self, trace: Trace, profile: Profile, *, is_am: bool = False) -> None:
+        self.is_am = is_am
         self.profile = profile
         self.judged = (profile.role or Role.PAIR).parties
-        self.exchanges = list(trace)
+        self.exchanges = [each for each in trace if each.is_am == is_am]
         self.said: list[Said] = []
         self.on_n24: list[Sending] = []
         self.transfers: list[Sending] = []
@@ -98,7 +101,9 @@ class Story:
         self.strays: list[tuple[Said, object]] = []  # PTIs on N24 that no command of home's had.
         self._ties = PtiTies()
         for place, event in enumerate(trace.events):
-            if isinstance(event, OverTheAir) or self._is_left_over(event.exchange):
+            if isinstance(event, OverTheAir) or event.exchange.is_am != is_am:
+                continue
+            if self._is_left_over(event.exchange):
                 continue
             if isinstance(event, Sent):
                 self._read(_said(event.exchange, True, event.exchange.body, event.at, place))

@@ -120,6 +120,7 @@ scenarios:
     steps:
       - register
       - given: result reported
+      - settle  # A repeat that crosses the result's 200 needs no second result.
       - resend
       - expect: {message: N24 update, nas: complete}
       - expect_no: {message: N1N2MessageTransfer, sections: 1}

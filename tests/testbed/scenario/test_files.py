@@ -66,9 +66,10 @@ def test_a_message_from_before_the_last_action_does_not_count():
     assert trial(among=scenarios(HEAD + steps)).verdict == "fail"
 
 
-def test_the_manuals_scenario_passes():
-    [text] = re.findall(r"```yaml\n(# lost-answer.yaml.*?)```", MANUAL, re.DOTALL)
-    assert having(trial(among=scenarios(text)), "pass") == {"lost-answer"}
+@pytest.mark.parametrize("name", ["lost-answer", "cap"])
+def test_the_manuals_scenarios_pass(name):
+    [text] = re.findall(rf"```yaml\n(# {name}.yaml.*?)```", MANUAL, re.DOTALL)
+    assert having(trial(among=scenarios(text)), "pass") == {name}
 
 
 def test_the_manual_names_every_step_and_check():

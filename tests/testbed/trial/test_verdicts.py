@@ -31,7 +31,7 @@ def test_our_own_services_pass_every_case():
 def test_they_pass_with_other_networks_limits_and_a_single_supi(keys):
     result = trial(**keys)
     assert having(result, "fail") == having(result, "inconclusive") == set(), told(result)
-    assert having(result, "not applicable") <= {"create-two"}, told(result)
+    assert having(result, "not applicable") <= {"create-two", "am-create-two"}, told(result)
 
 
 def test_the_catalogue_covers_each_relay_rule_and_each_operation():
