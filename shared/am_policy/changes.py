@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from shared.am_policy.decision import Decision
-from shared.am_policy.state import AmAssociation, Path
+from shared.am_policy.state import AmAssociation
 from shared.api.am_policy import snssai_of
 from shared.api.common import Json
 from shared.association import triggers
+from shared.association.state import Path, Subscriptions
 
 # These change member by member. All else is given whole.
 _CONTAINERS = frozenset(
@@ -24,6 +25,7 @@ _MERGED = {
     "pras": (),
     "smfSelInfo": ("dnns",),
 }
+_GIVEN_ANEW = (("asTimeDisParam",), ("pcfUeInfo", "matchPdus"))
 _RFSP: set[Path] = {("rfsp",), ("rfspValTime",)}
 
 
@@ -37,18 +39,19 @@ def paths_of(policy: Json) -> list[Path]:
 
 
 def is_held(association: AmAssociation, decision: Decision) -> bool:
-    return association.provided == decision.policy and association.told == decision.subscriptions
+    """As far as it can be for now."""
+    held = association.provided, association.told
+    return held == _next(association, decision, association.doubted)
 
 
-def tell(association: AmAssociation, decision: Decision) -> Changes:
+def tell(association: AmAssociation, decision: Decision, doubted: list[Path]) -> Changes:
     """What differs or is in doubt. The caller must send it. More may be left to tell after it."""
     before = dict(_items(association.policy))
-    _move_towards(association, decision)
+    _move_to(association, *_next(association, decision, doubted))
     policy = association.policy
     after = dict(_items(policy))
     paths = {path for path in before | after if before.get(path) != after.get(path)}
-    doubted, association.doubted = set(association.doubted), []
-    paths |= doubted
+    paths.update(doubted)
     if paths & _RFSP:  # A validity time is that of the index beside it.
         paths |= _RFSP & after.keys()
     attributes: Json = {}
@@ -62,22 +65,38 @@ def tell(association: AmAssociation, decision: Decision) -> Changes:
     return Changes(attributes, sorted(paths))
 
 
-def _move_towards(association: AmAssociation, decision: Decision) -> None:
-    """What must lose a member that has no null is removed now, and given anew the next time."""
-    held, policy = association.provided, dict(decision.policy)
-    if _is_stuck("asTimeDisParam", held.get("asTimeDisParam"), policy.get("asTimeDisParam")):
-        del policy["asTimeDisParam"]
-    if _is_stuck("pcfUeInfo", held.get("pcfUeInfo"), policy.get("pcfUeInfo")):
-        del policy["pcfUeInfo"], policy["matchPdus"]
-    old, wanted = association.told.pras, decision.subscriptions
-    pras = {i: area for i, area in wanted.pras.items() if not _is_stuck("pras", old.get(i), area)}
+def _next(
+    association: AmAssociation, decision: Decision, doubted: list[Path]
+) -> tuple[Json, Subscriptions]:
+    """What must lose a member that has no null is removed, and given anew once that is taken."""
+    unconfirmed = {*doubted, *association.notified}
+
+    def must_go(path: Path, old: Any, new: Any) -> bool:
+        return path in unconfirmed if old is None else _is_stuck(path[0], old, new)
+
+    held, wanted = association.provided, decision.subscriptions
+    going = {
+        name
+        for first, *others in _GIVEN_ANEW
+        if must_go((first,), held.get(first), decision.policy.get(first))
+        for name in (first, *others)
+    }
+    policy = {name: value for name, value in decision.policy.items() if name not in going}
+    old = association.told.pras
+    pras = {
+        i: area for i, area in wanted.pras.items() if not must_go(("pras", i), old.get(i), area)
+    }
+    return policy, triggers.subscriptions(wanted.triggers, pras)
+
+
+def _move_to(association: AmAssociation, policy: Json, told: Subscriptions) -> None:
     association.presence = {
         pra_id: status
         for pra_id, status in association.presence.items()
-        if pras and old.get(pra_id) == pras.get(pra_id)
+        if told.pras and association.told.pras.get(pra_id) == told.pras.get(pra_id)
     }
-    association.assumed_in = [i for i in association.assumed_in if i in pras]
-    association.provided, association.told = policy, triggers.subscriptions(wanted.triggers, pras)
+    association.assumed_in = [i for i in association.assumed_in if i in told.pras]
+    association.provided, association.told = policy, told
 
 
 def _is_stuck(attribute: str, old: Any, new: Any) -> bool:

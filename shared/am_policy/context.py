@@ -1,6 +1,6 @@
 """What the AMF tells us of a UE after the create (TS 29.507 4.2.3.1, B.3.4.1)."""
 
-from shared.am_policy import flavors
+from shared.am_policy import features, flavors
 from shared.am_policy.state import AmAssociation, AmStep
 from shared.api import bodies
 from shared.api.am_policy import (
@@ -44,6 +44,7 @@ _EMPTIED_BY: dict[str, str] = {
     Trigger.PENDING_NSSAI_CH: "pendingNssai",
     Trigger.NWDAF_DATA_CH: "nwdafDatas",
 }
+_PASSING = _EMPTIED_BY | {Trigger.TARGET_NSSAI: "targetSnssais"}
 _NSSAI_OF_ACCESS = {
     "3GPP_ACCESS": ("allowedSnssais", "partAllowedNssai"),
     "NON_3GPP_ACCESS": ("n3gAllowedSnssais",),
@@ -89,6 +90,14 @@ def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpd
     if update.notificationUri or _given(update, *_ALTERNATES):
         uris = notification_uris(step, association.id, association.request)
         notify.relocate(step, association, uris)
+
+
+def on_renegotiation(association: AmAssociation, supp_feat: str) -> None:
+    """What the new AMF cannot report on would otherwise hold for ever."""
+    barred = features.barred(association.features)
+    stale = (name for trigger, name in _PASSING.items() if trigger in barred)
+    changes = dict.fromkeys(stale) | {"suppFeat": supp_feat}
+    association.request = association.request.model_copy(update=changes)
 
 
 def apply_immediate_report(step: AmStep, association: AmAssociation, response: Response) -> None:

@@ -35,7 +35,7 @@ class Decision(NamedTuple):
     ruling: Ruling
 
 
-def decide(step: AmStep, association: AmAssociation) -> Decision:
+def decide(step: AmStep, association: AmAssociation, *, asks_for_target: bool = False) -> Decision:
     finding, request = facts.find(step, association), association.request
     ruling, barred = finding.ruling, features.barred(association.features)
     policy = _authorised(request, ruling) | _for_slices(association, finding)
@@ -48,7 +48,9 @@ def decide(step: AmStep, association: AmAssociation) -> Decision:
     wanted -= barred
     if Trigger.SMF_SELECT_CH in wanted:  # 4.2.3.2, note 3
         wanted.add(Trigger.ALLOWED_NSSAI_CH)
-    if Trigger.TARGET_NSSAI in wanted and request.targetSnssais:
+    # Once given, that index is kept up, since it cannot be taken back.
+    has_target = asks_for_target or "targetRfsp" in association.provided
+    if request.targetSnssais and (has_target or Trigger.TARGET_NSSAI in wanted):
         policy |= present(targetRfsp=ruling.values.target_rfsp or policy.get("rfsp"))
     policy = {name: value for name, value in policy.items() if name not in barred}
     wanted |= flavors.further_triggers(step.settings, policy)

@@ -11,7 +11,7 @@ from shared.api.am_policy import (
     PolicyAssociationUpdateRequest,
     Trigger,
 )
-from shared.association import lifetime, notify
+from shared.association import doubts, lifetime, notify
 from shared.plmn import Plmn
 from shared.runtime import outbox
 from shared.runtime.procedures import Procedures, S
@@ -137,8 +137,7 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
     ) -> None:
         notify.on_answer(step, association, request, response)
         lifetime.on_answer(step, association, request, response)
-        if request.operation == notify.TRIGGERS:
-            provisioning.on_notified(association, is_taken=bool(response and response.ok))
+        doubts.on_answer(association, request, response)
         if response and response.status == 200 and association.features & Feature.ImmediateReport:
             context.apply_immediate_report(step, association, response)
 
@@ -194,5 +193,5 @@ def _renegotiate(
     if not (agreed | association.features) & Feature.FeatureRenegotiation:
         return False
     association.features = agreed
-    association.request = association.request.model_copy(update={"suppFeat": update.suppFeat})
+    context.on_renegotiation(association, update.suppFeat)
     return True

@@ -4,14 +4,13 @@ An answer may be lost, and a notification may cross an update. What the AMF migh
 is doubted, and said again.
 """
 
-from collections.abc import Iterable
-
 from shared.am_policy import changes, features, subscription
 from shared.am_policy.decision import Decision, decide, select_dnn
-from shared.am_policy.state import AmAssociation, AmStep, Path
+from shared.am_policy.state import AmAssociation, AmStep
 from shared.api.am_policy import PolicyAssociationUpdateRequest
 from shared.api.common import Json
-from shared.association import notify, triggers
+from shared.association import doubts, notify
+from shared.association.state import Path
 from shared.runtime import outbox
 
 HEAD_START = 0.25  # For an answer of ours, so that the next notification does not overtake it.
@@ -40,31 +39,26 @@ def for_update(
     renegotiated: bool,
 ) -> Json:
     """4.2.3.1 and 4.2.3.4."""
-    decision, barred = decide(step, association), features.barred(association.features)
+    decision = decide(step, association, asks_for_target=bool(update.targetSnssais))
+    barred = features.barred(association.features)
     notification = notify.pending(step, association, notify.TRIGGERS)
     if notification and not notification.flight:  # The answer can say it sooner.
         outbox.withdraw(step, notification)
-        on_notified(association, is_taken=False)
-    triggers.on_update(step, association, update)
-    if association.restate:
-        _doubt(association, association.answered)
-    _doubt(association, _asked_for(update, decision))
+    doubts.on_update(step, association, update)
+    doubts.add(association, _asked_for(update, decision))
     if renegotiated:
-        _doubt(association, changes.paths_of(association.policy))
-        association.provided = {}
-    association.doubted = [path for path in association.doubted if path[0] not in barred]
-    attributes, paths = changes.tell(association, decision)
+        doubts.add(association, changes.paths_of(association.policy))
+        doubts.add(association, changes.paths_of(decision.policy))
+        association.provided = decision.policy
+    doubted = [path for path in doubts.take(step, association) if path[0] not in barred]
+    attributes, association.last_changes = changes.tell(association, decision, doubted)
     crossing = {path[0] for path in association.notified}
-    _doubt(association, (path for path in paths if path[0] in crossing))
-    association.answered = paths
-    association.stalled = association.restate = False
+    doubts.add(association, (path for path in association.last_changes if path[0] in crossing))
     if update.smfSelInfo and "smfSelInfo" not in barred:
         conditions = attributes.get("smfSelInfo", {})
         if conditions is None:  # One attribute cannot both hold the DNN and be null.
             conditions = {"unsuppDnn": False, "candidates": None}
         attributes["smfSelInfo"] = conditions | select_dnn(decision.ruling, update.smfSelInfo)
-    if update.targetSnssais and "targetRfsp" not in barred and "rfsp" in decision.policy:
-        attributes.setdefault("targetRfsp", decision.policy["rfsp"])  # It is due, rule or no rule.
     return association.restated(step.settings) | attributes
 
 
@@ -75,22 +69,15 @@ def notify_of_changes(step: AmStep, association: AmAssociation) -> None:
         return  # This very step has decided, for the 201.
     decision = decide(step, association)
     _watch_the_clock(step, decision)
-    if changes.is_held(association, decision) and (association.stalled or not association.doubted):
+    if changes.is_held(association, decision) and not doubts.need_notifying(association):
         return
     if notify.pending(step, association, notify.TRIGGERS):
         return
     if step.reached(association.seen + HEAD_START):
-        attributes, association.notified = changes.tell(association, decision)
-        if not attributes:
-            on_notified(association, is_taken=True)
-        elif not notify.send(step, association, notify.TRIGGERS, attributes):
-            on_notified(association, is_taken=False)
-
-
-def on_notified(association: AmAssociation, *, is_taken: bool) -> None:
-    if not is_taken:
-        _doubt(association, association.notified)
-    association.notified, association.stalled = [], not is_taken
+        attributes, paths = changes.tell(association, decision, doubts.take(step, association))
+        if attributes:
+            association.notified = paths
+            notify.send(step, association, notify.TRIGGERS, attributes)
 
 
 def _watch_the_clock(step: AmStep, decision: Decision) -> None:
@@ -106,7 +93,3 @@ def _asked_for(update: PolicyAssociationUpdateRequest, decision: Decision) -> li
     replaced = decision.policy.get("snssaiReplInfos", ())
     keys = (each.key for each in update.unavailSnssais or ())
     return paths + [("snssaiReplInfos", key) for key in keys if key in replaced]
-
-
-def _doubt(association: AmAssociation, paths: Iterable[Path]) -> None:
-    association.doubted = sorted({*association.doubted, *paths})

@@ -13,8 +13,6 @@ from shared.settings import Settings
 
 FORMAT = 1
 
-Path = tuple[str, ...]  # Of an attribute or a map entry in a PolicyUpdate.
-
 
 @dataclass(slots=True, kw_only=True)
 class AmAssociation(Association):
@@ -28,10 +26,6 @@ class AmAssociation(Association):
 
     provided: Json = field(default_factory=dict)  # What we have said, beside what is in `told`.
     chf_info: Json | None = None  # Given at the create, and never changed (5.6.2.2, note 3).
-    notified: list[Path] = field(default_factory=list)  # By the notification under way.
-    answered: list[Path] = field(default_factory=list)  # By the last 200.
-    doubted: list[Path] = field(default_factory=list)  # The AMF may hold other values for these.
-    stalled: bool = False  # It refused a notification, so doubt alone brings no other.
 
     @property
     def policy(self) -> Json:

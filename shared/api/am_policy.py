@@ -162,6 +162,13 @@ class WirelineServiceAreaRestriction(ApiModel):
     restrictionType: str | None = None
     areas: list[WirelineArea] | None = None
 
+    @model_validator(mode="after")
+    def _has_both_or_neither(self) -> Self:
+        """B.3.2.2.2."""
+        if (self.restrictionType is None) != (self.areas is None):
+            raise ValueError("restrictionType and areas need each other")
+        return self
+
 
 class Ambr(ApiModel):
     """SliceMbr has the same form."""

@@ -48,5 +48,9 @@ def on_answer(
 ) -> None:
     if request.operation == notify.TERMINATE:
         association.ends_at = step.now + DELETE_WAIT
-    elif request.operation == notify.PROBE and not association.termination and not outbox.is_withdrawn(request):
+    elif (
+        request.operation == notify.PROBE
+        and not association.termination
+        and not outbox.is_withdrawn(request)
+    ):
         association.ends_at = None if response and response.ok else step.now

@@ -44,7 +44,9 @@ def send(
         operation,
         association.id,
         uri,
-        bodies.write({"resourceUri": association.uri(step.settings), **restated, **attributes}, parts),
+        bodies.write(
+            {"resourceUri": association.uri(step.settings), **restated, **attributes}, parts
+        ),
         alternates=alternates,
         peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
         lane=f"{operation} {association.id}",

@@ -7,6 +7,8 @@ from shared.api.common import Json
 from shared.plmn import Plmn
 from shared.settings import Settings
 
+Path = tuple[str, ...]  # Of an attribute or a map entry in a PolicyUpdate.
+
 
 @dataclass(slots=True)
 class Subscriptions:
@@ -29,8 +31,10 @@ class Association:
     seen: float  # When the consumer last showed that it knows the association.
     announced: bool = False  # The 201 has been given.
     told: Subscriptions = field(default_factory=Subscriptions)
-    last_changes: list[str] = field(default_factory=list)  # praIds, and "" for the triggers.
-    restate: bool = False  # Those changes may not have arrived.
+    last_changes: list[Path] = field(default_factory=list)  # By the answer to the last update.
+    notified: list[Path] = field(default_factory=list)  # By the notification under way.
+    doubted: list[Path] = field(default_factory=list)  # The consumer may hold other values.
+    restate: bool = False  # Doubts wait for the next answer or change, as after a refusal.
     last_update: str = ""  # A digest, to know a repeat by.
     presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.
     assumed_in: list[str] = field(default_factory=list)  # Areas with no PresenceInfo yet.

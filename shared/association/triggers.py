@@ -1,21 +1,22 @@
 """Keeping the consumer's triggers and presence areas as we want them (TS 29.525 4.2.3.3)."""
 
 from collections.abc import Iterable, Mapping
-from hashlib import blake2b
 from typing import Any
 
-from shared.api.common import ApiModel, Json
-from shared.association import notify
-from shared.association.state import Association, Subscriptions
+from shared.api.common import Json
+from shared.association import doubts, notify
+from shared.association.state import Association, Path, Subscriptions
 from shared.association.subscriber_policy import subscriber_policy
 from shared.plmn import Plmn
-from shared.runtime.record import Outgoing
 from shared.runtime.step import AnyStep
-from shared.sbi.message import Response
 
 PRA_CH = "PRA_CH"
 MAX_PRAS = 256
 FIRST_PREDEFINED_PRA = 0x800000  # TS 23.003 28.10
+
+_TRIGGERS = ("triggers",)
+
+on_update, on_answer = doubts.on_update, doubts.on_answer
 
 
 def subscriptions(triggers: Iterable[str], pras: Mapping[str, Mapping[str, Any]]) -> Subscriptions:
@@ -27,18 +28,41 @@ def subscriptions(triggers: Iterable[str], pras: Mapping[str, Mapping[str, Any]]
 
 
 def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json:
-    """The attributes that take the consumer to `wanted`. The caller must send them."""
-    told = association.told
-    doubted = association.last_changes if association.restate else []
+    """The attributes that take the consumer to `wanted`. The caller must answer with them."""
+    changes, paths = _changes(step, association, wanted)
+    association.last_changes += paths
+    return changes
+
+
+def provision(
+    step: AnyStep, association: Association, wanted: Subscriptions, *, again: bool = False
+) -> int | None:
+    """Notify the consumer of what has changed. Return the notification under way, if any."""
+    is_due = again or association.told != wanted or doubts.need_notifying(association)
+    if association.announced and not association.termination and is_due:
+        changes, paths = _changes(step, association, wanted)
+        if changes:
+            association.notified = paths
+            return notify.send(step, association, notify.TRIGGERS, changes)
+    request = notify.pending(step, association, notify.TRIGGERS)
+    return request.id if request else None
+
+
+def _changes(
+    step: AnyStep, association: Association, wanted: Subscriptions
+) -> tuple[Json, list[Path]]:
     # A notification on its way could arrive later, and undo what we say now.
-    if (told == wanted and not doubted) or notify.pending(step, association, notify.TRIGGERS):
-        return {}
-    changes: Json = {}
-    if told.triggers != wanted.triggers or "" in doubted:
-        changes["triggers"] = wanted.triggers or None
+    if notify.pending(step, association, notify.TRIGGERS):
+        return {}, []
+    told, paths = association.told, doubts.take(step, association)
+    if told == wanted and not paths:
+        return {}, []
     changed = [i for i in {**told.pras, **wanted.pras} if told.pras.get(i) != wanted.pras.get(i)]
-    areas = {pra_id: wanted.pras.get(pra_id) for pra_id in (*changed, *filter(None, doubted))}
-    if areas:
+    paths = sorted({*paths, *(("pras", pra_id) for pra_id in changed)})
+    if told.triggers != wanted.triggers and _TRIGGERS not in paths:
+        paths.append(_TRIGGERS)
+    changes: Json = {"triggers": wanted.triggers or None} if _TRIGGERS in paths else {}
+    if areas := {path[1]: wanted.pras.get(path[1]) for path in paths if path != _TRIGGERS}:
         changes["pras"] = areas if wanted.pras else None
         grown = [
             i
@@ -49,40 +73,8 @@ def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json
             association.assumed_in = [i for i in association.assumed_in if i not in changed] + grown
         kept = association.presence.items() if wanted.pras else ()
         association.presence = {pra_id: info for pra_id, info in kept if pra_id not in changed}
-    association.told, association.restate = wanted, False
-    association.last_changes = [*areas, *([""] if "triggers" in changes else [])]
-    return changes
-
-
-def on_update(step: AnyStep, association: Association, update: ApiModel) -> None:
-    """A consumer that repeats an update has not had our answer to it."""
-    digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
-    association.restate |= digest == association.last_update
-    association.last_update = digest
-    if not association.restate and not notify.pending(step, association, notify.TRIGGERS):
-        association.last_changes = []
-
-
-def on_answer(association: Association, request: Outgoing, response: Response | None) -> None:
-    """What a refused notification said goes with our next answer, or our next change."""
-    if request.operation == notify.TRIGGERS and not (response and response.ok):
-        association.restate = True
-
-
-def provision(
-    step: AnyStep, association: Association, wanted: Subscriptions, *, again: bool = False
-) -> int | None:
-    """Notify the consumer of what has changed. Return the notification under way, if any."""
-    if (
-        association.announced
-        and not association.termination
-        and (again or association.told != wanted)
-    ):
-        changes = tell(step, association, wanted)
-        if changes:
-            return notify.send(step, association, notify.TRIGGERS, changes)
-    request = notify.pending(step, association, notify.TRIGGERS)
-    return request.id if request else None
+    association.told = wanted
+    return changes, paths
 
 
 def record_presence(association: Association, statuses: Mapping[str, Json]) -> None:

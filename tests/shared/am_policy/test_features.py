@@ -300,6 +300,28 @@ async def test_12_a_target_nssai_gets_its_own_index_or_else_the_authorised_one(s
 
 
 @staged
+async def test_12_the_index_of_a_rule_that_has_gone_is_replaced(stage):
+    """It has no null, so the PCF gives another value (4.2.3.3.2)."""
+    await stage.start(rules({"target_rfsp": 40}))
+    association = await stage.associate(rfsp=1, targetSnssais=[IOT])
+
+    await stage.change(rules())
+
+    assert notified(association) == [{"targetRfsp": 1, "triggers": None}]
+
+
+@staged
+async def test_12_an_index_that_was_given_for_lack_of_a_rule_follows_the_authorised_one(stage):
+    await stage.start()
+    association = await stage.associate(rfsp=1)
+    assert await report(association, "TARGET_NSSAI", targetSnssais=[IOT]) == {"targetRfsp": 1}
+
+    await stage.change(rules({"rfsp": 5}))
+
+    assert notified(association) == [{"rfsp": 5, "targetRfsp": 5}]
+
+
+@staged
 async def test_13_time_distribution_is_given_changed_and_removed(stage):
     await stage.start(rules({"time_distribution": {"error_budget_ns": 900}}))
     able, plain = await with_and_without(stage, 13)
@@ -333,6 +355,20 @@ async def test_14_a_new_amf_gets_the_whole_policy_for_its_own_features(stage):
     whole = {"triggers": ["LOC_CH"], "rfsp": 5, "ueAmbr": AMBR | {"uplink": "1 Mbps"}}
     assert answer == whole | {"suppFeat": features(3, 14, 20)}
     assert notified(association) == []
+
+
+@staged
+async def test_14_slices_that_the_new_amf_cannot_report_no_longer_count(stage):
+    """Else a slice would be pending for ever, and a candidate need a feature (5.6.2.8)."""
+    replacing = {"slices": {"snssai": IOT_KEY, "replace_dnns": {"a": "b"}}}
+    await stage.start(rules({"when": {"pending_slice": 1}, "rfsp": 5}, replacing))
+    slices = {"pendingNssai": [EMBB], "partAllowedNssai": {IOT_KEY: {"snssai": IOT}}}
+    association = await stage.associate(rfsp=1, **slices)
+    assert (association.policy["rfsp"], "smfSelInfo" in association.policy) == (5, True)
+
+    await report(association, "FEAT_RENEG", suppFeat=features(4, 14))
+
+    assert association.policy == {"rfsp": 1}
 
 
 @staged

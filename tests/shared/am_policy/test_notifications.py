@@ -183,6 +183,33 @@ async def test_a_null_that_was_refused_is_given_again(stage):
     assert association.policy == {"asTimeDisParam": {"asTimeDistInd": True}}
 
 
+@pytest.mark.parametrize("attribute", ["asTimeDisParam", "pras"])
+@staged
+async def test_a_value_is_given_anew_only_once_its_removal_has_been_taken(stage, attribute):
+    """The AMF merges, so it would otherwise keep the member that was to go."""
+    cells = {"id": 2, "nr_cells": {"plmn": "001-01", "id": "000000001"}}
+    before, after = {
+        "asTimeDisParam": (
+            rules({"time_distribution": {"clock_quality": "CLOCK_QUALITY_METRICS"}}),
+            rules({"time_distribution": {}}),
+        ),
+        "pras": (watching(b=area(2, 2)), watching(b=cells)),
+    }[attribute]
+    await stage.start(before)
+    association = await stage.associate()
+    stage.faults.answer(is_notification, 400)
+    await stage.change(after)
+    await settle(60)
+    assert notified(association) == []
+
+    assert (await report(association, "LOC_CH", userLoc=at(1)))[attribute] is None
+    await settle()
+
+    assert [each[attribute] for each in notified(association)] == [
+        given(await stage.associate())[attribute]
+    ]
+
+
 @staged
 async def test_a_repeated_update_gets_the_answer_that_was_lost(stage):
     await stage.start(rules({"when": IN_AREA_2, "rfsp": 5}))

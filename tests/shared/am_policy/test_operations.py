@@ -137,6 +137,7 @@ async def test_a_stranger_is_unknown(stage, visited):
         ({"servAreaRes": AREA | {"areas": [{}]}}, "OPTIONAL_IE_INCORRECT"),
         ({"servAreaRes": AREA | {"restrictionType": "NOT_ALLOWED_AREAS"}}, "OPTIONAL_IE_INCORRECT"),
         ({"servAreaRes": AREA | {"maxNumOfTAsForNotAllowedAreas": 1}}, "OPTIONAL_IE_INCORRECT"),
+        ({"wlServAreaRes": {"restrictionType": "ALLOWED_AREAS"}}, "OPTIONAL_IE_INCORRECT"),
     ],
 )
 @staged

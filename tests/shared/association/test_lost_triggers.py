@@ -34,6 +34,28 @@ async def test_triggers_survive_the_loss_of_the_answer_to_an_update(place, updat
     assert registration.triggers == {"LOC_CH"}
 
 
+@in_virtual_time
+async def test_a_lost_answer_is_repeated_though_a_notification_came_between():
+    scene = await stage(AT_HOME, policy())
+
+    def watching(*tacs):
+        areas = {tac: {"id": int(tac), "tais": scene.tai(tac)} for tac in tacs}
+        first, *others = areas
+        sections = [wifi(1, group=GROUP, presence_area=first)]
+        sections += [wifi(2, presence_area=each) for each in others]
+        return scene.change(*sections, presence_areas=areas)
+
+    await watching("000007")
+    registration = await scene.register()
+    scene.faults.lose_answer("N15 update")
+    change = asyncio.create_task(registration.change_groups(GROUP))
+    await settle(1)
+    await watching("000007", "000008")
+    await change
+    await settle(60)
+    assert (registration.triggers, set(registration.pras)) == ({"PRA_CH"}, {"7", "8"})
+
+
 @everywhere
 @in_virtual_time
 async def test_triggers_that_the_old_amf_disowned_reach_the_new_one(place):
