@@ -1,7 +1,11 @@
 """The AM policy association of a registration, at our own V-PCF."""
 
+import json
+
 import pytest
 
+from shared.sbi.message import Request
+from testbed.peers.amf_control import AmfControl
 from testbed.peers.ue import HOME, Ue
 from testbed.trace.ladder import ladder
 from testbed.virtual.loop import in_virtual_time
@@ -116,3 +120,15 @@ async def test_the_ladder_shows_am_policy_and_is_brief_about_what_stands_as_subs
 
     assert "201 AM create" in ladder(world.trace, brief=True)
     assert "rfsp 7" in ladder(world.trace, brief=True)
+
+
+@in_virtual_time
+async def test_the_control_api_shows_the_am_policy_that_the_amf_holds():
+    world, _, amf = await start({"am_policy": [{"rfsp": 7, "triggers": "LOC_CH"}]})
+    world.net.attach("control", "http://control", AmfControl(amf).routes)
+
+    answer = await amf.send(Request("PUT", f"http://control/ues/{SUPI}"))
+
+    shown = json.loads(answer.body)["am_policy"]
+    assert (shown["rfsp"], shown["triggers"]) == (7, ["LOC_CH"])
+    assert shown["association"] == world.trace.find("AM create")[0].response.headers["location"]
