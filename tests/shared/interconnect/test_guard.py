@@ -5,11 +5,20 @@ import pytest
 from shared.documents import DocumentError
 from shared.interconnect.guard import Guard
 from shared.interconnect.sockets import Sockets
+from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response, Route
 from testbed.core.hosting import Host
 from testbed.peers.ue import HOME
 from testbed.virtual.loop import in_virtual_time
-from tests.shared.interconnect.scene import HOME_PCF, NRF, Scene, notification, settings, to_udr
+from tests.shared.interconnect.scene import (
+    HOME_PCF,
+    NRF,
+    Scene,
+    notification,
+    settings,
+    to_home,
+    to_udr,
+)
 
 ALLOW = ["*.example.org", "amf", "10.0.0.0/8", "127.0.0.1:7779", "[2001:db8::/32]:80"]
 
@@ -67,6 +76,63 @@ def test_partner_cannot_name_a_host_in_our_domain_or_a_third_networks():
     assert guard.objection(HOME_PCF, HOME) is None
     assert guard.objection("http://udr.5gc.mnc070.mcc999.3gppnetwork.org", HOME)
     assert guard.objection("http://pcf.5gc.mnc001.mcc262.3gppnetwork.org", HOME)
+
+
+@pytest.mark.parametrize(
+    ("listen", "host"),
+    [("127.0.0.1", "localhost"), ("127.0.0.1", "0x7f.1"), ("0.0.0.0", "127.0.0.2")],
+)
+def test_proxy_is_not_asked_for_our_admin_port_in_another_spelling(listen, host):
+    guard = Guard(settings(admin={"listen": f"{listen}:9090", "token": "12345678"}))
+
+    assert "admin port" in guard.objection(f"http://{host}:9090/policy/reload")
+    assert guard.objection("http://192.0.2.1:9090") is None
+
+
+@in_virtual_time
+@pytest.mark.parametrize("allow", [[], ["*.3gppnetwork.org"]])
+@pytest.mark.parametrize("own", ["http://nrf", "http://udr", "http://vpcf.example.org"])
+async def test_partners_location_cannot_turn_our_delete_on_our_own_network(own, allow):
+    scene = Scene(nrf=NRF, udr={"api_root": "http://udr"}, sbi={"allow": allow})
+    function = scene.listen(own)
+
+    with pytest.raises(NoAnswerError, match="our own network's"):
+        await scene.send(to_home(), method="DELETE", uri=f"{own}/nnrf-nfm/v1/nf-instances/1")
+    assert "DELETE" not in [request.method for request in function.requests]
+
+
+def test_partners_api_root_is_exempt_from_the_allow_list_for_that_partner_alone():
+    partners = [{"plmn": "001-01", "api_root": "http://home"}]
+    guard = Guard(settings(partners=partners, sbi={"allow": "*.example.org"}))
+
+    assert guard.objection("http://home", HOME) is None
+    assert guard.objection("http://home", Plmn("262", "01"))
+    assert guard.objection("http://home")
+
+
+def test_partner_with_a_ca_cannot_have_us_call_it_in_the_clear():
+    guard = Guard(settings(nrf=NRF, partners=[{"plmn": "001-01", "ca": "ca.crt"}]))
+
+    assert "not https" in guard.objection(HOME_PCF, HOME)
+    assert guard.objection(HOME_PCF.replace("http", "https"), HOME) is None
+
+
+@pytest.mark.parametrize(
+    ("named", "is_allowed"),
+    [
+        ("http://sepp/a", True),
+        ("http://sepp2.example.org", True),
+        ("http://10.0.0.2", True),
+        ("http://udr.5gc.mnc070.mcc999.3gppnetwork.org", False),
+        ("http://10.0.0.3", False),
+        ("http://nrf", False),
+    ],
+)
+def test_redirect_may_name_only_a_proxy_that_is_configured_or_listed_singly(named, is_allowed):
+    allow = ["*.3gppnetwork.org", "10.0.0.0/8", "sepp2.example.org", "10.0.0.2", "nrf"]
+    guard = Guard(settings(nrf=NRF, sepp={"api_root": "http://sepp"}, sbi={"allow": allow}))
+
+    assert (guard.objection_to_proxy(named) is None) == is_allowed
 
 
 @pytest.mark.parametrize("pattern", ["http://amf", "10.0.0.0/33", "*", "amf:0", "10.0.0"])

@@ -116,7 +116,7 @@ async def test_error_that_a_proxy_relays_is_the_peers(answer):
 
 @in_virtual_time
 async def test_target_sepp_changes_the_proxy_and_keeps_the_target():
-    scene = Scene(sepp=SEPP)
+    scene = Scene(sepp=SEPP, sbi={"allow": ["next", "*.3gppnetwork.org"]})
     scene.listen("http://sepp", respond(307, {"targetSepp": "http://next"}, location="http://next"))
     other = scene.listen("http://next")
     await scene.send(to_home(HOME_PCF))
@@ -134,6 +134,15 @@ async def test_target_sepp_cannot_make_us_loop_or_call_a_foreign_host(named):
     with pytest.raises(NoAnswerError):
         await scene.send(to_home(HOME_PCF))
     assert home.requests == []
+
+
+@in_virtual_time
+async def test_partners_api_root_is_not_called_past_the_sepp_when_an_amf_names_it():
+    scene = Scene(sepp=SEPP, partners=[{"plmn": "001-01", "api_root": HOME_PCF}])
+    sepp, home = scene.listen("http://sepp"), scene.listen(HOME_PCF)
+    await scene.send(notification(HOME_PCF + "/x"))
+
+    assert (sepp.header(TARGET), home.requests) == ([HOME_PCF], [])
 
 
 @in_virtual_time

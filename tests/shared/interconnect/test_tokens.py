@@ -84,7 +84,8 @@ async def test_token_reaches_no_origin_that_only_a_peer_has_named():
 
 @in_virtual_time
 async def test_token_does_not_go_to_a_proxy_that_a_redirect_names():
-    scene = with_tokens(scp={"api_root": "http://scp"}, udr={"api_root": "http://udr"})
+    roots = {name: {"api_root": f"http://{name}"} for name in ("scp", "udr")}
+    scene = with_tokens(**roots, sbi={"allow": "other"})
     scp = scene.listen("http://scp", respond(307, {"targetScp": "http://other"}))
     other = scene.listen("http://other")
     await scene.send(to_udr("http://udr"))
