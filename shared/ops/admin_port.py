@@ -8,7 +8,9 @@ from aiohttp.typedefs import Handler, Middleware
 
 from shared.interconnect.files import CredentialError
 from shared.ops.metrics import Metrics
+from shared.sbi import uris
 from shared.sbi.app import make_app
+from shared.sbi.hosts import is_loopback
 from shared.sbi.limits import MIB, Limits
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
@@ -55,8 +57,7 @@ def admin_app(
     ]
     app = make_app([*own, *routes], server_name="PCF", limits=LIMITS)
     app.middlewares.append(refuse_browsers)
-    if token:
-        app.middlewares.append(_require(token))
+    app.middlewares.append(_require(token) if token else _require_loopback_name)
     return app
 
 
@@ -71,6 +72,16 @@ def _require(token: str) -> Middleware:
         return await handler(request)
 
     return require_token
+
+
+@web.middleware
+async def _require_loopback_name(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """A page whose name has been pointed at loopback sends no Origin with its GETs."""
+    host = uris.endpoint(f"http://{request.host}")[1]
+    if request.rel_url.raw_path not in _OPEN and not is_loopback(host):
+        detail = "Without admin.token, this port answers only to localhost or a loopback address."
+        raise ProblemError(403, None, detail)
+    return await handler(request)
 
 
 @web.middleware

@@ -11,10 +11,23 @@ from testbed.peers.ue import VISITED
 from vpcf.cli import main as vpcf
 
 
-async def test_with_a_token_only_the_health_checks_are_open(aiohttp_client):
-    async def ready():
-        return True
+async def ready():
+    return True
 
+
+async def test_without_a_token_a_name_that_was_pointed_at_loopback_is_refused(aiohttp_client):
+    client = await aiohttp_client(admin_app([], ready, Metrics()))
+
+    async def status(path, host):
+        return (await client.get(path, headers={"host": host})).status
+
+    for host in ("localhost:9090", "127.0.0.1", "[::1]:9090"):
+        assert await status("/metrics", host) == 200
+    assert await status("/metrics", "page.example.org:9090") == 403
+    assert await status("/readyz", "page.example.org:9090") == 200
+
+
+async def test_with_a_token_only_the_health_checks_are_open(aiohttp_client):
     async def reload(call):
         return Response(200)
 
