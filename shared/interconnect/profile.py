@@ -4,16 +4,21 @@ import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import urlsplit
 
+from shared.am_policy.features import agree
 from shared.api.common import Json
+from shared.api.ue_policy import Feature
 from shared.interconnect.headers import domain, plmn_id
 from shared.plmn import Plmn
 from shared.sbi import uris
 from shared.sbi.hosts import IpAddress, literal
 from shared.settings import Settings
+from shared.ue_policy.producer import REL_17_FEATURES
 
 HEARTBEAT = 10  # Seconds. It is a proposal; the NRF decides.
 
-_FULL_VERSIONS = {"npcf-ue-policy-control": "1.2.0", "npcf-am-policy-control": "1.2.0"}
+_UE_POLICY, _AM_POLICY = "npcf-ue-policy-control", "npcf-am-policy-control"
+_FULL_VERSIONS = {_UE_POLICY: "1.2.0", _AM_POLICY: "1.3.0"}  # Rel-17 and Rel-18.
+_EVERY_FEATURE = "f" * 16
 _FQDN = re.compile(r"([0-9a-z]([-0-9a-z]{0,61}[0-9a-z])?\.)+[a-z]{2,63}")
 _IMSI_DIGITS = 15
 
@@ -59,9 +64,8 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
     offer = {
         "serviceInstanceId": service,
         "serviceName": service,
-        "versions": [
-            {"apiVersionInUri": "v1", "apiFullVersion": _FULL_VERSIONS.get(service, "1.0.0")}
-        ],
+        "versions": [{"apiVersionInUri": "v1", "apiFullVersion": _FULL_VERSIONS[service]}],
+        "supportedFeatures": f"{_features(settings, service):x}",
         "scheme": scheme,
         "nfServiceStatus": "REGISTERED",
         "ipEndPoints": [point | {"transport": "TCP", "port": port} for point in points],
@@ -71,6 +75,12 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
         return offer | {"apiPrefix": settings.sbi.root}
     prefix = urlsplit(settings.sbi.root).path
     return offer | {"apiPrefix": prefix} if prefix else offer
+
+
+def _features(settings: Settings, service: str) -> int:
+    if service == _AM_POLICY:
+        return agree(settings, _EVERY_FEATURE)
+    return REL_17_FEATURES | (Feature.EpsUrsp if settings.eps_ursp.enabled else 0)
 
 
 def _supi_ranges(plmn: Plmn) -> list[Json]:

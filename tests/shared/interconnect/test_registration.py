@@ -1,6 +1,7 @@
 """TS 29.510 5.2.2, and what Open5GS and free5GC need of a profile."""
 
 import asyncio
+import json
 import re
 from ipaddress import ip_address
 from itertools import pairwise
@@ -11,7 +12,10 @@ import pytest
 from shared.interconnect.profile import profile
 from shared.sbi.message import Response
 from testbed.openapi import OpenApi
+from testbed.trace.bodies import post
 from testbed.virtual.loop import in_virtual_time
+from testbed.virtual.world import World
+from tests.builders import SUPI
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.shared.interconnect.scene import NRF, SERVICE, Scene, settings
 
@@ -97,6 +101,22 @@ def test_vpcf_is_found_for_its_partners_subscribers_by_number_and_by_pattern():
     assert by_number == {"start": "001010000000000", "end": "001019999999999"}
     assert re.search(by_pattern["pattern"], "nai-u@nai.5gc.mnc001.mcc001.3gppnetwork.org")
     assert not re.search(by_pattern["pattern"], "imsi-999700000000001")
+
+
+@in_virtual_time
+@pytest.mark.parametrize("eps_ursp", [False, True])
+@pytest.mark.parametrize("program", ["vpcf", "hpcf"])
+@pytest.mark.parametrize("service", [SERVICE, "npcf-am-policy-control"])
+async def test_profile_has_the_features_that_a_create_can_get(service, program, eps_ursp):
+    world = World()
+    pcf = await getattr(world, program)(eps_ursp={"enabled": eps_ursp})
+    request = {"supi": SUPI, "notificationUri": "http://amf/n", "suppFeat": "ffffffffff"}
+    created = await world.net.transport("AMF").send(
+        post(f"{pcf.origin}/{service}/v1/policies", request), 10
+    )
+
+    [offer] = profile(pcf.replica.pcf.settings, [service], [])["nfServices"]
+    assert offer["supportedFeatures"] == json.loads(created.body)["suppFeat"]
 
 
 def test_profile_for_free5gc_has_addresses_and_a_whole_uri_but_no_fqdn():
