@@ -79,7 +79,7 @@ class Nrf:
         ]
 
     async def _on_register(self, call: Call) -> Response:
-        body, name = read(call.request), call.params["id"]
+        name, body = self._instance(call), read(call.request)
         for attribute in ("nfType", "nfStatus"):
             body.require(str, attribute)
         if body.require(str, "nfInstanceId") != name:
@@ -140,9 +140,7 @@ class Nrf:
             return _token_error("invalid_request")
         if form.get("grant_type") != "client_credentials":
             return _token_error("unsupported_grant_type")
-        # A SEPP says where a request comes from. Nobody gets a token in another network's name.
-        origin = call.request.headers.get(headers.ORIGINATING_NETWORK)
-        if requester != (headers.read_network(origin) if origin else self.plmn):
+        if requester != self._origin_of(call):  # Nobody gets a token in another network's name.
             return _token_error("invalid_client")
         if target != self.plmn:
             return await self._ask_abroad(call.request, target)
@@ -176,9 +174,19 @@ class Nrf:
         return Plmn(**json.loads(form[name])) if name in form else self.plmn
 
     def _registered(self, call: Call) -> str:
-        if call.params["id"] not in self.profiles:
+        if self._instance(call) not in self.profiles:
             raise ProblemError(404, None, "No such NF instance is registered.")
         return call.params["id"]
+
+    def _instance(self, call: Call) -> str:
+        if self._origin_of(call) != self.plmn:
+            raise ProblemError(403, None, "Another network cannot manage this network's profiles.")
+        return call.params["id"]
+
+    def _origin_of(self, call: Call) -> Plmn | None:
+        """A SEPP says where a request comes from."""
+        written = call.request.headers.get(headers.ORIGINATING_NETWORK)
+        return headers.read_network(written) if written else self.plmn
 
 
 def _token_error(error: str) -> Response:

@@ -78,3 +78,18 @@ async def test_nrf_with_the_openapi_files_takes_only_a_valid_profile(changes, st
 
     assert response.status == status
     assert (b"/priority" in response.body) == bool(changes)
+
+
+@in_virtual_time
+@pytest.mark.parametrize("method", ["PUT", "DELETE"])
+async def test_partner_cannot_replace_or_remove_a_profile(method):
+    scene = Scene()
+    scene.nrf.add(ours := nf_profile("UDR", "nudr-dr", "http://udr"))
+    headers, body = write(ours | {"fqdn": "theirs"})
+    uri = f"http://nrf/nnrf-nfm/v1/nf-instances/{ours['nfInstanceId']}"
+
+    answer = await scene.link("SEPP").send(
+        Request(method, uri, headers | {ORIGIN: "001-01"}, body), 5
+    )
+
+    assert (answer.status, scene.nrf.available()) == (403, [ours])
