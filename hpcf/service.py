@@ -4,15 +4,7 @@ from hpcf import n24, provisioning
 from hpcf.settings import HpcfSettings
 from hpcf.state import HomeRecord, HomeStep
 from hpcf.udr import data, outcomes, write_back
-from hpcf.udr.derive import derive
-from shared.association.subscriber_policy import subscriber_policy
-from shared.nas.codec import decode
-from shared.nas.messages import UeStateIndication
-from shared.policy.decision import Decision, UeFacts
-from shared.runtime.record import Held
-from shared.udr import mirror
-from shared.ue_policy.facts import facts
-from shared.ue_policy.producer import CREATE
+from hpcf.udr.derive import Derived, derive, has_bounds, safe_changes
 from shared.api.common import Json
 from shared.api.ue_policy import (
     PC5_FEATURES,
@@ -22,14 +14,17 @@ from shared.api.ue_policy import (
 from shared.association import lifetime, notify
 from shared.delivery import namf, pc5, supplier
 from shared.delivery.state import Failure
-from shared.nas.messages import UePolicyProvisioningRequest
-from shared.runtime.record import Outgoing
+from shared.nas.codec import decode
+from shared.nas.messages import UePolicyProvisioningRequest, UeStateIndication
+from shared.policy.decision import Decision, UeFacts
+from shared.runtime.record import Held, Outgoing
 from shared.runtime.step import AnyStep
 from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
+from shared.udr import mirror
 from shared.ue_policy import context, roster
-from shared.ue_policy.producer import Plan, UePolicyProducer
+from shared.ue_policy.producer import CREATE, Plan, UePolicyProducer
 from shared.ue_policy.state import UeAssociation
 
 OVERTAKING = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
@@ -70,7 +65,9 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
             self.on_ue_message(step, association, message)
         return super().created(step, association)
 
-    def update(self, step: HomeStep, association_id: str, update: PolicyAssociationUpdateRequest) -> None:
+    def update(
+        self, step: HomeStep, association_id: str, update: PolicyAssociationUpdateRequest
+    ) -> None:
         """A proxy's copy of a create gets an association that the V-PCF never hears of."""
         used, current = roster.require(step, association_id), step.record.association
         is_twin = current and used.over_n24 and used.notification_uris == current.notification_uris
@@ -82,8 +79,10 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     def udr_needs(self, step: HomeStep, association: UeAssociation) -> mirror.Needs:
         return data.needs(step, association)
 
-    def extend(self, step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
-        return derive(step, association, ue, local).decision
+    def extend(
+        self, step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision
+    ) -> Decision:
+        return derive(step, association, ue, local)
 
     def on_answer(self, step: HomeStep, request: Outgoing, response: Response | None) -> None:
         super().on_answer(step, request, response)
@@ -95,8 +94,8 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
                     held.deadline = step.now
 
     def answer_held(self, step: HomeStep, held: Held) -> Response:
-        is_current = held.association == step.record.association_id
-        if held.operation == CREATE and is_current and held.context["stranger"] and step.record.udr.is_complete:
+        is_current = held.operation == CREATE and held.association == step.record.association_id
+        if is_current and held.context["stranger"] and step.record.udr.is_complete:
             write_back.adopt_notes(step, listed=held.context["listed"])
         return super().answer_held(step, held)
 
@@ -104,6 +103,8 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
         if not is_subscriber(step, step.record.supi):
             lifetime.terminate(step, association, "UE_SUBSCRIPTION")
         plan = super().plan(step, association)
+        if step.settings.has_udr:
+            plan = plan._replace(changes=safe_changes(step, plan.changes))
         if not association.over_n24 or n24.takes_n2_pc5(step, association):
             pc5.want(step, plan.decision.n2_pc5)
         else:
@@ -122,8 +123,10 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     def deliver(self, step: HomeStep, association: UeAssociation, plan: Plan) -> None:
         if not association.announced:
             return
-        if step.settings.has_udr and step.record.udr.is_complete:
-            _tell_udr_and_afs(step, association)
+        if isinstance(plan.decision, Derived) and has_bounds(step):
+            write_back.note_policy_set(step, plan.decision.derivation)
+            write_back.note_transfers(step, plan.decision.derivation)
+            outcomes.report(step, plan.decision.derivation)
         if association.over_n24:
             n24.advance(step, association, plan.changes)
         else:
@@ -167,14 +170,6 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
         superseded = step.record.superseded
         if not step.record.association and superseded and superseded[-1].over_n24:
             roster.resume(step, superseded[-1])
-
-
-def _tell_udr_and_afs(step: HomeStep, association: UeAssociation) -> None:
-    ue = facts(step, association)
-    derived = derive(step, association, ue, step.policy.decide(ue, subscriber_policy(step)))
-    write_back.note_policy_set(step, derived)
-    write_back.note_transfers(step, derived)
-    outcomes.report(step, derived)
 
 
 def is_subscriber(step: AnyStep, supi: str) -> bool:

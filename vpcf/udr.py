@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from shared.policy.decision import Decision, UeFacts
+from shared.policy.tailoring import Audience
 from shared.udr import mirror, sections
 from shared.ue_policy.state import UeAssociation
 from vpcf.state import VisitedStep
@@ -13,13 +14,19 @@ def needs(step: VisitedStep, association: UeAssociation) -> mirror.Needs:
 
 
 def extend(step: VisitedStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
-    provisioned = sections.provisioned(step, _path(association), ue)
+    # URSP is the home network's alone (4.2.2.2.3).
+    provisioned = sections.tailor(_contents(step, association), Audience.of(ue), ursp=False)
     return replace(local, sections={**local.sections, **provisioned})
 
 
 def on_read(step: VisitedStep, association: UeAssociation) -> None:
-    for fault in sections.faults(step, _path(association)):
+    for fault in _contents(step, association).faults[: mirror.MAX_WARNINGS]:
         step.warn("udr_data_unusable", reason=fault)
+
+
+def _contents(step: VisitedStep, association: UeAssociation) -> sections.Contents:
+    text = step.record.udr.text(_path(association))
+    return sections.read(text, step.settings.plmn, sections.room(step.settings))
 
 
 def _path(association: UeAssociation) -> str:

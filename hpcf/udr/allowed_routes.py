@@ -1,12 +1,12 @@
-"""URSP stays within the subscription's allowed route selection descriptors (TS 29.525 4.2.2.2.3)."""
+"""URSP stays within the routes that the subscription allows (TS 29.525 4.2.2.2.3)."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from hpcf.udr import ursp
 from shared.api.nudr import DnnRouteSelectionDescriptor, UePolicySet
-from shared.contents import PartModel, Raw, Route, UrspRule
-from shared.nas.messages import Instruction, Part, PartType
+from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
 from shared.policy.decision import Section
 
@@ -31,12 +31,11 @@ def subscribed(policy_set: UePolicySet, serving: Plmn, home: Plmn) -> Subscribed
     slices = by_plmn.get(serving, by_plmn.get(home))
     if not slices:
         return None
-    return tuple(
-        entry
-        for each in slices
-        for entry in [_allowed(str(each.snssai), dnn) for dnn in each.dnnRouteSelDescs or ()]
-        or [Allowed(str(each.snssai))]
-    )
+    allowed: list[Allowed] = []
+    for each in slices:
+        dnns = [_allowed(str(each.snssai), dnn) for dnn in each.dnnRouteSelDescs or ()]
+        allowed += dnns or [Allowed(str(each.snssai))]
+    return tuple(allowed)
 
 
 def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> str:
@@ -49,10 +48,7 @@ def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> st
 @lru_cache(maxsize=4096)
 def restrict(section: Section, allowed: Subscribed) -> Section | None:
     """Without the routes that are not allowed, and the rules that are left with none."""
-    if allowed is None:
-        return section
-    parts = tuple(filter(None, (_part(part, allowed) for part in section.instruction.parts)))
-    return Section(Instruction(section.instruction.upsc, parts)) if parts else None
+    return section if allowed is None else ursp.edit(section, lambda rule: _within(rule, allowed))
 
 
 def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
@@ -65,21 +61,18 @@ def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
     )
 
 
-def _part(part: Part, allowed: tuple[Allowed, ...]) -> Part | None:
-    rules = PartModel.from_part(part).ursp if part.type == PartType.URSP else ()
-    kept: list[UrspRule | Raw] = []
-    for rule in rules:
-        if not isinstance(rule, UrspRule):  # We cannot read it, so we cannot judge it.
-            kept.append(rule)
-        elif routes := [r for r in rule.routes if not isinstance(r, Route) or _fits(r, allowed)]:
-            kept.append(rule.model_copy(update={"routes": tuple(routes)}))
-    if tuple(kept) == rules:
-        return part
-    return PartModel(ursp=tuple(kept)).to_part() if kept else None
+def _within(rule: ursp.Rule, allowed: tuple[Allowed, ...]) -> UrspRule | None:
+    """What we cannot read, we cannot show to be allowed."""
+    if not isinstance(rule, UrspRule):
+        return None
+    routes = tuple(each for each in rule.routes if isinstance(each, Route) and _fits(each, allowed))
+    return rule.model_copy(update={"routes": routes}) if routes else None
 
 
 def _fits(route: Route, allowed: tuple[Allowed, ...]) -> bool:
     groups = (route, *route.components)
+    if any(group.hex for group in groups):  # It hides every component behind it.
+        return False
     if any(group.non_seamless_offload or group.prose_relay_offload for group in groups):
         return True
     slices = [f"{s.sst}-{s.sd}".lower() if s.sd else str(s.sst) for g in groups for s in g.snssai]
@@ -99,7 +92,9 @@ def _fits(route: Route, allowed: tuple[Allowed, ...]) -> bool:
     )
 
 
-def _entries(allowed: tuple[Allowed, ...], snssai: str | None, dnn: str | None) -> Iterator[Allowed]:
+def _entries(
+    allowed: tuple[Allowed, ...], snssai: str | None, dnn: str | None
+) -> Iterator[Allowed]:
     for entry in allowed:
         if (not snssai or snssai == entry.snssai) and (not dnn or entry.dnn in (None, dnn.lower())):
             yield entry

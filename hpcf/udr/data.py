@@ -1,5 +1,7 @@
 """Which of the UDR's resources bear on a subscriber, and what we have read of them."""
 
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
 from urllib.parse import quote
 
 from hpcf.state import HomeStep
@@ -7,6 +9,7 @@ from shared.api.common import Json
 from shared.api.nudr import (
     BdtData,
     BdtPolicyData,
+    M,
     ServiceParameterData,
     UePolicySet,
     VnGroupConfiguration,
@@ -25,92 +28,107 @@ _BDT_POLICIES = "/application-data/bdtPolicyData"
 _VN_GROUPS = "/subscription-data/group-data/5g-vn-groups"
 
 
+class SubscriberData:
+    """One state of our copy. Steps that find the same state share the object."""
+
+    def __init__(
+        self, supi: str, groups: tuple[str, ...], policy_set_path: str, texts: dict[str, str]
+    ) -> None:
+        self.groups = groups
+        self.policy_set_text = texts.get(policy_set_path, "")
+        self._supi = supi
+        self._texts = texts
+
+    @property
+    def policy_set(self) -> UePolicySet:
+        return read_one(self.policy_set_text, UePolicySet) or UePolicySet()
+
+    @property
+    def service_parameters(self) -> list[ServiceParameterData]:
+        """The most specific first: the UE's own, its groups', and those for any UE."""
+        found = self._entries(self._service_parameter_paths, ServiceParameterData)
+        ours = (entry for entry in found if entry.anyUeInd or self._is_ours(entry))
+        return list({entry.model_dump_json(): entry for entry in ours}.values())
+
+    @property
+    def transfers(self) -> Iterator[tuple[BdtPolicyData, BdtData]]:
+        """Background data transfers, but for those whose policy is invalid (4.2.2.2.3)."""
+        for path, policy in self.bdt_policies.items():
+            data = read_one(self._texts.get(path, ""), BdtData)
+            if data and data.bdtpStatus != "INVALID":
+                yield policy, data
+
+    @property
+    def vn_groups(self) -> Iterator[VnGroupData]:
+        for group in self.groups:
+            for each in self._entries([_vn_group_path(group)], VnGroupConfiguration):
+                if each.data and each.internalGroupIdentifier in (None, group):
+                    yield each.data
+
+    @cached_property
+    def bdt_policies(self) -> dict[str, BdtPolicyData]:
+        """By the path of the transfer's own data."""
+        found = filter(self._is_ours, self._entries(self._queries(_BDT_POLICIES), BdtPolicyData))
+        paths = {f"/policy-data/bdt-data/{quote(each.bdtRefId, safe='')}": each for each in found}
+        return dict(list(paths.items())[:MAX_TRANSFERS])
+
+    @cached_property
+    def queries(self) -> list[str]:
+        return [
+            *self._service_parameter_paths,
+            *self._queries(_BDT_POLICIES),
+            *map(_vn_group_path, self.groups),
+        ]
+
+    @property
+    def _service_parameter_paths(self) -> list[str]:
+        return [*self._queries(_SERVICE_PARAMETERS), f"{_SERVICE_PARAMETERS}?any-ue=true"]
+
+    def _queries(self, collection: str) -> list[str]:
+        """One for each group, so that joining a group leaves what we know of the others."""
+        by_group = (f"internal-group-ids={quote(group, safe='')}" for group in self.groups)
+        by_supi = f"supis={quote(self._supi, safe='')}"
+        return [f"{collection}?{query}" for query in (by_supi, *by_group)]
+
+    def _entries(self, paths: list[str], model: type[M]) -> list[M]:
+        return [entry for path in paths for entry in read_many(self._texts.get(path, ""), model)]
+
+    def _is_ours(self, entry: ServiceParameterData | BdtPolicyData) -> bool:
+        """A UDR that ignores a query must not give one UE another's policy."""
+        return entry.supi == self._supi or entry.interGroupId in self.groups
+
+
+def of(step: HomeStep, association: UeAssociation) -> SubscriberData:
+    groups = tuple(dict.fromkeys(association.request.groupIds or ()))[:MAX_GROUPS]
+    resources = step.record.udr.resources
+    texts = tuple((path, each.text) for path, each in resources.items() if each.text)
+    return _shared(step.record.supi, groups, policy_set_path(step), texts)
+
+
 def needs(step: HomeStep, association: UeAssociation) -> mirror.Needs:
-    groups = _groups(association)
-    bdt_paths = [_bdt_path(policy) for policy in _bdt_policies(step, association)]
-    policy_paths, subscriptions = mirror.policy_data(step, policy_set_path(step), *bdt_paths)
+    known = of(step, association)
+    paths, subscriptions = mirror.policy_data(step, policy_set_path(step), *known.bdt_policies)
     # One filter's conditions must all hold, so each kind of target gets its own.
     targets: list[Json] = [{"supis": [step.record.supi]}]
-    targets += [{"internalGroupIds": groups}] if groups else []
+    targets += [{"internalGroupIds": known.groups}] if known.groups else []
     filters = [{"dataInd": kind, **target} for kind in ("SVC_PARAM", "BDT") for target in targets]
     filters.append({"dataInd": "SVC_PARAM", "anyUeInd": True})
     subscriptions = {**subscriptions, "application-data": {"dataFilters": filters}}
-    if groups:
+    if known.groups:
         monitored = [mirror.uri(step, _VN_GROUPS)]
         subscriptions["subscription-data"] = {"monitoredResourceUris": monitored}
-    paths = [
-        *policy_paths,
-        *_service_parameter_paths(step, association),
-        *_queries(step, association, _BDT_POLICIES),
-        *map(_vn_group_path, groups),
-    ]
-    return mirror.Needs(paths, subscriptions)
+    return mirror.Needs([*paths, *known.queries], subscriptions)
 
 
 def policy_set_path(step: HomeStep) -> str:
     return mirror.ue_path(step, "ue-policy-set")
 
 
-def policy_set(step: HomeStep) -> UePolicySet:
-    return read_one(step.record.udr.text(policy_set_path(step)), UePolicySet) or UePolicySet()
-
-
-def service_parameters(step: HomeStep, association: UeAssociation) -> list[ServiceParameterData]:
-    """The most specific first: the UE's own, its groups', and those for any UE."""
-    paths = _service_parameter_paths(step, association)
-    found = (e for path in paths for e in read_many(step.record.udr.text(path), ServiceParameterData))
-    ours = [entry for entry in found if entry.anyUeInd or _is_for(step, association, entry)]
-    return list({entry.model_dump_json(): entry for entry in ours}.values())
-
-
-def transfers(step: HomeStep, association: UeAssociation) -> list[tuple[BdtPolicyData, BdtData]]:
-    """Background data transfers, but for those whose policy is invalid (TS 29.525 4.2.2.2.3)."""
-    pairs = (
-        (policy, read_one(step.record.udr.text(_bdt_path(policy)), BdtData))
-        for policy in _bdt_policies(step, association)
-    )
-    return [(policy, data) for policy, data in pairs if data and data.bdtpStatus != "INVALID"]
-
-
-def vn_groups(step: HomeStep, association: UeAssociation) -> list[VnGroupData]:
-    return [
-        configuration.data
-        for group in _groups(association)
-        for configuration in read_many(step.record.udr.text(_vn_group_path(group)), VnGroupConfiguration)
-        if configuration.internalGroupIdentifier in (None, group)
-    ]
-
-
-def _bdt_policies(step: HomeStep, association: UeAssociation) -> list[BdtPolicyData]:
-    paths = _queries(step, association, _BDT_POLICIES)
-    found = (entry for path in paths for entry in read_many(step.record.udr.text(path), BdtPolicyData))
-    by_reference = {entry.bdtRefId: entry for entry in found if _is_for(step, association, entry)}
-    return list(by_reference.values())[:MAX_TRANSFERS]
-
-
-def _is_for(
-    step: HomeStep, association: UeAssociation, entry: ServiceParameterData | BdtPolicyData
-) -> bool:
-    """A UDR that ignores a query must not give one UE another's policy."""
-    return entry.supi == step.record.supi or entry.interGroupId in _groups(association)
-
-
-def _groups(association: UeAssociation) -> list[str]:
-    return list(dict.fromkeys(association.request.groupIds or ()))[:MAX_GROUPS]
-
-
-def _queries(step: HomeStep, association: UeAssociation, collection: str) -> list[str]:
-    """One for each group, so that joining a group leaves what we know of the others."""
-    by_group = [f"internal-group-ids={quote(group, safe='')}" for group in _groups(association)]
-    return [f"{collection}?{q}" for q in (f"supis={quote(step.record.supi, safe='')}", *by_group)]
-
-
-def _service_parameter_paths(step: HomeStep, association: UeAssociation) -> list[str]:
-    return [*_queries(step, association, _SERVICE_PARAMETERS), f"{_SERVICE_PARAMETERS}?any-ue=true"]
-
-
-def _bdt_path(policy: BdtPolicyData) -> str:
-    return f"/policy-data/bdt-data/{quote(policy.bdtRefId, safe='')}"
+@lru_cache(maxsize=1024)
+def _shared(
+    supi: str, groups: tuple[str, ...], path: str, texts: tuple[tuple[str, str], ...]
+) -> SubscriberData:
+    return SubscriberData(supi, groups, path, dict(texts))
 
 
 def _vn_group_path(group: str) -> str:

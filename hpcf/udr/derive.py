@@ -1,26 +1,31 @@
-"""A subscriber's sections, from the policy file and the UDR together (4.2.2.2.3, 4.2.4.4 to 4.2.4.7).
+"""A subscriber's sections, from the policy file and the UDR (4.2.2.2.3, 4.2.4.4 to 4.2.4.7).
 
 Each derived rule is a section of its own, and takes the lowest precedence that is free: what is
 meant for this UE comes before what is meant for all.
 """
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from math import inf
+from typing import NamedTuple
 
 from hpcf.state import HomeStep
-from hpcf.udr import allowed_routes, data, rules
+from hpcf.udr import allowed_routes, data, rules, ursp
 from shared.api.common import Json
-from shared.api.nudr import BdtData, BdtPolicyData, ServiceParameterData
-from shared.contents import PartModel, UrspRule
-from shared.contents.checks import is_default, ursp_breaches
-from shared.nas.messages import COMMAND_HEADER, SUBLIST_HEADER, PartType
+from shared.api.nudr import BdtData, BdtPolicyData, ServiceParameterData, UrspRuleRequest
+from shared.contents import UrspRule
+from shared.contents.checks import ursp_breaches
+from shared.delivery.state import DELETED
+from shared.delivery.supplier import Change
+from shared.plmn import Plmn
 from shared.policy.decision import Decision, Section, UeFacts
 from shared.policy.model import SectionModel
 from shared.policy.section import WrittenSection
 from shared.policy.tailoring import Audience
 from shared.udr import sections
+from shared.udr.mending import WHOLE
 from shared.ue_policy.state import UeAssociation
 
 # UEs hold sections under these UPSCs, so they must not change between releases.
@@ -43,60 +48,129 @@ class Yield:
     faults: list[str] = field(default_factory=list)
 
 
-@dataclass(slots=True)
-class Derived:
-    decision: Decision
+class Derivation(NamedTuple):
+    """Steps share it, so nobody changes it."""
+
+    sections: dict[int, Section]
     parameters: list[tuple[ServiceParameterData, Yield]]
     transfers: list[tuple[BdtPolicyData, BdtData, Yield]]
     faults: list[str]
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Derived(Decision):
+    """A decision, with what it owes to the UDR."""
+
+    derivation: Derivation
+
+
 def derive(step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Derived:
-    policy_set = data.policy_set(step)
-    allowed = allowed_routes.subscribed(policy_set, ue.serving_plmn, ue.home_plmn)
-    given = {**local.sections, **sections.provisioned(step, data.policy_set_path(step), ue)}
-    room = step.settings.delivery.size_limit - COMMAND_HEADER - SUBLIST_HEADER
-    builder = _Builder(given, allowed, Audience.of(ue), room)
-    parameters = [(entry, Yield()) for entry in data.service_parameters(step, association)]
+    known, room = data.of(step, association), sections.room(step.settings)
+    written = tuple(local.sections.values())
+    derivation = _derive(known, written, Audience.of(ue), ue.serving_plmn, ue.home_plmn, room)
+    # The allowed routes are listed by serving network.
+    triggers = {"PLMN_CH"} if known.policy_set.allowedRouteSelDescs else set()
+    return Derived(
+        sections=derivation.sections,
+        triggers=local.triggers | triggers,
+        pras=local.pras,
+        n2_pc5=local.n2_pc5,
+        derivation=derivation,
+    )
+
+
+def has_bounds(step: HomeStep) -> bool:
+    """Whether we know what routes the subscription allows now."""
+    is_read = step.record.udr.resources[data.policy_set_path(step)].read
+    return is_read and not _has_malformed_bounds(step)
+
+
+def safe_changes(step: HomeStep, changes: list[Change]) -> list[Change]:
+    """Those that need not wait until we know what routes the subscription allows."""
+    if not changes or has_bounds(step):
+        return changes
+    if _has_malformed_bounds(step):
+        return [c for c in changes if c.digest != DELETED and not ursp.is_in(c.instruction)]
+    # The policy file's rules are the operator's own word, and do not wait for a UDR that is down.
+    return [c for c in changes if not (c.instruction.parts and _is_rule(c.instruction.upsc))]
+
+
+def _has_malformed_bounds(step: HomeStep) -> bool:
+    flaws = step.record.udr.resources[data.policy_set_path(step)].flaws
+    return WHOLE in flaws or "allowedRouteSelDescs" in flaws
+
+
+def _is_rule(upsc: int) -> bool:
+    return RULE_UPSCS < upsc <= RULE_UPSCS + 0xFF
+
+
+@lru_cache(maxsize=1024)
+def _derive(
+    known: data.SubscriberData,
+    written: tuple[Section, ...],
+    audience: Audience,
+    serving: Plmn,
+    home: Plmn,
+    room: int,
+) -> Derivation:
+    contents = sections.read(known.policy_set_text, home, room)
+    given = _overlay(written, sections.tailor(contents, audience, ursp=True).values())
+    allowed = allowed_routes.subscribed(known.policy_set, serving, home)
+    builder = _Builder(given, allowed, audience, room)
+    parameters = [(entry, Yield()) for entry in known.service_parameters]
     for entry, result in parameters:
-        for request in sorted(entry.urspGuidance or (), key=lambda r: r.relatPrecedence or 0):
+        for request in sorted(entry.urspGuidance or (), key=_rank):
             builder.add_rule(partial(rules.from_guidance, entry, request), result)
         builder.add_infos(entry, result)
-    transfers = [(policy, bdt, Yield()) for policy, bdt in data.transfers(step, association)]
+    transfers = [(policy, bdt, Yield()) for policy, bdt in known.transfers]
     for policy, bdt, result in transfers:
         builder.add_rule(partial(rules.from_transfer, policy, bdt), result)
     groups = Yield()
-    for group in data.vn_groups(step, association):
+    for group in known.vn_groups:
         builder.add_rule(partial(rules.from_vn_group, group), groups)
-    # The allowed routes are listed by serving network.
-    triggers = local.triggers | ({"PLMN_CH"} if policy_set.allowedRouteSelDescs else set())
-    decision = replace(local, sections=builder.sections, triggers=triggers)
     results = [groups, *(each[1] for each in parameters), *(each[2] for each in transfers)]
-    faults = [fault for each in results for fault in each.faults]
-    faults += sections.faults(step, data.policy_set_path(step))
-    return Derived(decision, parameters, transfers, faults)
+    faults = [*contents.faults, *(fault for each in results for fault in each.faults)]
+    return Derivation(builder.sections, parameters, transfers, faults)
+
+
+def _rank(request: UrspRuleRequest) -> float:
+    return inf if request.relatPrecedence is None else request.relatPrecedence
+
+
+def _overlay(written: Iterable[Section], provisioned: Iterable[Section]) -> dict[int, Section]:
+    """The UDR's sections displace the file's of the same UPSC, and its rules those that clash."""
+    given = {each.instruction.upsc: each for each in written}
+    for section in provisioned:
+        upsc, its_rules = section.instruction.upsc, ursp.rules_of([section])
+        others = {other: ursp.beside(each, its_rules) for other, each in given.items()}
+        given = {other: each for other, each in others.items() if each} | {upsc: section}
+    return given
 
 
 class _Builder:
     def __init__(
-        self, given: Mapping[int, Section], allowed: allowed_routes.Subscribed, audience: Audience, room: int
+        self,
+        given: dict[int, Section],
+        allowed: allowed_routes.Subscribed,
+        audience: Audience,
+        room: int,
     ) -> None:
         self._allowed = allowed
         self._audience = audience
         self._room = room
         restricted = {upsc: allowed_routes.restrict(each, allowed) for upsc, each in given.items()}
         self.sections = {upsc: section for upsc, section in restricted.items() if section}
-        self._free = _free_precedences(given)
+        given_rules = ursp.rules_of(given.values())
+        self._taken = set(map(ursp.precedence, given_rules))
+        self._default = min(
+            map(ursp.precedence, filter(ursp.matches_all, given_rules)), default=256
+        )
 
     def add_rule(self, describe: Callable[[], Json], result: Yield) -> None:
         try:
-            rule = describe()
+            precedence, rule = self._free_precedence(), describe()
             for route in rule["routes"]:
-                default = allowed_routes.session_type(self._allowed, route.get("snssai"), route.get("dnn"))
-                route.setdefault("pdu_session_type", default)
-            precedence = next(self._free, None)
-            if precedence is None:
-                raise ValueError("no precedence is free before the default rule's")
+                route.setdefault("pdu_session_type", self._session_type(rule, route))
             self._add(RULE_UPSCS + precedence, {"ursp": rule | {"precedence": precedence}}, result)
         except ValueError as error:
             result.faults.append(str(error))
@@ -105,13 +179,28 @@ class _Builder:
         for name, (upsc, part, info_type) in _INFOS.items():
             if (text := getattr(entry, name)) and upsc not in self.sections:
                 try:
-                    self._add(upsc, {part: {"type": info_type, "hex": rules.octets(text).hex()}}, result)
+                    self._add(
+                        upsc, {part: {"type": info_type, "hex": rules.octets(text).hex()}}, result
+                    )
                 except ValueError as error:
                     result.faults.append(f"{name}: {error}")
+
+    def _free_precedence(self) -> int:
+        for precedence in range(1, self._default):
+            if precedence not in self._taken and RULE_UPSCS + precedence not in self.sections:
+                return precedence
+        raise ValueError("no precedence is free before the default rule's")
+
+    def _session_type(self, rule: Json, route: Json) -> str:
+        if "ethertype" in rule["traffic"]:
+            return "ethernet"
+        return allowed_routes.session_type(self._allowed, route.get("snssai"), route.get("dnn"))
 
     def _add(self, upsc: int, part: Json, result: Yield) -> None:
         # There is no piece if the UE has another operating system, or lacks the capability.
         for piece in _written(upsc, json.dumps(part), self._room).pieces(self._audience):
+            if any(map(ursp.matches_all, ursp.rules_of([piece]))):
+                raise ValueError("it must not make the default rule")
             section = allowed_routes.restrict(piece, self._allowed)
             if not section:
                 raise ValueError("the subscription allows none of its routes")
@@ -128,17 +217,3 @@ def _written(upsc: int, part: str, room: int) -> WrittenSection:
         if isinstance(rule, UrspRule) and (breaches := ursp_breaches(rule)):
             raise ValueError(breaches[0].cause)
     return WrittenSection(model, room)
-
-
-def _free_precedences(given: Mapping[int, Section]) -> Iterator[int]:
-    taken = dict(pair for section in given.values() for pair in _precedences(section))
-    default = min((precedence for precedence, is_default in taken.items() if is_default), default=256)
-    return (p for p in range(1, default) if p not in taken and RULE_UPSCS + p not in given)
-
-
-@lru_cache(maxsize=4096)
-def _precedences(section: Section) -> tuple[tuple[int, bool], ...]:
-    """Each rule's, and whether it is the default rule."""
-    parts = (part for part in section.instruction.parts if part.type == PartType.URSP)
-    found = (rule for part in parts for rule in PartModel.from_part(part).ursp)
-    return tuple((r.precedence, is_default(r)) for r in found if isinstance(r, UrspRule))

@@ -1,13 +1,12 @@
-"""Telling an AF how the delivery of its policy went: Npcf_EventExposure_Notify (TS 29.523 4.2.4.2)."""
+"""Telling an AF how its policy's delivery went: Npcf_EventExposure_Notify (TS 29.523 4.2.4.2)."""
 
 from datetime import UTC, datetime
 from hashlib import blake2b
 
 from hpcf.state import HomeStep
-from hpcf.udr.derive import Derived, Yield
+from hpcf.udr.derive import Derivation, Yield
 from shared.api import bodies
 from shared.api.nudr import ServiceParameterData
-from shared.policy.decision import Decision
 from shared.runtime import outbox
 from shared.runtime.record import Retry
 from shared.sbi import uris
@@ -16,31 +15,38 @@ from shared.sbi.message import Peer
 NOTIFY = "outcome"
 SUCCESS, FAILURE = "SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"
 PATIENCE = 3600.0
+MAX_WAITING = 32  # More are held back, so that an AF that is down cannot fill the outbox.
 
 _NEF = Peer("NEF", callback="Npcf_EventExposure_PcEventNotification")
 
 
-def report(step: HomeStep, derived: Derived) -> None:
+def report(step: HomeStep, derivation: Derivation) -> None:
     """Each outcome once. A success may follow a failure, since we go on trying."""
-    earlier, told = step.record.outcomes, {}
-    for entry, result in derived.parameters:
+    earlier, step.record.outcomes = step.record.outcomes, {}
+    for entry, result in derivation.parameters:
         if not uris.origin(entry.policDelivNotifUri or ""):
             continue
         name = blake2b(entry.model_dump_json().encode(), digest_size=8).hexdigest()
-        outcome = _outcome(step, derived.decision, result)
-        if outcome and earlier.get(name) not in (outcome, SUCCESS):
+        told = earlier.get(name, "").split()
+        outcome = None if SUCCESS in told else _outcome(step, derivation, result)
+        if outcome and outcome not in told and _has_room(step):
             _notify(step, entry, outcome)
-            told[name] = outcome
-        elif name in earlier:
-            told[name] = earlier[name]
-    step.record.outcomes = told
+            told.append(outcome)
+        if told:
+            step.record.outcomes[name] = " ".join(told)
 
 
-def _outcome(step: HomeStep, decision: Decision, result: Yield) -> str | None:
+def _has_room(step: HomeStep) -> bool:
+    return sum(request.operation == NOTIFY for request in step.record.outbox) < MAX_WAITING
+
+
+def _outcome(step: HomeStep, derivation: Derivation, result: Yield) -> str | None:
     """SUCCESS, a Failure of TS 29.522, or None while the delivery goes on."""
-    record, delivery = step.record, step.record.delivery
-    missing = [u for u in result.upscs if record.sections.get(u) != decision.sections[u].digest]
-    if result.faults or any(upsc in delivery.rejections for upsc in missing):
+    delivery = step.record.delivery
+    wanted = {(upsc, derivation.sections[upsc].digest) for upsc in result.upscs}
+    missing = wanted - step.record.sections.items()
+    rejected = {(upsc, rejection.digest) for upsc, rejection in delivery.rejections.items()}
+    if result.faults or missing & rejected:
         return "UNSPECIFIED"
     if not missing:
         return SUCCESS if result.upscs else None
@@ -52,10 +58,15 @@ def _outcome(step: HomeStep, decision: Decision, result: Yield) -> str | None:
 
 
 def _notify(step: HomeStep, entry: ServiceParameterData, outcome: str) -> None:
-    event = {"event": SUCCESS} if outcome == SUCCESS else {"event": FAILURE, "delivFailure": outcome}
+    event = (
+        {"event": SUCCESS} if outcome == SUCCESS else {"event": FAILURE, "delivFailure": outcome}
+    )
     if event["event"] not in (entry.deliveryEvents or ()):
         return
-    event |= {"timeStamp": datetime.fromtimestamp(step.now, UTC).isoformat(), "supi": step.record.supi}
+    event |= {
+        "timeStamp": datetime.fromtimestamp(step.now, UTC).isoformat(),
+        "supi": step.record.supi,
+    }
     step.note("outcome_reported", outcome=outcome)
     outbox.send(
         step,

@@ -6,6 +6,9 @@ asked for would be worse than none.
 
 import binascii
 import re
+from itertools import count
+from math import prod
+from typing import Any
 
 from shared.api.common import Json, Tai
 from shared.api.nudr import (
@@ -34,11 +37,14 @@ def from_guidance(parameters: ServiceParameterData, request: UrspRuleRequest) ->
         raise ValueError("guidance must not make the default rule")
     wishes = request.routeSelParamSets or [RouteSelectionParameterSet()]
     routes = []
-    for place, wish in enumerate(wishes, 1):
+    unnumbered = count(max(wish.precedence or 0 for wish in wishes) + 1)
+    for wish in wishes:
         if wish.spatialValidityAreas and not wish.spatialValidityTais:
             raise ValueError("a geographical area must come as tracking areas")
-        route = _route(wish.snssai or parameters.snssai, wish.dnn or parameters.dnn, wish.pduSessType)
-        route["precedence"] = place if wish.precedence is None else wish.precedence
+        route = _route(
+            wish.snssai or parameters.snssai, wish.dnn or parameters.dnn, wish.pduSessType
+        )
+        route["precedence"] = next(unnumbered) if wish.precedence is None else wish.precedence
         if wish.spatialValidityTais:
             route["location"] = {"tracking_areas": _tracking_areas(wish.spatialValidityTais)}
         routes.append(route)
@@ -81,6 +87,8 @@ def _route(snssai: Snssai | None, dnn: str | None, session_type: str | None) -> 
 
 
 def _traffic(wish: TrafficDescriptorComponents) -> Json:
+    if wish.model_extra:
+        raise ValueError("the traffic descriptor has a component that we do not know")
     domains = wish.domainDescs or []
     traffic = _apps(list((wish.appDescs or {}).values())) | _ethernet(wish.ethFlowDescs or [])
     traffic["ip_3_tuple"] = [each for flow in wish.flowDescs or () for each in _tuples(flow)]
@@ -98,6 +106,8 @@ def _apps(descriptors: list[AppDescriptor]) -> Json:
         for each in descriptors
         for app_id in (*(each.appIds or {}).values(), *filter(None, [each.appId]))
     ]
+    if descriptors and not apps:
+        raise ValueError("the application descriptors name no application")
     named = {
         "app": [{"os": os_id, "id": app_id} for os_id, app_id in apps if os_id],
         "app_id": [app_id for os_id, app_id in apps if not os_id],
@@ -115,36 +125,54 @@ def _tuples(flow: str) -> list[Json]:
         ends.reverse()
     # Senders differ on the direction, and only one end says anything.
     address, ports = next((e for e in ends if e[1] or e[0] not in ("any", "assigned")), ends[0])
+    if all(end[1] for end in ends) or (ports and address == "assigned"):
+        raise ValueError("a rule cannot name the UE's own port")
     known = {"remote": address, "protocol": rule[2]}
     fields = {key: value for key, value in known.items() if value not in ("any", "assigned", "ip")}
     return [fields | {"port": port} for port in ports.split(",")] if ports else [fields]
 
 
 def _ethernet(flows: list[EthFlowDescription]) -> Json:
-    traffic: dict[str, list[object]] = {}
-    for flow in flows:
-        found: Json = {"ethertype": int(flow.ethType, 16)}
-        if flow.destMacAddr and flow.destMacAddrEnd:
-            found["mac_range"] = {"low": flow.destMacAddr, "high": flow.destMacAddrEnd}
-        elif flow.destMacAddr:
-            found["mac"] = flow.destMacAddr
-        for key, tag in zip(("ctag_vid", "stag_vid"), flow.vlanTags or (), strict=False):
-            found[key] = int(tag, 16) & 0x0FFF
-        for key, value in found.items():
-            if value not in traffic.setdefault(key, []):
-                traffic[key].append(value)
+    """A UE matches any combination of the listed values, so the flows must be all of those."""
+    described = _distinct([_ethernet_flow(flow) for flow in flows])
+    keys = dict.fromkeys(key for flow in described for key in flow)
+    traffic = {key: _distinct([flow.get(key) for flow in described]) for key in keys}
+    is_whole = all(len(flow) == len(keys) for flow in described)
+    if described and not (is_whole and prod(map(len, traffic.values())) == len(described)):
+        raise ValueError("one rule cannot match just these Ethernet flows")
     return traffic
+
+
+def _ethernet_flow(flow: EthFlowDescription) -> Json:
+    if flow.sourceMacAddr or flow.fDesc:
+        raise ValueError("a rule cannot match an Ethernet flow by its source or its IP flow")
+    found: Json = {"ethertype": int(flow.ethType, 16)}
+    if flow.destMacAddr and flow.destMacAddrEnd:
+        found["mac_range"] = {"low": flow.destMacAddr, "high": flow.destMacAddrEnd}
+    elif flow.destMacAddr:
+        found["mac"] = flow.destMacAddr
+    for key, tag in zip(("ctag_vid", "stag_vid"), flow.vlanTags or (), strict=False):
+        found[key] = int(tag, 16) & 0x0FFF
+    return found
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list({repr(value): value for value in values}.values())
 
 
 def _tracking_areas(tais: list[Tai]) -> list[Json]:
     listed = [{"plmn": str(tai.plmnId.plmn), "tac": tai.tac.zfill(6)} for tai in tais]
-    return [{"tais": listed[at : at + _TAIS_IN_LIST]} for at in range(0, len(listed), _TAIS_IN_LIST)]
+    return [
+        {"tais": listed[at : at + _TAIS_IN_LIST]} for at in range(0, len(listed), _TAIS_IN_LIST)
+    ]
 
 
 def _location(area: NetworkAreaInfo) -> Json:
     gnbs = [(node.plmnId, node.gNbId.gNBValue) for node in area.gRanNodeIds or () if node.gNbId]
     location = {
-        "eutra_cells": [{"plmn": str(c.plmnId.plmn), "id": c.eutraCellId} for c in area.ecgis or ()],
+        "eutra_cells": [
+            {"plmn": str(c.plmnId.plmn), "id": c.eutraCellId} for c in area.ecgis or ()
+        ],
         "nr_cells": [{"plmn": str(c.plmnId.plmn), "id": c.nrCellId} for c in area.ncgis or ()],
         "gnbs": [{"plmn": str(plmn.plmn), "id": gnb.zfill(8)} for plmn, gnb in gnbs],
         "tracking_areas": _tracking_areas(area.tais or []),

@@ -1,78 +1,105 @@
 """What we note of a UE in the UDR, and what we take from another PCF's notes (4.2.2.2.1.1)."""
 
-import json
 from hashlib import blake2b
+
+from pydantic_core import from_json
 
 from hpcf.state import HomeStep
 from hpcf.udr import data
-from hpcf.udr.derive import Derived
+from hpcf.udr.derive import Derivation
 from shared.api import bodies
 from shared.api.common import Json
+from shared.api.nudr import UePolicySet, read_one
 from shared.delivery.state import UNKNOWN
 from shared.nas.messages import Classmark
-from shared.policy.decision import Decision
+from shared.policy.decision import Section
+from shared.runtime import outbox
 from shared.udr import mirror, sections
+from shared.udr.state import Resource
 from shared.ue_policy.facts import supports
 
 MERGE_PATCH = "application/merge-patch+json"
+MAX_OS_IDS = 15  # TS 24.501 D.6.6
+MAX_WAITING = 64  # Changes of `sm-data`. More are held back.
+
+_SECTIONS = "uePolicySections"
 
 
 def adopt_notes(step: HomeStep, *, listed: bool) -> None:
     """For a subscriber of whom we have no record. `listed`: the UE has named what it holds."""
-    record, policy_set = step.record, data.policy_set(step)
+    record, text = step.record, step.record.udr.text(data.policy_set_path(step))
+    policy_set = read_one(text, UePolicySet) or UePolicySet()
     if record.equipment.pei and policy_set.pei not in (None, record.equipment.pei):
         return
     if record.equipment.classmark is None and policy_set.andspInd is not None:
         record.equipment.classmark = int(Classmark.ANDSP) if policy_set.andspInd else 0
-        record.equipment.os_ids = list(policy_set.osIds or ())
-    for upsc, section in sections.noted(step, data.policy_set_path(step)).items():
+        record.equipment.os_ids = list(policy_set.osIds or ())[:MAX_OS_IDS]
+    for held in sections.read(text, step.settings.plmn, sections.room(step.settings)).noted:
         if not listed:
-            record.sections[upsc] = UNKNOWN
-        elif upsc in record.sections:
-            record.sections[upsc] = section.digest
+            record.sections[held.upsc] = UNKNOWN
+        elif held.upsc in record.sections:
+            record.sections[held.upsc] = Section(held).digest
 
 
-def note_policy_set(step: HomeStep, derived: Derived) -> None:
-    """Once the UE has answered all that we sent, and only over what we have just read."""
+def note_policy_set(step: HomeStep, derivation: Derivation) -> None:
+    """Once the UE has answered all that we sent. A UDR that refuses it is not asked again."""
     path, record = data.policy_set_path(step), step.record
-    if record.delivery.commands or not record.udr.is_fresh:
+    resource = record.udr.resources[path]
+    if record.delivery.commands or resource.stale or resource.request:
         return
-    notes = _notes(step, derived.decision)
-    digest = blake2b(bodies.write(notes | {"faults": derived.faults}).octets, digest_size=8).hexdigest()
-    if digest == record.noted:  # A UDR that refuses it is not asked again.
+    state = record.association_id, record.sections, record.equipment, derivation.faults
+    digest = blake2b(repr(state).encode(), digest_size=8).hexdigest()
+    if digest == record.noted and not resource.failed_writes:
         return
-    record.noted = digest
-    for fault in derived.faults:
-        step.warn("udr_data_unusable", reason=fault)
-    if not record.udr.resources[path].unsupported:
-        _write(step, path, notes)
+    if not resource.unsupported and not _write(step, path, resource, _notes(step, derivation)):
+        mirror.refresh(step, path)
+    elif digest != record.noted:
+        record.noted = digest
+        for fault in derivation.faults[: mirror.MAX_WARNINGS]:
+            step.warn("udr_data_unusable", reason=fault)
 
 
-def _write(step: HomeStep, path: str, notes: Json) -> None:
-    record = step.record
-    text = record.udr.text(path)
-    stored = json.loads(text) if text else {}
-    if not isinstance(stored, dict) or not isinstance(stored.get("uePolicySections", {}), dict):
-        return
-    theirs = stored.get("uePolicySections", {})
-    provisioned = {key: each for key, each in theirs.items() if not key.endswith(sections.NOTED)}
-    wanted = stored | notes | {"uePolicySections": provisioned | notes["uePolicySections"]}
-    wanted = {name: value for name, value in wanted.items() if value not in ([], {})}
-    if wanted == stored:
-        return
-    # UePolicySetPatch has no null, so only a PUT can remove anything.
-    if text and stored.keys() <= wanted.keys() and theirs.keys() <= wanted.get("uePolicySections", {}).keys():
-        patch = {name: value for name, value in notes.items() if name in wanted and value != {}}
-        mirror.write(step, "PATCH", path, bodies.Body(MERGE_PATCH, bodies.write(patch).octets))
-    else:
+def _write(step: HomeStep, path: str, resource: Resource, notes: Json) -> bool:
+    """False if the set has to be read first."""
+    if resource.read_at is None:
+        return False
+    stored = from_json(resource.text or "{}")
+    wanted = _with_notes(stored, notes)
+    if len(bodies.write(wanted).octets) > mirror.MAX_TEXT // 2:  # We must be able to read it back.
+        notes = notes | {_SECTIONS: {}}
+        wanted = _with_notes(stored, notes)
+    kept = wanted.get(_SECTIONS, {}).keys() >= (stored.get(_SECTIONS) or {}).keys()
+    only_adds = kept and wanted.keys() >= stored.keys()
+    patch = {name: value for name, value in notes.items() if value not in ([], {})}
+    if wanted == stored or (resource.flaws and not patch):
+        resource.failed_writes = 0
+    elif resource.flaws or (resource.text and only_adds):  # Our mended copy is not theirs to get.
+        mirror.write(step, "PATCH", path, _merge_patch(patch))
+    elif resource.read_at == step.now:
+        # UePolicySetPatch has no null, so only a PUT can remove anything. It replaces what others
+        # have written too, so it goes straight after a read.
         mirror.write(step, "PUT", path, bodies.write(wanted))
-    record.udr.resources[path].text = json.dumps(wanted)
+    else:
+        return False
+    return True
 
 
-def note_transfers(step: HomeStep, derived: Derived) -> None:
+def _with_notes(stored: Json, notes: Json) -> Json:
+    entries = (stored.get(_SECTIONS) or {}).items()
+    provisioned = {key: each for key, each in entries if not key.endswith(sections.NOTED)}
+    merged = stored | notes | {_SECTIONS: provisioned | notes[_SECTIONS]}
+    # The schema has no empty arrays or maps.
+    return {
+        name: each for name, each in merged.items() if name not in notes or each not in ([], {})
+    }
+
+
+def note_transfers(step: HomeStep, derivation: Derivation) -> None:
     """The SMF's PCF finds a background data transfer by its reference in `sm-data` (4.2.2.2.3)."""
+    if len(outbox.in_lane(step, mirror.WRITE)) >= MAX_WAITING:
+        return
     noted, wanted = step.record.noted_transfers, {}
-    for policy, transfer, result in derived.transfers:
+    for policy, transfer, result in derivation.transfers:
         snssai, dnn = policy.snssai or transfer.snssai, policy.dnn or transfer.dnn
         if result.upscs and snssai and dnn:
             wanted[policy.bdtRefId] = (str(snssai), dnn)
@@ -85,16 +112,16 @@ def note_transfers(step: HomeStep, derived: Derived) -> None:
     step.record.noted_transfers = wanted
 
 
-def _notes(step: HomeStep, decision: Decision) -> Json:
+def _notes(step: HomeStep, derivation: Derivation) -> Json:
     plmn, equipment = step.settings.plmn, step.record.equipment
     held = {upsc: digest for upsc, digest in step.record.sections.items() if digest != UNKNOWN}
     entries = [
         sections.note(plmn, section)
-        for upsc, section in decision.sections.items()
+        for upsc, section in derivation.sections.items()
         if held.get(upsc) == section.digest
     ]
     notes: Json = {
-        "uePolicySections": {entry["upsi"]: entry for entry in entries},
+        _SECTIONS: {entry["upsi"]: entry for entry in entries},
         "upsis": [sections.upsi(plmn, upsc) for upsc in sorted(held)],
     }
     if equipment.pei:
@@ -111,5 +138,9 @@ def _patch_sm_data(step: HomeStep, snssai: str, dnn: str, references: Json) -> N
         "snssai": {"sst": int(sst), **({"sd": sd} if sd else {})},
         "smPolicyDnnData": {dnn: {"dnn": dnn, "bdtRefIds": references}},
     }
-    patch = bodies.write({"smPolicySnssaiData": {snssai: entry}}).octets
-    mirror.write(step, "PATCH", mirror.ue_path(step, "sm-data"), bodies.Body(MERGE_PATCH, patch))
+    patch = _merge_patch({"smPolicySnssaiData": {snssai: entry}})
+    mirror.patch(step, mirror.ue_path(step, "sm-data"), patch)
+
+
+def _merge_patch(changes: Json) -> bodies.Body:
+    return bodies.Body(MERGE_PATCH, bodies.write(changes).octets)

@@ -4,9 +4,13 @@ from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 from uuid import UUID
 
-from pydantic import AwareDatetime, Field, OnErrorOmit, TypeAdapter, ValidationError
+from pydantic import AfterValidator, AwareDatetime, Field, OnErrorOmit, TypeAdapter, ValidationError
 
 from shared.api.common import ApiModel, Bytes, Json, PlmnIdNid, Tai
+from shared.contents import PartModel
+from shared.nas.codec import read_parts
+from shared.nas.messages import Part, PartType
+from shared.nas.octets import Reader
 
 M = TypeVar("M", bound=ApiModel)
 
@@ -24,9 +28,21 @@ class CreatedSubscription(ApiModel):
     expiry: AwareDatetime
 
 
+def parts_in(info: bytes) -> tuple[Part, ...]:
+    """The upper half of a part's type is spare (TS 24.501 D.6.2)."""
+    return tuple(Part(part.type & 0x0F, part.contents) for part in read_parts(Reader(info)))
+
+
+def _check_parts(info: bytes) -> bytes:
+    for part in parts_in(info):
+        if part.type == PartType.URSP and not PartModel.from_part(part).ursp:
+            raise ValueError("a URSP part must hold rules")
+    return info
+
+
 class UePolicySection(ApiModel):
     upsi: str
-    uePolicySectionInfo: Bytes
+    uePolicySectionInfo: Annotated[Bytes, AfterValidator(_check_parts)]
 
 
 class DnnRouteSelectionDescriptor(ApiModel):
@@ -53,7 +69,7 @@ class AmPolicyData(ApiModel):
 
 class UePolicySet(ApiModel):
     subscCats: list[str] | None = None
-    uePolicySections: dict[str, OnErrorOmit[UePolicySection]] | None = None
+    uePolicySections: dict[str, UePolicySection] | None = None
     allowedRouteSelDescs: dict[str, PlmnRouteSelectionDescriptor] | None = None
     andspInd: bool | None = None
     pei: str | None = None
@@ -72,6 +88,8 @@ class EthFlowDescription(ApiModel):
     ethType: str
     destMacAddr: str | None = None
     destMacAddrEnd: str | None = None
+    sourceMacAddr: str | None = None
+    fDesc: str | None = None
     vlanTags: list[str] | None = None
 
 
@@ -121,7 +139,7 @@ class ServiceParameterData(ApiModel):
 
 
 class BdtPolicyData(ApiModel):
-    bdtRefId: str
+    bdtRefId: Annotated[str, Field(max_length=256, pattern="[^.]")]  # It is a path's segment.
     supi: str | None = None
     interGroupId: str | None = None
     dnn: str | None = None
@@ -180,7 +198,7 @@ class VnGroupData(ApiModel):
 
 
 class VnGroupConfiguration(ApiModel):
-    data: VnGroupData = Field(alias="5gVnGroupData")
+    data: VnGroupData | None = Field(None, alias="5gVnGroupData")
     internalGroupIdentifier: str | None = None
 
 
@@ -206,5 +224,6 @@ def _parse(text: str, model: Any, *, many: bool) -> Any:
 
 @lru_cache
 def _adapter(model: Any, many: bool) -> TypeAdapter[Any]:
-    entry: Any = OnErrorOmit[model]
+    omitting: Any = OnErrorOmit
+    entry = omitting[model]
     return TypeAdapter(list[entry] | dict[str, entry] if many else model)

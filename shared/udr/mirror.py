@@ -17,8 +17,9 @@ from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry, kind_of
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
-from shared.sbi.message import Peer, Response
+from shared.sbi.message import Peer, Response, media_type
 from shared.sbi.problem import ProblemError, read_refusal
+from shared.udr.mending import mend
 from shared.udr.state import Mirror, Resource, Subscription
 
 READ, WRITE, SUBSCRIBE, UNSUBSCRIBE = "UDR read", "UDR write", "UDR subscribe", "UDR unsubscribe"
@@ -26,7 +27,9 @@ OPERATIONS = frozenset({READ, WRITE, SUBSCRIBE, UNSUBSCRIBE})
 CALLBACK = "/npcf-callback/v1/udr/{kind}/{id}/{data_set}"
 
 FIRST_RETRY, LONGEST_RETRY = 0.5, 60.0
-MAX_TEXT = 256 * 1024
+PATIENCE = 3600.0
+MAX_TEXT, MAX_TEXTS = 2**18, 2**20  # Of one resource, and of all in one record.
+MAX_WARNINGS = 8  # For one reading.
 _UNSUPPORTED = (400, 405, 501)
 
 
@@ -62,26 +65,41 @@ def advance(step: AnyStep, needs: Needs) -> None:
     for path, resource in mirror.resources.items():
         # Subscribed first, we miss no change.
         subscription = mirror.subscriptions.get(_data_set(path))
-        is_busy = resource.request or (subscription and subscription.request)
-        if resource.stale and not is_busy and step.reached(mirror.retry_at):
-            resource.stale = False
-            resource.request = _send(step, READ, "GET", uri(step, path), None, Retry.AFTER_CRASH)
+        is_subscribing = subscription and subscription.request and not subscription.failures
+        is_busy = resource.request or is_subscribing
+        if resource.stale and not is_busy and step.reached(resource.retry_at):
+            _read(step, path, resource)
 
 
 def is_settled(step: AnyStep) -> bool:
     """Whether there is nothing more worth waiting for."""
-    return step.record.udr.is_complete or step.record.udr.failures > 0
+    return all(each.read or each.failures for each in step.record.udr.resources.values())
 
 
-def write(step: AnyStep, method: str, path: str, body: bodies.Body) -> int:
-    return _send(step, WRITE, method, uri(step, path), body, Retry.PERSISTENT, lane=WRITE)
+def write(step: AnyStep, method: str, path: str, body: bodies.Body) -> None:
+    """Change a resource that we follow. If that fails, we read it again before anything else."""
+    resource = step.record.udr.resources[path]
+    resource.request = _send(step, WRITE, method, uri(step, path), body, Retry.NEVER)
+    resource.read_at = None
+
+
+def refresh(step: AnyStep, path: str) -> None:
+    _read(step, path, step.record.udr.resources[path])
+
+
+def patch(step: AnyStep, path: str, body: bodies.Body) -> None:
+    """Change a resource that we do not follow. Such changes keep their order."""
+    _send(step, WRITE, "PATCH", uri(step, path), body, Retry.PERSISTENT, WRITE, PATIENCE)
 
 
 def close(step: AnyStep) -> None:
     for subscription in step.record.udr.subscriptions.values():
         _unsubscribe(step, subscription.uri)
-    resources = step.record.udr.resources
-    texts = {path: Resource(text=each.text) for path, each in resources.items() if each.text}
+    texts = {
+        path: Resource(text=each.text, flaws=each.flaws)
+        for path, each in step.record.udr.resources.items()
+        if each.text
+    }
     step.record.udr = Mirror(resources=texts)
 
 
@@ -96,54 +114,87 @@ def notified(step: AnyStep, callback_id: str, data_set: str) -> None:
         raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "No association has this callback.")
     if not step.admits(step.settings.plmn):
         raise ProblemError(403, None, "Only this network's UDR can use this callback.")
-    read_again(step, data_set)
-    step.record.udr.retry_at = 0.0
+    _read_again(step, data_set)
     step.reply(Response(204))
 
 
-def read_again(step: AnyStep, data_set: str) -> None:
-    for path, resource in step.record.udr.resources.items():
-        resource.stale |= _data_set(path) == data_set
-
-
 def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
-    mirror = step.record.udr
     if request.operation == SUBSCRIBE:
         _on_subscribed(step, request, response)
     elif request.operation == WRITE and not (response and response.ok):
         step.warn("udr_write_failed", status=response.status if response else None)
-    for resource in mirror.resources.values():
-        if resource.request == request.id:
-            resource.request = None
-            if response and _take(resource, response):
-                resource.read = True
-                mirror.failures = 0 if mirror.is_fresh else mirror.failures
-            else:
-                resource.stale = True
-                _on_failure(step, response)
+    for path, resource in step.record.udr.resources.items():
+        if resource.request != request.id:
+            continue
+        resource.request = None
+        if request.operation == WRITE:
+            _on_written(step, resource, response)
+        elif response and _take(step, path, resource, response):
+            resource.read, resource.read_at, resource.failures = True, step.now, 0
+        else:
+            resource.stale = True
+            resource.retry_at = _retry_at(step, resource.failures, response)
+            resource.failures += 1
 
 
-def _take(resource: Resource, response: Response) -> bool:
+def _read(step: AnyStep, path: str, resource: Resource) -> None:
+    resource.stale = False
+    resource.request = _send(step, READ, "GET", uri(step, path), None, Retry.AFTER_CRASH)
+
+
+def _read_again(step: AnyStep, data_set: str) -> None:
+    for path, resource in step.record.udr.resources.items():
+        if _data_set(path) == data_set:
+            resource.stale, resource.retry_at = True, 0.0
+
+
+def _take(step: AnyStep, path: str, resource: Resource, response: Response) -> bool:
     """False if the answer says nothing of the data."""
-    if response.status in _UNSUPPORTED:
-        resource.unsupported = True
-        return read_refusal(response).cause != "NF_DISCOVERY_FAILURE"
-    if response.status in (204, 404):
-        resource.text = ""
-    elif response.status == 200 and len(response.body) <= MAX_TEXT and bodies.is_json(response.body):
-        resource.text = response.body.decode()
-    else:
+    if _is_undiscovered(response):
         return False
-    resource.unsupported = False
+    resource.unsupported = response.status in _UNSUPPORTED or _is_unrouted(response)
+    if resource.unsupported:
+        return True
+    if response.status in (204, 404):
+        resource.text, resource.flaws = "", []
+        return True
+    if response.status != 200 or len(response.body) > MAX_TEXT or not bodies.is_json(response.body):
+        return False
+    mended = mend(path, response.body.decode(), resource.text)
+    others = sum(len(each.text) for each in step.record.udr.resources.values()) - len(resource.text)
+    if len(mended.text) > min(MAX_TEXT, MAX_TEXTS - others):
+        return False
+    resource.text, resource.flaws = mended
+    if mended.flaws:
+        step.warn("udr_data_unusable", reason=f"malformed: {', '.join(mended.flaws)}")
     return True
 
 
-def _on_failure(step: AnyStep, response: Response | None) -> None:
-    mirror = step.record.udr
-    if step.now >= mirror.retry_at:  # Reads that went together fail together.
+def _is_undiscovered(response: Response) -> bool:
+    return not response.ok and read_refusal(response).cause == "NF_DISCOVERY_FAILURE"
+
+
+def _is_unrouted(response: Response) -> bool:
+    """A 404 that is about the URI, such as the page of a proxy whose UDR has gone."""
+    if response.status != 404:
+        return False
+    is_page = bool(response.body) and not media_type(response.headers).endswith("json")
+    return is_page or read_refusal(response).cause == "RESOURCE_URI_STRUCTURE_NOT_FOUND"
+
+
+def _on_written(step: AnyStep, resource: Resource, response: Response | None) -> None:
+    if outbox.is_transient(response):
+        resource.stale = True
+        resource.retry_at = _retry_at(step, resource.failed_writes, response)
+        resource.failed_writes += 1
+    else:
+        resource.failed_writes = 0
+
+
+def _retry_at(step: AnyStep, failures: int, response: Response | None) -> float:
+    if not failures:
         step.warn("udr_unavailable", status=response.status if response else None)
-        mirror.retry_at = step.now + step.backoff(mirror.failures, FIRST_RETRY, LONGEST_RETRY)
-        mirror.failures += 1
+    return step.now + step.backoff(failures, FIRST_RETRY, LONGEST_RETRY)
 
 
 def _subscribe(step: AnyStep, data_set: str, wish: Json) -> None:
@@ -159,7 +210,8 @@ def _subscribe(step: AnyStep, data_set: str, wish: Json) -> None:
     body = bodies.write({name: step.settings.sbi.root + callback, **wish})
     target = uri(step, f"/{data_set}/subs-to-notify")
     request = _send(step, SUBSCRIBE, "POST", target, body, Retry.AFTER_CRASH)
-    mirror.subscriptions[data_set] = Subscription(digest=digest, request=request)
+    failures = known.failures if known else 0
+    mirror.subscriptions[data_set] = Subscription(digest=digest, request=request, failures=failures)
 
 
 def _on_subscribed(step: AnyStep, request: Outgoing, response: Response | None) -> None:
@@ -173,16 +225,11 @@ def _on_subscribed(step: AnyStep, request: Outgoing, response: Response | None) 
     subscription = subscriptions[data_set]
     subscription.request, subscription.uri = None, created
     if response and response.ok:
-        subscription.renew_at = _renewal(step, response)
-        read_again(step, data_set)
-    elif not response or not _lacks_subscriptions(response):
-        _on_failure(step, response)
-        subscription.renew_at = step.record.udr.retry_at
-
-
-def _lacks_subscriptions(response: Response) -> bool:
-    is_refused = response.status in (404, *_UNSUPPORTED)
-    return is_refused and read_refusal(response).cause != "NF_DISCOVERY_FAILURE"
+        subscription.renew_at, subscription.failures = _renewal(step, response), 0
+        _read_again(step, data_set)
+    elif not response or response.status not in (404, *_UNSUPPORTED) or _is_undiscovered(response):
+        subscription.renew_at = _retry_at(step, subscription.failures, response)
+        subscription.failures += 1
 
 
 def _renewal(step: AnyStep, response: Response) -> float | None:
@@ -191,7 +238,8 @@ def _renewal(step: AnyStep, response: Response) -> float | None:
         expiry = CreatedSubscription.model_validate_json(response.body).expiry
     except ValidationError:
         return None
-    return step.now + max(0.9 * (expiry.timestamp() - step.now), 1.0)
+    term = expiry.timestamp() - step.now
+    return step.now + (0.9 * term if term > 1 else LONGEST_RETRY)  # Else our clocks disagree.
 
 
 def _unsubscribe(step: AnyStep, subscription: str) -> None:
@@ -207,6 +255,7 @@ def _send(
     body: bodies.Body | None,
     retry: Retry,
     lane: str = "",
+    within: float = LONGEST_RETRY,
 ) -> int:
     # A roamer is in no UDR of ours, so the V-PCF asks for any that holds policy data.
     query = {"data-set": "POLICY"} if step.settings.VISITED else {"supi": step.record.supi}
@@ -220,7 +269,7 @@ def _send(
         peer=Peer("UDR", "nudr-dr", discovery={} if uris.origin(target) else query),
         lane=lane or f"UDR {outbox.next_id(step)}",
         retry=retry,
-        within=LONGEST_RETRY,
+        within=within,
     )
 
 

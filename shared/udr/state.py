@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 
 @dataclass(slots=True, kw_only=True)
 class Resource:
-    text: str = ""  # The last JSON that we read. Empty if the UDR lacks the resource.
+    text: str = ""  # The last JSON that we read, mended. Empty if the UDR lacks the resource.
+    flaws: list[str] = field(default_factory=list)  # Where that answer was malformed.
     unsupported: bool = False  # The UDR does not serve such resources at all.
     read: bool = False  # Since the association began.
+    read_at: float | None = None  # None if we have written since.
     stale: bool = True
-    request: int | None = None
+    request: int | None = None  # A read or a write. There is one at a time, so none cross.
+    failures: int = 0
+    failed_writes: int = 0
+    retry_at: float = 0.0
 
 
 @dataclass(slots=True, kw_only=True)
@@ -17,6 +22,7 @@ class Subscription:
     digest: str  # Of what it asks for.
     request: int | None = None
     uri: str = ""
+    failures: int = 0
     renew_at: float | None = None  # Also the time to try again.
 
 
@@ -27,16 +33,11 @@ class Mirror:
     callback_id: str = ""
     resources: dict[str, Resource] = field(default_factory=dict)  # By path.
     subscriptions: dict[str, Subscription] = field(default_factory=dict)  # By data set.
-    failures: int = 0
-    retry_at: float = 0.0
 
     @property
     def is_complete(self) -> bool:
-        return all(resource.read for resource in self.resources.values())
-
-    @property
-    def is_fresh(self) -> bool:
-        return not any(each.stale or each.request for each in self.resources.values())
+        """Whether we know all that the UDR holds for the UE."""
+        return all(each.read and not each.flaws for each in self.resources.values())
 
     def text(self, path: str) -> str:
         return self.resources[path].text if path in self.resources else ""

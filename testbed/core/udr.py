@@ -154,12 +154,12 @@ class Udr(Party):
             return [{"delResources": [uri]}]
         _, _, owners, owner, *rest = path.split("/")
         attribute = _POLICY_DATA["/".join(("/policy-data", owners, "{id}", *rest))]
-        identity = {
+        identities: dict[str, Json] = {
             "ues": {"ueId": owner},
             "plmns": {"plmnId": {"mcc": owner[:3], "mnc": owner[3:]}},
             "bdt-data": {"bdtRefId": owner},
-        }[owners]
-        return [{attribute: document, **identity}]
+        }
+        return [{attribute: document, **identities[owners]}]
 
 
 def _path(call: Call) -> str:

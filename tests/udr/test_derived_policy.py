@@ -3,8 +3,18 @@
 import pytest
 
 from testbed.virtual.loop import in_virtual_time
-from tests.builders import MATCH_ALL, SUPI, settle
-from tests.udr.scene import CORP_RULE, GROUP, GUIDANCE, POLICY_SET, SLICE, SM_DATA, Scene, guidance
+from tests.builders import MATCH_ALL, SUPI, URSP, settle
+from tests.udr.scene import (
+    CORP_RULE,
+    GROUP,
+    GUIDANCE,
+    POLICY_SET,
+    SLICE,
+    SM_DATA,
+    Scene,
+    guidance,
+    provisioned,
+)
 
 ANDROID = "97a498e3-fc92-5c94-8986-0333d06e4e47"
 HOME_ID = {"mcc": "001", "mnc": "01"}
@@ -197,6 +207,12 @@ async def test_service_parameters_become_v2xp_and_prosep_for_a_capable_ue():
         guidance({"ethFlowDescs": [{"ethType": "?"}]}),
         guidance({"appDescs": {"a": {"osId": "no uuid", "appIds": {"a": "b"}}}}),
         guidance({"unknown": 1}),
+        guidance({"dnns": ["x"], "unknown": 1}),
+        guidance({"dnns": ["x"], "appDescs": {ANDROID: {"osId": ANDROID}}}),
+        guidance({"flowDescs": ["permit out 6 from any to assigned 80"]}),
+        guidance({"flowDescs": ["permit out 6 from 192.0.2.1 443 to any 80"]}),
+        guidance({"ethFlowDescs": [{"ethType": "0800", "sourceMacAddr": "02-00-00-00-00-01"}]}),
+        guidance({"ethFlowDescs": [{"ethType": "0800"}, {"ethType": "88F7", "vlanTags": ["01"]}]}),
         guidance(routes=[{"dnn": "corp", "precedence": 999}]),
         guidance(routes=[{"dnn": "corp", "spatialValidityAreas": [{}]}]),
         {"supi": SUPI, "urspGuidance": "rubbish"},
@@ -208,3 +224,87 @@ async def test_unusable_guidance_disturbs_nothing_else(entry):
     await scene.register()
 
     assert scene.holds() == {1: MATCH_ALL, 0xE001: CORP}
+
+
+def file_with(*contents):
+    parts = [{"type": "ursp", "hex": each} for each in contents]
+    return {"sections": [{"upsc": upsc, "parts": part} for upsc, part in enumerate(parts, 1)]}
+
+
+@in_virtual_time
+async def test_udrs_rules_displace_the_files_of_the_same_precedence_and_its_default_rule():
+    default = MATCH_ALL.replace("ff", "f0")
+    sections = provisioned("7", URSP, CORP) | provisioned("8", URSP, default)
+    second = "002002" + CORP[6:]
+    policy = file_with(MATCH_ALL, CORP.replace("636f7270", "686f6d65") + second)
+    scene = await Scene.begin({POLICY_SET: {"uePolicySections": sections}}, policy)
+    await scene.register()
+
+    assert scene.holds() == {2: second, 7: CORP, 8: default}
+
+
+UNREADABLE = "0004 01 ffff 00".replace(" ", "")  # Precedence 1, and a length that is wrong.
+
+
+@in_virtual_time
+async def test_rule_that_we_cannot_read_keeps_its_precedence():
+    policy_set = {"uePolicySections": provisioned("7", URSP, UNREADABLE)}
+    scene = await Scene.begin({GUIDANCE: guidance(), POLICY_SET: policy_set})
+    await scene.register()
+
+    assert sorted(scene.holds()) == [1, 7, 0xE002]
+
+
+@pytest.mark.parametrize(("part_type", "rule"), [(URSP, UNREADABLE), (0x10 | URSP, CORP)])
+@in_virtual_time
+async def test_neither_an_unreadable_rule_nor_a_spare_bit_gets_past_the_subscription(
+    part_type, rule
+):
+    policy_set = {"uePolicySections": provisioned("7", part_type, rule)}
+    scene = await Scene.begin({POLICY_SET: policy_set | allowing(SLICE, dnn="internet")})
+    await scene.register()
+
+    assert scene.holds() == {1: MATCH_ALL}
+
+
+@in_virtual_time
+async def test_transfer_cannot_make_a_second_default_rule():
+    policy = {"supi": SUPI, "bdtRefId": "night", "dnn": "corp"}
+    scene = await Scene.begin({BDT_POLICY: policy, BDT_DATA: TRANSFER | {"trafficDes": "01"}})
+    await scene.register()
+
+    assert scene.holds() == {1: MATCH_ALL}
+
+
+@in_virtual_time
+async def test_what_has_no_precedence_comes_last_and_what_is_unusable_takes_none():
+    routes = [{"dnn": "late"}, {"dnn": "soon", "precedence": 1}]
+    requests = [
+        guidance({"dnns": ["last"]}, routes)["urspGuidance"][0],
+        guidance({"dnns": ["x" * 300]})["urspGuidance"][0] | {"relatPrecedence": 1},
+        guidance()["urspGuidance"][0] | {"relatPrecedence": 2},
+    ]
+    scene = await Scene.begin({GUIDANCE: guidance(urspGuidance=requests)})
+    await scene.register()
+
+    assert scene.holds()[0xE001] == CORP
+    assert "0200090405046c617465" in scene.holds()[0xE002]  # Precedence 2, DNN late.
+
+
+@in_virtual_time
+async def test_ethernet_traffic_gets_an_ethernet_session():
+    scene = await Scene.begin({GUIDANCE: guidance({"ethFlowDescs": [{"ethType": "88F7"}]})})
+    await scene.register()
+
+    assert scene.holds()[0xE001].endswith("0805")
+
+
+@in_virtual_time
+async def test_changed_service_parameters_reach_a_registered_ue():
+    scene = await Scene.begin()
+    await scene.register(pc5Capab="NR_PC5", proSeCapab=["PROSE_DC"])
+
+    scene.udr.put(GUIDANCE, {"supi": SUPI, "paramOverUu": "a1", "paramForProSeDd": "d1"})
+    await settle()
+
+    assert scene.holds() == {1: MATCH_ALL, 0xE102: "020001a1", 0xE111: "010001d1"}

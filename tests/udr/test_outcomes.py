@@ -86,3 +86,50 @@ async def test_af_hears_only_the_events_that_it_asked_for():
 
     assert 0xE001 in scene.holds()
     assert heard == []
+
+
+@in_virtual_time
+async def test_new_guidance_is_not_blamed_for_the_rejection_of_the_old():
+    scene = await Scene.begin({GUIDANCE: watched()})
+    heard = listen(scene)
+    scene.ue.reject(HOME, 0xE001)
+    await scene.register()
+
+    scene.ue.hold_answers()
+    scene.udr.put(GUIDANCE, watched(traffic={"dnns": ["other"]}))
+    await settle()
+
+    assert heard == [(FAILURE, "UNSPECIFIED")]
+
+
+@in_virtual_time
+async def test_failure_that_returns_after_another_is_not_reported_again():
+    scene = await Scene.begin()
+    heard, registration = listen(scene), await scene.register()
+    scene.ue.reject(HOME, 0xE001)
+    await registration.become_unreachable()
+    scene.udr.put(GUIDANCE, watched())
+    await settle()
+    await registration.connect()
+    await settle()
+
+    scene.ue.hold_answers()
+    await (await scene.register()).become_unreachable()
+    await settle(60)
+
+    assert heard == [(FAILURE, "UE_NOT_REACHABLE"), (FAILURE, "UNSPECIFIED")]
+
+
+@in_virtual_time
+async def test_outcomes_for_an_af_that_is_down_wait_without_filling_the_outbox():
+    entries = {f"{GUIDANCE}{n}": watched(traffic={"dnns": [f"n{n}"]}) for n in range(40)}
+    scene = await Scene.begin(entries)
+    heard = listen(scene)
+    down = scene.world.faults.answer(lambda each: each.target == "AF", 503, times=None)
+    await scene.register()
+    view = json.loads((await scene.hpcf.admin("GET", f"/ues/{SUPI}")).body)
+    assert len(view["outbox"]) == 32
+
+    down.release()
+    await settle(30)
+    assert heard == [(SUCCESS, None)] * 40

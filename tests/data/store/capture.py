@@ -19,11 +19,17 @@ from tests.builders import home_policy, settle, visited_policy
 FOLDER = Path(__file__).parent
 HOME_UPSCS, VISITED_UPSCS = [11, 12, 13, 14, 15, 16], [7]
 SPLIT, REPORTING, UNREACHABLE, LATE, CREATING = (f"imsi-00101000000000{n}" for n in range(1, 6))
+PARAMETERS = [  # One is unusable and one malformed: they leave state in a record, but no section.
+    {"anyUeInd": True, "urspGuidance": [{}], "policDelivNotifUri": "http://af/outcome"},
+    {"anyUeInd": True, "urspGuidance": 1},
+]
 AM_REQUEST = {"notificationUri": "http://amf/am", "supi": SPLIT, "suppFeat": "0", "rfsp": 5}
 
 
 async def start_both(world):
     """Home's file is empty, so its sections can only come from the published policy."""
+    found = Response(200, {"content-type": "application/json"}, json.dumps(PARAMETERS).encode())
+    world.faults.answer(lambda each: "any-ue" in each.request.uri, found, times=None)
     for method, answer in {
         "GET": Response(404),
         "POST": respond(201, {}, location="http://udr/subscription"),
