@@ -13,19 +13,25 @@ from shared.sbi.message import Request, Response
 from testbed.trace.bodies import read_or_empty
 from testbed.trace.exchange import Exchange, Operation, split_uri
 
-# The forms of SUPI, SUCI, GPSI and PEI (TS 29.571 5.3.2).
+# The forms of SUPI, SUCI, GPSI and PEI (TS 29.571 5.3.2), and those of IMS, which the header
+# 3gpp-Sbi-Correlation-Info may hold (TS 29.500 5.2.3.3.4).
 _IDENTITY = re.compile(
     r"(?:imsi|msisdn|imei|imeisv)-[0-9]{5,}(?:x+[0-9]+)?"
     r"|(?<![A-Za-z])(?:nai|gci|gli|extid|suci|5g-guti)-[\w.%@!+=~-]{4,}[\w=]"
+    r"|(?<![A-Za-z])imp[iu]-[\w.%@!+=~:-]{4,}[\w=]"
     r"|(?<![A-Za-z])(?:mac|eui)(?:-[0-9a-f]{2}){6,8}",
     re.IGNORECASE,
 )
-_ATTRIBUTE = re.compile(r"(supi|suci|gpsi|pei|ueid)(s|list)?", re.IGNORECASE)
+# A vendor's own attribute or header, such as servedMsisdn or x-imei, may hold one bare.
+_ATTRIBUTE = re.compile(
+    r"(.*(supi|suci|gpsi|imsi|msisdn|imei|imeisv)|(.*[-_])?(pei|ueid))(s|list)?", re.IGNORECASE
+)
 _KIND = re.compile(r"(?:imsi-[0-9]{5}|[a-z]{3,6}-)?")
 _PLAIN_WORDS = re.compile(r"(?:[A-Za-z_.-]|[nN][12]|[vV][12]|5[gG])*")
 _ALIAS = re.compile("-[0-9]*x+[0-9]+$")
 _HEX = re.compile("[0-9a-f]{8,}")
 _SHORTEST = 8  # Of a text that is replaced wherever it stands.
+_UNMISTAKABLE = 12  # So many digits are not in a longer number by chance.
 
 
 class Identities:
@@ -45,8 +51,8 @@ class Identities:
     def hide(self, text: str) -> str:
         for known in self._known:
             if known in text:
-                # A number that is part of a longer one is another number.
-                pattern = f"(?<![0-9]){known}(?![0-9])" if known.isdecimal() else re.escape(known)
+                stands_alone = known.isdecimal() and len(known) < _UNMISTAKABLE
+                pattern = f"(?<![0-9]){known}(?![0-9])" if stands_alone else re.escape(known)
                 text = self._aliases[known].join(re.split(pattern, text))
         return _HEX.sub(self._hide_digest, _IDENTITY.sub(self._hide_unknown, text))
 
@@ -114,7 +120,7 @@ def messages_of(exchange: Exchange) -> list[Request | Response]:
 
 
 def _texts(root: object) -> Iterator[tuple[str, str]]:
-    """Each string of a JSON value, with the name of its attribute."""
+    """Each string and whole number of a JSON value, with the name of its attribute."""
     waiting = [("", root)]
     while waiting:
         name, value = waiting.pop()
@@ -122,5 +128,5 @@ def _texts(root: object) -> Iterator[tuple[str, str]]:
             waiting += value.items()
         elif isinstance(value, list):
             waiting += ((name, item) for item in value)
-        elif isinstance(value, str):
-            yield name, value
+        elif isinstance(value, str | int):
+            yield name, str(value)

@@ -109,7 +109,10 @@ class Redactor:
 
     def _message(self, message: M) -> M:
         headers = self._headers(message.headers)
-        copy = replace(message, headers=headers, body=self._octets(message.body))
+        # Nothing can be found in a compressed body, and Wireshark would unpack it.
+        is_packed = headers.get("content-encoding", "").lower() not in ("", "identity")
+        body = b"" if is_packed and self._identities else self._octets(message.body)
+        copy = replace(message, headers=headers, body=body)
         with suppress(RecursionError, ValueError):
             copy = self._without_encoded(copy)
         if "content-length" in headers and len(copy.body) != len(message.body):

@@ -11,7 +11,7 @@ cases.forEach((details, place) => {
     ladder = new Ladder(rungs, message, ptis);
     ladder.show(diagrams[place]);
     const all = diagrams[place].rungs;
-    const first = all.find((rung) => rung.marked) ?? all.find((rung) => rung.delivery !== null);
+    const first = all.find((rung) => rung.marked) ?? all.find((rung) => rung.delivery !== null) ?? all[0];
     if (first) ladder.choose(first.id);
   };
   details.addEventListener("toggle", draw);

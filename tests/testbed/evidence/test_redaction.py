@@ -1,6 +1,7 @@
 """What may not leave the house is in none of the three files."""
 
 import base64
+import gzip
 import json
 import re
 from dataclasses import replace
@@ -87,6 +88,9 @@ def test_bearer_token_is_in_no_file_even_unmasked_and_quoted_by_the_peer(tmp_pat
         ("pei", "imeisv-3569380356438091", "3569380356438091"),
         ("pei", "mac-02-00-5e-10-00-0a", "02-00-5e-10-00-0a"),
         ("pei", "a form of its own", "a form of its own"),
+        ("servedMsisdn", "491701234567", "+491701234567"),
+        ("ue_imei", "356938035643809", "356938035643809"),
+        ("note", "impu-tel:+491701234567", "tel:+491701234567"),
     ],
 )
 def test_identity_is_hidden_in_each_form_in_uris_headers_and_bodies(name, identity, quoted):
@@ -99,6 +103,33 @@ def test_identity_is_hidden_in_each_form_in_uris_headers_and_bodies(name, identi
     assert len(alias) == len(identity)
     assert second.request.headers == {"3gpp-sbi-correlation-info": alias}
     assert quoted not in f"{alias} {second.request.uri} {second.response.body}"
+
+
+def test_imsi_is_hidden_inside_a_longer_number():
+    digits = SUPI.removeprefix("imsi-")
+    answer = respond(404, {"detail": f"IMSI%20{digits}"}, **{"x-trace": f"{digits}1767225600"})
+
+    [create] = masked((post(COLLECTION, {"supi": SUPI}), answer)).trace
+
+    alias = create.json["supi"].removeprefix("imsi-")
+    assert create.response.headers["x-trace"] == f"{alias}1767225600"
+    assert create.response_json == {"detail": f"IMSI%20{alias}"}
+
+
+def test_identity_that_a_peer_writes_as_a_number_is_hidden():
+    [create] = masked((post(COLLECTION, {}), respond(200, {"msisdn": 491701234567}))).trace
+
+    assert b"1234567" not in create.response.body
+
+
+def test_compressed_body_is_left_out_only_when_masking():
+    answer = Response(400, {"content-encoding": "gzip"}, gzip.compress(SUPI.encode()))
+    pair = post(COLLECTION, {"supi": SUPI}), answer
+
+    [hidden] = masked(pair).trace
+    [shown] = redacted(run_of(case(pair)), mask=False).cases[0].trace
+
+    assert (hidden.response.body, shown.response.body) == (b"", answer.body)
 
 
 def test_identity_behind_json_escapes_or_base64_is_hidden_and_the_nas_stays_whole():

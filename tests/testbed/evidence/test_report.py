@@ -59,7 +59,7 @@ def test_h_pti_is_tied_to_its_v_ptis_and_a_message_opens_by_click_or_key(browser
     assert nas.startswith(f"message: MANAGE UE POLICY COMMAND\npti: {int(first, 16)}\n")
     assert "content-type: multipart/related" in headers
     assert '"n1MessageClass": "UPDP"' in root
-    browser.press(Keys.HOME, Keys.ARROW_DOWN)
+    browser.press(Keys.HOME, *[Keys.ARROW_DOWN] * 3)
     assert browser.texts(f"{at} .message h3") == ["N24 create"]
 
 
@@ -76,6 +76,12 @@ def test_failed_case_is_open_at_the_wrong_message(browser, show):
     assert "marked" in browser.switch_to.active_element.get_attribute("class")
     browser.one("#filter input").click()
     assert not browser.one(".case").is_displayed()
+
+
+def test_case_without_a_delivery_opens_at_its_first_message(browser, show):
+    show(run_of(case((post(COLLECTION, {}), None))))
+
+    assert browser.texts(".message h3") == ["N15 create"]
 
 
 def test_text_from_a_peer_stays_text(browser, show):
