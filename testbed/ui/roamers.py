@@ -13,7 +13,7 @@ from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError
 from testbed.evidence.redaction import Redactor
 from testbed.evidence.rungs import diagram
-from testbed.peers.amf_control import _section as section_in_words
+from testbed.peers.amf_control import section_in_words
 from testbed.scenario.sections import Upsc
 from testbed.scenario.setup import Setup
 from testbed.scenario.subscriber import Subscriber

@@ -60,7 +60,9 @@ function show(state, isFirst) {
   const limitChanged = networks?.[network()].sizeLimit !== state.networks[network()].sizeLimit;
   networks = state.networks;
   if (limitChanged) showLimit();
-  $("networks").textContent = `Home ${home.plmn} · visited ${visited.plmn} · T3501 ${state.t3501} s`;
+  $("networks").textContent =
+    `Home ${home.plmn} · visited ${visited.plmn} · T3501 ${state.t3501} s · ` +
+    `size limits: V-PCF ${visited.sizeLimit}, H-PCF ${home.sizeLimit} octets`;
   $("supis").replaceChildren(...state.supis.map((each) => new Option(each)));
 
   const { state: reach = "deregistered", sections = [], behaviour = {}, diagram } = state.ue ?? {};
@@ -186,6 +188,7 @@ function scrollToLine(line) {
 
 function showLimit() {
   const { sizeLimit, isOwn } = networks[network()];
+  $("limit").querySelector("label").textContent = `${network() === "home" ? "H" : "V"}-PCF size limit`;
   $("size-limit").value = sizeLimit;
   $("size-limit").disabled = $("set-limit").disabled = !isOwn;
   $("limit").title = isOwn ? "" : "This PCF has its size limit from its configuration file.";

@@ -64,6 +64,8 @@ def test_a_roaming_flow_by_keyboard_alone(port):
         assert "20" in browser.until(lambda: browser.one("#policy-faults").text)
         replace_text("100", Keys.ENTER)
         browser.until(lambda: "new limit" in browser.one("#pushed").text)
+        browser.until(lambda: "V-PCF 100, H-PCF 65535" in browser.one("#networks").text)
+        assert browser.one("#limit label").text == "V-PCF size limit"
 
         browser.one("#rejects-home").send_keys("3")
         browser.one("#supi").send_keys(Keys.ENTER)
@@ -88,7 +90,7 @@ def test_a_roaming_flow_by_keyboard_alone(port):
         browser.until(lambda: held() == ["999-70 UPSC 1"])
 
         tab_to(browser, ".rung")
-        browser.press(Keys.ARROW_DOWN, Keys.ARROW_DOWN)
+        browser.press(*[Keys.ARROW_DOWN] * 4)
         assert browser.texts("#message h3") == ["201 create"]
         assert "mail.example.org" in browser.texts("#message pre")[0]
 
