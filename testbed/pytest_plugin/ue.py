@@ -49,14 +49,19 @@ class Ue:
 
     def register(self, **attributes: object) -> Exchange:
         """Return the create, whatever its status. `attributes` go into its JSON; None omits one."""
+        __tracebackhide__ = True
+        if isinstance(supi := attributes.get("supi"), str) and supi != self.supi:
+            raise RoamingError(f"this UE is {self.supi}; for another, use roaming.ue({supi!r})")
 
         async def register() -> Exchange:
             known = len(self._subscriber.trace.find("create"))
             await self._subscriber.register(**attributes)
             return _copy(self._subscriber.trace.find("create")[known])
 
-        self._has_registered, self._provided = True, {False: {}, True: {}}
-        return self._call(register)
+        create = self._call(register)
+        if create.status == 201:
+            self._has_registered, self._provided = True, {False: {}, True: {}}
+        return create
 
     def deregister(self) -> None:
         self._call(lambda: self._subscriber.registration.deregister())

@@ -1,5 +1,7 @@
 """The public API, where the manual's examples do not reach. It must hold for ever."""
 
+from contextlib import closing
+
 import pytest
 
 from testbed.processes import free_port
@@ -63,6 +65,41 @@ def test_ue_idles_relocates_rejects_and_behaves_again(roaming):
     assert (ue.wait_for("N24 delete").status, ue.sections()) == (204, [1])
 
 
+def test_push_after_a_refused_registration_waits_for_the_next(roaming):
+    ue = roaming.ue()
+    assert ue.register(notificationUri=None).status == 400
+
+    ue.push(1)
+    ue.register()
+
+    assert (ue.result().outcome, ue.sections()) == ("complete", [1])
+    assert [each.status for each in ue.exchanges("AM create")] == [201, 201]
+    assert [each.name for each in ue.exchanges("create")] == [*["N15 create"] * 2, "N24 create"]
+
+
+def test_hpcf_serves_a_roamer_over_n24_and_a_subscriber_at_home_through_its_amf():
+    with closing(Host()) as host:
+        host.start(None, {"role": "hpcf"})
+        roamer, resident = Roaming(host).ue(), Roaming(host).ue(at_home=True)
+        roamer.push(1)
+        resident.push(2)
+
+        abroad, at_home = roamer.register(), resident.register()
+
+        assert (abroad.name, abroad.source, abroad.target) == ("N24 create", "V-PCF", "H-PCF")
+        assert roamer.result().ptis == [abroad.answer_nas["pti"]]
+        assert (at_home.name, at_home.answer_nas) == ("N15 create", None)
+        assert resident.wait_for("N1MessageNotify").nas["message"] == "MANAGE UE POLICY COMPLETE"
+        roamer.relocate()
+        roamer.reject(3)
+        roamer.push(3)
+        assert roamer.result().rejected == [3]
+        assert roamer.wait_for("N24 notify").target == "new V-PCF"
+        assert (roamer.sections(), resident.sections()) == ([1], [2])
+        with pytest.raises(RoamingError, match="no means"):
+            roamer.push(1, visited=True)
+
+
 def test_dropped_request_never_arrives(roaming):
     ue = roaming.ue()
     ue.register()
@@ -84,6 +121,7 @@ def test_mistakes_raise_with_their_cause(roaming):
         (lambda: roaming.ue(SUPIS[0]), "is in use"),
         (lambda: roaming.ue("imsi-001010000000099", at_home=True), "needs the role hpcf"),
         (ues[0].go_idle, "no association"),
+        (lambda: ues[0].register(supi="imsi-262010000000001"), "for another, use roaming.ue"),
         (lambda: ues[0].push("upsc: 1\nparts: {urps: []}"), "push:2: .*did you mean 'ursp'"),
         (lambda: ues[0].wait_for("N24 update", timeout=0), "no further N24 update"),
     ]:
