@@ -3,13 +3,13 @@
 import asyncio
 import json
 import socket
-import sys
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cache
 
 import pytest
 
 from shared.sbi.message import NoAnswerError, Request, Response, Route
+from testbed.commands.trial import trial
 from testbed.core.certificates import Certificates, fqdn
 from testbed.core.hosting import Host
 from testbed.core.member import Member
@@ -20,7 +20,12 @@ from testbed.core.udr import Udr
 from testbed.openapi import OpenApi
 from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import Child, free_port
+from testbed.processes import free_port
+from testbed.scenario.files import CATALOGUE, load
+from testbed.scenario.profile import read_profile
+from testbed.trial.briefing import require_reachable
+from testbed.trial.console import summary
+from testbed.trial.run import Trial, cases_of
 from testbed.virtual.tasks import until
 from tests.builders import SUPI, home_policy
 from tests.flows.deployment import NO_RESEND, Deployment, confirmed
@@ -28,7 +33,7 @@ from tests.needs import OPENAPI_DIR
 from tests.udr.scene import CORP_RULE, GUIDANCE, guidance
 
 SUCCESS = "SUCCESS_UE_POL_DEL_SP"
-CASES = {"vpcf": "relay-from-notification", "hpcf": "delivery,relocate,at-home"}
+CASES = {"vpcf": ["relay-from-notification"], "hpcf": ["delivery", "relocate", "at-home"]}
 
 
 @dataclass
@@ -171,8 +176,7 @@ async def test_trial_works_through_tls_tokens_and_both_sepps(tmp_path, role):
         visited, home = (Operator(site, certificates, plmn) for plmn in (VISITED, HOME))
         await visited.open(home)
         await home.open(visited)
-        first = next(port for port in iter(free_port, None) if are_free(port + 1, port + 2))
-        keys = {"udr": {"enabled": False}}
+        first, keys = three_free_ports(), {"udr": {"enabled": False}}
         if role == "vpcf":
             tested, kit = visited, home
             partner = {"plmn": str(HOME), "api_root": f"https://{fqdn('pcf', HOME)}:{first}"}
@@ -181,27 +185,72 @@ async def test_trial_works_through_tls_tokens_and_both_sepps(tmp_path, role):
             tested, kit = home, visited
             tested.pcf(role, home_policy(1), **keys)
         await site.start()
-        flags = {
-            "role": role,
-            "target": tested.pcf_root,
-            "resolve": f"{fqdn('pcf', tested.plmn)}=127.0.0.1",
-            "listen": first,
-            "certs": certificates.folder,
-            "nrf": visited.origin("nrf"),
-            "home-nrf": home.origin("nrf"),
-            "sepp": kit.origin("sepp"),
-            "case": CASES[role],
-        }
-        program = Path(sys.executable).with_name("pcf-testbed")
-        words = [f"--{flag}={value}" for flag, value in flags.items()]
-        trial = Child([program, "trial", *words], tmp_path / "trial.log")
-        site.push_async_callback(trial.stop)
 
-        assert await trial.wait() == 0, (tmp_path / "trial.log").read_text()
+        await pass_trial(
+            role,
+            target=tested.pcf_root,
+            resolve=f"{fqdn('pcf', tested.plmn)}=127.0.0.1",
+            listen=first,
+            certs=certificates.folder,
+            nrf=visited.origin("nrf"),
+            home_nrf=home.origin("nrf"),
+            sepp=kit.origin("sepp"),
+        )
+
         assert {each.source for each in site.wire.trace if "npcf" in each.path} == {
             "SEPP 999-70",
             "SEPP 001-01",
         }
+
+
+async def test_trial_works_over_mutual_tls_without_a_sepp(tmp_path):
+    """Each PCF has the other network's CA, and so knows the kit's PCF from the kit's AMFs."""
+    certificates = Certificates(tmp_path / "certs")
+    first = {role: three_free_ports() for role in CASES}
+    home = {"api_root": f"https://127.0.0.1:{first['vpcf']}"}
+    async with Deployment(tmp_path) as site:
+        for role, plmn, other, more, policy in (
+            ("vpcf", VISITED, HOME, home, None),
+            ("hpcf", HOME, VISITED, {}, home_policy(1)),
+        ):
+            certificates.make(plmn)
+            config = {
+                "plmn": str(plmn),
+                "sbi": {"tls": certificates.keys("pcf", plmn)},
+                "partners": [{"plmn": str(other), "ca": str(certificates.ca(other)), **more}],
+                "delivery": NO_RESEND,
+            }
+            site.service(role, config, policy)
+        await site.start()
+
+        for pcf in site.services:
+            target = f"https://{pcf.config['sbi']['listen']}"
+            await pass_trial(
+                pcf.name, target=target, listen=first[pcf.name], certs=certificates.folder
+            )
+            assert pcf.events("request_refused") == []
+
+
+async def pass_trial(role, **flags):
+    """As `pcf-testbed trial`, read from its own flags, without the cost of another process."""
+    words = [f"--{flag.replace('_', '-')}={value}" for flag, value in flags.items()]
+    parsed = trial.make_context("trial", [f"--role={role}", "--quiet=0.1s", *words]).params
+    profile = read_profile(None, {key: parsed[key] for key in ("role", "quiet", *flags)})
+    cases = [each for each in cases_of(catalogue(), profile.role) if each[1].id in CASES[role]]
+    await require_reachable(profile.target, profile)
+    run = await Trial(profile=profile, cases=cases).run()
+
+    passed = [each.verdict.name for each in run.cases]
+    assert passed == ["PASS"] * len(CASES[role]), "\n".join(summary(run))
+
+
+@cache
+def catalogue():
+    return load([CATALOGUE])
+
+
+def three_free_ports():
+    return next(port for port in iter(free_port, None) if are_free(port + 1, port + 2))
 
 
 def are_free(*ports):

@@ -1,5 +1,6 @@
 """compose.core.yaml, without a Docker engine."""
 
+import asyncio
 import json
 import re
 import shutil
@@ -11,6 +12,7 @@ import aiohttp
 import yaml
 
 from testbed.processes import Child, free_port
+from testbed.virtual.tasks import until
 from tests.builders import SUPI
 from tests.flows.deployment import Deployment, eventually
 from tests.needs import needs
@@ -87,6 +89,8 @@ class Engine:
         return child
 
     async def health(self, name):
+        """Not before the service listens: a curl for each poll would starve it."""
+        await until(lambda: '"started"' in (self._site.folder / f"{name}.log").read_text())
         _, *check = (self._moved(name, word) for word in SERVICES[name]["healthcheck"]["test"])
         return await Child(check, self._site.folder / "health.log").wait()
 
@@ -95,6 +99,10 @@ class Engine:
         text = re.sub(r"0\.0\.0\.0|127\.0\.0\.1", ADDRESSES[name], text)
         text = re.sub(r"^(?=[\d-]+/)|/var/lib/pcf", f"{self._site.folder}/certs/", text)
         return text.replace("/etc/pcf", str(self._files))
+
+
+async def stop_together(children):
+    await asyncio.gather(*(child.stop() for child in children))
 
 
 @needs_redis
@@ -107,8 +115,7 @@ async def test_services_own_commands_and_files_bring_home_policy_to_a_roamer(tmp
             engine.run(name)
         assert await certs.wait() == 0
         for wave in (["v-sepp", "h-sepp", "v-nrf", "h-nrf"], ["h-pcf", "v-pcf", "v-amf"]):
-            for name in wave:
-                engine.run(name)
+            site.push_async_callback(stop_together, [engine.run(name) for name in wave])
             for name in wave:
                 await eventually(partial(engine.health, name), 0)
         curl = await site.enter_async_context(aiohttp.ClientSession())
