@@ -1,6 +1,7 @@
 """Choosing the producer for a request, and another if that one fails (TS 29.500 6.5, 6.10.3)."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -42,7 +43,10 @@ class Selection:
         if not peer.service or (is_absolute and not peer.discovery):
             if not is_absolute:
                 raise NotSentError("the URI is not absolute")
-            return await self._try_each([request], deadline, follows=False)
+            response = await self._try_each([request], deadline, follows=False)
+            if response.status == 404 and peer.nf_type == "AMF" and peer.callback:
+                return await self._notify_successor(request, deadline) or response
+            return response
         try:
             if self._delegates(peer):
                 relative = replace(request, uri=split(request)[1])
@@ -110,6 +114,15 @@ class Selection:
         if isinstance(outcome, NoAnswerError):
             raise outcome
         return outcome
+
+    async def _notify_successor(self, request: Request, deadline: float) -> Response | None:
+        """An AMF's 404 may mean that another of its set has the UE now (TS 29.525 4.2.4.2)."""
+        for target in (await self._stand_ins(request, deadline))[: MAX_TARGETS - 1]:
+            with suppress(NoAnswerError):
+                if (response := await self._access.send(target, deadline)).ok:
+                    self._on_served(target, request)
+                    return response
+        return None
 
     async def _stand_ins(self, request: Request, deadline: float) -> list[Request]:
         kind = kind_of(request.peer or NOBODY)

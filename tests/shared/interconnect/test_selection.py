@@ -150,6 +150,19 @@ async def test_404_of_a_stand_in_is_not_taken_for_the_answer_of_the_amf_that_is_
 
 
 @in_virtual_time
+@pytest.mark.parametrize(("answer", "status"), [(204, 204), (404, 404), (503, 404)])
+async def test_notification_that_gets_404_is_offered_to_the_amfs_set(answer, status):
+    """TS 29.525 4.2.4.2."""
+    scene = Scene(nrf=NRF)
+    _, second, other = amf_set(scene, Response(404))
+    second.answers.append(Response(answer))
+
+    assert (await scene.send(notification(FIRST + "/callback"))).status == status
+    assert [each.uri for each in second.requests] == ["http://second.example.org:80/callback"]
+    assert other.requests == []
+
+
+@in_virtual_time
 async def test_redirect_from_a_discovered_producer_is_not_discovered_back_to_it():
     scene = Scene(nrf=NRF)
     scene.producer("UDR", "first", Response(307, {"location": "http://new" + DATA}))
