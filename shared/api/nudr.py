@@ -225,5 +225,5 @@ def _parse(text: str, model: Any, *, many: bool) -> Any:
 @lru_cache
 def _adapter(model: Any, many: bool) -> TypeAdapter[Any]:
     omitting: Any = OnErrorOmit
-    entry = omitting[model]
+    entry: Any = omitting[model]
     return TypeAdapter(list[entry] | dict[str, entry] if many else model)

@@ -30,7 +30,7 @@ from tests.udr.test_derived_policy import (
     TRANSFER,
     allowing,
 )
-from tests.udr.test_outcomes import listen, watched
+from tests.udr.test_outcomes import watched
 
 WIFI = {"uePolicySections": provisioned("7", ANDSP, VISITED_WIFI)}
 BAD_WIFI = {"uePolicySections": {"7": {"upsi": "7", "uePolicySectionInfo": "AAk="}}}
@@ -80,7 +80,9 @@ ATTRIBUTES = [place for place in places(EVERYTHING) if len(place) > 1]
 async def play(documents, change=None):
     """What the UE holds before and after the UDR's data changes. A step that raises fails it."""
     scene = await Scene.begin(documents)
-    listen(scene)
+    scene.world.faults.answer(
+        lambda each: each.request.uri.startswith("http://af"), 204, times=None
+    )
     await scene.register(groupIds=[GROUP], pc5Capab="NR_PC5")
     before = scene.holds()
     for path in (path for path in change or () if change[path] != documents[path]):
