@@ -78,7 +78,7 @@ def bench(
     large     commands of the smallest sections, up to 65,535 octets
     scale     combined flows, among few and many live associations
 
-    The exit status is 1 if a flow fails below the saturation load.
+    The exit status is 1 if a flow fails, except in `curve` above half the saturation load.
     """
     options = Options(seconds, associations, _target(target, pids, home), out if profile else None)
     chosen = _choose(workloads, options)

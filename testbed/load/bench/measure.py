@@ -10,6 +10,7 @@ import psutil
 from testbed.load.generator import Flow, Tally, keep_busy, offer, percentile
 
 GENERATOR = "generator"
+SATURATED = "closed loop"
 CALLERS = 64  # Of a closed loop: enough to keep a server busy, and too few to be shed.
 
 _LATE_MS = 10.0
@@ -70,7 +71,7 @@ async def saturate(subject: Subject, seconds: float) -> Step:
         return keep_busy(subject.flow, CALLERS, lambda: perf_counter() < end)
 
     warm_up = await busy_for(seconds / 4)
-    step, tally = await watch(subject, "closed loop", busy_for(seconds))
+    step, tally = await watch(subject, SATURATED, busy_for(seconds))
     step.errors = dict(warm_up.errors + tally.errors)
     step.p50_ms = step.p99_ms = None
     return step

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from testbed.load.bench.measure import Step
-from testbed.load.bench.workloads import COSTED, CURVE, HALF, IDLE, OVERLOAD
+from testbed.load.bench.measure import SATURATED, Step
+from testbed.load.bench.workloads import CURVE, HALF, IDLE, OVERLOAD
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +32,11 @@ def figures(steps: Sequence[Step]) -> list[Figure]:
 
 
 def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
-    """Exchanges per CPU-second of the server and its Redis, as a multiple of the baseline's."""
-    costed = {step.workload: step for step in steps if step.load == COSTED}
+    """Exchanges per CPU-second of the server and its Redis, as a multiple of the baseline's.
+
+    Each is taken at saturation. An open loop there would tip into overload at the least noise.
+    """
+    costed = {step.workload: step for step in steps if step.load == SATURATED}
     rows = {
         "nghttpd": ("nghttpd, the ceiling", None),
         "am": ("AM create, stored", 1.0),
@@ -75,8 +78,8 @@ def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
 
 
 def unexpected_errors(steps: Sequence[Step]) -> int:
-    """From the saturation load upward, refusals are the right answer."""
-    return _errors(*(step for step in steps if CURVE.get(step.load, 0) < 1))
+    """Near the saturation load and beyond, refusals are the right answer."""
+    return _errors(*(step for step in steps if CURVE.get(step.load, 0) <= CURVE[HALF]))
 
 
 def _errors(*steps: Step) -> int:

@@ -32,8 +32,8 @@ WORKLOADS = {
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
 # Shares of the saturation load.
-IDLE, HALF, COSTED, OVERLOAD = "idle", "50%", "90%", "200%"
-CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, COSTED: 0.9, "100%": 1.0, "150%": 1.5, OVERLOAD: 2.0}
+IDLE, HALF, OVERLOAD = "idle", "50%", "200%"
+CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, "90%": 0.9, "100%": 1.0, "150%": 1.5, OVERLOAD: 2.0}
 
 _IDLE_SHARE = 0.05
 _ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
@@ -66,7 +66,7 @@ class Bench:
                 elif name == "scale":
                     await self._scale(subjects)
                 else:
-                    loads = list(CURVE) if name == "curve" else [COSTED]
+                    loads = list(CURVE) if name == "curve" else [HALF]
                     await self._climb(await self._subject(subjects, name), loads)
             self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
         return self.steps
@@ -84,7 +84,7 @@ class Bench:
     async def _climb(self, subject: Subject, loads: list[str]) -> None:
         if not (most := await self._saturate(subject)):
             return
-        if HALF in loads:
+        if OVERLOAD in loads:
             await self._step(subject, IDLE, most * _IDLE_SHARE)
         for load in loads:
             await self._step(subject, load, most * CURVE[load], overload=CURVE[load] > 1)

@@ -20,23 +20,23 @@ def verdicts(*steps):
     return [(figure.value, figure.reached) for figure in figures(steps)]
 
 
-BASELINE = step("baseline", "90%", {"baseline": 1})
+BASELINE = step("baseline", "closed loop", {"baseline": 1})
 
 
 def test_ratio_counts_redis_and_each_exchange_but_not_the_generator():
-    am = step("am", "90%", {"hpcf": 1, "redis": 0.25})
-    combined = step("combined", "90%", {"vpcf": 7, "redis": 1}, exchanges_per_flow=6)
+    am = step("am", "closed loop", {"hpcf": 1, "redis": 0.25})
+    combined = step("combined", "closed loop", {"vpcf": 7, "redis": 1}, exchanges_per_flow=6)
     assert verdicts(BASELINE, am, combined) == [(0.8, False), (0.75, True)]
 
 
 def test_target_is_not_reached_with_errors():
-    am = step("am", "90%", {"hpcf": 0.5}, errors={"no answer": 1})
+    am = step("am", "closed loop", {"hpcf": 0.5}, errors={"no answer": 1})
     assert verdicts(BASELINE, am) == [(2, False)]
     assert "MISSED with 1 errors" in as_text([BASELINE, am])
 
 
 def test_target_whose_cpu_time_is_unknown_has_no_ratio():
-    assert verdicts(BASELINE, step("am", "90%")) == [(None, None)]
+    assert verdicts(BASELINE, step("am", "closed loop")) == [(None, None)]
 
 
 def test_latency_and_goodput_come_from_the_curve_where_overload_may_be_refused():
@@ -58,5 +58,5 @@ def test_scale_sets_many_associations_against_few():
 
 
 def test_late_generator_is_pointed_out():
-    assert "generator was late" not in as_text([step("am", "90%", generator_p99_late_ms=2)])
-    assert "generator was late" in as_text([step("am", "90%", generator_p99_late_ms=50)])
+    assert "generator was late" not in as_text([step("am", "closed loop", generator_p99_late_ms=2)])
+    assert "generator was late" in as_text([step("am", "closed loop", generator_p99_late_ms=50)])
