@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.policy.policy import Policy
+from shared.runtime.admission import Admission
 from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
 from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
@@ -18,7 +19,6 @@ from shared.store.interface import ConflictError, StalePolicyError, Store, Store
 Args = TypeVarTuple("Args")
 
 MAX_ATTEMPTS = 50  # Of one step, while other replicas keep committing first.
-MAX_STEPS = 512  # Under way at once. Beyond this, creates are shed.
 CLAIM_BATCH = 64
 CLAIM_LEASE = 3.0
 POLL = 1.0  # How often a held request looks for what other replicas have done.
@@ -69,18 +69,20 @@ class Runtime(Generic[S]):
         self._waiters: dict[str, _Waiter] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._flights: dict[str, str] = {}  # The key of each request that we are sending.
-        self._steps = 0
+        self._admission = Admission(edge.clock)
         self._sending = True
 
     def shed_if_overloaded(self) -> None:
         """New work is refused first, so that what we have taken on can finish."""
-        if self._steps >= MAX_STEPS:
+        if self._admission.is_overloaded:
             self._edge.report(Note("create_shed", False, {}))
             raise _unavailable("NF_CONGESTION", "This PCF is overloaded.")
 
     async def ask_by_supi(
         self, service: Procedures[R, S], call: Call, supi: str, event: Event[R, S]
     ) -> Response:
+        """This is new work, so it gives way to what is under way."""
+        await self._admission.wait_for_room()
         return await self._ask(key_for_supi(service.kind, supi), call, event)
 
     async def ask_by_id(
@@ -123,12 +125,12 @@ class Runtime(Generic[S]):
         if kind not in self._services:
             raise ProblemError(500, "SYSTEM_FAILURE", f"This release has no records like {key}.")
         service, records = self._services[kind]
-        self._steps += 1
+        self._admission.step_begins()
         try:
             async with records.lock(key):
                 await self._commit_and_perform(service, records, key, event, ticket)
         finally:
-            self._steps -= 1
+            self._admission.step_ends()
 
     async def run_timers(self) -> None:
         """Take on whatever falls due, at this replica or any other. Runs until cancelled."""

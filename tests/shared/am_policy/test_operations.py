@@ -6,7 +6,7 @@ import pytest
 
 from shared.am_policy.producer import MAX_ASSOCIATIONS
 from shared.plmn import Plmn
-from shared.runtime import engine
+from shared.runtime import admission
 from shared.sbi.message import Call
 from shared.sbi.problem import ProblemError
 from testbed.trace.bodies import post
@@ -199,7 +199,7 @@ async def test_another_network_s_amf_is_kept_out(stage, visited):
 async def test_under_overload_creates_are_shed_and_the_rest_goes_on(stage, monkeypatch):
     await stage.start()
     association = await stage.associate()
-    monkeypatch.setattr(engine, "MAX_STEPS", 0)
+    monkeypatch.setattr(admission, "MAX_WAITING", 0)
 
     assert refusal((await stage.associate()).created) == (503, "NF_CONGESTION")
     assert (await association.delete()).status == 204

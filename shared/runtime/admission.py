@@ -1,0 +1,52 @@
+"""Under overload, work that we have taken on goes first. Creates wait, and then are refused."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+
+BUSY = 96  # Steps under way. Beyond this, creates wait.
+MAX_WAITING = 416
+MAX_WAIT = 0.5  # Once the first in line has waited so long, no other may join it.
+
+
+class Admission:
+    """A step waits only for the CPU and the store, so a slow peer never counts as load."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock = clock
+        self._steps = 0
+        self._is_letting_in = False
+        self._line: deque[tuple[float, asyncio.Future[None]]] = deque()
+
+    @property
+    def is_overloaded(self) -> bool:
+        line = self._line
+        return len(line) >= MAX_WAITING or (bool(line) and self._clock() - line[0][0] > MAX_WAIT)
+
+    async def wait_for_room(self) -> None:
+        if self._steps >= BUSY or self._line:
+            turn = asyncio.get_running_loop().create_future()
+            self._line.append((self._clock(), turn))
+            await turn
+
+    def step_begins(self) -> None:
+        self._steps += 1
+
+    def step_ends(self) -> None:
+        self._steps -= 1
+        self._let_in_soon()
+
+    def _let_in_soon(self) -> None:
+        """Not at once, so that the answers that have come meanwhile get their steps first."""
+        if self._line and not self._is_letting_in:
+            self._is_letting_in = True
+            asyncio.get_running_loop().call_soon(self._let_in)
+
+    def _let_in(self) -> None:
+        self._is_letting_in = False
+        if (room := BUSY - self._steps) > 0:
+            for _ in range(min(room, len(self._line))):
+                turn = self._line.popleft()[1]
+                if not turn.cancelled():
+                    turn.set_result(None)
+            self._let_in_soon()  # In case they take no step.
