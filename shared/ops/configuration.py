@@ -17,6 +17,7 @@ from shared.interconnect.sockets import tls_of
 from shared.ops.admin_port import read_token
 from shared.runtime.procedures import S
 from shared.service.live_policy import compile_for
+from shared.store.opening import StoreSetupError, check_tls_files
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -53,8 +54,12 @@ class Configuration(Generic[S]):
             tls_of(self.settings)
             Verifier(self.settings, time.time)
             read_token(self.settings.admin)
+            if self.settings.store.tls:
+                check_tls_files(self.settings.store.tls)
         except CredentialError as error:
             raise self.error(error.key, str(error)) from None
+        except StoreSetupError as error:
+            raise self.error(error.key, error.message) from None
 
     def error(self, key: str, cause: str) -> DocumentError:
         """`key` is dotted, such as `sbi.listen`."""

@@ -116,17 +116,17 @@ class _Server:
                 )
             await asyncio.sleep(_POLL)
         inspect = f"cd {shlex.quote(str(self._directory))} && redis-cli -s {SOCKET}"
-        log.info("embedded store started", inspect=inspect)
+        log.info("embedded_store_started", inspect=inspect)
 
     async def keep_running(self) -> None:
         while True:
             if self._running:
-                log.error("embedded store died", status=await self._running[0].wait())
+                log.error("embedded_store_died", status=await self._running[0].wait())
             await self.stop()
             try:
                 await self.start()
             except (EmbeddedServerError, OSError) as error:
-                log.error("embedded store is down", reason=str(error))
+                log.error("embedded_store_down", reason=str(error))
                 await asyncio.sleep(_RESTART_PAUSE)
 
     async def stop(self) -> None:

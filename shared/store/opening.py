@@ -44,7 +44,7 @@ async def provide_server(settings: StoreSettings, namespace: str) -> AsyncIterat
 async def open_store(settings: StoreSettings, namespace: str) -> AsyncIterator[RedisStore]:
     """A server that is loading, full or read-only is no error here: the store is just not ready."""
     if settings.tls:
-        _check_files(settings.tls)
+        check_tls_files(settings.tls)
     async with provide_server(settings, namespace) as provided, AsyncExitStack() as stack:
         router = router_for(provided)
         stack.push_async_callback(router.close)
@@ -71,7 +71,8 @@ def _explained(error: StoreUnavailableError, settings: StoreSettings) -> StoreSe
     return StoreSetupError(f"store.{key}", " ".join(message.split()))
 
 
-def _check_files(tls: TlsSettings) -> None:
+def check_tls_files(tls: TlsSettings) -> None:
+    """Raises StoreSetupError."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     for key, path in tls:
         try:

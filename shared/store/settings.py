@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from shared.documents.fields import Choice, Model, OneOrMany
 
 
 class Address(NamedTuple):
@@ -16,7 +18,7 @@ class Address(NamedTuple):
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(r"(?:([\w.-]+)|\[([\w:.%]+)\]):(\d{1,5})", text, re.ASCII)
         if not match or not 0 < int(match[3]) < 65536:
-            raise ValueError("must be host:port, such as 127.0.0.1:6379")
+            raise ValueError("must be host:port or [IPv6]:port, with a port from 1 to 65535")
         return cls(match[1] or match[2], int(match[3]))
 
 
@@ -46,15 +48,17 @@ def _check_url(text: str) -> str:
     return text
 
 
-_HostAndPort = Annotated[str, AfterValidator(_check_address)]
+_Addresses = Annotated[
+    OneOrMany[Annotated[str, AfterValidator(_check_address)]], Field(min_length=1)
+]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+class _Section(Model):
+    model_config = ConfigDict(hide_input_in_errors=True)
 
 
 class SentinelSettings(_Section):
-    addresses: tuple[_HostAndPort, ...] = Field(min_length=1)
+    addresses: _Addresses
     master: str = Field(min_length=1)
     password: str | None = Field(default=None, repr=False)  # Of the sentinels, not the master.
 
@@ -77,7 +81,7 @@ class StoreSettings(_Section):
     """Without `url`, `cluster` or `sentinel`, the service starts the embedded server."""
 
     url: Annotated[str, AfterValidator(_check_url)] | None = Field(default=None, repr=False)
-    cluster: Annotated[tuple[_HostAndPort, ...], Field(min_length=1)] | None = None
+    cluster: _Addresses | None = None
     sentinel: SentinelSettings | None = None
     username: str | None = None
     password: str | None = Field(default=None, repr=False)
@@ -86,7 +90,7 @@ class StoreSettings(_Section):
     # What the embedded server can lose of what it acknowledged. `always`: nothing. `everysec`: two
     # seconds, even if only the process dies. `no`: nothing if only the process dies, but all that
     # the kernel had not flushed if the machine does.
-    fsync: Literal["always", "everysec", "no"] = "always"
+    fsync: Choice[Literal["always", "everysec", "no"]] = "always"
 
     @property
     def source(self) -> str:

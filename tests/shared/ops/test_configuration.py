@@ -63,6 +63,16 @@ def test_check_accepts_the_examples(command, folder):
         ("plmn: 001-01\nstore: {sentinel: 'redis://:hunter2@h'}", "etc/pcf.yaml:2: store.sent"),
         ("plmn: 001-01\nstore: {password: hunter2}", "etc/pcf.yaml:2: store: "),
         (
+            "plmn: 001-01\nstore: {pasword: hunter2}",
+            "etc/pcf.yaml:2: store.pasword: unknown key; did you mean 'password'?",
+        ),
+        ("plmn: 001-01\nstore:\n  url:", "etc/pcf.yaml:3: store.url: has no value"),
+        ("plmn: 001-01\nstore:\n  cluster: a:1\n  tls:", "etc/pcf.yaml:4: store.tls: has no value"),
+        (
+            "plmn: 001-01\nstore: {url: 'rediss://127.0.0.1:1', tls: {ca: ca.pem}}",
+            "etc/pcf.yaml:2: store.tls.ca: cannot read etc/ca.pem",
+        ),
+        (
             f"plmn: 001-01\ndelivery: {{size_limit: 30}}\npolicy:\n  {sections(1)}",
             "etc/pcf.yaml:4: policy.sections[0]",
         ),

@@ -17,6 +17,8 @@ SENTINEL = {"addresses": ["[::1]:26379"], "master": "pcf", "password": "hunter2"
         {"url": "unix://:hunter2@/run/redis.sock?db=2"},
         {"cluster": ["v-redis:6379"], "password": "hunter2", "tls": {}},
         {"sentinel": SENTINEL},
+        {"cluster": "v-redis:6379"},
+        {"fsync": "EverySec"},
     ],
 )
 def test_good_section_is_taken_and_shows_no_password(section):
@@ -42,7 +44,7 @@ def test_good_section_is_taken_and_shows_no_password(section):
         ({"url": URL, "fsync": "no"}, "embedded server"),
         ({"password": "hunter2"}, "need url"),
         ({"cluster": ["a:1"], "tls": {"key": "key.pem"}}, "needs a certificate"),
-        ({"fsync": "often"}, "'always', 'everysec' or 'no'"),
+        ({"fsync": "often"}, "choose from always, everysec, no"),
         ({"pasword": "hunter2"}, "Extra inputs"),
     ],
 )
