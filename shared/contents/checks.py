@@ -4,8 +4,10 @@ A path leads through the model. Where a user left out the brackets around a sing
 document has no such index. Nothing is said about what is written as hex.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime, time
 from typing import Any, NamedTuple
 
 from shared.contents.apps import ANDROID, ANDROID_CATEGORIES
@@ -16,7 +18,9 @@ from shared.contents.n3an import N3an
 from shared.contents.routes import Route
 from shared.contents.traffic import IpTuple
 from shared.contents.ursp import UrspRule
+from shared.contents.validity import TimeOfDay
 from shared.contents.wlansp import WlanspRule
+from shared.documents.causes import describe
 from shared.documents.errors import KeyPath
 
 _MOST_IN_SSID = 32  # IEEE 802.11
@@ -61,12 +65,12 @@ def ursp_breaches(rule: UrspRule) -> list[Breach]:
     for index, route in enumerate(rule.routes):
         if isinstance(route, Route):
             breaches += _route(route, ("routes", index))
-    breaches += _duplicates(rule.routes, "routes", "precedence")
+    breaches += _shared_precedences(rule)
     return list(dict.fromkeys(breaches))
 
 
 def wlansp_breaches(rule: WlanspRule) -> list[Breach]:
-    breaches = list(_duplicates(rule.criteria, "criteria", "priority"))
+    breaches = []
     if not rule.criteria:
         breaches.append(Breach(("criteria",), "a rule needs at least one entry of criteria"))
     for index, criterion in enumerate(rule.criteria):
@@ -76,19 +80,19 @@ def wlansp_breaches(rule: WlanspRule) -> list[Breach]:
     for index, area in enumerate(rule.validity_area):
         if not any(area.present()):
             breaches.append(Breach(("validity_area", index), "an area needs at least one place"))
+    for index, period in enumerate(rule.time_of_day):
+        if isinstance(period, TimeOfDay):
+            breaches += _times(period, ("time_of_day", index))
     return breaches
 
 
 def n3an_breaches(n3an: N3an) -> list[Breach]:
     return [
-        *_duplicates(n3an.selection, "selection", "plmn"),
-        *(
-            Breach((*path, index, "snpn_fqdn"), "only an N3IWF can have an SNPN FQDN")
-            for path, key, nodes in _components(n3an, ())
-            if key == "home_epdg"
-            for index, node in enumerate(nodes)
-            if node.snpn_fqdn
-        ),
+        Breach((*path, index, "snpn_fqdn"), "only an N3IWF can have an SNPN FQDN")
+        for path, key, nodes in _components(n3an, ())
+        if key == "home_epdg"
+        for index, node in enumerate(nodes)
+        if node.snpn_fqdn
     ]
 
 
@@ -102,12 +106,14 @@ def _components(group: Components, path: KeyPath) -> Iterator[_Found]:
         yield from _components(further, (*path, "components", index))
 
 
-def _duplicates(items: Sequence[object], name: str, key: str) -> Iterator[Breach]:
+def _shared_precedences(rule: UrspRule) -> Iterator[Breach]:
     seen = set()
-    for index, item in enumerate(items):
-        if (value := getattr(item, key, None)) is not None and value in seen:
-            yield Breach((name, index, key), f"duplicate {key} {value} among the {name}")
-        seen.add(value)
+    for index, route in enumerate(rule.routes):
+        if isinstance(route, Route):
+            if route.precedence in seen:
+                cause = f"duplicate precedence {route.precedence} among the routes"
+                yield Breach(("routes", index, "precedence"), cause)
+            seen.add(route.precedence)
 
 
 def _combinations(
@@ -172,6 +178,8 @@ def _route(route: Route, path: KeyPath) -> Iterator[Breach]:
 
 def _value(key: str, value: Any) -> str | None:
     match key:
+        case "dnn" | "fqdn" if re.search("[,/:]", value):
+            return f"{describe(value)} is not one name; it takes no scheme, port, path or comma"
         case "dnn" | "fqdn" if max(map(len, value.split("."))) > _MOST_IN_LABEL:
             return f"a label has at most {_MOST_IN_LABEL} characters"
         case "dnn" if len(value) >= _MOST_IN_DNN:
@@ -200,3 +208,15 @@ def _ssids(found: _Found) -> Iterator[Breach]:
             yield Breach((*found.path, index), "a preferred WLAN needs an ssid or a hessid")
         elif ssid is not None and not 0 < len(ssid.encode()) <= _MOST_IN_SSID:
             yield Breach((*found.path, index), f"an SSID has 1 to {_MOST_IN_SSID} octets")
+
+
+def _times(period: TimeOfDay, path: KeyPath) -> Iterator[Breach]:
+    for at, key, text in _components(period, path):
+        try:
+            if key.endswith("_time"):
+                time.fromisoformat(re.sub("^24", "00", text))
+            elif key.endswith("_date"):
+                datetime.fromisoformat(text)
+        except ValueError:
+            example = "08:00:00" if key.endswith("_time") else "2026-12-31"
+            yield Breach(at, f"expected ISO 8601, such as {example}, found {describe(text)}")

@@ -88,8 +88,10 @@ def fold(name: str) -> str:
 _INT = TypeAdapter[int](Int)
 
 
-def named(names: Mapping[str, int], most: int = 0xFF) -> Written:
-    """A number, where some values have a name."""
+def named(
+    names: Mapping[str, int], most: int = 0xFF, show: Callable[[int], int | str] = int
+) -> Written:
+    """A number, where some values have a name. `show` writes the others."""
     by_name = {fold(name): number for name, number in names.items()}
     by_number = {number: name for name, number in names.items()}
 
@@ -105,7 +107,7 @@ def named(names: Mapping[str, int], most: int = 0xFF) -> Written:
             raise ValueError(f"must be from 0 to {most}")
         return number
 
-    return Written(parse, lambda number: by_number.get(number, number))
+    return Written(parse, lambda number: by_number.get(number) or show(number))
 
 
 def hex_digits(count: int) -> Written:

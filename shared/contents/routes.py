@@ -1,5 +1,6 @@
 """The route selection descriptors of a URSP rule (TS 24.526 table 5.2.1)."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, ClassVar, Literal
 
@@ -66,10 +67,15 @@ class Snssai(Model):
     )
 
 
-# The text form is that of TS 29.571 5.4.4.2.
-Slice = Annotated[
-    Snssai, ShortForm(lambda text: dict(zip(("sst", "sd"), text.split("-", 1), strict=False)))
-]
+def _slice(text: str) -> dict[str, str]:
+    """The text form of TS 29.571 5.4.4.2. An SD alone must not pass for an SST."""
+    sst, dash, sd = text.strip().partition("-")
+    if not re.fullmatch("[0-9]{1,3}|0[xX][0-9a-fA-F]{1,2}", sst.strip()):
+        raise ValueError(f"expected a slice such as 1 or 1-000010, found {describe(text)}")
+    return {"sst": sst, "sd": sd} if dash else {"sst": sst}
+
+
+Slice = Annotated[Snssai, ShortForm(_slice)]
 _SD = REST.convert(lambda sd: sd.hex() or None, lambda sd: bytes.fromhex(sd or ""))
 
 SessionType = Literal["ipv4", "ipv6", "ipv4v6", "unstructured", "ethernet"]

@@ -1,8 +1,9 @@
 """The traffic descriptor of a URSP rule (TS 24.526 table 5.2.1)."""
 
+import re
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from shared.contents.apps import OS_ID, App
 from shared.contents.components import UNKNOWN, Components, each, once
@@ -47,8 +48,26 @@ Capability = Annotated[
         }
     ),
 ]
-Ethertype = Annotated[int, named({"ipv4": 0x0800, "arp": 0x0806, "ipv6": 0x86DD}, most=0xFFFF)]
-FlowLabel = Annotated[Int, Field(ge=0, le=0xF_FFFF)]
+
+
+def _not_bare_hex(pattern: str) -> BeforeValidator:
+    """For numbers that people copy in hex. Read as decimal, they would silently be others."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, str) and re.fullmatch(pattern, text := value.strip(), re.IGNORECASE):
+            raise ValueError(f"'{text}' could be hex or decimal; write it in hex, after 0x")
+        return value
+
+    return BeforeValidator(check)
+
+
+Ethertype = Annotated[
+    int,
+    named({"ipv4": 0x0800, "arp": 0x0806, "ipv6": 0x86DD}, most=0xFFFF, show="0x{:04x}".format),
+    _not_bare_hex("[0-9][0-9a-f]{3}"),
+]
+Spi = Annotated[Uint32, _not_bare_hex("0[0-9a-f]+")]
+FlowLabel = Annotated[Int, Field(ge=0, le=0xF_FFFF), _not_bare_hex("0[0-9a-f]+")]
 Vid = Annotated[Int, Field(ge=0, le=0xFFF)]
 
 
@@ -117,7 +136,7 @@ class Traffic(Components):
     protocol: Many[Protocol] = Field((), description="An IP protocol: tcp, udp, or a number.")
     port: Many[Ports] = Field((), description="A remote port, or a range such as 5060-5070.")
     ip_3_tuple: Many[IpTuple] = Field((), description="An address, protocol and port together.")
-    spi: Many[Uint32] = Field((), description="An IPsec security parameter index.")
+    spi: Many[Spi] = Field((), description="An IPsec security parameter index.")
     tos: Many[Tos] = Field((), description="A type of service or traffic class.")
     flow_label: Many[FlowLabel] = Field((), description="An IPv6 flow label.")
     mac: Many[Mac] = Field((), description="A destination MAC address.")

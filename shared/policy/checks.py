@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from shared.contents import N3an, UrspRule, WlanspRule
+from shared.contents import N3an, Route, UrspRule, WlanspRule
 from shared.contents.checks import Breach, n3an_breaches, ursp_breaches, wlansp_breaches
 from shared.documents import Document, DocumentError
 from shared.documents.causes import describe
@@ -70,7 +70,7 @@ def check_section(
 def _breaches(unit: Unit) -> list[Breach]:
     match unit.model:
         case UrspRule() as rule:
-            breaches = ursp_breaches(rule)
+            breaches = [*_empty_lists(rule), *ursp_breaches(rule)]
             if bare_app_ids(unit) and any(group.app for group in rule.traffic):
                 # For some UEs an app_id becomes an app, which would turn "and" into "or".
                 breaches.append(Breach(("traffic",), "app_id cannot be combined with app"))
@@ -80,3 +80,14 @@ def _breaches(unit: Unit) -> list[Breach]:
         case N3an() as n3an:
             return n3an_breaches(n3an)
     return []
+
+
+def _empty_lists(rule: UrspRule) -> Iterator[Breach]:
+    """`fqdn: []` reads as "no name", but it sends no component, and so every name would match."""
+    for key, groups in (("traffic", rule.traffic), ("routes", rule.routes)):
+        for index, group in enumerate(groups):
+            limits = ("location", "time_window") if isinstance(group, Route) else dict(group)
+            for name in sorted(group.model_fields_set.intersection(limits)):
+                if getattr(group, name) == ():
+                    cause = "an empty list would limit nothing; fill it, or remove the key"
+                    yield Breach((key, index, name), cause)

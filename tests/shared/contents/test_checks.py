@@ -8,6 +8,7 @@ from tests.vectors import MESSAGES
 
 ROUTE = "{precedence: 1, pdu_session_type: ipv4}"
 MAC = "'02:00:00:00:00:01'"
+CRITERIA = "criteria: {priority: 1}"
 NOON = "'2026-01-01T12:00Z'"
 
 
@@ -52,6 +53,8 @@ def test_the_vectors_break_no_rule(name):
         ("{ip_3_tuple: {remote: [192.0.2.1, '::1']}}", ".0.ip_3_tuple.0.remote", "both"),
         ("{ip_3_tuple: {port: [1, 2-3]}}", ".0.ip_3_tuple.0.port.1", "single port"),
         ("{fqdn: " + "a" * 64 + ".org}", ".0.fqdn.0", "at most 63"),
+        ("{fqdn: 'https://example.org'}", ".0.fqdn.0", "not one name"),
+        ("{dnn: 'ims,internet'}", ".0.dnn.0", "not one name"),
         ("{dnn: " + "a." * 49 + "bc}", ".0.dnn.0", "at most 99"),
         ("{app: {os: android, id: enterprise2}}", ".0.app.0", "upper case: ENTERPRISE2"),
     ],
@@ -102,7 +105,8 @@ def test_the_default_rule_is_the_one_with_match_all():
     ("more", "path", "cause"),
     [
         ("criteria: []", "criteria", "at least one"),
-        ("criteria: [{priority: 1}, {priority: 1}]", "criteria.1.priority", "duplicate"),
+        (f"{CRITERIA}, time_of_day: {{stop_time: 8:00}}", "time_of_day.0.stop_time", "08:00:00"),
+        (f"{CRITERIA}, time_of_day: {{stop_date: 1/2/2027}}", "time_of_day.0.stop_date", "ISO"),
         (
             "criteria: {priority: 1, preferred_ssids: {priority: 1}}",
             "criteria.0.preferred_ssids.0",
@@ -122,10 +126,26 @@ def test_breach_in_a_wlansp_rule_is_found(more, path, cause):
     assert_only(wlansp_breaches(wlan_rule), path, cause)
 
 
-def test_breach_in_n3an_is_found():
+@pytest.mark.parametrize(
+    "more",
+    [
+        "criteria: [{priority: 1, preferred_ssids: a}, {priority: 1, preferred_ssids: b}]",
+        f"{CRITERIA}, time_of_day: {{start_time: 08:00+01:00, stop_time: 24:00:00}}",
+        f"{CRITERIA}, time_of_day: {{start_date: 20260101, stop_date: 2026-12-31}}",
+    ],
+)
+def test_wlansp_that_the_format_allows_is_not_refused(more):
+    assert wlansp_breaches(read(WlanspRule, f"{{id: 1, priority: 1, roaming: true, {more}}}")) == []
+
+
+def test_n3an_may_name_a_network_twice():
     entry = "{plmn: 001-01, priority: 1, prefer: epdg, fqdn_format: tracking_area}"
-    twice = read(N3an, f"selection: [{entry}, {entry}]")
+    other = "{plmn: 001-01, priority: 2, prefer: n3iwf, fqdn_format: tracking_area}"
+
+    assert n3an_breaches(read(N3an, f"selection: [{entry}, {other}]")) == []
+
+
+def test_breach_in_n3an_is_found():
     snpn = read(N3an, "home_epdg: {snpn_fqdn: a}")
 
-    assert_only(n3an_breaches(twice), "selection.1.plmn", "duplicate plmn 001-01")
     assert_only(n3an_breaches(snpn), "home_epdg.0.snpn_fqdn", "only an N3IWF")

@@ -65,6 +65,7 @@ def test_written_contents_encode_to_their_octets(kind, contents, written):
         (rule("{port: 5060 - 5070}"), ursp("51 13c4 13ce")),
         (rule("{mac: 02-00-00-00-00-0A}"), ursp("81 02000000000a")),
         (rule("{ethertype: 0x88F7}"), ursp("87 88f7")),
+        (rule("{ethertype: 33024, spi: 1000}"), ursp("60 000003e8 87 8100")),
         (rule("{capabilities: [IMS, Real-Time Interactive]}"), ursp("90 02 01 a6")),
         (
             rule("{app: {os: Android, id: CBS}}"),
@@ -103,6 +104,11 @@ def test_what_people_write_is_understood_and_fits_the_schema(yaml, contents):
         (rule("{port: 65536}"), "port", "up to 65535"),
         (rule("{protocol: tpc}"), "protocol", "did you mean 'tcp'"),
         (rule("{protocol: 256}"), "protocol", "0 to 255"),
+        (rule("{ethertype: 0800}"), "ethertype", "could be hex or decimal"),
+        (rule("{ethertype: 8100}"), "ethertype", "could be hex or decimal"),
+        (rule("{spi: 00001000}"), "spi", "could be hex or decimal"),
+        (rule("{flow_label: 00010}"), "flow_label", "could be hex or decimal"),
+        (rule(route="snssai: 000010"), "snssai", "such as 1 or 1-000010"),
         (rule("{ctag_vid: 4096}"), "ctag_vid", "at most 4095"),
         (rule("{fqdn: a..b}"), "fqdn", "labels"),
         (rule("{fqdn: bücher.example}"), "fqdn", "ASCII"),
@@ -205,3 +211,9 @@ def test_any_part_comes_back_the_same_through_json_and_can_be_checked(part):
     ]:
         if check := checks.get(type(each)):
             assert all(cause for _, cause in check(each))
+
+
+def test_an_ethertype_without_a_name_is_shown_in_hex():
+    model = PartModel.from_part(Part(1, bytes.fromhex(ursp("87 22f0"))))
+
+    assert model.model_dump(mode="json")["ursp"][0]["traffic"]["ethertype"] == "0x22f0"

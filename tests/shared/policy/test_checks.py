@@ -36,6 +36,14 @@ def rules(*each):
             "3: sections[0].parts.ursp.traffic.match_all: match_all must stand alone",
         ),
         (
+            rules((1, "{fqdn: [], protocol: tcp}")),
+            "3: sections[0].parts.ursp.traffic.fqdn: an empty list would limit nothing",
+        ),
+        (
+            rules((1, "{dnn: a}")).replace("ipv4}", "ipv4, location: []}"),
+            "3: sections[0].parts.ursp.routes.location: an empty list would limit nothing",
+        ),
+        (
             rules((1, "{app_id: a, app: {os: ios, id: b}}")),
             "3: sections[0].parts.ursp.traffic: app_id cannot be combined with app",
         ),
