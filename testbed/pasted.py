@@ -1,9 +1,14 @@
 """The octets of a message as people paste it: hex, a hex dump, or base64."""
 
+import ast
 import base64
 import re
 
-_JSON_KEY = re.compile(r'\A"\w+"\s*:(?=\s*")')
+# A member of JSON or YAML. No hex digit or offset of a dump is taken for a bare key.
+_MEMBER = re.compile(r'\{\s*"\w+"\s*:\s*("[^"]*")\s*\}|(?:"\w+"\s*|[g-zG-Z]\w+):\s*(.+)', re.DOTALL)
+# As Go and Python print octets. The message type has one digit, where hex would have two.
+_DECIMAL_LIST = re.compile(r"\[\s*[0-9]{1,3}[\s,]+[1-6](?:[\s,]+[0-9]{1,3})*[\s,]*\]")
+_PYTHON_BYTES = re.compile(r"""b(['"])(?:\\x[0-9a-f]{2}|\\[\\'tnr]|(?!\1|\\)[ -~])+\1""")
 _QUOTED = re.compile("b?[\"'`\u201c\u2018]+(.*?)[\"'`\u201d\u2019]+[,;]?", re.DOTALL)
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _HEX_SEPARATORS = re.compile(r"""[\s:,;.\-"'{}\[\]]+""")
@@ -15,7 +20,13 @@ _DUMP_WIDTH = 16
 
 def read_pasted(text: str) -> bytes:
     """Raises ValueError with one line that says what is wrong."""
-    text = _JSON_KEY.sub("", _INVISIBLE.sub("", text).strip()).strip()
+    text = _INVISIBLE.sub("", text).strip()
+    if member := _MEMBER.fullmatch(text):
+        text = member[1] or member[2]
+    if _DECIMAL_LIST.fullmatch(text):
+        return _from_decimal(text)
+    if _PYTHON_BYTES.fullmatch(text) and "\\x0" in text:  # Every message type is such an escape.
+        return bytes(ast.literal_eval(text))
     if quoted := _QUOTED.fullmatch(text):
         text = quoted[1].strip()
     if not text:
@@ -43,8 +54,16 @@ def _without_prefix(word: str) -> str:
     return word[2:].rjust(2, "0") if word[:2] in ("0x", "0X") and word[2:] else word
 
 
+def _from_decimal(text: str) -> bytes:
+    numbers = [int(number) for number in re.findall("[0-9]+", text)]
+    if max(numbers) > 0xFF:
+        raise ValueError(f"this list of decimal octets holds {max(numbers)}")
+    return bytes(numbers)
+
+
 def _from_base64(text: str) -> bytes | None:
-    plain = re.sub(r"""[\s"']|\\n""", "", text).replace("\\/", "/").rstrip("=")
+    # Some JSON writers escape / and =.
+    plain = re.sub(r"""[\s"']|\\n|\\u003[dD]""", "", text).replace("\\/", "/").rstrip("=")
     try:
         return base64.b64decode(plain + "=" * (-len(plain) % 4), altchars="-_", validate=True)
     except ValueError:

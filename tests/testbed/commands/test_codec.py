@@ -44,6 +44,12 @@ PASTED = {
     "folded base64": f"'{BASE64[:20]}\n{BASE64[20:]}'",
     "url-safe and unpadded": BASE64.replace("+", "-").replace("/", "_").rstrip("="),
     "json member": '"uePolicy": "' + BASE64.replace("/", "\\/") + '",',
+    "json object": '{\n  "uePolicy": "' + BASE64.replace("=", "\\u003d") + '"\n}',
+    "yaml member": f"uePolicy: {BASE64}",
+    "python bytes": repr(OCTETS),
+    "python list": str(list(OCTETS)),
+    "go slice": "[" + " ".join(map(str, OCTETS)) + "]",
+    "hex in brackets": f"[{OCTETS.hex(' ')}]",
     "wireshark": (
         "0000   fb 01 00 1b 00 19 00 f1 10 00 14 00 10 00 10 01   ................\n"
         "0010   00 0d ff 00 01 01 00 07 00 05 01 00 02 08 03      ab cd..........\n"
@@ -83,6 +89,10 @@ def test_base64_that_holds_only_hex_digits_is_still_base64():
     assert "REJECT\npti: 240\ncause: 154\n" in run(decode, "8Aaa").output
 
 
+def test_a_list_of_decimal_octets_is_not_taken_for_hex():
+    assert "COMPLETE\npti: 130\n" in run(decode, "[130, 2]").output
+
+
 def test_encode_gives_the_same_octets_from_a_file_or_standard_input(tmp_path):
     (tmp_path / "message.yaml").write_text(YAML, encoding="utf-16")
 
@@ -100,6 +110,7 @@ def test_encode_gives_the_same_octets_from_a_file_or_standard_input(tmp_path):
         (decode, "80 01 0g 1b", None, "'g' comes after 5 hex digits"),
         (decode, "80\x1b[2J", None, r"'\x1b' comes after"),
         (decode, BASE64[:20], None, "length says 27 octets, 11 left"),
+        (decode, "[128, 2, 256]", None, "decimal octets holds 256"),
         (decode, "7e 00 68 05", None, "message type at offset 1"),
         (decode, "0000  80 02\n0010  00", None, "line 2 of the hex dump has the offset 0010"),
         (decode, "0000  80 02\n*", None, "line 2 of the hex dump does not start with an offset"),
