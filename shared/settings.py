@@ -27,8 +27,10 @@ def _listen(text: object) -> Address:
 
 
 def _api_root(text: str) -> str:
-    if not uris.origin(text) or re.search("[?#{}]", text):
+    if not 0 < uris.endpoint(text)[2] < 65536 or re.search("[?#{}]", text):
         raise ValueError("must be a URL such as http://127.0.0.1:7778")
+    if re.search("/n[a-z]+-[a-z-]+/v[0-9]+(/|$)", text):
+        raise ValueError("an apiRoot ends before the API's name and version")
     return text.rstrip("/")
 
 

@@ -59,6 +59,8 @@ async def test_with_a_token_only_the_health_checks_are_open(aiohttp_client):
         ("sbi: {tls: {ca: 999-70/pcf.key}}", "holds no PEM certificate"),
         ("oauth2: {nrf_keys: 999-70/token.key}", "oauth2.nrf_keys: cannot use"),
         ("oauth2: {get_tokens: true}", "get_tokens needs nrf.api_root"),
+        ("nrf: {api_root: 'http://nrf:99999'}", "nrf.api_root: must be a URL"),
+        ("nrf: {api_root: 'http://nrf/nnrf-nfm/v1'}", "nrf.api_root: an apiRoot ends before"),
         ("partners: [{plmn: 001-01}]", "001-01 needs api_root"),
     ],
 )
