@@ -137,6 +137,18 @@ async def test_target_sepp_cannot_make_us_loop_or_call_a_foreign_host(named):
 
 
 @in_virtual_time
+async def test_partners_redirect_cannot_make_a_proxy_of_another_host():
+    scene = Scene(sepp=SEPP, sbi={"allow": "*.3gppnetwork.org"})
+    ours = "http://udr.5gc.mnc070.mcc999.3gppnetwork.org"
+    scene.listen("http://sepp", respond(307, {"targetSepp": ours}))
+    udr = scene.listen(ours)
+
+    with pytest.raises(NoAnswerError, match="proxy that may not be called"):
+        await scene.send(to_home(HOME_PCF), method="DELETE")
+    assert udr.requests == []
+
+
+@in_virtual_time
 async def test_partners_api_root_is_not_called_past_the_sepp_when_an_amf_names_it():
     scene = Scene(sepp=SEPP, partners=[{"plmn": "001-01", "api_root": HOME_PCF}])
     sepp, home = scene.listen("http://sepp"), scene.listen(HOME_PCF)
