@@ -45,7 +45,7 @@ class Deliveries:
         ue = self._ues[supi_of(event)]
         if isinstance(event, OverTheAir):
             delivery = self._over_the_air(ue, decode_or_none(event.nas))
-        elif event.exchange.name.startswith("N24"):
+        elif event.exchange.name.startswith("N24") and event.exchange.name != "N24 read":
             delivery = self._on_n24(ue, event)
         else:
             delivery = self._on_namf(ue, event.exchange) if isinstance(event, Sent) else None

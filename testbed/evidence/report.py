@@ -10,7 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from testbed.evidence import pcap
 from testbed.evidence.rungs import diagram
 from testbed.trial.console import plain
-from testbed.trial.results import CaseResult, Run, Verdict
+from testbed.trial.results import Run, Verdict
 
 ASSETS = files("testbed.evidence") / "assets"
 
@@ -29,7 +29,7 @@ def page(run: Run, *, masked: bool) -> str:
         run=run,
         masked=masked,
         counts={verdict: run.count(verdict) for verdict in _WORST_FIRST},
-        cases=[(case, _numbers(case)) for case in cases],
+        cases=[(case, case.trace.numbers()) for case in cases],
         diagrams=[diagram(case.trace, [f.exchange for f in case.findings]) for case in cases],
         addresses=pcap.addresses(run),
         port=pcap.PORT,
@@ -37,10 +37,6 @@ def page(run: Run, *, masked: bool) -> str:
         style=_read("base.css", "ladder.css", "report.css"),
         script=_read("ladder.js", "report.js"),
     )
-
-
-def _numbers(case: CaseResult) -> dict[object, int]:
-    return {exchange: number for number, exchange in enumerate(case.trace, 1)}
 
 
 def _read(*names: str) -> str:

@@ -26,7 +26,7 @@ Block = tuple[str, str]  # A heading and its text.
 def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
     """Exchanges are numbered as at the terminal. A request's id is its number, such as `3`."""
     events, deliveries = trace.as_given(), Deliveries()
-    numbers = {exchange: number for number, exchange in enumerate(trace, 1)}
+    numbers = trace.numbers()
     rungs, seen = [], Counter[int]()
     for event, arrow in zip(events, Narrator(events, False).arrows(), strict=True):
         exchange = None if isinstance(event, OverTheAir) else event.exchange

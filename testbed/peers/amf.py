@@ -31,7 +31,7 @@ class _AmSide(AmConsumer):
 
     def listen(self, association: Association) -> str:
         self.origin, self.pcf = self._amf.origin, self._amf.pcf
-        return super().listen(association)
+        return self._amf.traced(super().listen(association), association)
 
     def new_id(self) -> str:
         return self._amf.new_id()
@@ -99,6 +99,15 @@ class Amf(Consumer):
         self.admit(registration)
         await registration.create(attributes)
         return registration
+
+    def listen(self, association: Association) -> str:
+        return self.traced(super().listen(association), association)
+
+    def traced(self, notification_uri: str, association: Association) -> str:
+        """So that even a create without a SUPI is known to be this UE's."""
+        if self.trace is not None:
+            self.trace.learn(notification_uri, association.supi)
+        return notification_uri
 
     def admit(self, registration: Registration) -> None:
         if earlier := self.registrations.get(registration.supi):

@@ -126,6 +126,3 @@ def section_in_words(plmn: Plmn, upsc: int, parts: tuple[Part, ...]) -> dict[str
     """In the words of a policy file."""
     command = ManageUePolicyCommand(1, (Sublist(plmn, (Instruction(upsc, parts),)),))
     return {"plmn": str(plmn), **describe(codec.encode(command))["sublists"][0]["sections"][0]}
-
-
-_section = section_in_words  # As testbed.ui imports it.

@@ -28,7 +28,8 @@ class PtiTies:
         known = self._home.get(message.pti)
         if isinstance(message, ManageUePolicyCommand) and not (known and known.command == message):
             self._home.pop(message.pti, None)
-            self._home[message.pti] = _HomeCommand(message, _sections(message), _sections(message))
+            sections = sections_of(message)
+            self._home[message.pti] = _HomeCommand(message, set(sections), set(sections))
         return list(known.v_ptis) if known and isinstance(message, DeliveryResult) else []
 
     def towards_ue(self, message: Message) -> int | None:
@@ -43,7 +44,7 @@ class PtiTies:
 
     def _tie(self, command: ManageUePolicyCommand) -> int | None:
         """Of home's commands with these sections: the oldest still unsent, else the latest."""
-        sections = _sections(command)
+        sections = set(sections_of(command))
         sources = [home for home in self._home.values() if home.sections & sections]
         if not sources:
             return None
@@ -56,5 +57,5 @@ class PtiTies:
         return home.command.pti
 
 
-def _sections(command: ManageUePolicyCommand) -> set[Section]:
-    return {(each.plmn, one) for each in command.sublists for one in each.instructions}
+def sections_of(command: ManageUePolicyCommand) -> list[Section]:
+    return [(each.plmn, one) for each in command.sublists for one in each.instructions]

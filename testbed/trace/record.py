@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
 from shared.sbi.message import Response
+from testbed.trace.bodies import read_or_empty
 from testbed.trace.exchange import Exchange, Match, Operation, split_uri
 from testbed.virtual.tasks import PATIENCE, now, until
 
 _UE_CONTEXT = re.compile("/ue-contexts/([^/]+)")
 _CALLBACKS = ("notificationUri", "n1NotifyCallbackUri", "n1n2FailureTxfNotifURI")
+# A consumer may give all its UEs one callback URI, since these tell them apart.
+_REFERENCES = ("n1NotifySubscriptionId", "n1n2MsgDataUri", "resourceUri")
 _SUFFIXED = (Operation.UPDATE, Operation.NOTIFY, Operation.TERMINATE)
 
 
@@ -46,6 +49,7 @@ class Trace:
         self.events: list[Event] = []
         self.watchers: list[Callable[[Event], None]] = []  # Each is shown every new event.
         self._supis: dict[str, str] = {}  # By URI, and by path for when the authority changes.
+        self._shared: set[str] = set()  # Those that have been given for several SUPIs.
 
     def __iter__(self) -> Iterator[Exchange]:
         return (event.exchange for event in self.events if isinstance(event, Sent))
@@ -53,6 +57,10 @@ class Trace:
     def find(self, name: str | None = None, **criteria: str) -> list[Exchange]:
         """The exchanges so far that fit a Match, in the order in which they began."""
         return list(filter(Match(name, **criteria), self))
+
+    def numbers(self) -> dict[Exchange, int]:
+        """Those by which findings and diagrams name the exchanges."""
+        return {exchange: number for number, exchange in enumerate(self, 1)}
 
     async def wait_for(
         self, name: str | None = None, count: int = 1, *, timeout: float = PATIENCE, **criteria: str
@@ -99,7 +107,7 @@ class Trace:
 
     def record_answer(self, exchange: Exchange, response: Response | None) -> None:
         if response:
-            self.learn(response.headers.get("location"), exchange.supi)
+            self.learn_from(exchange, response)
         self.add(Answered(now(), exchange, response))
 
     def record_nas(self, source: str, target: str, supi: str, nas: bytes) -> None:
@@ -108,18 +116,30 @@ class Trace:
     def learn(self, uri: object, supi: str | None) -> None:
         """Requests to this URI are about this SUPI."""
         if isinstance(uri, str) and supi:
-            self._supis[uri] = self._supis[split_uri(uri)[1]] = supi
+            for key in (uri, split_uri(uri)[1]):
+                if self._supis.get(key, supi) != supi:
+                    self._shared.add(key)
+                self._supis[key] = supi
+
+    def learn_from(self, exchange: Exchange, response: Response) -> None:
+        self.learn(response.headers.get("location"), exchange.supi)
+        if exchange.operation is Operation.SUBSCRIBE:
+            self.learn(read_or_empty(response).get("n1n2NotifySubscriptionId"), exchange.supi)
 
     def _supi_of(self, exchange: Exchange) -> str | None:
         if isinstance(supi := exchange.json.get("supi"), str):
             return supi
         if "/namf-comm/" in exchange.path and (context := _UE_CONTEXT.search(exchange.path)):
             return unquote(context[1])
+        known = self._supis.get
+        if exchange.operation is Operation.CREATE:  # A scenario may leave the SUPI out.
+            return known(str(exchange.json.get("notificationUri")))
         whole = uri = exchange.request.uri
         if exchange.operation in _SUFFIXED:
             uri = uri.rpartition("/")[0]
-        known = self._supis.get
-        return known(uri) or known(split_uri(uri)[1]) or known(whole)  # The last, if redirected.
+        key = next(filter(known, (uri, split_uri(uri)[1])), whole)  # The last, if redirected.
+        references = (str(exchange.json.get(name)) for name in _REFERENCES if key in self._shared)
+        return known(next(filter(known, references), key))
 
 
 def supi_of(event: Event) -> str | None:

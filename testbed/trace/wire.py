@@ -104,6 +104,7 @@ class Wire:
         if fault.mishap is Mishap.DELAY_REQUEST:
             await fault.wait()
         exchange.given = await deliver(exchange.request, inform)
+        self.trace.learn_from(exchange, exchange.given)  # What follows may overtake the answer.
         if fault.mishap is Mishap.DELAY_ANSWER:
             await fault.wait()
         return None if fault.mishap is Mishap.LOSE_ANSWER else exchange.given

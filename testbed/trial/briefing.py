@@ -42,7 +42,7 @@ def _for_ue_policy(profile: Profile) -> list[tuple[str, str]]:
     supis = ", ".join("..".join(dict.fromkeys(each)) for each in profile.supi_ranges)
     ports = [profile.address(place).port for place in range(3)]
     home, amf, new = (
-        profile.origin(place, port) if port else f"a free port of {profile.address(place).host}"
+        profile.origin(place, port) if port else "on a free port (--listen fixes it)"
         for place, port in enumerate(ports)
     )
     party = "V-PCF" if profile.role is Role.VPCF else "H-PCF"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from shared.nas.messages import COMMAND_HEADER, SUBLIST_HEADER, ManageUePolicyCommandReject
+from shared.nas.messages import ManageUePolicyCommandReject
 from testbed.scenario.terms import Check
 from testbed.trace.exchange import Exchange
 from testbed.trial import wording
@@ -78,11 +78,10 @@ def combined(story: Story) -> Iterator[Breach]:
 
 
 def fewest_fragments(story: Story) -> Iterator[Breach]:
-    room = story.profile.limit("V-PCF") - COMMAND_HEADER - SUBLIST_HEADER
     for order in story.orders:
         fewest, left = 0, 0
         for _, instruction in story.deliverable(order):
-            fewest, left = (fewest, left) if instruction.size <= left else (fewest + 1, room)
+            fewest, left = (fewest, left) if instruction.size <= left else (fewest + 1, story.room)
             left -= instruction.size
         sent = [s for each in order.transfers for s in each.sections if s in order.first.sections]
         if len(order.fragments) > fewest or list(dict.fromkeys(sent)) != story.deliverable(order):

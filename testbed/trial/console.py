@@ -61,7 +61,7 @@ def details(case: CaseResult) -> Iterator[str]:
     """Why it did not pass."""
     if case.reason:
         yield plain(case.reason)
-    numbers = {exchange: number for number, exchange in enumerate(case.trace, 1)}
+    numbers = case.trace.numbers()
     for finding in case.findings:
         at = finding.exchange
         where = f", at exchange {numbers[at]} ({at.name}, {at.source} to {at.target})" if at else ""

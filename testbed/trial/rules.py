@@ -19,8 +19,9 @@ from shared.nas.messages import (
 )
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Operation
+from testbed.trace.ptis import Section
 from testbed.trial import wording
-from testbed.trial.story import Order, Said, Section, Sending, Story, Upsi, named, upsis
+from testbed.trial.story import Order, Said, Sending, Story, Upsi, named, upsis
 from testbed.trial.wording import Breach
 
 DELIVERY = "TS 29.525 4.2.2.2.1.0"

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from shared.nas.messages import (
+    COMMAND_HEADER,
+    SUBLIST_HEADER,
     DeliveryResult,
-    Instruction,
     ManageUePolicyCommand,
     ManageUePolicyCommandReject,
     Message,
@@ -18,13 +19,11 @@ from testbed.scenario.terms import Role
 from testbed.trace.bodies import Body, read_or_empty
 from testbed.trace.exchange import Exchange, Operation, carried_nas, decode_or_none
 from testbed.trace.faults import Mishap
-from testbed.trace.ptis import PtiTies
+from testbed.trace.ptis import PtiTies, Section, sections_of
 from testbed.trace.record import OverTheAir, Sent, Trace
 
-Section = tuple[Plmn, Instruction]
 Upsi = tuple[Plmn, int]
 
-_HEADERS = 9  # Of a command with one sublist.
 _NEVER_ARRIVED = (Mishap.DROP_REQUEST, Mishap.ANSWER)
 
 
@@ -121,6 +120,11 @@ class Story:
         """Home's commands, if it is a V-PCF's work that we judge."""
         return self.orders if "V-PCF" in self.judged else []
 
+    @property
+    def room(self) -> int:
+        """For home's sections, in one command of the V-PCF's."""
+        return self.profile.limit("V-PCF") - COMMAND_HEADER - SUBLIST_HEADER
+
     def indication_before(self, said: Said) -> UeStateIndication | None:
         earlier = (each.message for each in reversed(self.said) if each.place < said.place)
         return next((each for each in earlier if isinstance(each, UeStateIndication)), None)
@@ -134,11 +138,10 @@ class Story:
 
     def deliverable(self, order: Order) -> list[Section]:
         """The specification does not say what becomes of the others."""
-        room = self.profile.limit("V-PCF") - _HEADERS
         return [
             (plmn, instruction)
             for plmn, instruction in order.first.sections
-            if plmn == self.profile.home and instruction.size <= room
+            if plmn == self.profile.home and instruction.size <= self.room
         ]
 
     @property
@@ -156,6 +159,8 @@ class Story:
     def _read(self, said: Said) -> None:
         self.said.append(said)
         exchange = said.exchange
+        if exchange.operation is Operation.READ:  # Its `uePolicy` is shown, and not sent to the UE.
+            return
         if exchange.name.startswith("N24"):
             self._read_n24(said)
         elif exchange.operation is Operation.TRANSFER:
@@ -208,10 +213,6 @@ class Story:
 
     def _order(self, pti: int | None) -> Order | None:
         return next((each for each in reversed(self.orders) if each.first.command.pti == pti), None)
-
-
-def sections_of(command: ManageUePolicyCommand) -> list[Section]:
-    return [(each.plmn, one) for each in command.sublists for one in each.instructions]
 
 
 def upsis(sections: Iterable[Section]) -> set[Upsi]:

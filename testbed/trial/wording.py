@@ -7,7 +7,8 @@ from typing import NamedTuple
 from shared.nas.messages import ManageUePolicyCommand, Message
 from testbed.trace.bodies import read_or_empty
 from testbed.trace.exchange import Exchange
-from testbed.trial.story import Upsi, named, sections_of, upsis
+from testbed.trace.ptis import sections_of
+from testbed.trial.story import Upsi, named, upsis
 
 _MOST_LISTED = 12
 _MOST_QUOTED = 160

@@ -51,7 +51,7 @@ scenarios:
     policy:
       am_policy: {ue_ambr: {uplink: 1 Mbps}, unsupported_dnn: internet, time_distribution: {}}
     steps:
-      - register: {json: {suppFeat: "", ueAmbr: null, allowedSnssais: null}}
+      - register: {json: {suppFeat: "0", ueAmbr: null, allowedSnssais: null}}
       - settle
       - expect: agreed features only
 

@@ -43,6 +43,11 @@ def test_the_list_for_a_target_says_what_to_configure():
     assert "imsi-262010000000001..imsi-262010000001000" in output
 
 
+def test_the_list_for_an_hpcf_says_how_to_fix_the_amfs_address():
+    output = run("trial", "--list", "--role", "hpcf", "--target", "http://127.0.0.1:1").output
+    assert "on a free port (--listen fixes it), for a subscriber at home" in output
+
+
 def test_an_unreachable_target_gives_one_line():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -2,6 +2,7 @@
 
 from testbed.evidence.rungs import diagram
 from tests.testbed.evidence.runs import of_our_pair
+from tests.testbed.trial.other_pcfs import ShowsAllItsPolicy
 from tests.testbed.trial.trials import scenarios, trial
 
 
@@ -36,3 +37,10 @@ def test_subscriber_at_home_has_no_v_pti():
     [delivery] = table_of("hpcf", f"{ues}, policy: {{home: {{sections: [1]}}}}, steps: {steps}")
 
     assert (delivery["home"]["outcome"], delivery["fragments"]) == ("COMPLETE", [])
+
+
+def test_policy_in_the_answer_to_a_read_is_no_delivery():
+    [read] = trial(ShowsAllItsPolicy, "hpcf", "read").cases
+
+    assert read.trace.find("N24 read")[0].response_nas
+    assert diagram(read.trace)["deliveries"] == []

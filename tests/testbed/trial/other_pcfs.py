@@ -5,7 +5,9 @@ Each subclass has one defect.
 
 import asyncio
 import itertools
+import re
 from contextlib import suppress
+from dataclasses import replace
 from types import SimpleNamespace
 
 from shared.nas import codec
@@ -278,6 +280,41 @@ class BareVpcf(OtherVpcf):
         return []
 
 
+class SharingVpcf(OtherVpcf):
+    """Also conforming: all UEs have the same callback URIs, and bodies tell them apart."""
+
+    OWN = re.compile(rb"(http://other/(?:n1|failed|home))/([0-9]+)(?:/([0-9]+))?")
+
+    def __init__(self, transport):
+        super().__init__(transport)
+        self.params = {}  # What its base has in a callback URI, by what it is told instead.
+
+    @property
+    def routes(self):
+        return [
+            *Producer.routes.fget(self),
+            Route("POST", "/n1", self.by("n1NotifySubscriptionId", self.on_n1)),
+            Route("POST", "/failed", self.by("n1n2MsgDataUri", self.on_failed)),
+            Route("POST", "/home/update", self.by("resourceUri", self.on_home_update)),
+            Route("POST", "/home/terminate", self.by("resourceUri", self.on_home_terminate)),
+        ]
+
+    def by(self, name, handler):
+        def route(call):
+            params = self.params.get(read(call.request).get(name), {"id": ""})
+            return handler(replace(call, params=params))
+
+        return route
+
+    async def send(self, request):
+        response = await super().send(replace(request, body=self.OWN.sub(rb"\1", request.body)))
+        if own := self.OWN.search(request.body):
+            subscription = read_or_empty(response).get("n1n2NotifySubscriptionId")
+            params = {"id": own[2].decode(), "pti": own[3]}
+            self.params[subscription or response.headers.get("location")] = params
+        return response
+
+
 class LeaksItsPti(OtherVpcf):
     async def tell_result(self, ue, pti, failed):
         await super().tell_result(ue, ue.last_pti, failed)
@@ -411,6 +448,20 @@ class OtherHpcf(Producer):
         for pti in update.get("uePolTransFailNotif", "ptis") or ():
             self.settle(ue, pti, "failed")
         return respond(200, {"resourceUri": ue.uri})
+
+
+class ShowsAllItsPolicy(OtherHpcf):
+    """Also conforming: its resource holds all sections, which it sends one by one."""
+
+    PARTS = (DEFAULT_RULE,) * 50
+
+    def sections(self, attempt):
+        return [[Instruction(upsc, self.PARTS)] for upsc in (900, 901)]
+
+    async def on_read(self, call):
+        whole = Sublist(HOME, tuple(each for [each] in self.sections(0)))
+        policy = ManageUePolicyCommand(0xF0, (whole,))
+        return respond(200, {"suppFeat": self.find(call).features, "uePolicy": policy})
 
 
 class HasNoPolicy(OtherHpcf):

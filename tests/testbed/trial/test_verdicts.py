@@ -10,7 +10,7 @@ from testbed.trace.bodies import respond
 from testbed.trial.results import Verdict
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.testbed.trial import other_pcfs as other
-from tests.testbed.trial.trials import CATALOGUE, having, told, trial
+from tests.testbed.trial.trials import CATALOGUE, having, scenarios, told, trial
 
 STRANGER = "imsi-999990000000001"
 
@@ -50,6 +50,33 @@ def test_a_vpcf_that_chooses_differently_passes(peer):
     ours = {"fewest-fragments", "failed-instruction-order", "unknown-contents", "request-keeps-pti"}
     assert ours <= having(result, "not applicable")
     assert ("combines" in having(result, "pass")) == (peer is other.CombiningVpcf)
+
+
+def test_a_vpcf_with_the_same_callback_uris_for_all_ues_passes():
+    cases = {"relay-from-201", "split", "failure-after-paging", "home-terminates", "idle-ue"}
+    result = trial(other.SharingVpcf, "vpcf", *cases, "notification-before-201")
+    assert (result.verdict, having(result, "pass")) == ("pass", cases), told(result)
+
+
+def test_policy_in_the_answer_to_a_read_is_no_transmission():
+    result = trial(other.ShowsAllItsPolicy, "hpcf", "read", "large-policy")
+    assert having(result, "pass") == {"read", "large-policy"}, told(result)
+
+
+@pytest.mark.parametrize("service", ["UE policy", "AM policy"])
+def test_a_create_without_a_supi_is_judged_in_its_case(service):
+    create = "AM create" if service == "AM policy" else "create"
+    own = scenarios(f"""
+        id: no-supi
+        title: A create without a SUPI gets 400
+        role: [vpcf, hpcf]
+        service: {service}
+        steps:
+          - register: {{json: {{supi: null}}, may_fail: true}}
+          - expect: {{message: {create}, status: 400}}
+    """)
+    result = trial(among=own)
+    assert result.count(Verdict.PASS) == 2, told(result)
 
 
 def test_an_hpcf_that_chooses_differently_passes():
