@@ -14,6 +14,7 @@ from shared.plmn import Plmn
 from testbed.pytest_plugin.host import Host, written
 from testbed.pytest_plugin.values import Exchange, Result, RoamingError
 from testbed.scenario.sections import Section
+from testbed.scenario.steps import Move
 from testbed.scenario.subscriber import Subscriber
 from testbed.trace import exchange as traced
 from testbed.transcript import describe
@@ -83,7 +84,9 @@ class Ue:
 
     def move(self, tac: str) -> None:
         """To the tracking area with these six hex digits."""
-        self._call(lambda: self._subscriber.registration.move(tac))
+        __tracebackhide__ = True
+        step = self._call(lambda: written({"tac": tac}, "move").validate(Move))
+        self._call(lambda: self._subscriber.registration.move(step.tac))
 
     def relocate(self) -> None:
         """To another AMF or, in front of an H-PCF, another V-PCF."""

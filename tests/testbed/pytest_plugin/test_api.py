@@ -67,7 +67,7 @@ def test_ue_idles_relocates_rejects_and_behaves_again(roaming):
 
 def test_push_after_a_refused_registration_waits_for_the_next(roaming):
     ue = roaming.ue()
-    assert ue.register(notificationUri=None).status == 400
+    assert ue.register(supi=None).status == 400
 
     ue.push(1)
     ue.register()
@@ -121,6 +121,7 @@ def test_mistakes_raise_with_their_cause(roaming):
         (lambda: roaming.ue(SUPIS[0]), "is in use"),
         (lambda: roaming.ue("imsi-001010000000099", at_home=True), "needs the role hpcf"),
         (ues[0].go_idle, "no association"),
+        (lambda: ues[0].move("paris"), "move:1: tac: "),
         (lambda: ues[0].register(supi="imsi-262010000000001"), "for another, use roaming.ue"),
         (lambda: ues[0].push("upsc: 1\nparts: {urps: []}"), "push:2: .*did you mean 'ursp'"),
         (lambda: ues[0].wait_for("N24 update", timeout=0), "no further N24 update"),
