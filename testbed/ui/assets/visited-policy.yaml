@@ -1,4 +1,4 @@
-# A visited network may send ANDSP, never URSP.
+# ANDSP only: URSP is for home to give.
 sections:
   - upsc: 1
     parts:
