@@ -111,9 +111,9 @@ class Relay:
 
     def _checked(self, proxy: str) -> str:
         """A partner can name a proxy too, and so must not be able to draw us past our SEPP."""
-        if objection := self._guard.objection(proxy, self._plmn):
+        if objection := self._guard.objection_to_proxy(proxy):
             raise NotSentError(f"we were sent to a proxy that may not be called: {objection}")
-        return proxy.partition("?")[0].rstrip("/")
+        return re.split("[?#]", proxy)[0].rstrip("/")
 
 
 def split(request: Request) -> tuple[str, str]:
