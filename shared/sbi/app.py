@@ -48,7 +48,7 @@ def too_slow(limits: Limits) -> ProblemError:
 
 def system_failure(method: str, path: str) -> ProblemError:
     """Log the exception that is being handled. The peer learns nothing of it."""
-    log.exception("request failed", method=method, path=path)
+    log.exception("request_failed", method=method, path=path)
     return ProblemError(500, "SYSTEM_FAILURE", "The request could not be processed.")
 
 

@@ -86,7 +86,7 @@ class Link:
                 await self._give_up(LinkLostError, str(error))
             else:
                 if self._up is False:
-                    log.info("Redis is back", server=self._name)
+                    log.info("store_back", server=self._name)
                 self._up = True
             self._sending = []
 
@@ -108,7 +108,7 @@ class Link:
         """Waiting calls fail too, or they would wait for a second time-out."""
         await self._connection.disconnect(nowait=True)
         if self._up:
-            log.warning("Redis is away", server=self._name, reason=reason)
+            log.warning("store_away", server=self._name, reason=reason)
             self._up = False
         _fail(self._sending + self._waiting, error, f"{self._name}: {reason}")
         self._waiting = []

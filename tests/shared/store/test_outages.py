@@ -28,7 +28,7 @@ async def test_store_is_unavailable_while_redis_is_away_and_then_carries_on(serv
             assert not claim.done()
             server.start()
             assert await claim == [KEY]
-        assert [line["event"] for line in lines] == ["Redis is away", "Redis is back"]
+        assert [line["event"] for line in lines] == ["store_away", "store_back"]
         await put(store, after=stored)
 
 
