@@ -12,7 +12,7 @@ from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from shared.store.embedded import SOCKET, _command
+from shared.store.embedded import SOCKET, server_command
 from testbed.processes import Child, ServiceError
 
 _POLL = 0.02
@@ -47,7 +47,7 @@ class RedisProcess:
     async def start(self) -> Self:
         """Return when it has read its files. Raises ServiceError."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._child = Child([*_command("always"), "--dir", str(self.folder)], self._log)
+        self._child = Child([*server_command("always"), "--dir", str(self.folder)], self._log)
         async with self.client() as client:
             while self._child.status is None:
                 with suppress(RedisError):
