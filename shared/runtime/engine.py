@@ -12,6 +12,7 @@ from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_
 from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
 from shared.runtime.step import Note, Step
+from shared.runtime.turns import Turns
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 from shared.store.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
@@ -70,6 +71,7 @@ class Runtime(Generic[S]):
         self._tasks: set[asyncio.Task[None]] = set()
         self._flights: dict[str, str] = {}  # The key of each request that we are sending.
         self._admission = Admission(edge.clock)
+        self._turns = Turns()
         self._sending = True
 
     def shed_if_overloaded(self) -> None:
@@ -127,8 +129,11 @@ class Runtime(Generic[S]):
         service, records = self._services[kind]
         self._admission.step_begins()
         try:
-            async with records.lock(key):
+            await self._turns.take(key)
+            try:
                 await self._commit_and_perform(service, records, key, event, ticket)
+            finally:
+                self._turns.pass_on(key)
         finally:
             self._admission.step_ends()
 
@@ -242,9 +247,13 @@ class Runtime(Generic[S]):
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        task.add_done_callback(_report_bug)
+        task.add_done_callback(self._on_done)
         return task
+
+    def _on_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})
 
 
 def _wire(request: Outgoing) -> Request:
@@ -259,11 +268,6 @@ async def wait_at_most(event: asyncio.Event, timeout: float) -> None:
     await event.wait()
     timer.cancel()
     event.clear()
-
-
-def _report_bug(task: asyncio.Task[None]) -> None:
-    if not task.cancelled() and (error := task.exception()):
-        task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})
 
 
 def store_unavailable() -> ProblemError:

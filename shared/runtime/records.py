@@ -1,14 +1,13 @@
-"""Records to and from the store, with the latest ones kept at hand."""
+"""Records to and from the store, with those in use kept at hand."""
 
-import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import SchemaSerializer
 
 from shared.runtime.procedures import R
 from shared.runtime.step import Step
@@ -18,9 +17,10 @@ from shared.store.interface import Commit, Store, Stored
 
 CACHE_RECORDS = 2048
 CACHE_OCTETS = 16 * 2**20
+SOON = 600.0  # A record with no timer within so long is idle, and not worth its memory.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Loaded(Generic[R]):
     record: R
     version: str | None
@@ -38,27 +38,32 @@ def require_format(key: str, stored: Stored, known: int) -> None:
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
+@cache
+def _serializer(adapter: TypeAdapter[Any]) -> SchemaSerializer:
+    """To leave out defaults, the adapter's own would build each of them anew, every time."""
+    return SchemaSerializer(_with_defaults_built(adapter.core_schema))
+
+
+def _with_defaults_built(schema: Any) -> Any:
+    if isinstance(schema, list):
+        return [_with_defaults_built(each) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    copy = {name: _with_defaults_built(value) for name, value in schema.items()}
+    if "default_factory" in copy:
+        copy["default"] = copy.pop("default_factory")()
+    return copy
+
+
 class Records(Generic[R]):
     def __init__(self, record_type: type[R], format: int, store: Store) -> None:
         self._record_type = record_type
         self._adapter: TypeAdapter[R] = _adapter(record_type)
+        self._serializer = _serializer(self._adapter)
         self._format = format
         self._store = store
         self._cache: OrderedDict[str, Loaded[R]] = OrderedDict()
         self._cached_octets = 0
-        self._locks: dict[str, tuple[asyncio.Lock, int]] = {}
-
-    @asynccontextmanager
-    async def lock(self, key: str) -> AsyncIterator[None]:
-        """One replica's steps on a record take turns, which spares them conflicts."""
-        lock, users = self._locks.get(key) or (asyncio.Lock(), 0)
-        self._locks[key] = lock, users + 1
-        try:
-            async with lock:
-                yield
-        finally:
-            if others := self._locks.pop(key)[1] - 1:
-                self._locks[key] = lock, others
 
     async def take(self, key: str) -> Loaded[R]:
         """A copy for the caller to change. It is cached again only if it is committed."""
@@ -85,11 +90,15 @@ class Records(Generic[R]):
         if due is None and keep_for == 0:
             await self._store.commit(Commit(step.key, loaded.version, None))
             return
-        text = self._adapter.dump_json(step.record, exclude_defaults=True)
+        text = self._serializer.to_json(step.record, exclude_defaults=True)
         stored = Stored(self._format, step.random(8).hex(), text)
         expires = step.now + keep_for if due is None and keep_for else None
         await self._store.commit(Commit(step.key, loaded.version, stored, due, expires, generation))
-        self._cache[step.key] = Loaded(step.record, stored.version, cached=True, size=len(text))
-        self._cached_octets += len(text)
+        if due is not None and due - step.now < SOON:
+            self._keep(step.key, Loaded(step.record, stored.version, cached=True, size=len(text)))
+
+    def _keep(self, key: str, loaded: Loaded[R]) -> None:
+        self._cache[key] = loaded
+        self._cached_octets += loaded.size
         while len(self._cache) > CACHE_RECORDS or self._cached_octets > CACHE_OCTETS:
             self._cached_octets -= self._cache.popitem(last=False)[1].size

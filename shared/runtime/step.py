@@ -34,7 +34,7 @@ class Effects:
     drawn: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Step(Generic[R_co, S_co]):
     """A procedure changes `record` and adds to `effects`. It does no I/O and reads no clock.
 

@@ -22,7 +22,7 @@ class Stored:
     record: bytes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Commit:
     """Times are seconds since 1970."""
 

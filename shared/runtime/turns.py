@@ -1,0 +1,32 @@
+"""One replica's steps on a record take turns, which spares them conflicts."""
+
+import asyncio
+from collections import deque
+
+
+class Turns:
+    """A lock for each key, which costs next to nothing while nobody has to wait."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
+
+    async def take(self, key: str) -> None:
+        if key not in self._waiting:
+            self._waiting[key] = deque()
+            return
+        turn = asyncio.get_running_loop().create_future()
+        self._waiting[key].append(turn)
+        try:
+            await turn
+        except asyncio.CancelledError:
+            if not turn.cancelled():  # It had just become ours.
+                self.pass_on(key)
+            raise
+
+    def pass_on(self, key: str) -> None:
+        waiting = self._waiting[key]
+        while waiting:
+            if not (turn := waiting.popleft()).cancelled():
+                turn.set_result(None)
+                return
+        del self._waiting[key]
