@@ -44,6 +44,8 @@ def apply(home: HomeLeg, provision: Provision) -> set[str]:
 
 def union(home: HomeLeg, ours: Subscriptions) -> Subscriptions:
     """Each network numbers its UE-dedicated areas itself, so home's may need other numbers."""
+    if not home.wants.triggers and not home.pra_aliases:
+        return ours
     theirs = home.wants.pras if Trigger.PRA_CH in home.wants.triggers else {}
     aliases = {
         pra_id: alias
@@ -64,7 +66,12 @@ def union(home: HomeLeg, ours: Subscriptions) -> Subscriptions:
     return triggers.subscriptions({*ours.triggers, *home.wants.triggers}, pras | ours.pras)
 
 
-def for_home(home: HomeLeg, association: UeAssociation, update: PolicyAssociationUpdateRequest, met: Collection[str]) -> Json:
+def for_home(
+    home: HomeLeg,
+    association: UeAssociation,
+    update: PolicyAssociationUpdateRequest,
+    met: Collection[str],
+) -> Json:
     """The update that home should get of the AMF's. It is empty if home should get none."""
     wanted = {*home.wants.triggers, *(t for t, f in _UNSUBSCRIBED.items() if home.features & f)}
     reported: list[str] = []
@@ -95,10 +102,16 @@ def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection
     return {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}
 
 
-def _statuses_for_home(home: HomeLeg, association: UeAssociation, statuses: Mapping[str, Json]) -> Json:
+def _statuses_for_home(
+    home: HomeLeg, association: UeAssociation, statuses: Mapping[str, Json]
+) -> Json:
     ids = {alias: pra_id for pra_id, alias in home.pra_aliases.items()}
     if any(map(is_predefined, ids)):  # It may be a set, whose members we cannot know.
-        ids |= {pra_id: pra_id for pra_id in statuses.keys() - association.told.pras if is_predefined(pra_id)}
+        ids |= {
+            pra_id: pra_id
+            for pra_id in statuses.keys() - association.told.pras
+            if is_predefined(pra_id)
+        }
     return {
         ids[alias]: info | {"praId": ids[alias]} if info.get("praId") == alias else info
         for alias, info in statuses.items()

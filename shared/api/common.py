@@ -2,6 +2,7 @@
 
 import binascii
 import re
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address
 from typing import Annotated, Any, Literal
 
@@ -59,6 +60,8 @@ Fqdn = Annotated[str, Field(pattern=r"^[0-9A-Za-z.-]+$", max_length=253)]
 
 WIRELINE_RAT_TYPES = frozenset({"WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF"})
 
+_plmn = lru_cache(maxsize=256)(Plmn)  # Each step asks for it, and a new one checks its digits.
+
 
 class PlmnIdNid(ApiModel):
     mcc: Annotated[str, Field(pattern=r"^[0-9]{3}$")]
@@ -66,7 +69,7 @@ class PlmnIdNid(ApiModel):
 
     @property
     def plmn(self) -> Plmn:
-        return Plmn(self.mcc, self.mnc)
+        return _plmn(self.mcc, self.mnc)
 
 
 class Guami(ApiModel):

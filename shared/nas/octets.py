@@ -1,6 +1,10 @@
 """Reading and writing length-prefixed fields, with errors that say where."""
 
+from functools import lru_cache
+
 from shared.plmn import Plmn
+
+_plmn = lru_cache(maxsize=256)(Plmn.from_octets)
 
 
 class DecodeError(ValueError):
@@ -54,7 +58,7 @@ class Reader:
     def plmn(self, field: str = "PLMN ID") -> Plmn:
         octets = self.take(3, field)
         try:
-            return Plmn.from_octets(octets)
+            return _plmn(octets)
         except ValueError:
             raise DecodeError(field, self.offset - 3, f"{octets.hex()} is not decimal") from None
 

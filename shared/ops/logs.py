@@ -63,12 +63,12 @@ class _Libraries(logging.Handler):
         )
 
 
+_FIRST = dict.fromkeys(("timestamp", "level", "event"))
 _encode = json.JSONEncoder(separators=(",", ":"), default=str).encode
 
 
 def _as_json(logger: Any, method: str, line: EventDict) -> str:
-    head = {key: line.pop(key) for key in ("timestamp", "level", "event")}
-    return _encode({**head, **line})
+    return _encode({**_FIRST, **line})
 
 
 def _mask(logger: Any, method: str, line: EventDict) -> EventDict:

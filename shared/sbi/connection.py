@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, cast
 
+import h2.connection
 from h2 import events
 from h2.config import H2Configuration
 from h2.connection import AllowedStreamIDs, H2Connection
@@ -22,6 +23,9 @@ _STREAM_WINDOW = MIB
 _CONNECTION_WINDOW = 4 * MIB
 _WRITE_SIZE = MIB // 4  # Then the socket has a chance to say that it is full.
 _LINGER = 1.0
+
+# h2 takes repr() of every frame, hex dump and all, for a trace log that is off.
+vars(h2.connection)["repr"] = type
 
 
 class _Framing(H2Connection):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 RawFields = Iterable[tuple[bytes, bytes]]
 
@@ -23,12 +24,17 @@ def read_fields(raw: RawFields) -> dict[str, str]:
 
 def write_fields(fields: Mapping[str, str]) -> list[tuple[bytes, bytes]]:
     """For HTTP/2, which has no use for a connection's own fields (RFC 9113 8.2.2)."""
-    named = ((name.lower(), value) for name, value in fields.items())
-    return [(name.encode(), value.strip().encode()) for name, value in named if name not in _HTTP1]
+    return [
+        (lower.encode(), value.strip().encode())
+        for name, value in fields.items()
+        if (lower := name.lower()) not in _HTTP1
+    ]
 
 
 def check_fields(fields: Mapping[str, str]) -> None:
     """Raise ValueError for a field that could be taken for another, or cannot be encoded."""
+    if _are_names(*fields) and "".join(fields.values()).isprintable():
+        return
     for name, value in fields.items():
         if not _NAME.fullmatch(name) or not (value.isprintable() or _is_text(value)):
             raise ValueError(f"the header {name[:64]!r} holds a character that is not allowed")
@@ -40,13 +46,19 @@ def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
 
 
 def fields_size(raw: RawFields) -> int:
-    return sum(len(name) + len(value) + _OVERHEAD for name, value in raw)
+    return sum([len(name) + len(value) + _OVERHEAD for name, value in raw])
 
 
 def has_length(fields: Mapping[str, str], length: int) -> bool:
     """Whether Content-Length, if there is one, tells the truth."""
     stated = fields.get("content-length")
     return stated is None or stated.lstrip("0") == str(length).lstrip("0")
+
+
+@lru_cache(maxsize=64)
+def _are_names(*names: str) -> bool:
+    """A peer uses the same few sets of names, over and over."""
+    return all(map(_NAME.fullmatch, names))
 
 
 def _is_text(value: str) -> bool:

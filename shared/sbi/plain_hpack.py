@@ -5,6 +5,8 @@ Python, Huffman coding costs far more than the octets that it saves.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import starmap
 from typing import Any
 
 from hpack import Encoder
@@ -19,14 +21,16 @@ _NO_TABLE = b"\x20"  # A dynamic table size update to 0 (6.3).
 
 class PlainEncoder(Encoder):
     def encode(self, headers: Iterable[Any], huffman: bool = False) -> bytes:
-        block = [_NO_TABLE] if self.table_size_changes else []  # The peer expects one (4.2).
+        start = _NO_TABLE if self.table_size_changes else b""  # The peer expects one (4.2).
         self.table_size_changes.clear()
-        for name, value in headers:
-            block.append(
-                _INDEXED.get((name, value))
-                or (_NAMES.get(name) or b"\x00" + _string(name)) + _string(value)
-            )
-        return b"".join(block)
+        return start + b"".join(starmap(_field, headers))
+
+
+@lru_cache(maxsize=256)
+def _field(name: bytes, value: bytes) -> bytes:
+    if indexed := _INDEXED.get((name, value)):
+        return indexed
+    return (_NAMES.get(name) or b"\x00" + _string(name)) + _string(value)
 
 
 def _string(octets: bytes) -> bytes:

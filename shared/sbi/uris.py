@@ -4,7 +4,7 @@ import re
 from urllib.parse import urljoin
 
 _ABSOLUTE = re.compile(
-    r"(?P<scheme>https?://)(?P<host>[\w.-]+|\[[0-9a-f:.]+\])(?P<port>:[0-9]{1,5})?"
+    r"(?P<origin>(?P<scheme>https?://)(?P<host>[\w.-]+|\[[0-9a-f:.]+\])(?P<port>:[0-9]{1,5})?)"
     r"(?P<rest>[/?][!-~]*)?",
     re.ASCII | re.IGNORECASE,
 )
@@ -13,7 +13,7 @@ _ABSOLUTE = re.compile(
 def origin(uri: str) -> str:
     """Scheme and authority, or nothing if the URI cannot be called."""
     match = _ABSOLUTE.fullmatch(uri)
-    return "".join(part or "" for part in match.group("scheme", "host", "port")) if match else ""
+    return match["origin"] if match else ""
 
 
 def endpoint(uri: str) -> tuple[str, str, int]:

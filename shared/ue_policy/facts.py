@@ -1,17 +1,17 @@
 """What the policy is told of one UE."""
 
 from shared.api.nudr import UePolicySet, read_one
-from shared.udr.mirror import ue_path
 from shared.api.ue_policy import Feature
 from shared.association import triggers
 from shared.nas.messages import Classmark
-from shared.policy.decision import Decision, UeFacts
+from shared.policy.decision import UeFacts
+from shared.udr.mirror import ue_path
 from shared.ue_policy.state import UeAssociation, UeStep
 
 
 def supports(step: UeStep, capability: Classmark) -> bool | None:
     classmark = step.record.equipment.classmark
-    return None if classmark is None else bool(classmark & capability)
+    return None if classmark is None else bool(classmark & int(capability))
 
 
 def facts(step: UeStep, association: UeAssociation) -> UeFacts:
