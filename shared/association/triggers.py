@@ -16,8 +16,6 @@ FIRST_PREDEFINED_PRA = 0x800000  # TS 23.003 28.10
 
 _TRIGGERS = ("triggers",)
 
-on_update, on_answer = doubts.on_update, doubts.on_answer
-
 
 def subscriptions(triggers: Iterable[str], pras: Mapping[str, Mapping[str, Any]]) -> Subscriptions:
     """PRA_CH and its areas come together or not at all."""

@@ -14,7 +14,7 @@ from shared.api.ue_policy import (
     negotiate,
     subscribable,
 )
-from shared.association import lifetime, notify, triggers
+from shared.association import doubts, lifetime, notify, triggers
 from shared.association.state import Subscriptions
 from shared.association.subscriber_policy import subscriber_policy
 from shared.delivery import backoff, namf, pc5, ptis, supervision, supplier
@@ -195,7 +195,7 @@ class UePolicyProducer(Procedures[R, S]):
         association = roster.require(step, association_id)
         messages = _ue_messages(update)
         lifetime.touch(step, association)
-        triggers.on_update(step, association, update)
+        doubts.on_update(step, association, update)
         _release_deletion_in_eps(step, association, update)
         met = context.observed(association, update)
         context.apply(step, association, update)
@@ -305,7 +305,7 @@ class UePolicyProducer(Procedures[R, S]):
     ) -> None:
         address = association.notification_uris[:1]
         notify.on_answer(step, association, request, response)
-        triggers.on_answer(association, request, response)
+        doubts.on_answer(association, request, response)
         if address != association.notification_uris[:1]:
             context.on_alternate_address(step, association)
         lifetime.on_answer(step, association, request, response)
