@@ -65,7 +65,7 @@ def _ue_pol_req(association: UeAssociation, roaming: Roaming) -> str | None:
     message = decode(octets)
     if not isinstance(message, UeStateIndication):
         return to_base64(octets) if message.pti in roaming.ue_requests else None
-    if not roaming.confirmed:
+    if not roaming.confirmations:
         return to_base64(octets)
     # Home has forgotten the association, and the UE's list is no longer true.
     home = association.home_plmn

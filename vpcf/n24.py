@@ -81,7 +81,11 @@ def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[
         home.early_updates = [*home.early_updates[-MAX_EARLY:], noted]
         while len(to_json(home.early_updates)) > outbox.MAX_OCTETS:
             del home.early_updates[0]
-    elif association and home.uri and (report := subscriptions.for_home(home, association, update, met)):
+    elif (
+        association
+        and home.uri
+        and (report := subscriptions.for_home(home, association, update, met))
+    ):
         return reports.update(step, report)
     return None
 

@@ -5,6 +5,7 @@ TS 29.525 4.2.2.2.1.0 is the law here. docs/relay.md lists the rules R1 to R16.
 
 from dataclasses import replace
 from hashlib import blake2b
+from itertools import count
 
 from shared.delivery import ptis, supervision, supplier
 from shared.delivery.state import Command, Failure
@@ -15,7 +16,7 @@ from shared.plmn import Plmn
 from shared.sbi.problem import ProblemError
 from vpcf import aggregate, reports
 from vpcf.split import split
-from vpcf.state import Answered, Failed, Fragment, HomeCommand, VisitedStep
+from vpcf.state import Answered, Failed, Fragment, HomeCommand, VisitedStep, unpack_upscs
 
 MAX_QUEUED_OCTETS = 512 * 1024  # Of one UE. Their number is bounded by home's 256 PTIs.
 
@@ -28,6 +29,7 @@ def on_command(
         return
     _forget(step, command.pti)
     require_room(step, len(octets))
+    step.record.roaming.drop_outdated_confirmations()
     fragments, refused, lost_ies = split(
         command, octets, home_plmn, step.settings.delivery.size_limit
     )
@@ -94,11 +96,14 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
         return
     roaming = step.record.roaming
     outcomes = aggregate.outcomes(_message(command), result, home_plmn)
-    for place, (instruction, cause) in zip(fragment.places, outcomes, strict=True):
+    failed, held = {each.place for each in relayed.failed}, {}
+    places = (place for place in count(fragment.first_place) if place not in failed)
+    for (instruction, cause), place in zip(outcomes, places, strict=False):
         if cause is None:
-            roaming.confirmed[instruction.upsc] = bool(instruction.parts)
+            held[instruction.upsc] = bool(instruction.parts)
         else:
             relayed.failed.append(Failed(place, instruction.upsc, cause))
+    roaming.confirm(held)
     roaming.ue_requests.pop(command.pti, None)
     relayed.fragments.remove(fragment)
     if not relayed.fragments:
@@ -184,9 +189,9 @@ def _next_fragment(step: VisitedStep) -> tuple[HomeCommand, Fragment] | None:
 
 def _overlaps_open_command(step: VisitedStep, fragment: Fragment) -> bool:
     """Two open commands for one UPSI could reach the UE in either order (R3)."""
-    upscs = set(fragment.upscs)
     others = (other for command in step.record.home.commands for other in command.fragments)
-    return any(other.v_pti is not None and not upscs.isdisjoint(other.upscs) for other in others)
+    sent = b"".join(other.upscs for other in others if other.v_pti is not None)
+    return not set(unpack_upscs(fragment.upscs)).isdisjoint(unpack_upscs(sent))
 
 
 def _message(command: Command) -> ManageUePolicyCommand:

@@ -17,11 +17,11 @@ from shared.delivery.state import Command, Failure
 from shared.nas.codec import encode
 from shared.nas.messages import UE_PTIS, DeliveryResult, UePolicyProvisioningRequest
 from shared.policy.decision import Decision, UeFacts
-from shared.udr.mirror import READ, Needs
 from shared.runtime import outbox
 from shared.runtime.record import Held, Outgoing
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
+from shared.udr.mirror import READ, Needs
 from shared.ue_policy import context, roster
 from shared.ue_policy.producer import CREATE, Plan, UePolicyProducer
 from shared.ue_policy.state import UeAssociation
@@ -91,7 +91,9 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
     def udr_needs(self, step: VisitedStep, association: UeAssociation) -> Needs:
         return udr.needs(step, association)
 
-    def extend(self, step: VisitedStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
+    def extend(
+        self, step: VisitedStep, association: UeAssociation, ue: UeFacts, local: Decision
+    ) -> Decision:
         return udr.extend(step, association, ue, local)
 
     # Home's side.

@@ -18,7 +18,7 @@ from shared.nas.messages import (
     Sublist,
 )
 from shared.plmn import Plmn
-from vpcf.state import Failed, Fragment
+from vpcf.state import Failed, Fragment, pack_upscs
 
 Placed = tuple[int, Instruction]
 
@@ -61,8 +61,8 @@ def split(command: ManageUePolicyCommand, octets: bytes, home: Plmn, size_limit:
 
 
 def _fragment(octets: bytes, instructions: list[Placed]) -> Fragment:
-    places = [place for place, _ in instructions]
-    return Fragment(octets, places, [instruction.upsc for _, instruction in instructions])
+    first_place, _ = instructions[0]
+    return Fragment(octets, first_place, pack_upscs([each.upsc for _, each in instructions]))
 
 
 def _pack(instructions: list[Placed], room: int, carrier: int = -1, extra: int = 0) -> list[_Load]:

@@ -1,5 +1,6 @@
 """What the V-PCF stores of a roamer. Names and defaults here are part of the store format."""
 
+import struct
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,6 +13,18 @@ from shared.ue_policy.state import UeRecord
 from vpcf.settings import VpcfSettings
 
 MAX_EARLY = 64  # Of each kind of message that waits for home's 201.
+
+# A command can name 16,000 UPSCs and take 100 steps, so they are stored in a form that a step can
+# copy without walking it.
+_CONFIRMATION = struct.Struct("!H?")
+
+
+def pack_upscs(upscs: list[int]) -> bytes:
+    return struct.pack(f"!{len(upscs)}H", *upscs)
+
+
+def unpack_upscs(octets: bytes) -> tuple[int, ...]:
+    return struct.unpack(f"!{len(octets) // 2}H", octets)
 
 
 class Failed(NamedTuple):
@@ -27,8 +40,8 @@ class Fragment:
     """What one command to the UE carries of one command from home: often, all of it."""
 
     octets: Bytes  # A whole command under home's PTI. Empty once it has been sent.
-    places: list[int]
-    upscs: list[int]
+    first_place: int  # The others follow it, but for those that were refused (R4).
+    upscs: Bytes  # Packed.
     v_pti: int | None = None  # The PTI mapping of 4.2.2.2.1.0.
     keeps_pti: bool = False  # It answers a provisioning request (R13).
 
@@ -100,7 +113,19 @@ class Roaming:
     create_after: float = 0.0
     create_failures: int = 0
     ue_requests: dict[int, UeRequest] = field(default_factory=dict)  # By the UE's PTI.
-    confirmed: dict[int, bool] = field(default_factory=dict)  # Whether the UE holds home's UPSC.
+    confirmations: Bytes = b""  # The latest for a UPSC counts.
+
+    @property
+    def confirmed(self) -> dict[int, bool]:
+        """Whether the UE holds home's UPSC."""
+        return dict(_CONFIRMATION.iter_unpack(self.confirmations))
+
+    def confirm(self, held: dict[int, bool]) -> None:
+        self.confirmations += b"".join(map(_CONFIRMATION.pack, held, held.values()))
+
+    def drop_outdated_confirmations(self) -> None:
+        latest, self.confirmations = self.confirmed, b""
+        self.confirm(latest)
 
 
 @dataclass(slots=True, kw_only=True)
