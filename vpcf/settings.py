@@ -1,8 +1,8 @@
 """The V-PCF's configuration."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator
 
 from shared.plmn import Plmn
 from shared.settings import ApiRoot, Partner, Settings, distinct_partners
@@ -29,12 +29,17 @@ class VpcfSettings(Settings):
             raise ValueError(f"{info.data['plmn']} is this network; hpcf serves its subscribers")
         return partners
 
-    @model_validator(mode="after")
-    def _partners_can_be_found(self) -> Self:
-        for partner in self.partners:
-            if not partner.api_root and not self.can_discover:
-                raise ValueError(f"partner {partner.plmn} needs api_root, as there is no NRF")
-        return self
+    @field_validator("partners")
+    @classmethod
+    def _can_be_found(
+        cls, partners: tuple[HomePartner, ...], info: ValidationInfo
+    ) -> tuple[HomePartner, ...]:
+        lost = next((partner for partner in partners if not partner.api_root), None)
+        # A fault in an earlier key leaves it out of `data`, and is reported by itself.
+        is_judged = {"nrf", "scp"} <= info.data.keys()
+        if lost and is_judged and not cls.model_construct(**info.data).can_discover:
+            raise ValueError(f"partner {lost.plmn} needs api_root, as there is no NRF")
+        return partners
 
     @property
     def partner_roots(self) -> dict[Plmn, str]:

@@ -152,9 +152,11 @@ def _supi(call: Call) -> str:
 
 def _document(call: Call) -> Document:
     """A forgotten body must not delete every section from every UE."""
-    if not call.request.body.strip():
-        raise ProblemError(400, None, "The body is empty. An empty policy is `sections: []`.")
-    return Document.parse(call.request.body, "body")
+    document = Document.parse(call.request.body, "body")
+    if document.data in (None, {"sections": None}):
+        detail = "The body is empty, or one comment (with curl, use --data-binary)."
+        raise ProblemError(400, None, f"{detail} An empty policy is `sections: []`.")
+    return document
 
 
 def _bad_policy(error: DocumentError) -> ProblemError:

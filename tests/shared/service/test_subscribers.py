@@ -130,3 +130,13 @@ async def test_view_at_the_vpcf_maps_homes_pti_to_the_one_that_the_ue_saw():
 async def test_supi_of_which_nothing_is_stored_is_not_found(place, method, path):
     scene = await stage(place, policy())
     assert (await scene.pcf.admin(method, f"/ues/{SUPI}{path}")).status == 404
+
+
+@everywhere
+@in_virtual_time
+async def test_body_that_curl_has_made_one_comment_leaves_the_own_policy(place):
+    scene = await stage(place, policy(wifi(1)))
+    await put(scene, wifi(2))
+
+    assert (await scene.pcf.admin("PUT", OWN_POLICY, "# A policy.sections:")).status == 400
+    assert (await scene.pcf.admin("GET", OWN_POLICY)).status == 200
