@@ -7,6 +7,7 @@ from shared.runtime.engine import Runtime
 from shared.runtime.procedures import S
 from shared.runtime.record import key_for_id
 from shared.sbi.message import Call, Response, Route
+from shared.sbi.problem import ProblemError
 from shared.udr import routes as udr
 
 
@@ -34,10 +35,17 @@ def routes(runtime: Runtime[S], producer: AmPolicyProducer[S]) -> list[Route]:
     async def delete(call: Call) -> Response:
         return await runtime.ask_by_id(producer, ours(call), producer.delete)
 
+    async def delete_by_post(call: Call) -> Response:
+        """One OAI AMF ends an association with an empty POST."""
+        if call.request.body:
+            raise ProblemError(405, None, "Use DELETE or GET.", headers={"allow": "DELETE, GET"})
+        return await delete(call)
+
     return [
         Route("POST", POLICIES, create),
         Route("GET", POLICIES + "/{id}", read),
         Route("DELETE", POLICIES + "/{id}", delete),
+        Route("POST", POLICIES + "/{id}", delete_by_post),
         Route("POST", POLICIES + "/{id}/update", update),
         udr.route(runtime, producer),
     ]

@@ -128,3 +128,13 @@ async def test_an_amf_that_cannot_be_notified_is_told_in_the_next_answer(stage):
 
     assert len(stage.pcf.events("notification_impossible")) == 1
     assert await report(association, "LOC_CH", userLoc=at(1)) == {"rfsp": 5}
+
+
+@staged
+async def test_an_empty_post_ends_the_association_and_one_with_a_body_does_not(stage):
+    await stage.start(CAP, visited=True)
+    uri = (await replay(stage, "oai-am-create-minimal")).headers["location"]
+
+    assert (await stage.consumer.send(Request("POST", uri, {}, b"{}"))).status == 405
+    assert (await stage.consumer.send(Request("POST", uri))).status == 204
+    assert (await stage.consumer.send(Request("GET", uri))).status == 404
