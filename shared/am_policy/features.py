@@ -6,7 +6,7 @@ from shared.api.am_policy import Feature, Trigger
 from shared.api.ue_policy import negotiate
 from shared.settings import Settings
 
-_ALL = Feature(sum(Feature))
+_ALL = sum(Feature)
 _FOR_ROAMERS = _ALL ^ Feature.WirelineWirelessConvergence ^ Feature.NetSliceUsageCtrl
 
 _PREREQUISITES = {
@@ -15,7 +15,7 @@ _PREREQUISITES = {
 }
 
 # An attribute or a trigger needs one of these features. The others need none.
-_APPLICABILITY: dict[str, Feature] = {
+_APPLICABILITY: dict[str, int] = {
     "wlServAreaRes": Feature.WirelineWirelessConvergence,
     "rfspValTime": Feature.RFSPValidityTime,
     "targetRfsp": Feature.TargetNSSAI,
@@ -46,8 +46,8 @@ _APPLICABILITY: dict[str, Feature] = {
 def agree(settings: Settings, supp_feat: str) -> int:
     features = negotiate(supp_feat, _FOR_ROAMERS if settings.VISITED else _ALL)
     for feature, one_of in _PREREQUISITES.items():
-        if not features & one_of.value:
-            features &= ~feature.value
+        if not features & one_of:
+            features &= ~feature
     return features
 
 

@@ -22,7 +22,11 @@ def routes(runtime: Runtime[S], producer: AmPolicyProducer[S]) -> list[Route]:
         runtime.shed_if_overloaded()
         request = bodies.read(call.request, PolicyAssociationRequest)
         return await runtime.ask_by_supi(
-            producer, call, request.supi, lambda step: producer.create(step, request)
+            producer,
+            call,
+            request.supi,
+            lambda step: producer.create(step, request),
+            expects_no_record=not runtime.settings.has_udr,  # Else its copy of UDR data remains.
         )
 
     async def read(call: Call) -> Response:

@@ -1,7 +1,7 @@
 """Npcf_AMPolicyControl (TS 29.507 5.6 and 5.8)."""
 
 from decimal import Decimal
-from enum import IntFlag, StrEnum
+from enum import IntEnum, StrEnum
 from typing import Annotated, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -29,7 +29,7 @@ SERVICE = "npcf-am-policy-control"
 POLICIES = f"/{SERVICE}/v1/policies"
 
 
-class Feature(IntFlag):
+class Feature(IntEnum):
     """Table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
 
     SliceSupport = 0x1

@@ -49,6 +49,7 @@ class Edge:
 @dataclass(slots=True)
 class _Waiter:
     call: Call
+    expects_no_record: bool = False
     deadline: float = 0.0
     response: Response | None = None
     woken: asyncio.Event = field(default_factory=asyncio.Event)
@@ -81,11 +82,22 @@ class Runtime(Generic[S]):
             raise _unavailable("NF_CONGESTION", "This PCF is overloaded.")
 
     async def ask_by_supi(
-        self, service: Procedures[R, S], call: Call, supi: str, event: Event[R, S]
+        self,
+        service: Procedures[R, S],
+        call: Call,
+        supi: str,
+        event: Event[R, S],
+        *,
+        expects_no_record: bool = False,
     ) -> Response:
-        """This is new work, so it gives way to what is under way."""
+        """This is new work, so it gives way to what is under way.
+
+        `expects_no_record` saves a read. If there is one after all, the step is taken twice.
+        """
         await self._admission.wait_for_room()
-        return await self._ask(key_for_supi(service.kind, supi), call, event)
+        return await self._ask(
+            key_for_supi(service.kind, supi), _Waiter(call, expects_no_record), event
+        )
 
     async def ask_by_id(
         self,
@@ -99,12 +111,12 @@ class Runtime(Generic[S]):
         key = key_for_id(service.kind, identifier)
         if not key:
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such resource.")
-        return await self._ask(key, call, lambda step: procedure(step, identifier, *args))
+        return await self._ask(key, _Waiter(call), lambda step: procedure(step, identifier, *args))
 
-    async def _ask(self, key: str, call: Call, event: Event[Any, S]) -> Response:
+    async def _ask(self, key: str, waiter: _Waiter, event: Event[Any, S]) -> Response:
         """Run a peer's request, and return its answer once that is stored."""
         ticket = self._edge.random(6).hex()
-        waiter = self._waiters[ticket] = _Waiter(call)
+        self._waiters[ticket] = waiter
         try:
             await self.step(key, event, ticket)
             while not waiter.response:
@@ -170,8 +182,9 @@ class Runtime(Generic[S]):
         event: Event[R, S] | None,
         ticket: str,
     ) -> None:
-        caller = self._waiters[ticket].call.caller if ticket else None
-        loaded = await records.take(key)
+        waiter = self._waiters.get(ticket)
+        caller = waiter.call.caller if waiter else None
+        loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         for _ in range(MAX_ATTEMPTS):
             association = loaded.record.association_id
             generation, policy = self._policy.current
@@ -182,11 +195,12 @@ class Runtime(Generic[S]):
                 keep_for = service.keep_for(step)
                 await records.commit(step, loaded, keep_for, generation)
             except ProblemError:
-                if not loaded.cached:  # A refusal stands only if it rests on the stored record.
+                if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
                     raise
                 loaded = await records.load(key)
             except ConflictError as conflict:
-                self._edge.report(Note("commit_conflict", False, {}))
+                if loaded.version or not loaded.unchecked:  # Else we only guessed wrong.
+                    self._edge.report(Note("commit_conflict", False, {}))
                 loaded = records.parse(key, conflict.current)
             except StalePolicyError:
                 await self._policy.refresh()

@@ -24,7 +24,7 @@ SOON = 600.0  # A record with no timer within so long is idle, and not worth its
 class Loaded(Generic[R]):
     record: R
     version: str | None
-    cached: bool = False  # It may be out of date; the commit will tell.
+    unchecked: bool = False  # It may be out of date; the commit will tell.
     size: int = 0
 
 
@@ -65,11 +65,14 @@ class Records(Generic[R]):
         self._cache: OrderedDict[str, Loaded[R]] = OrderedDict()
         self._cached_octets = 0
 
-    async def take(self, key: str) -> Loaded[R]:
+    async def take(self, key: str, *, is_likely_new: bool) -> Loaded[R]:
         """A copy for the caller to change. It is cached again only if it is committed."""
         if cached := self._cache.pop(key, None):
             self._cached_octets -= cached.size
-        return cached or await self.load(key)
+            return cached
+        if is_likely_new:
+            return Loaded(self._record_type(), None, unchecked=True)
+        return await self.load(key)
 
     async def load(self, key: str) -> Loaded[R]:
         return self.parse(key, await self._store.load(key))
@@ -95,7 +98,9 @@ class Records(Generic[R]):
         expires = step.now + keep_for if due is None and keep_for else None
         await self._store.commit(Commit(step.key, loaded.version, stored, due, expires, generation))
         if due is not None and due - step.now < SOON:
-            self._keep(step.key, Loaded(step.record, stored.version, cached=True, size=len(text)))
+            self._keep(
+                step.key, Loaded(step.record, stored.version, unchecked=True, size=len(text))
+            )
 
     def _keep(self, key: str, loaded: Loaded[R]) -> None:
         self._cache[key] = loaded

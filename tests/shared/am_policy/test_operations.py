@@ -7,7 +7,7 @@ import pytest
 from shared.am_policy.producer import MAX_ASSOCIATIONS
 from shared.plmn import Plmn
 from shared.runtime import admission
-from shared.sbi.message import Call
+from shared.sbi.message import Call, Request
 from shared.sbi.problem import ProblemError
 from testbed.trace.bodies import post
 from tests.builders import settle
@@ -187,10 +187,11 @@ async def test_another_network_s_amf_is_kept_out(stage, visited):
     params = {"id": association.uri.rpartition("/")[2]}
     routes = [each for each in stage.pcf.replica.pcf.routes if POLICIES in each.path]
 
-    assert len(routes) == 4
+    assert len(routes) == 5
     for route in routes:
+        request = Request(route.method, "") if route.path.endswith("{id}") else post("", create)
         with pytest.raises(ProblemError) as caught:
-            await route.handler(Call(post("", create), params, print, Plmn("262", "01")))
+            await route.handler(Call(request, params, print, Plmn("262", "01")))
         assert caught.value.status == 403
     assert len(await stage.view()) == 1
 
