@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, cast
 
-import h2.connection
-from h2 import events
-from h2.config import H2Configuration
-from h2.connection import AllowedStreamIDs, H2Connection
-from h2.errors import ErrorCodes
-from h2.exceptions import ProtocolError
-from h2.settings import SettingCodes, Settings
-from h2.stream import H2Stream
-
 from shared.sbi.fields import RawFields, write_fields
+from shared.sbi.library import (
+    AllowedStreamIDs,
+    ErrorCodes,
+    H2Configuration,
+    H2Connection,
+    H2Stream,
+    ProtocolError,
+    SettingCodes,
+    Settings,
+    events,
+)
 from shared.sbi.limits import MIB, Limits
 from shared.sbi.plain_hpack import PlainEncoder
 
@@ -23,9 +25,6 @@ _STREAM_WINDOW = MIB
 _CONNECTION_WINDOW = 4 * MIB
 _WRITE_SIZE = MIB // 4  # Then the socket has a chance to say that it is full.
 _LINGER = 1.0
-
-# h2 takes repr() of every frame, hex dump and all, for a trace log that is off.
-vars(h2.connection)["repr"] = type
 
 
 class _Framing(H2Connection):

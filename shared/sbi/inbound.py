@@ -5,12 +5,11 @@ import re
 from dataclasses import dataclass, field
 from functools import partial
 
-from h2.errors import ErrorCodes
-
 from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
 from shared.sbi.bridge import Bridge, Peer
 from shared.sbi.connection import Connection
 from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
+from shared.sbi.library import ErrorCodes
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from h2.errors import ErrorCodes
-
 from shared.sbi.connection import Connection
 from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
+from shared.sbi.library import ErrorCodes
 from shared.sbi.limits import Limits
 from shared.sbi.message import NoAnswerError, NotSentError, Response
 

@@ -27,7 +27,8 @@ class PlainEncoder(Encoder):
 
 
 @lru_cache(maxsize=256)
-def _field(name: bytes, value: bytes) -> bytes:
+def _field(name: bytes, value: bytes, is_secret: bool = False) -> bytes:
+    """jh2 says which fields must stay out of the table. None of ours enters it."""
     if indexed := _INDEXED.get((name, value)):
         return indexed
     return (_NAMES.get(name) or b"\x00" + _string(name)) + _string(value)

@@ -1,0 +1,41 @@
+"""The HTTP/2 library: h2, or with PCF_HTTP2=jh2 its fork, which decodes HPACK in native code."""
+
+import os
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+__all__ = [
+    "AllowedStreamIDs",
+    "ErrorCodes",
+    "H2Configuration",
+    "H2Connection",
+    "H2Stream",
+    "ProtocolError",
+    "SettingCodes",
+    "Settings",
+    "events",
+]
+
+_CHOICE = os.environ.get("PCF_HTTP2") or "h2"
+
+if TYPE_CHECKING or _CHOICE == "h2":
+    from h2 import connection, events
+    from h2.config import H2Configuration
+    from h2.connection import AllowedStreamIDs, H2Connection
+    from h2.errors import ErrorCodes
+    from h2.exceptions import ProtocolError
+    from h2.settings import SettingCodes, Settings
+    from h2.stream import H2Stream
+
+    # h2 takes repr() of every frame, hex dump and all, for a trace log that is off.
+    vars(connection)["repr"] = type
+elif _CHOICE == "jh2" and find_spec("jh2"):
+    from jh2 import events
+    from jh2.config import H2Configuration
+    from jh2.connection import AllowedStreamIDs, H2Connection
+    from jh2.errors import ErrorCodes
+    from jh2.exceptions import ProtocolError
+    from jh2.settings import SettingCodes, Settings
+    from jh2.stream import H2Stream
+else:
+    raise SystemExit(f"PCF_HTTP2 is {_CHOICE!r}. It can be h2, or jh2 if that extra is installed.")
