@@ -88,7 +88,9 @@ class LivePolicy:
                 document, policy = await self._compile(read)
                 if document.data is None and self.document.data is not None:
                     # A file caught half saved must not delete every section from every UE.
-                    raise document.error((), "there is no policy here; an empty one is `sections: []`")
+                    raise document.error(
+                        (), "there is no policy here; an empty one is `sections: []`"
+                    )
             except DocumentError as error:
                 self._edge.report(Note("policy_refused", True, {"reason": str(error)}))
                 raise
@@ -101,7 +103,10 @@ class LivePolicy:
         """A file that has not changed since it was published does not undo what came after it."""
         async with self._lock:
             head, _ = await self.head()
-            is_old = head and (head.file_digest, head.section_limit) == (self._file_digest, self._settings.delivery.section_limit)
+            is_old = head and (head.file_digest, head.section_limit) == (
+                self._file_digest,
+                self._settings.delivery.section_limit,
+            )
             if head and (is_old or not publish) and head.digest != self._file_digest:
                 await self._adopt(head)
             if not self.current[0]:
@@ -135,7 +140,11 @@ class LivePolicy:
         while True:
             old, version = await self.head()
             file_digest = old.file_digest if old and not from_file else self._file_digest
-            is_same = old and (old.digest, old.file_digest, old.section_limit) == (digest, file_digest, limit)
+            is_same = old and (old.digest, old.file_digest, old.section_limit) == (
+                digest,
+                file_digest,
+                limit,
+            )
             if old and is_same and old.generation >= self.current[0]:
                 head = old
                 break
@@ -143,7 +152,13 @@ class LivePolicy:
             newest = max(old.generation if old else 0, self.current[0])
             generation = max(newest + 1, int(self._edge.clock() * 1000))
             total = await self._edge.store.count_scheduled()
-            head = Head(generation=generation, digest=digest, file_digest=file_digest, section_limit=limit, total=total)
+            head = Head(
+                generation=generation,
+                digest=digest,
+                file_digest=file_digest,
+                section_limit=limit,
+                total=total,
+            )
             if not newest and not total:  # No replica can know another policy.
                 head = replace(head, shard=SHARDS)
             if await self._replace(old, version, head, _text(document)):

@@ -35,6 +35,7 @@ class Referee:
         # An association goes by the V-PCF's callback URI, which a copy of its create shares.
         self._callbacks: dict[str, str] = {}  # By the URI at home.
         self._home: dict[tuple[str, int], HomeCommand] = {}  # By association and H-PTI.
+        self._deleted: set[str] = set()  # A later result is one with an unknown PTI (R11).
         self._by_h_pti: dict[int, list[HomeCommand]] = {}
         self._owners: dict[Section, HomeCommand | None] = {}  # None if several have it.
         self._relayed: dict[int, list[Section]] = {}  # By V-PTI.
@@ -48,6 +49,7 @@ class Referee:
                 self._check_report(exchange)
             case "N24 delete":  # R16
                 self.check_reports_arrived(exchange.request.uri, since=now() - FAREWELL)
+                self._deleted.add(self._association(exchange))
             case "N15 create" | "N15 update" if "notificationUri" in exchange.json:
                 self._subjects[exchange] = ["AMF"], exchange.request.body
                 self._latest["AMF"] = exchange.request.body
@@ -165,7 +167,7 @@ class Referee:
             if command and section in command.unanswered:
                 command.unanswered.remove(section)
                 is_open = self._last_trouble < command.first_sent > now() - window
-                if is_open and not command.unanswered:
+                if is_open and not command.unanswered and command.association not in self._deleted:
                     command.accepted.append((command.first_sent, command.first_sent + window))
 
     def _check_report(self, exchange: Exchange) -> None:
