@@ -130,16 +130,21 @@ class Bench:
                 self.steps.append((await measure.watch(subject, load, flows))[0])
 
     async def _scale(self, subjects: Subjects) -> None:
-        """The same rate of flows, with a tenth of the associations and with all."""
+        """With a tenth of the associations and with all.
+
+        Both at saturation: below it, a flow's cost depends on how many happen to share a loop turn.
+        """
         visited = await subjects.visited("scale", SHAPES["combined"])
         empty = await population.redis_memory(visited)
-        if not (most := await self._saturate(visited.subject, self._options.seconds / 2)):
+        if not await self._saturate(visited.subject, self._options.seconds / 2):
             return
         for size in (self._options.associations // 10, self._options.associations):
             self._display.show(f"scale: making {size:,} associations", self._share_done)
             live = await population.grow(visited, size)
             per_association = (await population.redis_memory(visited) - empty) / live
-            step = await self._step(visited.subject, f"{live:,} live", most * CURVE[HALF])
+            await self._saturate(visited.subject)
+            step = self.steps[-1]
+            step.load = f"{live:,} live"
             step.memory = {
                 "service": psutil.Process(visited.service.pid).memory_info().rss,
                 "redis_per_association": round(per_association),
