@@ -6,13 +6,12 @@ from urllib.parse import urlsplit
 
 from shared.am_policy.features import agree
 from shared.api.common import Json
-from shared.api.ue_policy import Feature
 from shared.interconnect.headers import domain, plmn_id
 from shared.plmn import Plmn
 from shared.sbi import uris
 from shared.sbi.hosts import IpAddress, literal
 from shared.settings import Settings
-from shared.ue_policy.producer import REL_17_FEATURES
+from shared.ue_policy.features import supported
 
 HEARTBEAT = 10  # Seconds. It is a proposal; the NRF decides.
 
@@ -80,7 +79,7 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
 def _features(settings: Settings, service: str) -> int:
     if service == _AM_POLICY:
         return agree(settings, _EVERY_FEATURE)
-    return REL_17_FEATURES | (Feature.EpsUrsp if settings.eps_ursp.enabled else 0)
+    return supported(settings)
 
 
 def _supi_ranges(plmn: Plmn) -> list[Json]:

@@ -8,7 +8,13 @@ from shared.api.ue_policy import (
 )
 from shared.association import notify, triggers
 from shared.delivery import backoff, namf, supplier
-from shared.nas.messages import UeStateIndication
+from shared.nas.messages import (
+    ManageUePolicyCommandReject,
+    ManageUePolicyComplete,
+    Message,
+    UePolicyProvisioningRequest,
+    UeStateIndication,
+)
 from shared.sbi import uris
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
@@ -16,6 +22,25 @@ from shared.ue_policy.state import Equipment, UeAssociation, UeStep
 
 _ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 _LASTING = ("notificationUri", "userLoc", "groupIds", "guami", "servingNfId", "proSeCapab")
+
+
+def message_in_create(request: PolicyAssociationRequest) -> Message | None:
+    if request.uePolReq is None:
+        return None
+    expected = UeStateIndication, UePolicyProvisioningRequest
+    return bodies.read_nas(request.uePolReq, "/uePolReq", *expected)
+
+
+def messages_in_update(update: PolicyAssociationUpdateRequest) -> list[Message]:
+    if all(value is None for _, value in update):
+        raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "The update has no attribute.")
+    messages = []
+    if update.uePolDelResult is not None:
+        results = ManageUePolicyComplete, ManageUePolicyCommandReject
+        messages.append(bodies.read_nas(update.uePolDelResult, "/uePolDelResult", *results))
+    if update.uePolReq is not None:
+        messages.append(bodies.read_nas(update.uePolReq, "/uePolReq", UePolicyProvisioningRequest))
+    return messages
 
 
 def on_registration(step: UeStep, pei: str | None, indication: UeStateIndication | None) -> None:

@@ -21,7 +21,6 @@ from shared.delivery import backoff, namf, pc5, ptis, supervision, supplier
 from shared.delivery.state import Command, Delivery, Failure
 from shared.nas.messages import (
     UE_PTIS,
-    Classmark,
     DeliveryResult,
     ManageUePolicyCommandReject,
     ManageUePolicyComplete,
@@ -39,18 +38,13 @@ from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 from shared.udr import mirror
-from shared.ue_policy import context, roster, view
-from shared.ue_policy.facts import facts, supports
-from shared.ue_policy.state import FORMAT, UeAssociation, UeRecord, UeStep
+from shared.ue_policy import context, eps_ursp, features, roster, view
+from shared.ue_policy.facts import facts
+from shared.ue_policy.state import FORMAT, UeAssociation, UeRecord
 
 R = TypeVar("R", bound=UeRecord)
 
-REL_17_FEATURES = sum(Feature) - Feature.EpsUrsp
-
-CREATE, UPDATE, DELETE, DELETE_IN_EPS = "create", "update", "delete", "delete in EPS"
-
-# A 1xx has no body, so the cause of the draft's ProcessingResponse travels in a header.
-PROCESSING = Response(102, {"processing-cause": "URSP_IN_EPS"})
+CREATE, UPDATE, DELETE = "create", "update", "delete"
 
 
 class Plan(NamedTuple):
@@ -148,16 +142,12 @@ class UePolicyProducer(Procedures[R, S]):
     ) -> tuple[UeAssociation, Message | None]:
         """The first half of Create. Also return the UE's message, if the request has one."""
         outbox.require_room(step, share=2)  # It sets a term to what waits, so it gets more room.
-        message = None
-        if request.uePolReq is not None:
-            expected = UeStateIndication, UePolicyProvisioningRequest
-            message = bodies.read_nas(request.uePolReq, "/uePolReq", *expected)
+        message = context.message_in_create(request)
         if step.record.association:
             self.stop_delivering(step)
-        ours = REL_17_FEATURES | (Feature.EpsUrsp if step.settings.eps_ursp.enabled else 0)
         association = UeAssociation(
             id=step.new_id(),
-            features=negotiate(request.suppFeat, ours),
+            features=negotiate(request.suppFeat, features.supported(step.settings)),
             notification_uris=context.notification_uris(step, request),
             created=step.now,
             seen=step.now,
@@ -179,24 +169,18 @@ class UePolicyProducer(Procedures[R, S]):
         return bodies.respond(201, body, {"location": association.uri(step.settings)})
 
     def read(self, step: Step[R, S], association_id: str) -> None:
-        association = roster.require(step, association_id)
-        told = {"triggers": association.told.triggers, "pras": association.told.pras}
-        root = {
-            "request": association.request,
-            **{name: value for name, value in told.items() if value},
-            "suppFeat": f"{association.features:x}",
-        }
-        step.reply(bodies.respond(200, bodies.write(root)))
+        resource = view.resource(roster.require(step, association_id))
+        step.reply(bodies.respond(200, bodies.write(resource)))
 
     def update(
         self, step: Step[R, S], association_id: str, update: PolicyAssociationUpdateRequest
     ) -> None:
         """Npcf_UEPolicyControl_Update (4.2.3)."""
         association = roster.require(step, association_id)
-        messages = _ue_messages(update)
+        messages = context.messages_in_update(update)
         lifetime.touch(step, association)
         doubts.on_update(step, association, update)
-        _release_deletion_in_eps(step, association, update)
+        eps_ursp.on_update(step, association, update)
         met = context.observed(association, update)
         context.apply(step, association, update)
         awaited = None
@@ -215,9 +199,8 @@ class UePolicyProducer(Procedures[R, S]):
     def delete(self, step: Step[R, S], association_id: str) -> None:
         """Npcf_UEPolicyControl_Delete (4.2.5)."""
         association = roster.require(step, association_id)
-        if association.features & Feature.EpsUrsp and supports(step, Classmark.EPS_URSP):
-            step.reply(PROCESSING)
-            step.hold(DELETE_IN_EPS, association.id, step.settings.eps_ursp.wait, None)
+        if eps_ursp.applies(step, association):
+            eps_ursp.hold_deletion(step, association)
         elif awaited := self.end(step, association):
             step.hold(DELETE, association.id, step.settings.sbi.answer_wait, awaited)
         else:
@@ -230,7 +213,7 @@ class UePolicyProducer(Procedures[R, S]):
             return self.created(step, association) if association else replaced.response()
         if held.operation == UPDATE:
             return self._updated(step, held.association)
-        if held.operation == DELETE_IN_EPS and association and not held.context.get("taken_over"):
+        if association and eps_ursp.ends_association(held):
             self.end(step, association)
         return Response(204)
 
@@ -238,7 +221,7 @@ class UePolicyProducer(Procedures[R, S]):
 
     def n1_message_notify(self, step: Step[R, S], callback_id: str, message: Message) -> None:
         """TS 29.518 5.2.2.3.5."""
-        association = _called_back(step, callback_id)
+        association = roster.called_back(step, callback_id)
         lifetime.touch(step, association)
         self.on_ue_message(step, association, message)
         step.reply(Response(204))
@@ -251,7 +234,7 @@ class UePolicyProducer(Procedures[R, S]):
         body: N1N2MsgTxfrFailureNotification,
     ) -> None:
         """TS 29.518 5.2.2.3.2."""
-        _called_back(step, callback_id)
+        roster.called_back(step, callback_id)
         if not self._on_transfer_failure(step, transfer, Failure(body.cause, body.retryAfter)):
             step.note("failure_notification_ignored", cause=body.cause)
         step.reply(Response(204))
@@ -385,34 +368,3 @@ class UePolicyProducer(Procedures[R, S]):
         provided, parts = self._provide_if_current(step, roster.find(step, association_id))
         root = {"resourceUri": UeAssociation.uri_of(association_id, step.settings), **provided}
         return bodies.respond(200, bodies.write(root, parts))
-
-
-def _ue_messages(update: PolicyAssociationUpdateRequest) -> list[Message]:
-    if all(value is None for _, value in update):
-        raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "The update has no attribute.")
-    messages = []
-    if update.uePolDelResult is not None:
-        results = ManageUePolicyComplete, ManageUePolicyCommandReject
-        messages.append(bodies.read_nas(update.uePolDelResult, "/uePolDelResult", *results))
-    if update.uePolReq is not None:
-        messages.append(bodies.read_nas(update.uePolReq, "/uePolReq", UePolicyProvisioningRequest))
-    return messages
-
-
-def _release_deletion_in_eps(
-    step: UeStep, association: UeAssociation, update: PolicyAssociationUpdateRequest
-) -> None:
-    for held in step.record.held:
-        if held.operation == DELETE_IN_EPS and held.association == association.id:
-            held.deadline = step.now
-            if update.notificationUri not in (None, association.request.notificationUri):
-                held.context["taken_over"] = True
-
-
-def _called_back(step: UeStep, callback_id: str) -> UeAssociation:
-    association = step.record.association
-    if not association or callback_id != step.record.delivery.namf.callback_id:
-        raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "No association has this callback.")
-    if not step.admits(step.settings.plmn):
-        raise ProblemError(403, None, "Only this network's AMFs can use this callback.")
-    return association

@@ -27,6 +27,15 @@ def require(step: UeStep, association_id: str) -> UeAssociation:
     return association
 
 
+def called_back(step: UeStep, callback_id: str) -> UeAssociation:
+    association = step.record.association
+    if not association or callback_id != step.record.delivery.namf.callback_id:
+        raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "No association has this callback.")
+    if not step.admits(step.settings.plmn):
+        raise ProblemError(403, None, "Only this network's AMFs can use this callback.")
+    return association
+
+
 def add(step: UeStep, association: UeAssociation) -> None:
     step.record.supi = association.request.supi
     _promote(step, association)

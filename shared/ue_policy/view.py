@@ -1,4 +1,4 @@
-"""One subscriber's record in words, for the admin API."""
+"""What a read shows: an association to its consumer, and a subscriber to the admin API."""
 
 from datetime import UTC, datetime
 
@@ -7,6 +7,16 @@ from shared.delivery import supervision
 from shared.delivery.state import UNKNOWN, Command
 from shared.policy.decision import Decision
 from shared.ue_policy.state import UeAssociation, UeStep
+
+
+def resource(association: UeAssociation) -> Json:
+    """The PolicyAssociation of a GET (TS 29.525 5.3.3.3.1)."""
+    told = {"triggers": association.told.triggers, "pras": association.told.pras}
+    return {
+        "request": association.request,
+        **{name: value for name, value in told.items() if value},
+        "suppFeat": f"{association.features:x}",
+    }
 
 
 def describe(step: UeStep, decision: Decision | None) -> Json:
