@@ -17,7 +17,6 @@ from shared.sbi.problem import ProblemError
 
 MAX_REPLACED_SLICES = 64
 
-_ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 _NULLABLE = frozenset({"traceReq", "nwdafDatas"})
 
 # A trigger comes with one of these attributes (table 5.6.2.4-1).
@@ -55,8 +54,7 @@ def notification_uris(
     step: AmStep, association_id: str, request: PolicyAssociationRequest
 ) -> list[str]:
     uri = flavors.notification_uri(step.settings, request.notificationUri, association_id)
-    alternates = [host for name in _ALTERNATES for host in getattr(request, name) or ()]
-    return notify.addresses(step, uri, alternates)
+    return notify.addresses(step, uri, request)
 
 
 def require_complete(update: PolicyAssociationUpdateRequest) -> None:
@@ -83,11 +81,11 @@ def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpd
     changes |= dict.fromkeys(_NULLABLE & update.model_fields_set)
     if moves(association, update):
         step.note("am_amf_relocated", association=association.id)
-        changes |= dict.fromkeys(_ALTERNATES)  # They were the old AMF's.
+        changes |= dict.fromkeys(notify.ALTERNATES)  # They were the old AMF's.
     changes |= _given(update, "notificationUri", *UeContext.model_fields)
     _take(association, update, changes)
     _take_replacements(association, update)
-    if update.notificationUri or _given(update, *_ALTERNATES):
+    if update.notificationUri or _given(update, *notify.ALTERNATES):
         uris = notification_uris(step, association.id, association.request)
         notify.relocate(step, association, uris)
 

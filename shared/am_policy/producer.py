@@ -13,7 +13,6 @@ from shared.api.am_policy import (
 )
 from shared.association import doubts, lifetime, notify
 from shared.plmn import Plmn
-from shared.runtime import outbox
 from shared.runtime.procedures import Procedures, S
 from shared.runtime.record import Held, Outgoing
 from shared.runtime.step import Step
@@ -112,8 +111,7 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
 
     def end(self, step: Step[AmRecord, S], association: AmAssociation) -> None:
         step.note("am_association_deleted", association=association.id)
-        for operation in notify.OPERATIONS:
-            outbox.withdraw(step, notify.pending(step, association, operation))
+        notify.withdraw_all(step, association)
         step.record.associations.remove(association)
 
     # Answers to our requests, and timers.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from shared.api import bodies
-from shared.api.common import Json
+from shared.api.common import ApiModel, Json
 from shared.association.state import Association
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
@@ -14,14 +14,16 @@ from shared.sbi.multipart import BodyPart
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
 OPERATIONS = frozenset({TRIGGERS, POLICY, PROBE, TERMINATE})
+ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 MAX_ALTERNATES = 8
 
 
-def addresses(step: AnyStep, notification_uri: str, alternates: Sequence[str]) -> list[str]:
+def addresses(step: AnyStep, notification_uri: str, request: ApiModel) -> list[str]:
     """One AMF gives a relative URI, which we can call only if its root is configured."""
     uri = uris.resolve(step.settings.amf.api_root or "", notification_uri)
     if not uri:
         return []
+    alternates = [host for name in ALTERNATES for host in getattr(request, name) or ()]
     return [uri, *(uris.with_host(uri, host) for host in alternates[:MAX_ALTERNATES])]
 
 
@@ -57,6 +59,11 @@ def send(
 
 def pending(step: AnyStep, association: Association, operation: str) -> Outgoing | None:
     return next(iter(outbox.in_lane(step, f"{operation} {association.id}")), None)
+
+
+def withdraw_all(step: AnyStep, association: Association) -> None:
+    for operation in OPERATIONS:
+        outbox.withdraw(step, pending(step, association, operation))
 
 
 def relocate(step: AnyStep, association: Association, notification_uris: list[str]) -> None:

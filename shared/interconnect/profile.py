@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from urllib.parse import urlsplit
 
 from shared.am_policy.features import agree
+from shared.api import am_policy, ue_policy
 from shared.api.common import Json
 from shared.interconnect.headers import domain, plmn_id
 from shared.plmn import Plmn
@@ -15,8 +16,7 @@ from shared.ue_policy.features import supported
 
 HEARTBEAT = 10  # Seconds. It is a proposal; the NRF decides.
 
-_UE_POLICY, _AM_POLICY = "npcf-ue-policy-control", "npcf-am-policy-control"
-_FULL_VERSIONS = {_UE_POLICY: "1.2.0", _AM_POLICY: "1.3.0"}  # Rel-17 and Rel-18.
+_FULL_VERSIONS = {ue_policy.SERVICE: "1.2.0", am_policy.SERVICE: "1.3.0"}  # Rel-17 and Rel-18.
 _EVERY_FEATURE = "f" * 16
 _FQDN = re.compile(r"([0-9a-z]([-0-9a-z]{0,61}[0-9a-z])?\.)+[a-z]{2,63}")
 _IMSI_DIGITS = 15
@@ -77,7 +77,7 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
 
 
 def _features(settings: Settings, service: str) -> int:
-    if service == _AM_POLICY:
+    if service == am_policy.SERVICE:
         return agree(settings, _EVERY_FEATURE)
     return supported(settings)
 

@@ -20,7 +20,6 @@ from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
 from shared.ue_policy.state import Equipment, UeAssociation, UeStep
 
-_ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 _LASTING = ("notificationUri", "userLoc", "groupIds", "guami", "servingNfId", "proSeCapab")
 
 
@@ -57,8 +56,7 @@ def on_registration(step: UeStep, pei: str | None, indication: UeStateIndication
 
 
 def notification_uris(step: UeStep, request: PolicyAssociationRequest) -> list[str]:
-    alternates = [host for name in _ALTERNATES for host in getattr(request, name) or ()]
-    return notify.addresses(step, request.notificationUri, alternates)
+    return notify.addresses(step, request.notificationUri, request)
 
 
 def attach_amf(step: UeStep, association: UeAssociation) -> None:
@@ -120,7 +118,7 @@ def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpd
         triggers.record_presence(association, update.praStatuses)
     if update.connectState:
         association.connect_state = update.connectState
-    if update.notificationUri or any(getattr(update, name) for name in _ALTERNATES):
+    if update.notificationUri or any(getattr(update, name) for name in notify.ALTERNATES):
         notify.relocate(step, association, notification_uris(step, association.request))
     if association is not step.record.association:
         return
@@ -144,8 +142,8 @@ def _merged(
     if Trigger.UE_CAP_CH in (update.triggers or ()):
         changes["proSeCapab"] = None
     if update.notificationUri not in (None, request.notificationUri):
-        changes |= dict.fromkeys(_ALTERNATES)  # They were the old consumer's.
-    for name in (*_LASTING, *_ALTERNATES):
+        changes |= dict.fromkeys(notify.ALTERNATES)  # They were the old consumer's.
+    for name in (*_LASTING, *notify.ALTERNATES):
         if (value := getattr(update, name)) is not None:
             changes[name] = value or None
     if update.plmnId:

@@ -1,7 +1,6 @@
 """A subscriber's associations. The newest delivers; earlier ones only wait for their DELETE."""
 
 from shared.association import notify
-from shared.runtime import outbox
 from shared.sbi.problem import ProblemError
 from shared.ue_policy.state import UeAssociation, UeStep
 
@@ -52,7 +51,7 @@ def _promote(step: UeStep, association: UeAssociation) -> None:
     record = step.record
     if earlier := record.association:
         step.note("association_superseded", association=earlier.id)
-        _withdraw_notifications(step, earlier)
+        notify.withdraw_all(step, earlier)
         earlier.restate, earlier.ends_at = True, None
         record.superseded.append(earlier)
     record.association, record.delivery.association = association, association.id
@@ -60,15 +59,10 @@ def _promote(step: UeStep, association: UeAssociation) -> None:
         remove(step, record.superseded[0])
 
 
-def _withdraw_notifications(step: UeStep, association: UeAssociation) -> None:
-    for operation in notify.OPERATIONS:
-        outbox.withdraw(step, notify.pending(step, association, operation))
-
-
 def remove(step: UeStep, association: UeAssociation) -> None:
     record = step.record
     step.note("association_deleted", association=association.id)
-    _withdraw_notifications(step, association)
+    notify.withdraw_all(step, association)
     if association is record.association:
         record.association = None
     else:

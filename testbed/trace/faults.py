@@ -28,7 +28,6 @@ class Fault:
     remaining: int | None  # None has no end.
     seconds: float | None = None  # None waits for `release`.
     response: Response | None = None
-    hits: int = 0
     _released: asyncio.Event = field(default_factory=asyncio.Event)
 
     def release(self) -> None:
@@ -96,7 +95,6 @@ class Faults:
         self._armed = [fault for fault in self._armed if fault.remaining != 0]
         for fault in self._armed:
             if fault.matches(exchange):
-                fault.hits += 1
                 if fault.remaining is not None:
                     fault.remaining -= 1
                 return fault
