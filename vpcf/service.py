@@ -101,6 +101,8 @@ class VisitedPcf(UePolicyProducer[VisitedRecord, VpcfSettings]):
     def update_notify(self, step: VisitedStep, callback_id: str, provision: Provision) -> None:
         """Npcf_UEPolicyControl_UpdateNotify (4.2.4.2)."""
         association, home = _notified(step, callback_id), step.record.home
+        if step.waited > step.settings.sbi.timeout:  # Home may since have sent what replaces it.
+            raise ProblemError(504, "TIMED_OUT_REQUEST", "The notification waited too long here.")
         if home.creating:
             _keep_until_created(step, provision)
             step.reply(Response(204))

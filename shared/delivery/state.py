@@ -76,6 +76,7 @@ class Delivery:
     rejections: dict[int, Rejection] = field(default_factory=dict)  # By UPSC.
     # The UPSCs that provisioning requests wait for, by the UE's PTI.
     requested: dict[int, list[int]] = field(default_factory=dict)
+    ue_ptis: dict[int, tuple[str, float]] = field(default_factory=dict)  # What for, and until when.
     provisioning_rejects: list[Bytes] = field(default_factory=list)  # Waiting to be sent.
     n2: dict[str, N2Policy] = field(default_factory=dict)  # By N2InformationClass.
     n2_backoff: Backoff = field(default_factory=Backoff)

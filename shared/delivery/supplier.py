@@ -33,14 +33,16 @@ class Change(NamedTuple):
     digest: str
 
 
-def on_registration(step: DeliveryStep, listed: Iterable[int] | None, same_ue: bool) -> None:
+def on_registration(
+    step: DeliveryStep, listed: Iterable[int] | None, same_ue: bool, may_be_stale: bool
+) -> None:
     """`listed` holds our UPSCs in the UE STATE INDICATION, if there was one."""
     known = step.record.sections
     if listed is None or not same_ue:
         step.record.sections = dict.fromkeys((*known, *(listed or ())), UNKNOWN)
         return
     # An unconfirmed section may still be on its way, so being unlisted does not clear it.
-    unconfirmed = {upsc: digest for upsc, digest in known.items() if digest == UNKNOWN}
+    unconfirmed = {u: UNKNOWN for u, digest in known.items() if digest == UNKNOWN or may_be_stale}
     step.record.sections = unconfirmed | {upsc: known.get(upsc, UNKNOWN) for upsc in listed}
 
 
@@ -144,9 +146,20 @@ def _answer_to_request(
     requested = step.record.delivery.requested
     for pti in list(requested):
         upscs = requested.pop(pti)
-        if asked := [change for change in changes if change.instruction.upsc in upscs]:
+        asked = [change for change in changes if change.instruction.upsc in upscs]
+        if asked and _may_use(step, pti, "".join(change.digest for change in asked)):
             return pti, asked
     return None, changes
+
+
+def _may_use(step: DeliveryStep, pti: int, digests: str) -> bool:
+    """The request may be an AMF's repeat. Then the UE would not read another command under it."""
+    delivery = step.record.delivery
+    delivery.ue_ptis = {used: use for used, use in delivery.ue_ptis.items() if use[1] > step.now}
+    if delivery.ue_ptis.get(pti, (digests,))[0] != digests:
+        return False
+    delivery.ue_ptis[pti] = digests, step.now + 2 * step.settings.delivery.window
+    return True
 
 
 def _rejection(step: DeliveryStep, change: Change) -> Rejection | None:

@@ -50,6 +50,7 @@ class Edge:
 class _Waiter:
     call: Call
     expects_no_record: bool = False
+    arrived: float = 0.0
     deadline: float = 0.0
     response: Response | None = None
     woken: asyncio.Event = field(default_factory=asyncio.Event)
@@ -115,6 +116,7 @@ class Runtime(Generic[S]):
 
     async def _ask(self, key: str, waiter: _Waiter, event: Event[Any, S]) -> Response:
         """Run a peer's request, and return its answer once that is stored."""
+        waiter.arrived = self._edge.clock()
         ticket = self._edge.random(6).hex()
         self._waiters[ticket] = waiter
         try:
@@ -189,7 +191,10 @@ class Runtime(Generic[S]):
             association = loaded.record.association_id
             generation, policy = self._policy.current
             now, seed = self._edge.clock(), self._edge.random(16)
-            step = Step(key, loaded.record, now, seed, self.settings, policy, ticket, caller)
+            waited = now - waiter.arrived if waiter else 0.0
+            step = Step(
+                key, loaded.record, now, seed, self.settings, policy, ticket, caller, waited
+            )
             try:
                 service.take(step, event, self._waiters, self._sending)
                 keep_for = service.keep_for(step)

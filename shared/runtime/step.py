@@ -49,6 +49,7 @@ class Step(Generic[R_co, S_co]):
     policy: Policy
     ticket: str = ""  # Names the peer's request, if one caused this step.
     caller: Plmn | None = None  # That peer's network, if it is proven.
+    waited: float = 0.0  # Since that request arrived.
     effects: Effects = field(default_factory=Effects)
 
     def admits(self, network: Plmn) -> bool:

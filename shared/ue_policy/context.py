@@ -52,7 +52,9 @@ def on_registration(step: UeStep, pei: str | None, indication: UeStateIndication
         record.equipment.classmark = indication.classmark[0]
         record.equipment.os_ids = list(indication.os_ids)
     listed = indication.upscs(step.settings.plmn) if indication else None
-    supplier.on_registration(step, listed, same_ue)
+    # A create that a V-PCF has given up can come after its successor, with an older list.
+    may_be_stale = any(each.over_n24 for each in record.superseded)
+    supplier.on_registration(step, listed, same_ue, may_be_stale)
 
 
 def notification_uris(step: UeStep, request: PolicyAssociationRequest) -> list[str]:

@@ -27,6 +27,20 @@ def test_invariants_hold_under_every_kind_of_fault(first):
     assert summary.deliveries["failure notices taken home"] > 0
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(16763, id="result after the association's end"),
+        pytest.param(29391, id="abandoned create with an old UPSI list"),
+        pytest.param(36447, id="notification held up in a paused replica"),
+        pytest.param(76412, id="provisioning request repeated by the AMF"),
+        pytest.param(79919, id="provisioning request repeated again"),
+    ],
+)
+def test_invariants_hold_in_a_rare_race(seed):
+    assert [str(failure) for failure in simulate(range(seed, seed + 1)).failures] == []
+
+
 def test_seed_gives_the_same_ladder_in_another_process():
     script = "from testbed.simulation.runs import replay\nfor s in range(8): print(replay(s)[1])"
     other = subprocess.run(
