@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 from shared.nas.codec import encode
 from shared.nas.messages import (
-    COMMAND_HEADER,
     PROTOCOL_ERROR,
-    SUBLIST_HEADER,
     Instruction,
     ManageUePolicyCommand,
     Sublist,
+    room_in_command,
 )
 from shared.plmn import Plmn
 from vpcf.state import Failed, Fragment, pack_upscs
@@ -37,7 +36,7 @@ class _Load:
 
 
 def split(command: ManageUePolicyCommand, octets: bytes, home: Plmn, size_limit: int) -> Split:
-    room = size_limit - COMMAND_HEADER - SUBLIST_HEADER
+    room = room_in_command(size_limit)
     sendable: list[Placed] = []
     refused = []
     instructions = ((each.plmn, one) for each in command.sublists for one in each.instructions)

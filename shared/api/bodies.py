@@ -13,10 +13,10 @@ from shared.nas.messages import Message
 from shared.nas.octets import DecodeError
 from shared.sbi import multipart
 from shared.sbi.message import JSON, Request, Response, media_type
+from shared.sbi.multipart import MULTIPART
 from shared.sbi.problem import ProblemError
 
 MAX_JSON_DEPTH = 32  # TS 29.501 6.2
-MULTIPART = "multipart/related"
 _MAX_INVALID_PARAMS = 10
 _NOT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]+', re.DOTALL)
 

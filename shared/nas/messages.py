@@ -22,6 +22,11 @@ OS_ID_IEI = 0x41
 PROTOCOL_ERROR = 111  # The one cause of a failed instruction (D.6.3).
 
 
+def room_in_command(size_limit: int) -> int:
+    """The octets left for instructions, in a command with one sublist."""
+    return min(size_limit, MAX_MESSAGE) - COMMAND_HEADER - SUBLIST_HEADER
+
+
 class PartType(IntEnum):
     URSP = 1
     ANDSP = 2

@@ -7,16 +7,15 @@ from shared.contents.checks import Breach, n3an_breaches, ursp_breaches, wlansp_
 from shared.documents import Document, DocumentError
 from shared.documents.causes import describe
 from shared.documents.errors import suggest
-from shared.nas.messages import COMMAND_HEADER, MAX_MESSAGE, SUBLIST_HEADER, PartType
+from shared.nas.messages import (
+    PartType,
+    room_in_command,
+)
 from shared.plmn import Plmn
 from shared.policy.model import PolicyFile
 from shared.policy.section import WrittenSection
 from shared.policy.tailoring import bare_app_ids, size_with_os_ids
 from shared.policy.units import Kind, Unit, size
-
-
-def room_in_command(size_limit: int) -> int:
-    return min(size_limit, MAX_MESSAGE) - COMMAND_HEADER - SUBLIST_HEADER
 
 
 def check_areas(document: Document, file: PolicyFile) -> Iterator[DocumentError]:

@@ -6,9 +6,10 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from shared.documents import Document, DocumentError
+from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
-from shared.policy.checks import check_areas, check_section, check_subscribers, room_in_command
+from shared.policy.checks import check_areas, check_section, check_subscribers
 from shared.policy.conflicts import check_conflicts
 from shared.policy.decision import Decision, Section, UeFacts
 from shared.policy.entries import Entry, N2Pc5

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 from uuid import UUID
 
+from shared.api.common import WIRELINE_RAT_TYPES
 from shared.contents import App, Route, Traffic, UrspRule
 from shared.nas.messages import PartType
 from shared.policy.decision import UeFacts
 from shared.policy.units import Unit, size
 
-_WIRELINE = frozenset({"WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF"})
 _OS_ID_SIZE = 16
 
 
@@ -26,7 +26,7 @@ class Audience(NamedTuple):
     @classmethod
     def of(cls, ue: UeFacts) -> Self:
         """TS 29.525 4.2.2.2.2 and annex B."""
-        wireline = ue.rat_type in _WIRELINE
+        wireline = ue.rat_type in WIRELINE_RAT_TYPES
         return cls(ue.andsp is not False and not wireline, ue.v2x, ue.prose, wireline, ue.os_ids)
 
 

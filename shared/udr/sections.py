@@ -7,7 +7,11 @@ from typing import NamedTuple
 from shared.api.common import Json, to_base64
 from shared.api.nudr import UePolicySet, parts_in, read_one
 from shared.nas.codec import encode_instruction
-from shared.nas.messages import COMMAND_HEADER, SUBLIST_HEADER, Instruction, PartType
+from shared.nas.messages import (
+    Instruction,
+    PartType,
+    room_in_command,
+)
 from shared.plmn import Plmn
 from shared.policy.decision import Section
 from shared.policy.tailoring import Audience
@@ -28,7 +32,7 @@ class Contents(NamedTuple):
 
 def room(settings: Settings) -> int:
     """The most octets of one instruction."""
-    return settings.delivery.size_limit - COMMAND_HEADER - SUBLIST_HEADER
+    return room_in_command(settings.delivery.size_limit)
 
 
 @lru_cache(maxsize=1024)
