@@ -8,9 +8,9 @@ from ssl import PEM_cert_to_DER_cert
 from typing import Any, cast
 
 from aiohttp import HttpVersion, HttpVersion11, web
-from aiohttp.abc import AbstractStreamWriter
-from aiohttp.http import SERVER_SOFTWARE, HttpProcessingError, RawRequestMessage
-from aiohttp.streams import EMPTY_PAYLOAD, StreamReader
+from aiohttp.helpers import rfc822_formatted_time
+from aiohttp.http import HttpProcessingError, RawRequestMessage
+from aiohttp.streams import EMPTY_PAYLOAD
 from multidict import CIMultiDict, CIMultiDictProxy
 from yarl import URL
 
@@ -19,6 +19,7 @@ from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 
 _HTTP2 = HttpVersion(2, 0)
+_WITHOUT_LENGTH = (204, 304)  # RFC 9110 8.6
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
@@ -39,44 +40,6 @@ class Peer:
         self.peername = transport.get_extra_info("peername")
         self.sockname = transport.get_extra_info("sockname")
         self.certificates = _verified_chain(transport)  # Now, while the connection is there.
-
-    def pause_reading(self) -> None:
-        """The body is in memory already."""
-
-    def resume_reading(self, resume_parser: bool = True) -> None:
-        """Reading was never paused."""
-
-
-class _Collector(AbstractStreamWriter):
-    """Keeps what aiohttp would have written to a socket."""
-
-    def __init__(self, inform: Callable[[Response], None]) -> None:
-        self.inform = inform
-        self.headers: dict[str, str] = {}
-        self.chunks: list[bytes] = []
-
-    async def write_headers(self, status_line: str, headers: CIMultiDict[str]) -> None:
-        for name, value in headers.items():
-            if value != SERVER_SOFTWARE:
-                key = name.lower()
-                self.headers[key] = (
-                    f"{self.headers[key]}, {value}" if key in self.headers else value
-                )
-
-    async def write(self, chunk: "bytes | bytearray | memoryview[Any]") -> None:
-        self.chunks.append(bytes(chunk))
-
-    async def write_eof(self, chunk: bytes = b"") -> None:
-        self.chunks.append(chunk)
-
-    async def drain(self) -> None:
-        """Nothing is sent before the response is whole."""
-
-    def enable_chunking(self) -> None:
-        """HTTP/2 has its own framing."""
-
-    def enable_compression(self, encoding: str = "deflate", strategy: int | None = None) -> None:
-        raise RuntimeError("a streamed response cannot be compressed over HTTP/2")
 
 
 class Bridge:
@@ -138,8 +101,10 @@ class Bridge:
         body: bytes,
         inform: Callable[[Response], None],
     ) -> Response:
-        """Pass one whole HTTP/2 request through the application."""
-        protocol = cast(web.RequestHandler, peer)
+        """Pass one whole HTTP/2 request through the application, which must answer in one piece.
+
+        So neither body goes through aiohttp's streams.
+        """
         path, _, query = target.partition("?")
         message = RawRequestMessage(
             method=method,
@@ -153,22 +118,25 @@ class Bridge:
             chunked=False,
             url=URL.build(path=path, query_string=query, encoded=True),
         )
-        payload: StreamReader = EMPTY_PAYLOAD
-        if body:
-            payload = StreamReader(protocol, len(body))
-            payload.feed_data(body)
-            payload.feed_eof()
-        collector = _Collector(inform)
-        task = cast(asyncio.Task[None], asyncio.current_task())
-        request = self._server.request_factory(message, payload, protocol, collector, task)
+        make_request: Callable[..., web.BaseRequest] = self._server.request_factory
+        # `inform` takes the place of the writer, which only a 1xx has use for.
+        request = make_request(message, EMPTY_PAYLOAD, peer, inform, asyncio.current_task())
+        request._read_bytes = body
         try:
             response = await self._handle(request)
         except web.HTTPException as error:
             response = error
-        await response.prepare(request)
-        await response.write_eof()
-        check_fields(collector.headers)
-        return Response(response.status, collector.headers, b"".join(collector.chunks))
+        return _whole(cast(web.Response, response))
+
+
+def _whole(response: web.Response) -> Response:
+    status, body = response.status, cast("bytes | None", response.body) or b""
+    headers = {name.lower(): value for name, value in response.headers.items()}
+    check_fields(headers)
+    if status not in _WITHOUT_LENGTH:
+        headers["content-length"] = str(len(body))
+    headers["date"] = rfc822_formatted_time()
+    return Response(status, headers, body)
 
 
 def request_headers(request: web.Request) -> dict[str, str]:
@@ -201,8 +169,8 @@ def inform(request: web.Request, interim: Response) -> None:
         raise ValueError(f"{interim.status} is not an interim status")
     check_fields(interim.headers)
     writer, transport = request.writer, request.transport
-    if isinstance(writer, _Collector):
-        writer.inform(interim)
+    if callable(writer):
+        writer(interim)
     elif request.version == HttpVersion11 and transport and not writer.output_size:
         transport.write(http1_head(interim))
 

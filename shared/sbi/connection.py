@@ -7,7 +7,9 @@ from contextlib import suppress
 from typing import Any, cast
 
 from shared.sbi.fields import RawFields, write_fields
+from shared.sbi.header_blocks import DirectDecoder, PlainEncoder
 from shared.sbi.library import (
+    DECODES_NATIVELY,
     AllowedStreamIDs,
     ErrorCodes,
     H2Configuration,
@@ -19,7 +21,6 @@ from shared.sbi.library import (
     events,
 )
 from shared.sbi.limits import MIB, Limits
-from shared.sbi.plain_hpack import PlainEncoder
 
 _STREAM_WINDOW = MIB
 _CONNECTION_WINDOW = 4 * MIB
@@ -43,6 +44,8 @@ class _Framing(H2Connection):
         )
         super().__init__(config)
         self.encoder = PlainEncoder()
+        if not DECODES_NATIVELY:
+            self.decoder = DirectDecoder()
         self._tidy_at = 0
         settings = {
             SettingCodes.ENABLE_PUSH: 0,

@@ -6,8 +6,9 @@ from functools import lru_cache
 
 RawFields = Iterable[tuple[bytes, bytes]]
 
+FIELD_OVERHEAD = 32  # RFC 9113 6.5.2
+
 _NAME = re.compile(r":?[-!#$%&'*+.^_`|~0-9A-Za-z]+")
-_OVERHEAD = 32  # RFC 9113 6.5.2
 _HTTP1 = {"connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade"}
 _PER_HOP = {*_HTTP1, "content-length", "host", "te"}
 
@@ -46,7 +47,7 @@ def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
 
 
 def fields_size(raw: RawFields) -> int:
-    return sum([len(name) + len(value) + _OVERHEAD for name, value in raw])
+    return sum([len(name) + len(value) + FIELD_OVERHEAD for name, value in raw])
 
 
 def has_length(fields: Mapping[str, str], length: int) -> bool:

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "DECODES_NATIVELY",
     "AllowedStreamIDs",
     "ErrorCodes",
     "H2Configuration",
@@ -17,6 +18,7 @@ __all__ = [
 ]
 
 _CHOICE = os.environ.get("PCF_HTTP2") or "h2"
+DECODES_NATIVELY = _CHOICE == "jh2"
 
 if TYPE_CHECKING or _CHOICE == "h2":
     from h2 import connection, events

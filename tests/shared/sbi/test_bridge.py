@@ -11,13 +11,10 @@ def test_aiohttp_is_the_release_whose_insides_the_bridge_knows():
     assert aiohttp.__version__.startswith("3.14.")
 
 
-async def test_any_aiohttp_application_runs_over_http2(make_client):
-    async def stream(request):
-        response = web.StreamResponse(headers={"x-peer": f"{request.remote} {request.version[0]}"})
-        await response.prepare(request)
-        await response.write(request.query["q"].encode())
-        await response.write((await request.json())["tail"].encode())
-        return response
+async def test_an_ordinary_aiohttp_application_runs_over_http2(make_client):
+    async def echo(request):
+        text = request.query["q"] + (await request.json())["tail"]
+        return web.Response(text=text, headers={"X-Peer": f"{request.remote} {request.version[0]}"})
 
     async def lifetime(app):
         stages.append("up")
@@ -26,7 +23,7 @@ async def test_any_aiohttp_application_runs_over_http2(make_client):
 
     stages = []
     app = web.Application()
-    app.router.add_post("/", stream)
+    app.router.add_post("/", echo)
     app.cleanup_ctx.append(lifetime)
     server = Server(app)
     await server.start("127.0.0.1", 0)
@@ -37,6 +34,6 @@ async def test_any_aiohttp_application_runs_over_http2(make_client):
     await server.stop(10)
 
     assert (found.status, found.body, found.headers["x-peer"]) == (200, b"a bc", "127.0.0.1 2")
-    assert not {"server", "transfer-encoding"} & found.headers.keys()
+    assert found.headers.keys() == {"content-length", "content-type", "date", "x-peer"}
     assert missing.status == 404
     assert stages == ["up", "down"]
