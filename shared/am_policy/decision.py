@@ -100,7 +100,9 @@ def _slice_mbr(subscribed: UeSliceMbr, slices: Mapping[str, SliceValues]) -> Jso
 
 def _for_slices(association: AmAssociation, finding: Finding) -> Json:
     """4.2.2.3.4, 4.2.2.3.7 and 4.2.2.3.8."""
-    slices = finding.ruling.slices
+    slices, asks_about_unsupported = finding.ruling.slices, finding.ruling.values.unsupported_dnn
+    if not (slices or association.unavailable or asks_about_unsupported):
+        return {}
     allowed = {key: slices[key] for key in finding.allowed if key in slices}
     candidates = {
         key: present(snssai=snssai_of(key), dnns=None if ANY_DNN in dnns else list(dnns))
@@ -119,9 +121,8 @@ def _for_slices(association: AmAssociation, finding: Finding) -> Json:
         key: _replacement(key, slices.get(key, _NO_RULE))
         for key in (*unavailable, *association.unavailable)
     }
-    asks_about_unsupported = True if finding.ruling.values.unsupported_dnn else None
     return present(
-        smfSelInfo=present(unsuppDnn=asks_about_unsupported, candidates=candidates),
+        smfSelInfo=present(unsuppDnn=bool(asks_about_unsupported) or None, candidates=candidates),
         sliceUsgCtrlInfoSets=timers,
         snssaiReplInfos=replacements,
     )

@@ -1,7 +1,6 @@
 """Asking the rules about one UE."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from shared.am_policy import subscription
@@ -52,7 +51,7 @@ def find(step: AmStep, association: AmAssociation) -> Finding:
     defined = step.policy.areas | own.areas if own else step.policy.areas
     pras = {pra_id: defined[pra_id] for pra_id in sorted(ruling.pra_ids)} | data.presence_areas
     if pras and (inside := triggers.present_in(step, association, ue.tai, pras)):
-        ruling = rule(replace(ue, present_in=inside))
+        ruling = rule(ue._replace(present_in=inside))
     return Finding(ruling, pras, allowed, serving != association.home_plmn)
 
 

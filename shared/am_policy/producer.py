@@ -67,17 +67,14 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
         record.associations.append(association)
         step.note("am_association_created")
         subscription.advance(step)
-        wait = 0.0 if mirror.is_settled(step) else step.settings.sbi.answer_wait
-        step.hold(CREATE, association.id, wait, None)
+        if mirror.is_settled(step):
+            step.reply(_created(step, association))
+        else:
+            step.hold(CREATE, association.id, step.settings.sbi.answer_wait, None)
 
     def answer_held(self, step: Step[AmRecord, S], held: Held) -> Response:
-        """The second half of Create."""
         association = _find(step, held.association)
-        if not association:
-            return not_found().response()
-        body = bodies.write(provisioning.for_create(step, association))
-        association.announced, association.seen = True, step.now
-        return bodies.respond(201, body, {"location": association.uri(step.settings)})
+        return _created(step, association) if association else not_found().response()
 
     def read(self, step: Step[AmRecord, S], association_id: str) -> None:
         association = _require(step, association_id)
@@ -154,6 +151,13 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
         if step.record.policy:
             return None
         return step.settings.delivery.remember if step.record.udr.resources else 0.0
+
+
+def _created(step: Step[AmRecord, S], association: AmAssociation) -> Response:
+    """The second half of Create."""
+    body = bodies.write(provisioning.for_create(step, association))
+    association.announced, association.seen = True, step.now
+    return bodies.respond(201, body, {"location": association.uri(step.settings)})
 
 
 def _find(step: Step[AmRecord, S], association_id: str) -> AmAssociation | None:

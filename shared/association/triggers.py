@@ -94,6 +94,8 @@ def present_in(
     if areas is None:
         own = subscriber_policy(step)
         areas = {**step.policy.areas, **own.areas} if own else step.policy.areas
+    if not (areas or association.presence or association.assumed_in):
+        return frozenset()
     states = {
         pra_id: info.get("presenceState")
         for pra_id, info in association.presence.items()

@@ -39,14 +39,15 @@ class Reader:
         return self._end - self.offset
 
     def take(self, size: int, field: str) -> bytes:
-        start = self.offset
-        if start + size > self._end:
+        start, end = self.offset, self.offset + size
+        if end > self._end:
             raise DecodeError(field, start, f"needs {size} octets, {len(self)} left")
-        self.offset += size
-        return self._data[start : self.offset]
+        self.offset = end
+        return self._data[start:end]
 
     def rest(self) -> bytes:
-        return self.take(len(self), "")
+        start, self.offset = self.offset, self._end
+        return self._data[start : self._end]
 
     def since(self, start: int) -> bytes:
         """The octets that were read from that offset on."""
@@ -66,7 +67,7 @@ class Reader:
         """Step over a length and its contents, and return a reader of the contents."""
         at = self.offset
         length = self.uint(length_size, f"length of {field}")
-        if length > len(self):
+        if self.offset + length > self._end:
             raise DecodeError(field, at, f"length says {length} octets, {len(self)} left")
         if length < least:
             raise DecodeError(field, at, f"length says {length} octets, the least is {least}")

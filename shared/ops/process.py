@@ -8,7 +8,8 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import structlog
 
@@ -60,7 +61,7 @@ async def serve(
             store=await stack.enter_async_context(open_store(store, settings.SERVICE)),
             transport=MeasuredTransport(client, metrics),
             clock=time.time,
-            random=os.urandom,
+            random=stack.enter_context(_entropy()).read,
             report=partial(_report, metrics),
             offload=asyncio.to_thread,
         )
@@ -136,6 +137,11 @@ async def _reload(pcf: Pcf[Any, Any], read_policy: Callable[[], Document], order
             log.warning("reload_failed", reason=str(error))
         except Exception:  # The old policy is still in force, so the service can go on.
             log.exception("reload_failed")
+
+
+def _entropy() -> BinaryIO:
+    """Buffered, unlike os.urandom, so that a step needs no system call."""
+    return Path("/dev/urandom").open("rb")
 
 
 def _report(metrics: Metrics, note: Note) -> None:

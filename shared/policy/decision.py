@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from shared.nas.codec import encode_instruction
@@ -12,8 +12,7 @@ from shared.nas.messages import Instruction
 from shared.plmn import Plmn
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class UeFacts:
+class UeFacts(NamedTuple):
     """What is known of a UE now. None means that nobody has said."""
 
     supi: str

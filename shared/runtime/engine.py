@@ -15,6 +15,7 @@ from shared.runtime.step import Note, Step
 from shared.runtime.turns import Turns
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
+from shared.stages import next_stage
 from shared.store.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
 
 Args = TypeVarTuple("Args")
@@ -187,6 +188,7 @@ class Runtime(Generic[S]):
         waiter = self._waiters.get(ticket)
         caller = waiter.call.caller if waiter else None
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
+        await next_stage()
         for _ in range(MAX_ATTEMPTS):
             association = loaded.record.association_id
             generation, policy = self._policy.current
@@ -198,6 +200,7 @@ class Runtime(Generic[S]):
             try:
                 service.take(step, event, self._waiters, self._sending)
                 keep_for = service.keep_for(step)
+                await next_stage()
                 await records.commit(step, loaded, keep_for, generation)
             except ProblemError:
                 if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.

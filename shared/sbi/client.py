@@ -13,12 +13,13 @@ from shared.sbi.fields import check_fields
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import NoAnswerError, Request, Response
 from shared.sbi.outbound import Exchange, Outbound
+from shared.stages import next_stage
 
 _URI = re.compile(
-    r"""(?P<scheme>https?)://
-        (?P<authority>(?P<host>[\w.~-]+|\[[0-9a-f:.]+\])(?::(?P<port>[0-9]{0,5}))?)
+    r"""(?P<scheme>(?i:https?))://
+        (?P<authority>(?P<host>[\w.~-]+|\[[0-9A-Fa-f:.]+\])(?::(?P<port>[0-9]{0,5}))?)
         (?P<target>[/?][!"$-~]*)?(?:\#[!-~]*)?""",
-    re.ASCII | re.IGNORECASE | re.VERBOSE,
+    re.ASCII | re.VERBOSE,
 )
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REOPEN_AFTER = 1.0
@@ -62,12 +63,13 @@ class Client:
         on_interim: Callable[[Response], None] | None = None,
     ) -> Response:
         """Return the final response. `timeout` covers connecting, queueing and retries too."""
-        if self._closed:
-            raise NoAnswerError("the client has been closed")
         try:
             origin, fields = _prepare(request, self._user_agent)
         except ValueError as error:
             raise NoAnswerError(f"cannot send to {request.uri[:200]!r}: {error}") from None
+        await next_stage()
+        if self._closed:
+            raise NoAnswerError("the client has been closed")
         pool = self._pools.get(origin)
         if pool is None:
             forget = partial(self._pools.pop, origin, None)

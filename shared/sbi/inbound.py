@@ -13,6 +13,7 @@ from shared.sbi.library import ErrorCodes
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
+from shared.stages import next_stage
 
 _METHOD = re.compile(r"[A-Za-z-]+")
 _TARGET = re.compile(r"/[!-~]*")
@@ -177,6 +178,7 @@ class Inbound(Connection):
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
             response = self._service.refusal(system_failure(stream.method, stream.target))
+        await next_stage()
         stream.handling = False
         if stream_id in self._streams:
             self._respond(stream_id, response)

@@ -4,9 +4,9 @@ import re
 from urllib.parse import urljoin
 
 _ABSOLUTE = re.compile(
-    r"(?P<origin>(?P<scheme>https?://)(?P<host>[\w.-]+|\[[0-9a-f:.]+\])(?P<port>:[0-9]{1,5})?)"
+    r"(?P<origin>(?i:(?P<scheme>https?://)(?P<host>[\w.-]+|\[[0-9a-f:.]+\]))(?P<port>:[0-9]{1,5})?)"
     r"(?P<rest>[/?][!-~]*)?",
-    re.ASCII | re.IGNORECASE,
+    re.ASCII,
 )
 
 
