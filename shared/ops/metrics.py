@@ -13,6 +13,7 @@ from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from shared.sbi.message import Request, Response, Transport
+from shared.stages import Stage
 
 # prometheus_client reads it on import, and then keeps every value in a file in that folder.
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -92,13 +93,14 @@ class Metrics:
 
     def middleware(self) -> Middleware:
         """It must be the outermost, to see errors as responses."""
+        count = Stage(self.count_request)
 
         @web.middleware
         async def measure(request: web.Request, handler: Handler) -> web.StreamResponse:
             start = perf_counter()
             response = await handler(request)
             path = request.rel_url.raw_path
-            self.count_request("in", request.method, path, response.status, perf_counter() - start)
+            count("in", request.method, path, response.status, perf_counter() - start)
             return response
 
         return measure
@@ -107,7 +109,7 @@ class Metrics:
 class MeasuredTransport:
     def __init__(self, transport: Transport, metrics: Metrics) -> None:
         self._transport = transport
-        self._metrics = metrics
+        self._count = Stage(metrics.count_request)
 
     async def send(self, request: Request, timeout: float) -> Response:
         start, status = perf_counter(), None
@@ -117,4 +119,4 @@ class MeasuredTransport:
             return response
         finally:
             seconds = perf_counter() - start
-            self._metrics.count_request("out", request.method, request.uri, status, seconds)
+            self._count("out", request.method, request.uri, status, seconds)

@@ -27,6 +27,7 @@ from shared.sbi.app import make_app
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
 from shared.service.pcf import Pcf, Program
+from shared.stages import Stage
 from shared.store.interface import StoreUnavailableError
 from shared.store.opening import open_store
 from shared.store.settings import StoreSettings
@@ -62,7 +63,7 @@ async def serve(
             transport=MeasuredTransport(client, metrics),
             clock=time.time,
             random=stack.enter_context(_entropy()).read,
-            report=partial(_report, metrics),
+            report=Stage(partial(_report, metrics)),
             offload=asyncio.to_thread,
         )
         core = Membership(settings, edge, tls)

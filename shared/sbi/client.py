@@ -13,7 +13,7 @@ from shared.sbi.fields import check_fields
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import NoAnswerError, Request, Response
 from shared.sbi.outbound import Exchange, Outbound
-from shared.stages import next_stage
+from shared.stages import Stage
 
 _URI = re.compile(
     r"""(?P<scheme>(?i:https?))://
@@ -63,13 +63,12 @@ class Client:
         on_interim: Callable[[Response], None] | None = None,
     ) -> Response:
         """Return the final response. `timeout` covers connecting, queueing and retries too."""
+        if self._closed:
+            raise NoAnswerError("the client has been closed")
         try:
             origin, fields = _prepare(request, self._user_agent)
         except ValueError as error:
             raise NoAnswerError(f"cannot send to {request.uri[:200]!r}: {error}") from None
-        await next_stage()
-        if self._closed:
-            raise NoAnswerError("the client has been closed")
         pool = self._pools.get(origin)
         if pool is None:
             forget = partial(self._pools.pop, origin, None)
@@ -144,10 +143,11 @@ class _Pool:
         self._connections: list[Outbound] = []
         self._opening: asyncio.Task[None] | None = None
         self._grow_after = 0.0
+        self._dispatch_soon = Stage(self.dispatch)
 
     def submit(self, exchange: Exchange) -> None:
         self._queue[exchange] = None
-        self.dispatch()
+        self._dispatch_soon()
 
     def withdraw(self, exchange: Exchange) -> None:
         self._queue.pop(exchange, None)

@@ -13,7 +13,7 @@ from shared.sbi.library import ErrorCodes
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
-from shared.stages import next_stage
+from shared.stages import Stage
 
 _METHOD = re.compile(r"[A-Za-z-]+")
 _TARGET = re.compile(r"/[!-~]*")
@@ -63,6 +63,7 @@ class Inbound(Connection):
         self._buffered = 0
         self._idle_since = self.loop.time()
         self._greeted = False
+        self._conclude_soon = Stage(self._conclude)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -178,7 +179,9 @@ class Inbound(Connection):
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
             response = self._service.refusal(system_failure(stream.method, stream.target))
-        await next_stage()
+        self._conclude_soon(stream_id, stream, response)
+
+    def _conclude(self, stream_id: int, stream: _Stream, response: Response) -> None:
         stream.handling = False
         if stream_id in self._streams:
             self._respond(stream_id, response)
