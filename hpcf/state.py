@@ -1,14 +1,13 @@
 """What the H-PCF stores of a subscriber."""
 
-from dataclasses import dataclass, field
+from msgspec import field
 
 from hpcf.settings import HpcfSettings
 from shared.runtime.step import Step
 from shared.ue_policy.state import UeRecord
 
 
-@dataclass(slots=True, kw_only=True)
-class HomeRecord(UeRecord):
+class HomeRecord(UeRecord, kw_only=True):
     PTI_NAME = "h_pti"
 
     noted: str = ""  # A digest of what we last wrote to the UDR's UE policy set.

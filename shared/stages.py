@@ -7,6 +7,7 @@ stage is run for all waiting requests before the next begins. docs/performance.m
 import asyncio
 from collections import deque
 from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, nullcontext
 from types import coroutine
 from typing import Generic, TypeVarTuple
 
@@ -22,8 +23,13 @@ def next_stage() -> Generator[None, None, None]:
 class Stage(Generic[*Args]):
     """Puts off the calls of a function that nobody waits for, and makes them in the next turn."""
 
-    def __init__(self, work: Callable[[*Args], None]) -> None:
+    def __init__(
+        self,
+        work: Callable[[*Args], None],
+        within: Callable[[], AbstractContextManager[None]] = nullcontext,
+    ) -> None:
         self._work = work
+        self._within = within
         self._loop = asyncio.get_running_loop()
         self._waiting: deque[tuple[*Args]] = deque()
 
@@ -34,8 +40,9 @@ class Stage(Generic[*Args]):
 
     def _run(self) -> None:
         try:
-            while self._waiting:
-                self._work(*self._waiting.popleft())
+            with self._within():
+                while self._waiting:
+                    self._work(*self._waiting.popleft())
         finally:
             if self._waiting:  # One that fails must not take the others with it.
                 self._loop.call_soon(self._run)

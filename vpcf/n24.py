@@ -1,7 +1,6 @@
 """Our association with the H-PCF: creating it, keeping it, and deleting it (R14, R15, R16)."""
 
-from dataclasses import replace
-
+from msgspec.structs import replace
 from pydantic_core import to_json
 
 from shared.api import bodies

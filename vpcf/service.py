@@ -1,7 +1,6 @@
 """Npcf_UEPolicyControl for inbound roamers: producer for the AMF, consumer of home."""
 
-from pydantic_core import to_json
-
+from shared import storable
 from shared.api import bodies
 from shared.api.common import WIRELINE_RAT_TYPES, Json
 from shared.api.ue_policy import (
@@ -231,4 +230,4 @@ def _keep_until_created(step: VisitedStep, provision: Provision) -> None:
     early.append(provision)
     if len(early) > MAX_EARLY:
         raise ProblemError(429, "NF_CONGESTION_RISK", "Too many notifications precede the 201.")
-    relay.require_room(step, len(to_json(early, bytes_mode="base64")))
+    relay.require_room(step, len(storable.encode(early)))

@@ -1,14 +1,16 @@
 """What the V-PCF stores of a roamer. Names and defaults here are part of the store format."""
 
 import struct
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from shared.api.common import Bytes, Json
+from msgspec import field
+
+from shared.api.common import Json
 from shared.api.ue_policy import PolicyAssociationUpdateRequest
 from shared.association.state import Subscriptions
 from shared.plmn import Plmn
 from shared.runtime.step import Step
+from shared.storable import Storable
 from shared.ue_policy.state import UeRecord
 from vpcf.settings import VpcfSettings
 
@@ -35,19 +37,17 @@ class Failed(NamedTuple):
     cause: int
 
 
-@dataclass(slots=True)
-class Fragment:
+class Fragment(Storable):
     """What one command to the UE carries of one command from home: often, all of it."""
 
-    octets: Bytes  # A whole command under home's PTI. Empty once it has been sent.
+    octets: bytes  # A whole command under home's PTI. Empty once it has been sent.
     first_place: int  # The others follow it, but for those that were refused (R4).
-    upscs: Bytes  # Packed.
+    upscs: bytes  # Packed.
     v_pti: int | None = None  # The PTI mapping of 4.2.2.2.1.0.
     keeps_pti: bool = False  # It answers a provisioning request (R13).
 
 
-@dataclass(slots=True, kw_only=True)
-class HomeCommand:
+class HomeCommand(Storable, kw_only=True):
     """A command from home that has no result yet."""
 
     h_pti: int
@@ -58,35 +58,31 @@ class HomeCommand:
     failed: list[Failed] = field(default_factory=list)
 
 
-@dataclass(slots=True)
-class Answered:
+class Answered(Storable):
     """A result that we repeat if home repeats its command (R10)."""
 
     digest: str
-    result: Bytes
+    result: bytes
     until: float
 
 
-@dataclass(slots=True)
-class UeRequest:
+class UeRequest(Storable):
     """A provisioning request that home has been told of."""
 
     until: float
     digest: str = ""  # Of the command from home that has taken its PTI.
 
 
-@dataclass(slots=True, kw_only=True)
-class Provision:
+class Provision(Storable, kw_only=True):
     """What one 201, 200 or notification from home provides. None leaves a thing as it is."""
 
-    ue_policy: Bytes | None = None
-    n2_pc5: dict[str, Bytes] = field(default_factory=dict)
+    ue_policy: bytes | None = None
+    n2_pc5: dict[str, bytes] = field(default_factory=dict)
     triggers: list[str] | None = None
     pras: dict[str, Json | None] | None = None  # If empty, all areas are removed.
 
 
-@dataclass(slots=True, kw_only=True)
-class HomeLeg:
+class HomeLeg(Storable, kw_only=True):
     """One attempt at an association with the H-PCF, and all that depends on it."""
 
     callback_id: str = ""
@@ -102,18 +98,17 @@ class HomeLeg:
     early_provisions: list[Provision] = field(default_factory=list)
     early_termination: str | None = None
     early_updates: list[PolicyAssociationUpdateRequest] = field(default_factory=list)
-    early_requests: list[Bytes] = field(default_factory=list)
+    early_requests: list[bytes] = field(default_factory=list)
 
 
-@dataclass(slots=True, kw_only=True)
-class Roaming:
+class Roaming(Storable, kw_only=True):
     """Ends with the association at the AMF."""
 
     leg: HomeLeg = field(default_factory=HomeLeg)
     create_after: float = 0.0
     create_failures: int = 0
     ue_requests: dict[int, UeRequest] = field(default_factory=dict)  # By the UE's PTI.
-    confirmations: Bytes = b""  # The latest for a UPSC counts.
+    confirmations: bytes = b""  # The latest for a UPSC counts.
 
     @property
     def confirmed(self) -> dict[int, bool]:
@@ -128,8 +123,7 @@ class Roaming:
         self.confirm(latest)
 
 
-@dataclass(slots=True, kw_only=True)
-class VisitedRecord(UeRecord):
+class VisitedRecord(UeRecord, kw_only=True):
     PTI_NAME = "v_pti"
 
     roaming: Roaming = field(default_factory=Roaming)

@@ -1,6 +1,6 @@
 """What is stored of a subscriber's AM policy associations. Names and defaults are store format."""
 
-from dataclasses import dataclass, field
+from msgspec import field
 
 from shared.am_policy import flavors
 from shared.api.am_policy import POLICIES, PolicyAssociationRequest
@@ -14,8 +14,7 @@ from shared.settings import Settings
 FORMAT = 1
 
 
-@dataclass(slots=True, kw_only=True)
-class AmAssociation(Association):
+class AmAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
     CALLBACKS = ("Npcf_AMPolicyControl_UpdateNotify",) * 2
 
@@ -43,8 +42,7 @@ class AmAssociation(Association):
         return flavors.restated(settings, self.told.triggers)
 
 
-@dataclass(slots=True, kw_only=True)
-class AmRecord(Record):
+class AmRecord(Record, kw_only=True):
     associations: list[AmAssociation] = field(default_factory=list)  # Oldest first.
 
     @property

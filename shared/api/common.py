@@ -2,9 +2,9 @@
 
 import binascii
 import re
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from ipaddress import IPv4Address, IPv6Address
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +22,17 @@ Json = dict[str, Any]
 
 class ApiModel(BaseModel):
     model_config = ConfigDict(extra="allow", strict=True, frozen=True)
+
+    @cached_property
+    def as_stored(self) -> str:
+        """Kept, since each step stores the consumer's request again."""
+        return self.model_dump_json(exclude_defaults=True)
+
+    def __copy__(self) -> Self:
+        """A copy is made in order to be changed."""
+        copy = super().__copy__()
+        vars(copy).pop("as_stored", None)
+        return copy
 
 
 def _from_base64(value: object) -> bytes:

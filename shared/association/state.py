@@ -1,25 +1,25 @@
 """What is stored of any policy association."""
 
-from dataclasses import dataclass, field
 from typing import ClassVar
+
+from msgspec import field
 
 from shared.api.common import Json
 from shared.plmn import Plmn
 from shared.settings import Settings
+from shared.storable import Storable
 
 Path = tuple[str, ...]  # Of an attribute or a map entry in a PolicyUpdate.
 
 
-@dataclass(slots=True)
-class Subscriptions:
+class Subscriptions(Storable):
     """Policy control request triggers, and the presence reporting areas of PRA_CH."""
 
     triggers: list[str] = field(default_factory=list)  # Sorted.
     pras: dict[str, Json] = field(default_factory=dict)
 
 
-@dataclass(slots=True, kw_only=True)
-class Association:
+class Association(Storable, kw_only=True):
     COLLECTION: ClassVar[str]  # The path of the resources.
     CALLBACKS: ClassVar[tuple[str, str]]  # 3gpp-Sbi-Callback of an update and of a termination.
 

@@ -1,23 +1,23 @@
 """What is stored of deliveries. Names and defaults here are part of the store format."""
 
-from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
-from shared.api.common import Bytes
+from msgspec import field
+
 from shared.runtime.record import Record
 from shared.runtime.step import Step
 from shared.settings import Settings
+from shared.storable import Storable
 
 UNKNOWN = "?"  # In place of a digest: the UE may hold anything under that UPSC, or nothing.
 DELETED = ""
 
 
-@dataclass(slots=True, kw_only=True)
-class Command:
+class Command(Storable, kw_only=True):
     """An open MANAGE UE POLICY COMMAND: sent, and not yet answered."""
 
     pti: int
-    octets: Bytes
+    octets: bytes
     own: dict[int, str] = field(default_factory=dict)  # Our sections in it: digest by UPSC.
     h_pti: int | None = None  # Set if it carries home's sections, whose resends are home's (R9).
     transmissions: int = 0
@@ -27,8 +27,7 @@ class Command:
     paging: bool = False  # The AMF has answered 202.
 
 
-@dataclass(slots=True)
-class Backoff:
+class Backoff(Storable):
     """A pause after a failure."""
 
     failures: int = 0
@@ -39,23 +38,20 @@ class Backoff:
     policy: str = ""  # What we wanted to deliver when it began.
 
 
-@dataclass(slots=True)
-class Rejection:
+class Rejection(Storable):
     digest: str
     count: int
     until: float
 
 
-@dataclass(slots=True)
-class N2Policy:
+class N2Policy(Storable):
     """An encoded PC5 QoS Parameters IE for the NG-RAN."""
 
-    octets: Bytes
+    octets: bytes
     transfer: int | None = None  # None until it has been sent.
 
 
-@dataclass(slots=True, kw_only=True)
-class Namf:
+class Namf(Storable, kw_only=True):
     """Our standing with the UE's AMF."""
 
     root: str = ""
@@ -66,8 +62,7 @@ class Namf:
     subscribe_after: float = 0.0
 
 
-@dataclass(slots=True, kw_only=True)
-class Delivery:
+class Delivery(Storable, kw_only=True):
     """Ends with the association."""
 
     association: str = ""
@@ -77,14 +72,13 @@ class Delivery:
     # The UPSCs that provisioning requests wait for, by the UE's PTI.
     requested: dict[int, list[int]] = field(default_factory=dict)
     ue_ptis: dict[int, tuple[str, float]] = field(default_factory=dict)  # What for, and until when.
-    provisioning_rejects: list[Bytes] = field(default_factory=list)  # Waiting to be sent.
+    provisioning_rejects: list[bytes] = field(default_factory=list)  # Waiting to be sent.
     n2: dict[str, N2Policy] = field(default_factory=dict)  # By N2InformationClass.
     n2_backoff: Backoff = field(default_factory=Backoff)
     namf: Namf = field(default_factory=Namf)
 
 
-@dataclass(slots=True, kw_only=True)
-class DeliveryRecord(Record):
+class DeliveryRecord(Record, kw_only=True):
     """All but `delivery` outlives the association."""
 
     PTI_NAME: ClassVar[str]  # What the log calls the PTIs that this PCF chooses.

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import lru_cache
 from urllib.parse import quote
 
+from msgspec import structs
+
 from shared.interconnect import headers
 from shared.interconnect.guard import Guard
 from shared.plmn import Plmn
@@ -53,7 +55,7 @@ class Relay:
         peer, origin = request.peer or NOBODY, uris.origin(request.uri)
         proxy, is_foreign = self._way(origin, peer.plmn, peer.nf_type == "NRF")
         if is_foreign and self._sepp and not proxy:  # The SEPP itself, under a telescopic name.
-            request = replace(request, peer=replace(peer, plmn=None))
+            request = replace(request, peer=structs.replace(peer, plmn=None))
         return await self._exchange(request, proxy, self._fields(peer, is_foreign), timeout)
 
     async def delegate(

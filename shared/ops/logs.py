@@ -5,7 +5,10 @@ import logging
 import os
 import re
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from select import PIPE_BUF
 from typing import Any
 
 import structlog
@@ -15,6 +18,7 @@ from shared.settings import LogSettings
 
 # What stays is the kind of SUPI and, of an IMSI, the digits that name its network.
 _SUPI = re.compile(r"(imsi-[0-9]{5})[0-9]*|\b((?:nai|gci|gli)-)[^\s/?&'\"]+")
+_gathering = threading.local()
 
 
 def configure(settings: LogSettings) -> None:
@@ -43,11 +47,36 @@ def configure(settings: LogSettings) -> None:
     logging.captureWarnings(True)
 
 
+@contextmanager
+def together() -> Iterator[None]:
+    """The lines of this block share their writes. It must not await."""
+    lines: list[str] = []
+    _gathering.lines = lines
+    try:
+        yield
+    finally:
+        _gathering.lines = None
+        text = ""
+        for line in lines:
+            if text and len(text) + len(line) > PIPE_BUF:
+                _write(text)
+                text = ""
+            text += line
+        _write(text)
+
+
+def _write(text: str) -> None:
+    """Whole lines in one write, as workers share the stream. A full disk must not stop us."""
+    with suppress(OSError):
+        sys.stderr.write(text)
+
+
 class _StandardError:
     def write(self, line: str) -> None:
-        """In one write, as workers share the stream. A full disk must not stop a delivery."""
-        with suppress(OSError):
-            sys.stderr.write(line + "\n")
+        if (lines := getattr(_gathering, "lines", None)) is None:
+            _write(line + "\n")
+        else:
+            lines.append(line + "\n")
 
     debug = info = warning = error = write
 

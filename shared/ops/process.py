@@ -12,12 +12,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import structlog
+from structlog.typing import FilteringBoundLogger
 
 from shared.documents import Document, DocumentError
 from shared.interconnect.guard import Guard
 from shared.interconnect.membership import Membership
 from shared.interconnect.sockets import Sockets, tls_of
-from shared.ops import admin_port, ports
+from shared.ops import admin_port, logs, ports
 from shared.ops.configuration import Configuration
 from shared.ops.metrics import MeasuredTransport, Metrics
 from shared.ops.orders import Orders
@@ -63,7 +64,7 @@ async def serve(
             transport=MeasuredTransport(client, metrics),
             clock=time.time,
             random=stack.enter_context(_entropy()).read,
-            report=Stage(partial(_report, metrics)),
+            report=Stage(partial(_report, log.bind(), metrics), within=logs.together),
             offload=asyncio.to_thread,
         )
         core = Membership(settings, edge, tls)
@@ -145,6 +146,6 @@ def _entropy() -> BinaryIO:
     return Path("/dev/urandom").open("rb")
 
 
-def _report(metrics: Metrics, note: Note) -> None:
+def _report(log: FilteringBoundLogger, metrics: Metrics, note: Note) -> None:
     metrics.count_event(note.event)
     (log.warning if note.warning else log.info)(note.event, **note.fields)

@@ -247,8 +247,8 @@ class Runtime(Generic[S]):
     ) -> None:
         service, _ = self._services[kind_of(key)]
         if after_answer:  # A 201 must reach its socket before the first request about it does.
-            await asyncio.sleep(0)
-            await asyncio.sleep(0)
+            await next_stage()  # Its handler wakes,
+            await next_stage()  # and it is framed.
         if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
             try:
                 response = await self._edge.transport.send(request, self.settings.sbi.timeout)

@@ -1,11 +1,13 @@
 """What the runtime keeps in every record. Names and defaults here are part of the store format."""
 
-from dataclasses import dataclass, field
 from enum import StrEnum
 from hashlib import blake2b
 
-from shared.api.common import Bytes, Json
+from msgspec import field
+
+from shared.api.common import Json
 from shared.sbi.message import Peer
+from shared.storable import Storable
 from shared.udr.state import Mirror
 
 _DIGEST_DIGITS = 24
@@ -19,8 +21,7 @@ class Retry(StrEnum):
     NEVER = "never"
 
 
-@dataclass(slots=True, kw_only=True)
-class Outgoing:
+class Outgoing(Storable, kw_only=True):
     """A request of ours. It stays in the outbox until it is answered."""
 
     id: int
@@ -31,7 +32,7 @@ class Outgoing:
     method: str = "POST"
     uris: list[str]  # The one in use, then its alternates.
     content_type: str = ""
-    body: Bytes = b""
+    body: bytes = b""
     retry: Retry
     until: float | None = None  # No retry after this.
     due: float = 0.0  # In flight, the end of the lease.
@@ -45,8 +46,7 @@ class Outgoing:
         return self.detour or self.uris[0]
 
 
-@dataclass(slots=True, kw_only=True)
-class Held:
+class Held(Storable, kw_only=True):
     """A peer's request whose answer waits for one of ours, or for a deadline."""
 
     ticket: str
@@ -57,8 +57,7 @@ class Held:
     context: Json = field(default_factory=dict)  # What the answer will need to know.
 
 
-@dataclass(slots=True, kw_only=True)
-class Record:
+class Record(Storable, kw_only=True):
     """All that one service knows of one subscriber."""
 
     supi: str = ""

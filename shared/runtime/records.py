@@ -1,14 +1,10 @@
 """Records to and from the store, with those in use kept at hand."""
 
 from collections import OrderedDict
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Generic
+from typing import Generic
 
-from pydantic import TypeAdapter, ValidationError
-from pydantic_core import SchemaSerializer
-
+from shared import storable
 from shared.runtime.procedures import R
 from shared.runtime.step import Step
 from shared.sbi.problem import ProblemError
@@ -35,31 +31,10 @@ def require_format(key: str, stored: Stored, known: int) -> None:
         raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} {reason}.")
 
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
-@cache
-def _serializer(adapter: TypeAdapter[Any]) -> SchemaSerializer:
-    """To leave out defaults, the adapter's own would build each of them anew, every time."""
-    return SchemaSerializer(_with_defaults_built(adapter.core_schema))
-
-
-def _with_defaults_built(schema: Any) -> Any:
-    if isinstance(schema, list):
-        return [_with_defaults_built(each) for each in schema]
-    if not isinstance(schema, dict):
-        return schema
-    copy = {name: _with_defaults_built(value) for name, value in schema.items()}
-    if "default_factory" in copy:
-        copy["default"] = copy.pop("default_factory")()
-    return copy
-
-
 class Records(Generic[R]):
     def __init__(self, record_type: type[R], format: int, store: Store) -> None:
         self._record_type = record_type
-        self._adapter: TypeAdapter[R] = _adapter(record_type)
-        self._serializer = _serializer(self._adapter)
+        self._decode = storable.decoder(record_type)
         self._format = format
         self._store = store
         self._cache: OrderedDict[str, Loaded[R]] = OrderedDict()
@@ -82,8 +57,8 @@ class Records(Generic[R]):
             return Loaded(self._record_type(), None)
         require_format(key, stored, self._format)
         try:
-            return Loaded(self._adapter.validate_json(stored.record), stored.version)
-        except ValidationError:
+            return Loaded(self._decode(stored.record), stored.version)
+        except ValueError:
             raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} is damaged.") from None
 
     async def commit(
@@ -93,7 +68,7 @@ class Records(Generic[R]):
         if due is None and keep_for == 0:
             await self._store.commit(Commit(step.key, loaded.version, None))
             return
-        text = self._serializer.to_json(step.record, exclude_defaults=True)
+        text = storable.encode(step.record)
         stored = Stored(self._format, step.random(8).hex(), text)
         expires = step.now + keep_for if due is None and keep_for else None
         await self._store.commit(Commit(step.key, loaded.version, stored, due, expires, generation))

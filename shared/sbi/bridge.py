@@ -119,8 +119,8 @@ class Bridge:
             url=URL.build(path=path, query_string=query, encoded=True),
         )
         make_request: Callable[..., web.BaseRequest] = self._server.request_factory
-        # `inform` takes the place of the writer, which only a 1xx has use for.
-        request = make_request(message, EMPTY_PAYLOAD, peer, inform, asyncio.current_task())
+        # `inform` takes the place of the writer, which only a 1xx has use for. No task is named.
+        request = make_request(message, EMPTY_PAYLOAD, peer, inform, None)
         request._read_bytes = body
         try:
             response = await self._handle(request)

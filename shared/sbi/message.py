@@ -4,14 +4,16 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import msgspec
+
 from shared.plmn import Plmn
+from shared.storable import Storable
 
 JSON = "application/json"
 PROBLEM_JSON = "application/problem+json"
 
 
-@dataclass(frozen=True, slots=True)
-class Peer:
+class Peer(Storable):
     """Whom a request of ours is for: what routing, discovery and tokens need beside its URI."""
 
     nf_type: str
@@ -19,7 +21,7 @@ class Peer:
     callback: str = ""  # The 3gpp-Sbi-Callback of a notification (TS 29.500 annex B).
     plmn: Plmn | None = None  # Set if it is not our own.
     # NRF query parameters. If the NRF finds a producer, its apiRoot replaces the URI's, if any.
-    discovery: dict[str, str] = field(default_factory=dict)
+    discovery: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

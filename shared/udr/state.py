@@ -1,10 +1,11 @@
 """A record's copy of data in the UDR. Names and defaults here are part of the store format."""
 
-from dataclasses import dataclass, field
+from msgspec import field
+
+from shared.storable import Storable
 
 
-@dataclass(slots=True, kw_only=True)
-class Resource:
+class Resource(Storable, kw_only=True):
     text: str = ""  # The last JSON that we read, mended. Empty if the UDR lacks the resource.
     flaws: list[str] = field(default_factory=list)  # Where that answer was malformed.
     unsupported: bool = False  # The UDR does not serve such resources at all.
@@ -17,8 +18,7 @@ class Resource:
     retry_at: float = 0.0
 
 
-@dataclass(slots=True, kw_only=True)
-class Subscription:
+class Subscription(Storable, kw_only=True):
     digest: str  # Of what it asks for.
     request: int | None = None
     uri: str = ""
@@ -26,8 +26,7 @@ class Subscription:
     renew_at: float | None = None  # Also the time to try again.
 
 
-@dataclass(slots=True, kw_only=True)
-class Mirror:
+class Mirror(Storable, kw_only=True):
     """The texts outlive the association, so that a UDR that is down changes nothing."""
 
     callback_id: str = ""

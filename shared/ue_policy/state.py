@@ -1,7 +1,8 @@
 """What is stored of a UE policy association and its subscriber."""
 
-from dataclasses import dataclass, field
 from uuid import UUID
+
+from msgspec import field
 
 from shared.api.ue_policy import POLICIES, PolicyAssociationRequest
 from shared.association.state import Association
@@ -9,12 +10,12 @@ from shared.delivery.state import DeliveryRecord
 from shared.plmn import Plmn
 from shared.runtime.step import Step
 from shared.settings import Settings
+from shared.storable import Storable
 
 FORMAT = 1
 
 
-@dataclass(slots=True, kw_only=True)
-class UeAssociation(Association):
+class UeAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
     CALLBACKS = ("Npcf_UEPolicyControl_UpdateNotify",) * 2
 
@@ -29,8 +30,7 @@ class UeAssociation(Association):
         return self.consumer_plmn is not None
 
 
-@dataclass(slots=True, kw_only=True)
-class Equipment:
+class Equipment(Storable, kw_only=True):
     """What the UE has said of itself. It holds until the PEI changes (TS 29.525 4.2.2.2.1.1)."""
 
     pei: str | None = None
@@ -40,8 +40,7 @@ class Equipment:
     asked_for_prose: bool = False
 
 
-@dataclass(slots=True, kw_only=True)
-class UeRecord(DeliveryRecord):
+class UeRecord(DeliveryRecord, kw_only=True):
     association: UeAssociation | None = None  # The one that delivers.
     superseded: list[UeAssociation] = field(default_factory=list)  # Not deleted yet; oldest first.
     equipment: Equipment = field(default_factory=Equipment)

@@ -1,17 +1,18 @@
 """A record of format 1 opens whole, and its associations go on. The file must never change."""
 
 import json
-from dataclasses import fields
 from pathlib import Path
 
-from pydantic import TypeAdapter
+from msgspec.structs import fields
 
+from shared import storable
 from shared.am_policy.state import AmAssociation, AmRecord
 from shared.association.state import Association
 from shared.store.interface import Commit, Stored
 from testbed.peers import am
 from testbed.virtual.tasks import now
 from tests.builders import settle
+from tests.data.store.compare import without_blank_parts
 from tests.shared.am_policy.stage import POLICIES, at, body, notified, report, rules, staged
 
 SAVED = json.loads((Path(__file__).parent / "format-1.json").read_text())
@@ -19,11 +20,9 @@ TEXT = json.dumps(SAVED["record"]).encode()
 
 
 def test_no_stored_attribute_is_lost_or_changed_on_opening():
-    adapter = TypeAdapter(AmRecord)
+    stored_again = storable.encode(storable.decoder(AmRecord)(TEXT))
 
-    stored_again = adapter.dump_json(adapter.validate_json(TEXT), exclude_defaults=True)
-
-    assert json.loads(stored_again) == SAVED["record"]
+    assert without_blank_parts(json.loads(stored_again), SAVED["record"]) == SAVED["record"]
 
 
 def test_the_saved_record_has_every_attribute_of_its_own():

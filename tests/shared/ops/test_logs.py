@@ -1,6 +1,7 @@
 import json
 import logging
 import sys
+from select import PIPE_BUF
 
 import pytest
 import structlog
@@ -91,3 +92,17 @@ def test_masked_supi_is_in_no_field(start, capsys, supi):
     text = capsys.readouterr().err
     assert "7654321" not in text
     assert json.loads(text.splitlines()[0])["path"] in ("/ues/imsi-00101***/x", "/ues/nai-***/x")
+
+
+def test_lines_that_share_a_write_are_whole_and_fit_a_pipes_buffer(start, monkeypatch):
+    """A pipe keeps only such a write in one piece, when several workers use it."""
+    log, writes = start(), []
+    monkeypatch.setattr(sys.stderr, "write", writes.append)
+
+    with logs.together():
+        for number in range(200):
+            log.info("command_sent", number=number)
+
+    assert 1 < len(writes) < 50
+    assert all(len(text.encode()) <= PIPE_BUF and text.endswith("\n") for text in writes)
+    assert [json.loads(line)["number"] for line in "".join(writes).splitlines()] == [*range(200)]

@@ -3,6 +3,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from shared.ops.metrics import MeasuredTransport, Metrics
 from shared.sbi.message import NoAnswerError, Request
+from shared.stages import next_stage
 
 
 def requests(metrics):
@@ -55,5 +56,6 @@ async def test_request_without_an_answer_is_counted_too():
 
     with pytest.raises(NoAnswerError):
         await MeasuredTransport(Dead(), metrics).send(Request("POST", "http://amf/terminate"), 1)
+    await next_stage()
 
     assert requests(metrics) == {("terminate_notify", "no_answer"): 1}

@@ -1,14 +1,15 @@
 """What an earlier release has stored opens whole, and its deliveries finish."""
 
 import json
-from dataclasses import fields, is_dataclass
-from typing import get_args, get_type_hints
+from typing import get_args
 
-from pydantic import TypeAdapter
+from msgspec.structs import astuple, fields
 
 from hpcf.state import HomeRecord
+from shared import storable
 from shared.am_policy.state import AmRecord
 from shared.sbi.message import Request
+from shared.storable import Storable
 from shared.store.interface import Commit, Stored
 from testbed.peers.registration import Registration
 from testbed.peers.ue import HOME, VISITED, Ue
@@ -17,6 +18,7 @@ from testbed.virtual.tasks import now
 from testbed.virtual.world import World
 from tests.builders import reject, settle
 from tests.data.store import capture
+from tests.data.store.compare import without_blank_parts
 from vpcf.state import VisitedRecord
 
 RECORD_TYPES = {("vpcf", "ue"): VisitedRecord, ("hpcf", "ue"): HomeRecord, ("vpcf", "am"): AmRecord}
@@ -27,24 +29,23 @@ def saved(name):
 
 
 def saved_records():
-    """Each record's adapter, and its JSON."""
+    """Each record as it was saved, and opened."""
     for (name, kind), record_type in RECORD_TYPES.items():
-        adapter = TypeAdapter(record_type)
         for key, entry in saved(name).items():
             if key.startswith(f"{kind}:"):
-                yield adapter, json.dumps(entry["record"])
+                text = json.dumps(entry["record"]).encode()
+                yield entry["record"], storable.decoder(record_type)(text)
 
 
 def classes_of(annotation):
-    if is_dataclass(annotation):
-        inner = get_type_hints(annotation).values()
-        return {annotation}.union(*map(classes_of, inner))
+    if isinstance(annotation, type) and issubclass(annotation, Storable):
+        return {annotation}.union(*(classes_of(each.type) for each in fields(annotation)))
     return set().union(*map(classes_of, get_args(annotation)))
 
 
 def classes_in(value):
-    if is_dataclass(value):
-        return {type(value)} | classes_in([getattr(value, each.name) for each in fields(value)])
+    if isinstance(value, Storable):
+        return {type(value)} | classes_in(list(astuple(value)))
     items = value.values() if isinstance(value, dict) else value
     return set().union(*map(classes_in, items)) if isinstance(value, dict | list) else set()
 
@@ -74,14 +75,14 @@ async def restored():
 
 
 def test_no_stored_attribute_is_lost_or_changed_on_opening():
-    for adapter, text in saved_records():
-        written = adapter.dump_json(adapter.validate_json(text), exclude_defaults=True)
-        assert json.loads(written) == json.loads(text)
+    for as_saved, record in saved_records():
+        written = json.loads(storable.encode(record))
+        assert without_blank_parts(written, as_saved) == as_saved
 
 
 def test_the_saved_records_hold_every_stored_class():
     """A new class needs a saved record too, beside those that have been released."""
-    found = classes_in([adapter.validate_json(text) for adapter, text in saved_records()])
+    found = classes_in([record for _, record in saved_records()])
 
     assert found == set().union(*map(classes_of, RECORD_TYPES.values()))
 
