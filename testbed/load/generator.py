@@ -66,9 +66,11 @@ async def offer(flow: Flow, rate: float, seconds: float) -> Tally:
     return tally
 
 
-async def keep_busy(flow: Flow, callers: int, go_on: Callable[[], object]) -> Tally:
+async def keep_busy(
+    flow: Flow, callers: int, go_on: Callable[[], object], tally: Tally | None = None
+) -> Tally:
     """A closed loop. It finds what a server can do, but its latencies would flatter."""
-    tally = Tally()
+    tally = tally or Tally()
 
     async def call() -> None:
         while go_on():

@@ -1,9 +1,10 @@
 """One server at one load: throughput, latency and CPU time."""
 
 import gc
-from collections.abc import Awaitable, Callable, Mapping
+import math
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from time import perf_counter
+from time import perf_counter, process_time
 
 import psutil
 
@@ -13,6 +14,7 @@ GENERATOR = "generator"
 SATURATED = "closed loop"
 CALLERS = 64  # Of a closed loop: enough to keep a server busy, and too few to be shed.
 
+_TURN = 1.0  # Seconds.
 _LATE_MS = 10.0
 _BUSY = 0.9
 
@@ -28,10 +30,7 @@ class Subject:
 
     def cpu_seconds(self) -> dict[str, float]:
         """A Redis rewrites its file in a child, so children count."""
-        used = {GENERATOR: sum(psutil.Process().cpu_times()[:2])}
-        for name, pid in self.pids.items():
-            used[name] = sum(psutil.Process(pid).cpu_times()[:4])
-        return used
+        return {name: sum(psutil.Process(pid).cpu_times()[:4]) for name, pid in self.pids.items()}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -51,6 +50,7 @@ class Step:
     generator_p99_late_ms: float | None = None
     cpu_seconds: dict[str, float]
     memory: dict[str, float] = field(default_factory=dict)  # Octets.
+    baseline: "Step | None" = None  # Measured turn about with this step.
 
     @property
     def flows_per_cpu_second(self) -> float | None:
@@ -58,23 +58,74 @@ class Step:
         return self.flows / used if used else None
 
     @property
+    def against_baseline(self) -> float | None:
+        """Flows per CPU-second, as a multiple of the baseline's."""
+        own, base = self.flows_per_cpu_second, self.baseline and self.baseline.flows_per_cpu_second
+        return own / base if own is not None and base else None
+
+    @property
     def strained_the_generator(self) -> bool:
         is_late = (self.generator_p99_late_ms or 0) > _LATE_MS
         return is_late or self.cpu_seconds[GENERATOR] > _BUSY * self.seconds
 
 
-async def saturate(subject: Subject, seconds: float) -> Step:
-    """Warm the server up, and find the most that it can do."""
+class _Meter:
+    """The server's CPU time counts throughout, so that work which it puts off is not missed."""
 
-    def busy_for(duration: float) -> Awaitable[Tally]:
-        end = perf_counter() + duration
-        return keep_busy(subject.flow, CALLERS, lambda: perf_counter() < end)
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+        self._before = subject.cpu_seconds()
+        self._exchanges = subject.exchanges() if subject.exchanges else 0
+        self._seconds = self._generator = 0.0
 
-    warm_up = await busy_for(seconds / 4)
-    step, tally = await watch(subject, SATURATED, busy_for(seconds))
-    step.errors = dict(warm_up.errors + tally.errors)
-    step.p50_ms = step.p99_ms = None
+    async def under(self, load: Awaitable[Tally]) -> Tally:
+        start, used = perf_counter(), process_time()
+        gc.disable()  # Its pauses in this process would count as the server's latency.
+        try:
+            return await load
+        finally:
+            self._seconds += perf_counter() - start
+            self._generator += process_time() - used
+            gc.enable()
+
+    def step(self, load: str, tally: Tally, latencies: Sequence[float] = ()) -> Step:
+        subject, flows = self._subject, len(tally.good)
+        exchanges = subject.exchanges() - self._exchanges if subject.exchanges else flows
+        used = {name: now - self._before[name] for name, now in subject.cpu_seconds().items()}
+        used = {GENERATOR: self._generator} | used
+        return Step(
+            workload=subject.name,
+            load=load,
+            throughput=round(flows / self._seconds, 1),
+            seconds=round(self._seconds, 3),
+            flows=flows,
+            exchanges_per_flow=round(exchanges / flows, 2) if flows else 1,
+            errors=dict(tally.errors),
+            p50_ms=_milliseconds(latencies, 50),
+            p99_ms=_milliseconds(latencies, 99),
+            cpu_seconds={name: round(seconds, 2) for name, seconds in used.items()},
+        )
+
+
+async def saturate(subject: Subject, seconds: float, baseline: Subject | None = None) -> Step:
+    """Warm the server up, and find the most that it can do.
+
+    A machine's speed drifts within seconds, so the baseline is measured turn about with it.
+    """
+    subjects = [subject, baseline] if baseline else [subject]
+    turns = math.ceil(seconds / _TURN) if baseline else 1
+    tallies = [Tally(errors=(await _busy(each, seconds / 4, Tally())).errors) for each in subjects]
+    sides = list(zip(subjects, map(_Meter, subjects), tallies, strict=True))
+    for each, meter, tally in sides * turns:
+        await meter.under(_busy(each, seconds / turns, tally))
+    step, *beside = (meter.step(SATURATED, tally) for _, meter, tally in sides)
+    step.baseline = beside[0] if beside else None
     return step
+
+
+async def _busy(subject: Subject, seconds: float, tally: Tally) -> Tally:
+    end = perf_counter() + seconds
+    return await keep_busy(subject.flow, CALLERS, lambda: perf_counter() < end, tally)
 
 
 async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seconds: float) -> Step:
@@ -93,30 +144,11 @@ async def watch(
     subject: Subject, name: str, load: Awaitable[Tally], since: float = 0.0
 ) -> tuple[Step, Tally]:
     """Latencies are of the flows that were due from `since` on."""
-    start, before = perf_counter(), subject.cpu_seconds()
-    exchanges = subject.exchanges() if subject.exchanges else 0
-    gc.disable()  # Its pauses in this process would count as the server's latency.
-    try:
-        tally = await load
-    finally:
-        gc.enable()
-    seconds, after, flows = perf_counter() - start, subject.cpu_seconds(), len(tally.good)
-    per_flow = (subject.exchanges() - exchanges) / flows if subject.exchanges and flows else 1
-    step = Step(
-        workload=subject.name,
-        load=name,
-        throughput=round(flows / seconds, 1),
-        seconds=round(seconds, 3),
-        flows=flows,
-        exchanges_per_flow=round(per_flow, 2),
-        errors=dict(tally.errors),
-        p50_ms=_milliseconds(tally.latencies(since), 50),
-        p99_ms=_milliseconds(tally.latencies(since), 99),
-        cpu_seconds={process: round(after[process] - before[process], 2) for process in after},
-    )
-    return step, tally
+    meter = _Meter(subject)
+    tally = await meter.under(load)
+    return meter.step(name, tally, tally.latencies(since)), tally
 
 
-def _milliseconds(values: list[float], percent: float) -> float | None:
+def _milliseconds(values: Sequence[float], percent: float) -> float | None:
     value = percentile(values, percent)
     return None if value is None else round(value * 1000, 2)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 
-from testbed.load.bench.measure import Step
+from testbed.load.bench.measure import GENERATOR, Step
 from testbed.load.bench.targets import Figure, figures
 from testbed.trace.bodies import Json
 
@@ -37,10 +37,9 @@ def as_text(steps: Sequence[Step]) -> str:
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
-    costs = (
-        f"{name} {_significant(1000 * used / step.flows)}"
-        for name, used in step.cpu_seconds.items()
-    )
+    costs = _costs(step)
+    if step.baseline:
+        costs += [f"({each})" for each in _costs(step.baseline) if not each.startswith(GENERATOR)]
     return (
         step.workload,
         step.load + " *" * step.strained_the_generator,
@@ -49,8 +48,13 @@ def _step_row(step: Step) -> tuple[str, ...]:
         _number(step.p50_ms, 1),
         _number(step.p99_ms, 1),
         f"{sum(step.errors.values()):,}",
-        ", ".join(costs) if step.flows else "",
+        ", ".join(costs),
     )
+
+
+def _costs(step: Step) -> list[str]:
+    used = step.cpu_seconds if step.flows else {}
+    return [f"{name} {_significant(1000 * seconds / step.flows)}" for name, seconds in used.items()]
 
 
 def _remarks(steps: Sequence[Step]) -> Iterator[str]:
@@ -59,6 +63,8 @@ def _remarks(steps: Sequence[Step]) -> Iterator[str]:
     for step in steps:
         for kind, count in step.errors.items():
             yield f"{step.workload}, {step.load}: {kind} ({count:,})"
+        for kind, count in step.baseline.errors.items() if step.baseline else ():
+            yield f"baseline, beside {step.workload}: {kind} ({count:,})"
 
 
 def _figure_row(figure: Figure) -> tuple[str, ...]:

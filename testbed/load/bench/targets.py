@@ -44,12 +44,11 @@ def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
         "combined": ("V-PCF, combined flow, per exchange", 0.7),
         "split": ("V-PCF, split flow, per exchange", None),
     }
-    if baseline := costed.get("baseline"):
-        for workload, (name, target) in rows.items():
-            if step := costed.get(workload):
-                ratio = _ratio(step.flows_per_cpu_second, baseline.flows_per_cpu_second)
-                value = ratio and round(ratio * step.exchanges_per_flow, 2)
-                yield Figure(name, value, "x", at_least=target, errors=_errors(step, baseline))
+    for workload, (name, target) in rows.items():
+        if (step := costed.get(workload)) and step.baseline:
+            ratio = step.against_baseline
+            value = ratio and round(ratio * step.exchanges_per_flow, 3)
+            yield Figure(name, value, "x", at_least=target, errors=_errors(step))
 
 
 def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
@@ -69,7 +68,8 @@ def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
     if len(sized := [step for step in steps if step.memory]) == 2:
         few, many = sized
         sizes, errors = f"with {many.load}, against {few.load}", _errors(few, many)
-        cost = _ratio(few.flows_per_cpu_second, many.flows_per_cpu_second)
+        # The two are minutes apart. Set against the baseline, the machine's drift cancels out.
+        cost = _ratio(*(each.against_baseline or each.flows_per_cpu_second for each in sized))
         yield Figure(f"CPU per flow {sizes}", cost, "x", at_most=1.15, errors=errors)
         memory = _ratio(many.memory["service"], few.memory["service"])
         yield Figure(f"Service memory {sizes}", memory, "x", at_most=1.2, errors=errors)
@@ -83,7 +83,8 @@ def unexpected_errors(steps: Sequence[Step]) -> int:
 
 
 def _errors(*steps: Step) -> int:
-    return sum(sum(step.errors.values()) for step in steps)
+    beside = [step.baseline for step in steps if step.baseline]
+    return sum(sum(step.errors.values()) for step in (*steps, *beside))
 
 
 def _ratio(value: float | None, base: float | None) -> float | None:

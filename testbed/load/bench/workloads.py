@@ -26,8 +26,8 @@ from testbed.virtual.tasks import PATIENCE
 
 # Each with its usual share of a whole run, for the progress bar.
 WORKLOADS = {
-    "baseline": 2, "nghttpd": 2, "am": 2, "plain": 2, "combined": 2, "split": 2,
-    "curve": 9, "rollout": 2, "large": 2, "scale": 12,
+    "baseline": 2, "nghttpd": 3, "am": 3, "plain": 3, "combined": 3, "split": 3,
+    "curve": 9, "rollout": 2, "large": 2, "scale": 15,
 }  # fmt: skip
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
@@ -54,22 +54,29 @@ class Bench:
         self._folder = folder
         self._display = display
         self._share_done = 0.0
+        self._baseline: Subject | None = None
 
     async def run(self, workloads: Sequence[str]) -> list[Step]:
-        for name in workloads:
-            self._display.show(f"{name}: starting", self._share_done)
-            async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
-                if name == "rollout":
-                    await self._rollout(subjects)
-                elif name == "large":
-                    await self._large()
-                elif name == "scale":
-                    await self._scale(subjects)
-                else:
-                    loads = list(CURVE) if name == "curve" else [HALF]
-                    await self._climb(await self._subject(subjects, name), loads)
-            self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
+        async with Subjects(self._folder / "beside") as lasting:
+            if "baseline" in workloads:
+                self._baseline = await lasting.baseline()
+            for name in workloads:
+                self._display.show(f"{name}: starting", self._share_done)
+                async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
+                    await self._run(name, subjects)
+                self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
         return self.steps
+
+    async def _run(self, name: str, subjects: Subjects) -> None:
+        if name == "rollout":
+            await self._rollout(subjects)
+        elif name == "large":
+            await self._large()
+        elif name == "scale":
+            await self._scale(subjects)
+        else:
+            loads = list(CURVE) if name == "curve" else [HALF]
+            await self._climb(await self._subject(subjects, name), loads)
 
     async def _subject(self, subjects: Subjects, name: str) -> Subject:
         shape = SHAPES.get(name, SHAPES["combined"])
@@ -152,8 +159,10 @@ class Bench:
 
     async def _saturate(self, subject: Subject, seconds: float | None = None) -> float:
         self._announce(subject, "finding the saturation load")
+        seconds = seconds or self._options.seconds
+        baseline = None if subject.name in ("baseline", "curve") else self._baseline
         async with self._profiling(subject):
-            self.steps.append(await measure.saturate(subject, seconds or self._options.seconds))
+            self.steps.append(await measure.saturate(subject, seconds, baseline))
         return self.steps[-1].throughput
 
     async def _step(

@@ -1,5 +1,7 @@
 """The arithmetic of the benchmark's table."""
 
+from dataclasses import replace
+
 from testbed.load.bench.measure import Step
 from testbed.load.bench.report import as_text
 from testbed.load.bench.targets import figures, unexpected_errors
@@ -23,20 +25,35 @@ def verdicts(*steps):
 BASELINE = step("baseline", "closed loop", {"baseline": 1})
 
 
+def costed(workload, cpu=None, **fields):
+    return step(workload, "closed loop", cpu, **{"baseline": BASELINE} | fields)
+
+
 def test_ratio_counts_redis_and_each_exchange_but_not_the_generator():
-    am = step("am", "closed loop", {"hpcf": 1, "redis": 0.25})
-    combined = step("combined", "closed loop", {"vpcf": 7, "redis": 1}, exchanges_per_flow=6)
-    assert verdicts(BASELINE, am, combined) == [(0.8, False), (0.75, True)]
+    am = costed("am", {"hpcf": 1, "redis": 0.25})
+    combined = costed("combined", {"vpcf": 7, "redis": 1}, exchanges_per_flow=6)
+    assert verdicts(am, combined) == [(0.8, False), (0.75, True)]
+
+
+def test_ratio_is_to_the_baseline_of_the_same_seconds():
+    earlier = step("baseline", "closed loop", {"baseline": 9})
+    assert verdicts(earlier, costed("am", {"hpcf": 2})) == [(0.5, False)]
+
+
+def test_errors_of_the_baseline_spoil_a_ratio():
+    am = costed("am", {"hpcf": 0.5}, baseline=replace(BASELINE, errors={"no answer": 1}))
+    assert (verdicts(am), unexpected_errors([am])) == ([(2, False)], 1)
+    assert "baseline, beside am: no answer (1)" in as_text([am])
 
 
 def test_target_is_not_reached_with_errors():
-    am = step("am", "closed loop", {"hpcf": 0.5}, errors={"no answer": 1})
-    assert verdicts(BASELINE, am) == [(2, False)]
-    assert "MISSED with 1 errors" in as_text([BASELINE, am])
+    am = costed("am", {"hpcf": 0.5}, errors={"no answer": 1})
+    assert verdicts(am) == [(2, False)]
+    assert "MISSED with 1 errors" in as_text([am])
 
 
 def test_target_whose_cpu_time_is_unknown_has_no_ratio():
-    assert verdicts(BASELINE, step("am", "closed loop")) == [(None, None)]
+    assert verdicts(costed("am")) == [(None, None)]
 
 
 def test_latency_and_goodput_come_from_the_curve_where_overload_may_be_refused():
@@ -55,6 +72,9 @@ def test_scale_sets_many_associations_against_few():
     memory = {"service": 110, "redis_per_association": 3001}
     many = step("scale", "100 live", {"vpcf": 5}, memory=memory)
     assert verdicts(few, many) == [(1.25, False), (1.1, True), (3.001, False)]
+
+    few.baseline, many.baseline = BASELINE, step("baseline", "closed loop", {"baseline": 1.25})
+    assert verdicts(few, many)[0] == (1, True)
 
 
 def test_late_generator_is_pointed_out():
