@@ -1,5 +1,6 @@
 """The V-PCF's configuration."""
 
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo, field_validator
@@ -51,10 +52,18 @@ class VpcfSettings(Settings):
             return partner.get_tokens
         return self.oauth2.get_tokens
 
+    @cached_property
+    def partners_by_digits(self) -> dict[str, HomePartner]:
+        """An operator has hundreds, and each step looks one up."""
+        return {partner.plmn.mcc + partner.plmn.mnc: partner for partner in self.partners}
+
     def partner(self, plmn: Plmn) -> HomePartner | None:
-        return next((partner for partner in self.partners if partner.plmn == plmn), None)
+        return self.partners_by_digits.get(plmn.mcc + plmn.mnc)
 
     def partner_of(self, supi: str) -> HomePartner | None:
         """An IMSI does not show the length of its MNC, so the longer match wins."""
+        if supi.startswith("imsi-"):
+            imsi, partners = supi.removeprefix("imsi-"), self.partners_by_digits
+            return partners.get(imsi[:6]) or partners.get(imsi[:5])
         matches = (partner for partner in self.partners if partner.plmn.issued(supi))
         return max(matches, key=lambda partner: len(partner.plmn.mnc), default=None)

@@ -22,6 +22,9 @@ _UE_POLICIES = "/npcf-ue-policy-control/v1/policies"
 _AM_POLICIES = "/npcf-am-policy-control/v1/policies"
 # The `operation` label, by the method and the end of the URI. The first match counts.
 _OPERATIONS = {
+    "n1n2_transfer": "POST .*/n1-n2-messages",
+    "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",
+    "n1_message_notify": "POST .*/n1-message",
     "ue_policy_create": f"POST .*{_UE_POLICIES}",
     "ue_policy_read": f"GET .*{_UE_POLICIES}/[^/]+",
     "ue_policy_update": f"POST .*{_UE_POLICIES}/[^/]+/update",
@@ -38,10 +41,7 @@ _OPERATIONS = {
     "udr_notify": "POST .*/npcf-callback/v1/udr/.*",
     "amf_status_subscription": "[A-Z]+ .*/namf-comm/v1/subscriptions(?:/[^/]+)?",
     "amf_status_notify": "POST .*/npcf-callback/v1/amf-status/.*",
-    "n1n2_transfer": "POST .*/n1-n2-messages",
-    "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",
     "n1n2_unsubscribe": "DELETE .*/n1-n2-messages/subscriptions/[^/]+",
-    "n1_message_notify": "POST .*/n1-message",
     "n1n2_transfer_failure_notify": "POST .*/failure",
     "update_notify": "POST .*/update",
     "terminate_notify": "POST .*/terminate",

@@ -201,7 +201,7 @@ class Runtime(Generic[S]):
                 service.take(step, event, self._waiters, self._sending)
                 keep_for = service.keep_for(step)
                 await next_stage()
-                await records.commit(step, loaded, keep_for, generation)
+                await records.commit(step, loaded, self._edge.random(8).hex(), keep_for, generation)
             except ProblemError:
                 if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
                     raise

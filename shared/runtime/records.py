@@ -62,14 +62,19 @@ class Records(Generic[R]):
             raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} is damaged.") from None
 
     async def commit(
-        self, step: Step[R, Settings], loaded: Loaded[R], keep_for: float | None, generation: int
+        self,
+        step: Step[R, Settings],
+        loaded: Loaded[R],
+        version: str,
+        keep_for: float | None,
+        generation: int,
     ) -> None:
         due = step.effects.due
         if due is None and keep_for == 0:
             await self._store.commit(Commit(step.key, loaded.version, None))
             return
         text = storable.encode(step.record)
-        stored = Stored(self._format, step.random(8).hex(), text)
+        stored = Stored(self._format, version, text)
         expires = step.now + keep_for if due is None and keep_for else None
         await self._store.commit(Commit(step.key, loaded.version, stored, due, expires, generation))
         if due is not None and due - step.now < SOON:

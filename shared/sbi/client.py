@@ -13,7 +13,6 @@ from shared.sbi.fields import check_fields
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import NoAnswerError, Request, Response
 from shared.sbi.outbound import Exchange, Outbound
-from shared.stages import Stage
 
 _URI = re.compile(
     r"""(?P<scheme>(?i:https?))://
@@ -75,9 +74,8 @@ class Client:
             pool = self._pools[origin] = _Pool(
                 origin, self._limits, self._ssl, self._resolve, forget
             )
-        loop = asyncio.get_running_loop()
-        exchange = Exchange(fields, request.body, on_interim, loop.create_future())
-        timer = loop.call_later(timeout, exchange.fail, f"no answer in {timeout:g} s")
+        exchange = Exchange(fields, request.body, on_interim, pool.loop.create_future())
+        timer = pool.loop.call_later(timeout, exchange.time_out, timeout)
         try:
             pool.submit(exchange)
             return await exchange.answer
@@ -138,16 +136,18 @@ class _Pool:
         self._ssl = ssl
         self._resolve = resolve
         self._forget: Callable[[], object] | None = forget
-        self._loop = asyncio.get_running_loop()
+        self.loop = asyncio.get_running_loop()
         self._queue: OrderedDict[Exchange, None] = OrderedDict()
         self._connections: list[Outbound] = []
         self._opening: asyncio.Task[None] | None = None
         self._grow_after = 0.0
-        self._dispatch_soon = Stage(self.dispatch)
+        self._dispatch_due = False
 
     def submit(self, exchange: Exchange) -> None:
         self._queue[exchange] = None
-        self._dispatch_soon()
+        if not self._dispatch_due:  # A turn's requests are framed together, as a stage.
+            self._dispatch_due = True
+            self.loop.call_soon(self.dispatch)
 
     def withdraw(self, exchange: Exchange) -> None:
         self._queue.pop(exchange, None)
@@ -163,6 +163,7 @@ class _Pool:
             self._queue.move_to_end(exchange, last=False)
 
     def dispatch(self) -> None:
+        self._dispatch_due = False
         self._connections = [each for each in self._connections if not each.lost.is_set()]
         for connection in self._connections:
             while self._queue and connection.has_room:
@@ -173,9 +174,9 @@ class _Pool:
             return
         if self._queue:
             live = self._live()
-            may_grow = self._loop.time() >= self._grow_after
+            may_grow = self.loop.time() >= self._grow_after
             if not live or (may_grow and live < self._limits.connections_per_origin):
-                self._opening = self._loop.create_task(self._open())
+                self._opening = self.loop.create_task(self._open())
         elif not self._connections and self._forget:
             self._forget()
             self._forget = None
@@ -204,7 +205,7 @@ class _Pool:
                 connection = await self._connect()
             self._connections.append(connection)
         except Exception as error:  # The resolver and the caller's `ssl` raise more than OSError.
-            self._grow_after = self._loop.time() + _REOPEN_AFTER
+            self._grow_after = self.loop.time() + _REOPEN_AFTER
             if not self._live():
                 self._fail_queue(f"cannot connect: {str(error) or type(error).__name__}")
         self._opening = None
@@ -223,7 +224,7 @@ class _Pool:
         context = self._ssl(host) if scheme == "https" else None
         if context:
             context.set_alpn_protocols(["h2"])
-        transport, connection = await self._loop.create_connection(
+        transport, connection = await self.loop.create_connection(
             lambda: Outbound(self, self._limits),
             address,
             port,

@@ -44,7 +44,7 @@ def encode(json_root: bytes, parts: Sequence[BodyPart]) -> tuple[str, bytes]:
 def decode(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
     """Return the root, and the other parts by Content-Id. Nothing can name a part without one."""
     parameters = {
-        name.lower(): re.sub(r"\\(.)", r"\1", quoted) or bare.strip()
+        name.lower(): re.sub(r"\\(.)", r"\1", quoted) if quoted else bare.strip()
         for name, quoted, bare in _PARAMETER.findall(content_type)
     }
     boundary = parameters.get("boundary", "")

@@ -33,6 +33,9 @@ class Exchange:
             error = NoAnswerError if self.attempts else NotSentError
             self.answer.set_exception(error(f"{self.fields[':authority']}: {reason}"))
 
+    def time_out(self, seconds: float) -> None:
+        self.fail(f"no answer in {seconds:g} s")
+
 
 class Owner(Protocol):
     def retry(self, exchange: Exchange) -> None:
