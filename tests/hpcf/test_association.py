@@ -11,6 +11,7 @@ from tests.builders import (
     WINDOW,
     command,
     complete,
+    deletion,
     home_policy,
     home_section,
     settle,
@@ -146,6 +147,25 @@ async def test_an_abandoned_create_that_arrives_last_does_not_displace_the_real_
     await settle(10)
 
     assert roaming.received[1:] == [command(roaming.ptis[1], home_section(1))]
+
+
+@in_virtual_time
+async def test_a_section_is_deleted_though_an_abandoned_creates_older_upsi_list_lacks_it():
+    """R14, R15: that create is from before the UE moved to NR and got the section."""
+    roaming = await Roaming.begin()
+    [section] = home_policy(1)["sections"]
+    await roaming.hpcf.reload({"sections": [section | {"when": {"rat_type": "NR"}}]})
+    real = await roaming.visited.create(ratType="NR")
+    assert real.received == [command(real.commands[0].pti, home_section(1))]
+    await real.complete(real.commands[0])
+
+    lists_nothing = bytes.fromhex("01 04 0000 0100")
+    (await roaming.visited.create(ratType="EUTRA", uePolReq=lists_nothing)).forget()
+    await settle(2)
+    await roaming.hpcf.reload(home_policy(2))
+    await settle(3)
+
+    assert real.received[1:] == [command(real.commands[-1].pti, deletion(1), home_section(2))]
 
 
 @pytest.mark.parametrize(("classmark", "commands"), [("00", 0), ("01", 1)])

@@ -3,7 +3,7 @@
 import pytest
 
 from testbed.virtual.loop import in_virtual_time
-from tests.builders import settle
+from tests.builders import WINDOW, settle
 from tests.shared.ue_policy.scenes import (
     TRANSFER,
     everywhere,
@@ -56,6 +56,21 @@ async def test_provisioning_request_is_answered_under_the_ues_pti(place, request
     await settle(120)
     assert scene.sent()[1:] == [{upsc: "a"}]
     assert scene.ue.commands[1].pti == 0x21
+
+
+@from_home
+@in_virtual_time
+async def test_request_that_the_amf_repeats_gets_no_other_command_under_its_pti(place):
+    """TS 24.501 D.2.1.6 e: the UE would repeat its old answer, and not read the new command."""
+    scene = await stage(place, policy(opaque(2, "v2xp")))
+    registration = await scene.register(pc5Capab="NR_PC5")
+    scene.faults.duplicate("N1MessageNotify", after=WINDOW / 2)
+    await registration.request_policies(V2X_OVER_PC5, pti=0x21)
+    await settle()
+    await scene.change(opaque(2, "v2xp", "b"))
+    await settle(WINDOW)
+    answers = [(command.pti == 0x21, named(command)) for command in scene.ue.commands[1:]]
+    assert answers == [(True, {2: "a"}), (False, {2: "b"}), (False, {2: "b"})]
 
 
 @from_home

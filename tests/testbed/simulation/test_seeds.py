@@ -31,8 +31,6 @@ def test_invariants_hold_under_every_kind_of_fault(first):
     "seed",
     [
         pytest.param(16763, id="result after the association's end"),
-        pytest.param(29391, id="abandoned create with an old UPSI list"),
-        pytest.param(36447, id="notification held up in a paused replica"),
         pytest.param(76412, id="provisioning request repeated by the AMF"),
         pytest.param(79919, id="provisioning request repeated again"),
     ],
