@@ -123,18 +123,24 @@ class Runtime(Generic[S]):
         try:
             await self.step(key, event, ticket)
             while not waiter.response:
-                left = waiter.deadline - self._edge.clock()
-                if left < -HELD_GRACE:  # We were away, and another replica has given it up.
-                    raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
-                await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
-                if not waiter.response:
-                    await self.step(key)
+                await self._poll(key, waiter)
         except StoreUnavailableError:
             if not waiter.response:
                 raise store_unavailable() from None
         finally:
             del self._waiters[ticket]
         return waiter.response
+
+    async def _poll(self, key: str, waiter: _Waiter) -> None:
+        from_deadline = abs(waiter.deadline - self._edge.clock())
+        await wait_at_most(waiter.woken, min(max(from_deadline, 0.005), POLL))
+        # A step under way may answer. In line behind it, that answer would trail its requests.
+        if waiter.response or self._turns.is_taken(key):
+            return
+        await self.step(key)
+        if not waiter.response and self._edge.clock() > waiter.deadline + HELD_GRACE:
+            # We were away, and another replica has given it up.
+            raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
 
     async def step(self, key: str, event: Event[Any, S] | None = None, ticket: str = "") -> None:
         """With no event, only the timers run."""

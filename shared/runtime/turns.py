@@ -10,6 +10,9 @@ class Turns:
     def __init__(self) -> None:
         self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
 
+    def is_taken(self, key: str) -> bool:
+        return key in self._waiting
+
     async def take(self, key: str) -> None:
         if key not in self._waiting:
             self._waiting[key] = deque()

@@ -9,7 +9,7 @@ from shared.sbi.message import Response
 from testbed.peers.ue import HOME, VISITED, Ue
 from testbed.virtual.loop import in_virtual_time
 from tests.builders import command, complete, deletion, section, settle, visited_policy
-from tests.vpcf.visit import RESULT, Visit
+from tests.vpcf.visit import RESULT, SUBSCRIBE, Visit
 
 ONE = command(0x80, section(1))
 
@@ -28,6 +28,27 @@ async def test_a_slow_home_holds_the_201_for_two_seconds_and_its_policy_follows(
     assert (visit.ue.upscs(VISITED), visit.ue.upscs(HOME)) == ([7], [])
     await settle(2)
     assert visit.results == [complete(0x80)]
+
+
+@pytest.mark.parametrize("second", [1, 2])
+@pytest.mark.parametrize("early_ms", range(2, 12, 2))
+@in_virtual_time
+async def test_the_201_precedes_the_n1_subscription_whenever_home_answers(second, early_ms):
+    """R15. Each second the held create looks at the store, here while home's 201 is committed."""
+    visit = await Visit.prepare()
+    commit = visit.vpcf.store.commit
+
+    async def slowly(change):
+        await settle(0.005)
+        await commit(change)
+
+    visit.vpcf.store.commit = slowly
+    visit.faults.delay_answer("N24 create", second - early_ms / 1000)
+
+    await visit.register(ONE)
+
+    [create], [subscribe] = visit.trace.find("N15 create"), visit.trace.find(SUBSCRIBE)
+    assert create.given_at <= subscribe.sent_at
 
 
 @in_virtual_time
@@ -94,6 +115,25 @@ async def test_a_supi_of_no_partner_is_unknown():
 
     assert (created.status, json.loads(created.body)["cause"]) == (400, "USER_UNKNOWN")
     assert visit.trace.find("N24 create") == []
+
+
+@pytest.mark.parametrize(
+    ("supi", "partner"),
+    [
+        ("imsi-001010000000001", "001-010"),
+        ("imsi-001011000000001", "001-01"),
+        ("nai-1@nai.5gc.mnc010.mcc001.3gppnetwork.org", "001-010"),
+    ],
+)
+@in_virtual_time
+async def test_of_two_partners_that_fit_a_supi_the_longer_mnc_wins(supi, partner):
+    partners = [{"plmn": each, "api_root": f"http://hpcf/{each}"} for each in ("001-01", "001-010")]
+    visit = await Visit.prepare(partners=partners)
+    visit.ue = Ue(supi)
+
+    await visit.register()
+
+    assert visit.trace.find("N24 create")[0].request.uri.startswith(f"http://hpcf/{partner}/")
 
 
 @in_virtual_time
