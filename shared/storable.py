@@ -6,8 +6,8 @@ Every step writes its whole record, which msgspec does several times as fast as 
 from collections.abc import Callable
 from typing import TypeVar
 
-from msgspec import Raw, Struct, json
-from pydantic_core import to_json
+from msgspec import Raw, Struct, ValidationError, convert, json
+from pydantic_core import from_json, to_json
 
 from shared.api.common import ApiModel
 
@@ -32,4 +32,12 @@ encode: Callable[[object], bytes] = json.Encoder(enc_hook=_write_other).encode
 
 def decoder(kind: type[T]) -> Callable[[bytes], T]:
     """What it returns raises ValueError."""
-    return json.Decoder(kind, dec_hook=_read_model).decode
+    quickly = json.Decoder(kind, dec_hook=_read_model).decode
+
+    def decode(text: bytes) -> T:
+        try:
+            return quickly(text)
+        except ValidationError:  # pydantic lets in longer integers than msgspec can parse.
+            return convert(from_json(text), kind, dec_hook=_read_model, str_keys=True)
+
+    return decode

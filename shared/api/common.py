@@ -25,7 +25,7 @@ class ApiModel(BaseModel):
 
     @cached_property
     def as_stored(self) -> str:
-        """Kept, since each step stores the consumer's request again."""
+        """Kept, as each step stores the request again. From then on, `iter` yields it too."""
         return self.model_dump_json(exclude_defaults=True)
 
     def __copy__(self) -> Self:

@@ -20,7 +20,8 @@ SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 _UE_POLICIES = "/npcf-ue-policy-control/v1/policies"
 _AM_POLICIES = "/npcf-am-policy-control/v1/policies"
-# The `operation` label, by the method and the end of the URI. The first match counts.
+# The `operation` label, by the method and the end of the URI. The first match counts, and the
+# most frequent come first.
 _OPERATIONS = {
     "n1n2_transfer": "POST .*/n1-n2-messages",
     "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",

@@ -132,15 +132,13 @@ class Runtime(Generic[S]):
         return waiter.response
 
     async def _poll(self, key: str, waiter: _Waiter) -> None:
-        from_deadline = abs(waiter.deadline - self._edge.clock())
-        await wait_at_most(waiter.woken, min(max(from_deadline, 0.005), POLL))
-        # A step under way may answer. In line behind it, that answer would trail its requests.
-        if waiter.response or self._turns.is_taken(key):
-            return
-        await self.step(key)
-        if not waiter.response and self._edge.clock() > waiter.deadline + HELD_GRACE:
-            # We were away, and another replica has given it up.
+        left = waiter.deadline - self._edge.clock()
+        if left < -HELD_GRACE:  # We were away or stuck, and another replica may have given it up.
             raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
+        await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
+        # A step under way may answer. In line behind it, that answer would trail its requests.
+        if not waiter.response and not self._turns.is_taken(key):
+            await self.step(key)
 
     async def step(self, key: str, event: Event[Any, S] | None = None, ticket: str = "") -> None:
         """With no event, only the timers run."""
@@ -194,7 +192,7 @@ class Runtime(Generic[S]):
         waiter = self._waiters.get(ticket)
         caller = waiter.call.caller if waiter else None
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
-        await next_stage()
+        await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
             association = loaded.record.association_id
             generation, policy = self._policy.current

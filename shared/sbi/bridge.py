@@ -103,7 +103,8 @@ class Bridge:
     ) -> Response:
         """Pass one whole HTTP/2 request through the application, which must answer in one piece.
 
-        So neither body goes through aiohttp's streams.
+        So neither body goes through aiohttp's streams. The response is never prepared: cookies and
+        `on_response_prepare` have no effect, and a header has one value.
         """
         path, _, query = target.partition("?")
         message = RawRequestMessage(

@@ -9,7 +9,7 @@ from typing import Any, cast
 from shared.sbi.fields import RawFields, write_fields
 from shared.sbi.header_blocks import DirectDecoder, PlainEncoder
 from shared.sbi.library import (
-    DECODES_NATIVELY,
+    LIBRARY,
     AllowedStreamIDs,
     ErrorCodes,
     H2Configuration,
@@ -44,7 +44,7 @@ class _Framing(H2Connection):
         )
         super().__init__(config)
         self.encoder = PlainEncoder()
-        if not DECODES_NATIVELY:
+        if LIBRARY == "h2":  # jh2 has a native one.
             self.decoder = DirectDecoder()
         self._tidy_at = 0
         settings = {

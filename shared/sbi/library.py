@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 __all__ = [
-    "DECODES_NATIVELY",
+    "LIBRARY",
     "AllowedStreamIDs",
     "ErrorCodes",
     "H2Configuration",
@@ -17,10 +17,9 @@ __all__ = [
     "events",
 ]
 
-_CHOICE = os.environ.get("PCF_HTTP2") or "h2"
-DECODES_NATIVELY = _CHOICE == "jh2"
+LIBRARY = os.environ.get("PCF_HTTP2") or "h2"
 
-if TYPE_CHECKING or _CHOICE == "h2":
+if TYPE_CHECKING or LIBRARY == "h2":
     from h2 import connection, events
     from h2.config import H2Configuration
     from h2.connection import AllowedStreamIDs, H2Connection
@@ -31,7 +30,7 @@ if TYPE_CHECKING or _CHOICE == "h2":
 
     # h2 takes repr() of every frame, hex dump and all, for a trace log that is off.
     vars(connection)["repr"] = type
-elif _CHOICE == "jh2" and find_spec("jh2"):
+elif LIBRARY == "jh2" and find_spec("jh2"):
     from jh2 import events
     from jh2.config import H2Configuration
     from jh2.connection import AllowedStreamIDs, H2Connection
@@ -40,4 +39,4 @@ elif _CHOICE == "jh2" and find_spec("jh2"):
     from jh2.settings import SettingCodes, Settings
     from jh2.stream import H2Stream
 else:
-    raise SystemExit(f"PCF_HTTP2 is {_CHOICE!r}. It can be h2, or jh2 if that extra is installed.")
+    raise SystemExit(f"PCF_HTTP2 is {LIBRARY!r}. It can be h2, or jh2 if that extra is installed.")

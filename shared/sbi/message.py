@@ -13,7 +13,7 @@ JSON = "application/json"
 PROBLEM_JSON = "application/problem+json"
 
 
-class Peer(Storable):
+class Peer(Storable, frozen=True):  # type: ignore[misc]
     """Whom a request of ours is for: what routing, discovery and tokens need beside its URI."""
 
     nf_type: str

@@ -1,11 +1,14 @@
 """Home is slow, down, or has forgotten us (R15, R16)."""
 
+import asyncio
 import json
 from base64 import b64decode
 
 import pytest
 
+from shared.runtime.record import key_for_supi
 from shared.sbi.message import Response
+from shared.store.interface import StoreUnavailableError
 from testbed.peers.ue import HOME, VISITED, Ue
 from testbed.virtual.loop import in_virtual_time
 from tests.builders import command, complete, deletion, section, settle, visited_policy
@@ -49,6 +52,31 @@ async def test_the_201_precedes_the_n1_subscription_whenever_home_answers(second
 
     [create], [subscribe] = visit.trace.find("N15 create"), visit.trace.find(SUBSCRIBE)
     assert create.given_at <= subscribe.sent_at
+
+
+@in_virtual_time
+async def test_a_held_create_is_answered_in_time_while_other_steps_hang_in_the_store():
+    visit = await Visit.prepare()
+    visit.faults.delay_answer("N24 create", 4.9)
+
+    async def hang(change):
+        await settle(2)
+        raise StoreUnavailableError
+
+    async def keep_stepping():
+        await settle(0.5)
+        visit.vpcf.store.commit = hang
+        async with asyncio.TaskGroup() as steps:
+            for _ in range(8):
+                key = key_for_supi("ue", visit.ue.supi)
+                steps.create_task(visit.vpcf.replica.pcf.runtime.step_or_leave(key))
+                await settle(1.9)
+
+    created, _ = await asyncio.gather(visit.register(), keep_stepping())
+
+    [create] = visit.trace.find("N15 create")
+    assert created.status == 504
+    assert create.ended_at - create.sent_at == pytest.approx(4, abs=0.05)
 
 
 @in_virtual_time

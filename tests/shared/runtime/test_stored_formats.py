@@ -3,6 +3,7 @@
 import json
 from typing import get_args
 
+import pytest
 from msgspec.structs import astuple, fields
 
 from hpcf.state import HomeRecord
@@ -16,9 +17,10 @@ from testbed.peers.ue import HOME, VISITED, Ue
 from testbed.virtual.loop import in_virtual_time
 from testbed.virtual.tasks import now
 from testbed.virtual.world import World
-from tests.builders import reject, settle
+from tests.builders import command, complete, reject, section, settle
 from tests.data.store import capture
 from tests.data.store.compare import without_blank_parts
+from tests.vpcf.visit import Visit
 from vpcf.state import VisitedRecord
 
 RECORD_TYPES = {("vpcf", "ue"): VisitedRecord, ("hpcf", "ue"): HomeRecord, ("vpcf", "am"): AmRecord}
@@ -120,3 +122,18 @@ async def test_a_stored_am_policy_association_can_be_read():
     answer = await amf.send(Request("GET", saved("peers")["amAssociation"]))
 
     assert json.loads(answer.body)["request"] == capture.AM_REQUEST
+
+
+@pytest.mark.parametrize("number", [2**64, 1e-320, 1 - 10**4300], ids=["wide", "tiny", "longest"])
+@in_virtual_time
+async def test_whatever_number_a_create_held_its_record_opens_again(number):
+    visit = await Visit.prepare()
+    visit.ue.stay_silent()
+    created = await visit.register(command(0x80, section(1)), vendorNumber=number)
+
+    await visit.restart()
+    await visit.ue_says(complete(visit.ptis[0]))
+
+    read = await visit.amf.send(Request("GET", created.headers["location"]))
+    assert json.loads(read.body)["request"]["vendorNumber"] == number
+    assert visit.results == [complete(0x80)]
