@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import sys
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import click
 import psutil
@@ -11,12 +13,13 @@ import psutil
 from shared.sbi import uris
 from shared.store.settings import Address
 from testbed.load import running
-from testbed.load.bench import plot, report
+from testbed.load.bench import layers, machine, plot, report
+from testbed.load.bench.measure import Step
 from testbed.load.bench.subjects import Target
 from testbed.load.bench.targets import unexpected_errors
 from testbed.load.bench.workloads import FOR_A_TARGET, WORKLOADS, Bench, Options, py_spy
 
-_EXTRA = "pip install 'roaming-pcf[bench]'"
+_EXTRA = "in the clone, run pip install '.[bench]'"
 
 
 @click.command()
@@ -45,7 +48,11 @@ _EXTRA = "pip install 'roaming-pcf[bench]'"
 @click.option("--profile", is_flag=True, help="Sample each saturated PCF with py-spy.")
 @click.option("--target", metavar="URL", help="Load the PCF with this apiRoot in place of ours.")
 @click.option(
-    "--pid", "pids", type=click.IntRange(1), multiple=True, help="Count this process's CPU time."
+    "--pid",
+    "pids",
+    type=click.IntRange(1),
+    multiple=True,
+    help="Count the CPU time of this process and its children.",
 )
 @click.option(
     "--home",
@@ -78,21 +85,37 @@ def bench(
     large     commands of the smallest sections, up to 65,535 octets
     scale     combined flows, among few and many live associations
 
-    The exit status is 1 if a flow fails, except in `curve` above half the saturation load.
+    The exit status is 1 if a flow fails. Above half the saturation load, one may be refused or
+    late.
     """
     options = Options(seconds, associations, _target(target, pids, home), out if profile else None)
     chosen = _choose(workloads, options)
     try:
         out.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=out).close()
     except OSError as error:
         raise click.BadParameter(f"{out}: {error.strerror}", param_hint="--out") from None
-    steps = running.run(lambda folder, display: Bench(options, folder, display).run(chosen))
+    if not target and machine.filesystem() == "tmpfs":
+        click.echo("Redis will write to tmpfs, where fsync is free: set TMPDIR.", err=True)
+    steps: list[Step] = []
+    try:
+        running.run(lambda folder, display: Bench(options, steps, folder, display).run(chosen))
+    finally:
+        if steps:
+            _report(steps, out, profile)
+    if unexpected_errors(*steps):
+        context.exit(1)
+
+
+def _report(steps: list[Step], out: Path, is_profiled: bool) -> None:
     click.echo(f"\n{report.as_text(steps)}\n")
-    _write(out / "bench.json", json.dumps(report.as_json(steps), indent=2) + "\n")
+    for workload in dict.fromkeys(step.workload for step in steps if is_profiled):
+        if (folded := out / f"{workload}.folded").exists():
+            shares = layers.shares(folded.read_text().splitlines())
+            click.echo(f"{report.profile_as_text(workload, shares)}\n")
+    _write(out / "bench.json", json.dumps(report.as_json(steps, sys.argv[1:]), indent=2) + "\n")
     if curve := [step for step in steps if step.workload == "curve" and step.offered]:
         _write(out / "latency.svg", plot.svg(curve))
-    if unexpected_errors(steps):
-        context.exit(1)
 
 
 def _target(api_root: str | None, pids: tuple[int, ...], home: str | None) -> Target | None:
@@ -114,6 +137,8 @@ def _target(api_root: str | None, pids: tuple[int, ...], home: str | None) -> Ta
 def _choose(named: tuple[str, ...], options: Options) -> list[str]:
     if options.target and (not named or not set(named) <= set(FOR_A_TARGET)):
         raise click.UsageError(f"With --target, name some of {', '.join(FOR_A_TARGET)}.")
+    if options.profiles and options.target:
+        raise click.UsageError("--profile is for our own PCFs, not for a --target.")
     if options.profiles and not py_spy():
         raise click.UsageError(f"--profile needs py-spy: {_EXTRA}")
     chosen = [name for name in WORKLOADS if name in named or not named]

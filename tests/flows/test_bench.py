@@ -2,6 +2,9 @@
 
 import asyncio
 import json
+import os
+import re
+import signal
 import sys
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -15,10 +18,14 @@ from tests.flows.deployment import Deployment
 from tests.needs import needs
 
 
-async def bench(out, *arguments):
+async def start(out, *arguments):
     command = sys.executable, "-m", "testbed", "bench", "--seconds", "0.2", "--out", out
     pipe = asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(*command, *arguments, stdout=pipe, stderr=pipe)
+    return await asyncio.create_subprocess_exec(*command, *arguments, stdout=pipe, stderr=pipe)
+
+
+async def bench(out, *arguments):
+    process = await start(out, *arguments)
     output, errors = (each.decode() for each in await process.communicate())
     assert "Traceback" not in errors, errors
     return process.returncode, output, json.loads((out / "bench.json").read_text())
@@ -38,7 +45,7 @@ async def test_each_workload_is_set_beside_the_baseline(tmp_path):
     assert [steps[name]["exchanges_per_flow"] for name in workloads] == [1, 1, 1, 6, 6, 8]
     assert set(steps["combined"]["cpu_seconds"]) == {"generator", "vpcf", "redis"}
     targets = {each["name"]: each["at_least"] for each in report["figures"] if each["at_least"]}
-    assert targets == {"AM create, stored": 1, "V-PCF, combined flow, per exchange": 0.7}
+    assert targets == {"AM create": 1, "Combined flow, per exchange": 0.7}
 
 
 async def test_curve_is_plotted_up_to_twice_the_saturation_load(tmp_path):
@@ -89,11 +96,36 @@ async def test_target_is_loaded_and_its_refusals_are_errors(tmp_path):
     assert closed_loops(report)["am"]["throughput"] == 0
 
 
+def test_a_target_that_is_not_there_is_named_at_once(tmp_path):
+    arguments = ["bench", "am", "--target", f"http://127.0.0.1:{free_port()}", "--out", tmp_path]
+    result = CliRunner().invoke(main, arguments)
+    assert result.exit_code == 1
+    assert "the target does not answer" in result.output
+    assert "cannot connect" in result.output
+
+
+async def test_a_pcf_that_dies_is_reported_with_its_log_and_the_finished_steps_are_kept(tmp_path):
+    process = await start(tmp_path, "am", "plain")
+    async for line in process.stderr:
+        if found := re.match(rb"plain: vpcf is process ([0-9]+)", line):
+            os.kill(int(found[1]), signal.SIGKILL)
+            break
+
+    output, errors = await process.communicate()
+
+    assert process.returncode == 1
+    assert re.search(rb'vpcf has exited:\n\{"timestamp"', errors)
+    assert b"Traceback" not in errors
+    assert b"closed loop" in output
+    assert list(closed_loops(json.loads((tmp_path / "bench.json").read_text()))) == ["am"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ("am --target pcf", "must be like http://"),
         ("scale --target http://127.0.0.1:1", "With --target, name some of"),
+        ("am --profile --target http://127.0.0.1:1", "for our own PCFs"),
         ("am --pid 1", "need --target"),
         ("am --seconds nan", "nan is not a number"),
     ],

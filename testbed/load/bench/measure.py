@@ -3,12 +3,14 @@
 import gc
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from time import perf_counter, process_time
 
 import psutil
 
 from testbed.load.generator import Flow, Tally, keep_busy, offer, percentile
+from testbed.processes import ServiceError
 
 GENERATOR = "generator"
 SATURATED = "closed loop"
@@ -29,8 +31,8 @@ class Subject:
     exchanges: Callable[[], int] | None = None  # So far. Without it, a flow is one exchange.
 
     def cpu_seconds(self) -> dict[str, float]:
-        """A Redis rewrites its file in a child, so children count."""
-        return {name: sum(psutil.Process(pid).cpu_times()[:4]) for name, pid in self.pids.items()}
+        """Raises ServiceError if a process has gone."""
+        return {name: _cpu_seconds(pid) for name, pid in self.pids.items()}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -66,7 +68,7 @@ class Step:
     @property
     def strained_the_generator(self) -> bool:
         is_late = (self.generator_p99_late_ms or 0) > _LATE_MS
-        return is_late or self.cpu_seconds[GENERATOR] > _BUSY * self.seconds
+        return self.flows > 0 and (is_late or self.cpu_seconds[GENERATOR] > _BUSY * self.seconds)
 
 
 class _Meter:
@@ -147,6 +149,21 @@ async def watch(
     meter = _Meter(subject)
     tally = await meter.under(load)
     return meter.step(name, tally, tally.latencies(since)), tally
+
+
+def _cpu_seconds(pid: int) -> float:
+    """With its children, live or ended: workers, or the one in which Redis rewrites its file."""
+    try:
+        process = psutil.Process(pid)
+        if process.status() == psutil.STATUS_ZOMBIE:
+            raise psutil.ZombieProcess(pid)
+        used = sum(process.cpu_times()[:4])
+        for child in process.children(recursive=True):
+            with suppress(psutil.Error):
+                used += sum(child.cpu_times()[:4])
+    except psutil.Error:
+        raise ServiceError(f"process {pid} has ended, or may not be watched") from None
+    return used
 
 
 def _milliseconds(values: Sequence[float], percent: float) -> float | None:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 from testbed.load.bench.measure import Step
+from testbed.load.bench.workloads import FULL
 
 _WIDTH, _HEIGHT = 720, 520
 _LEFT, _RIGHT = 70, 640
 _LATENCY, _GOODPUT = (290, 50), (460, 345)  # The bottom and the top of each panel.
-_BLUE, _ORANGE, _GREEN, _GRID = "#0072b2", "#d55e00", "#007a5a", "#dddddd"
+_BLUE, _ORANGE, _GREEN, _GREY, _GRID = "#0072b2", "#d55e00", "#007a5a", "#666666", "#dddddd"
 
 _Scale = Callable[[float], float]
 
@@ -30,13 +31,19 @@ def svg(curve: Sequence[Step]) -> str:
         return [(x(load), y(each)) for load, each in pairs if each is not None]
 
     shapes = [
-        _text(_LEFT, 30, "From the create to the result at home, in ms", "start"),
+        _text(
+            _LEFT,
+            30,
+            "From the create to the result at home, in ms. Refused flows are left out",
+            "start",
+        ),
         *_grid([10.0**power for power in range(least, most + 1)], y_time),
         *_series("p99", _ORANGE, points(y_time, lambda step: step.p99_ms), -4),
         *_series("p50", _BLUE, points(y_time, lambda step: step.p50_ms), 12),
         _text(_LEFT, 328, "Flows that ended well, per second", "start"),
         *_grid(rates, y_rate),
         *_series("goodput", _GREEN, points(y_rate, lambda step: step.throughput), 4),
+        *(shape for step in curve if step.load == FULL for shape in _mark(x(step.offered or 0))),
         *(_text(x(load), 480, f"{load:,g}", "middle") for load in loads),
         _text((_LEFT + _RIGHT) / 2, 505, "Flows offered, per second", "middle"),
     ]
@@ -68,6 +75,12 @@ def _grid(values: Sequence[float], y: _Scale) -> Iterator[str]:
     for value in values:
         yield f'<path d="M{_LEFT} {y(value)}H{_RIGHT}" stroke="{_GRID}"/>'
         yield _text(_LEFT - 8, y(value) + 5, f"{value:,g}", "end")
+
+
+def _mark(x: float) -> Iterator[str]:
+    for bottom, top in (_LATENCY, _GOODPUT):
+        yield f'<path d="M{x} {bottom}V{top}" stroke="{_GREY}" stroke-dasharray="4"/>'
+    yield _text(x + 6, _GOODPUT[0] - 8, "saturation", "start", _GREY)
 
 
 def _series(

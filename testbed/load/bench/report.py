@@ -1,12 +1,11 @@
 """A run of the benchmark, as text and as JSON."""
 
-import os
-import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 
-from testbed.load.bench.measure import GENERATOR, Step
+from testbed.load.bench import machine
+from testbed.load.bench.measure import GENERATOR, SATURATED, Step
 from testbed.load.bench.targets import Figure, figures
 from testbed.trace.bodies import Json
 
@@ -14,14 +13,11 @@ _HEAD = "workload", "load", "offered/s", "done/s", "p50 ms", "p99 ms", "errors",
 _VERDICTS = {True: "reached", False: "MISSED", None: ""}
 
 
-def as_json(steps: Sequence[Step]) -> Json:
+def as_json(steps: Sequence[Step], arguments: Sequence[str]) -> Json:
     return {
         "version": version("roaming-pcf"),
-        "machine": {
-            "cores": os.cpu_count(),
-            "platform": platform.platform(),
-            "python": platform.python_version(),
-        },
+        "arguments": arguments,
+        "machine": machine.describe(),
         "steps": [asdict(step) | {"throughput": round(step.throughput, 1)} for step in steps],
         "figures": [asdict(figure) | {"reached": figure.reached} for figure in figures(steps)],
     }
@@ -34,6 +30,11 @@ def as_text(steps: Sequence[Step]) -> str:
         _table([_figure_row(figure) for figure in figures(steps)], "<><<"),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def profile_as_text(workload: str, shares: Mapping[str, float]) -> str:
+    rows = [(layer, f"{share:.0%}") for layer, share in shares.items()]
+    return _table([(f"Profile of {workload}", "samples"), *rows], "<>")
 
 
 def _step_row(step: Step) -> tuple[str, ...]:
@@ -58,6 +59,15 @@ def _costs(step: Step) -> list[str]:
 
 
 def _remarks(steps: Sequence[Step]) -> Iterator[str]:
+    yield "A closed loop finds the saturation load. A load in % is a share of that."
+    if any(step.baseline for step in steps):
+        yield "(baseline) was measured turn about with its row. 1 x is its work per CPU-second."
+    elif any(
+        step.load == SATURATED and step.workload not in ("baseline", "curve") for step in steps
+    ):
+        yield "For ratios, name the workload baseline too."
+    if any(step.workload == "rollout" for step in steps):
+        yield "A rollout's latency counts from the change of policy."
     if any(step.strained_the_generator for step in steps):
         yield "* The generator was late or out of CPU, so the server may do better than this."
     for step in steps:

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from shared.api.am_policy import POLICIES
+from shared.sbi.message import NoAnswerError, Request
 from shared.store.settings import Address
 from testbed.load.bench.creates import AM_POLICY, AmCreates
 from testbed.load.bench.measure import Subject
 from testbed.load.bench.roamers import Roamers, Shape, visited_policy
+from testbed.load.generator import DEADLINE
 from testbed.load.redis_process import RedisProcess
 from testbed.load.running import connect, loopback, origin, serve
 from testbed.peers.ue import HOME, VISITED
@@ -84,6 +86,10 @@ class Subjects(AsyncExitStack):
 
     async def target(self, name: str, shape: Shape, target: Target) -> Subject:
         """Its policy is not ours to know, so less is demanded of an outcome."""
+        try:
+            await connect(self, "AMF").send(Request("GET", target.api_root), DEADLINE)
+        except NoAnswerError as error:
+            raise ServiceError(f"the target does not answer: {error}") from None
         pids = {f"pid {pid}": pid for pid in target.pids}
         if name == "am":
             return Subject(name, self._am_creates(target.api_root).with_any_policy, pids)
@@ -99,6 +105,7 @@ class Subjects(AsyncExitStack):
         await redis.start()
         service = Service(program, self._folder, config | {"store": {"url": redis.url}}, policy)
         self.push_async_callback((await service.start()).kill)
+        self.callback(_require_running, service)
         return service, redis
 
     async def _reference(
@@ -124,6 +131,12 @@ class Subjects(AsyncExitStack):
         await serve(self, "AMF", amf, roamers.amf_routes)
         await serve(self, "PCF", home, roamers.home_routes)
         return roamers
+
+
+def _require_running(service: Service) -> None:
+    """Its log is about to be deleted."""
+    if not service.is_running:
+        raise ServiceError(f"{service.name} has exited:\n{service.log[-4000:]}")
 
 
 def _listens(address: Address) -> bool:

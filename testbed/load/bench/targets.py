@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from testbed.load.bench.measure import SATURATED, Step
 from testbed.load.bench.workloads import CURVE, HALF, IDLE, OVERLOAD
 
+_OF_OVERLOAD = ("create answered 503", "create answered 429", "no answer", "no outcome within")
+
 
 @dataclass(frozen=True, slots=True)
 class Figure:
@@ -16,7 +18,7 @@ class Figure:
     unit: str
     at_least: float | None = None
     at_most: float | None = None
-    errors: int = 0  # In steps that should have had none.
+    errors: int = 0  # Those that overload does not excuse.
 
     @property
     def reached(self) -> bool | None:
@@ -37,18 +39,18 @@ def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
     Each is taken at saturation. An open loop there would tip into overload at the least noise.
     """
     costed = {step.workload: step for step in steps if step.load == SATURATED}
-    rows = {
-        "nghttpd": ("nghttpd, the ceiling", None),
-        "am": ("AM create, stored", 1.0),
-        "plain": ("V-PCF, plain flow, per exchange", None),
-        "combined": ("V-PCF, combined flow, per exchange", 0.7),
-        "split": ("V-PCF, split flow, per exchange", None),
+    rows = {  # With the exchanges that a flow needs. Any more earn nothing.
+        "nghttpd": ("nghttpd, the ceiling", 1, None),
+        "am": ("AM create", 1, 1.0),
+        "plain": ("Plain flow, per exchange", 6, None),
+        "combined": ("Combined flow, per exchange", 6, 0.7),
+        "split": ("Split flow, per exchange", 8, None),
     }
-    for workload, (name, target) in rows.items():
+    for workload, (name, needed, target) in rows.items():
         if (step := costed.get(workload)) and step.baseline:
             ratio = step.against_baseline
-            value = ratio and round(ratio * step.exchanges_per_flow, 3)
-            yield Figure(name, value, "x", at_least=target, errors=_errors(step))
+            value = ratio and round(ratio * min(step.exchanges_per_flow, needed), 3)
+            yield Figure(name, value, "x", at_least=target, errors=unexpected_errors(step))
 
 
 def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
@@ -57,17 +59,17 @@ def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
         idle, half = curve[IDLE], curve[HALF]
         name = "p99 at half the saturation load, against the idle median"
         slowing = _ratio(half.p99_ms, idle.p50_ms)
-        yield Figure(name, slowing, "x", at_most=5, errors=_errors(idle, half))
+        yield Figure(name, slowing, "x", at_most=5, errors=unexpected_errors(idle, half))
         peak = max(step.throughput for step in curve.values())
         goodput = _ratio(100 * curve[OVERLOAD].throughput, peak)
         name = "Goodput at twice the saturation load, against the peak"
-        yield Figure(name, goodput, "%", at_least=80)
+        yield Figure(name, goodput, "%", at_least=80, errors=unexpected_errors(curve[OVERLOAD]))
 
 
 def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
     if len(sized := [step for step in steps if step.memory]) == 2:
         few, many = sized
-        sizes, errors = f"with {many.load}, against {few.load}", _errors(few, many)
+        sizes, errors = f"with {many.load}, against {few.load}", unexpected_errors(few, many)
         # The two are minutes apart. Set against the baseline, the machine's drift cancels out.
         cost = _ratio(*(each.against_baseline or each.flows_per_cpu_second for each in sized))
         yield Figure(f"CPU per flow {sizes}", cost, "x", at_most=1.15, errors=errors)
@@ -77,14 +79,14 @@ def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
         yield Figure("Redis memory per idle roaming association", kilobytes, "KB", at_most=3)
 
 
-def unexpected_errors(steps: Sequence[Step]) -> int:
-    """Near the saturation load and beyond, refusals are the right answer."""
-    return _errors(*(step for step in steps if CURVE.get(step.load, 0) <= CURVE[HALF]))
-
-
-def _errors(*steps: Step) -> int:
-    beside = [step.baseline for step in steps if step.baseline]
-    return sum(sum(step.errors.values()) for step in (*steps, *beside))
+def unexpected_errors(*steps: Step) -> int:
+    """Near the saturation load and beyond, a flow may be refused or late, but never wrong."""
+    return sum(
+        count
+        for step in (*steps, *(each.baseline for each in steps if each.baseline))
+        for kind, count in step.errors.items()
+        if CURVE.get(step.load, 0) <= CURVE[HALF] or not kind.startswith(_OF_OVERLOAD)
+    )
 
 
 def _ratio(value: float | None, base: float | None) -> float | None:

@@ -32,8 +32,8 @@ WORKLOADS = {
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
 # Shares of the saturation load.
-IDLE, HALF, OVERLOAD = "idle", "50%", "200%"
-CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, "90%": 0.9, "100%": 1.0, "150%": 1.5, OVERLOAD: 2.0}
+IDLE, HALF, FULL, OVERLOAD = "idle", "50%", "100%", "200%"
+CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, "90%": 0.9, FULL: 1.0, "150%": 1.5, OVERLOAD: 2.0}
 
 _IDLE_SHARE = 0.05
 _ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
@@ -48,15 +48,17 @@ class Options:
 
 
 class Bench:
-    def __init__(self, options: Options, folder: Path, display: Display) -> None:
-        self.steps: list[Step] = []
+    """It adds to `steps` as it goes, so that a run that is cut short leaves what it has."""
+
+    def __init__(self, options: Options, steps: list[Step], folder: Path, display: Display) -> None:
+        self._steps = steps
         self._options = options
         self._folder = folder
         self._display = display
         self._share_done = 0.0
         self._baseline: Subject | None = None
 
-    async def run(self, workloads: Sequence[str]) -> list[Step]:
+    async def run(self, workloads: Sequence[str]) -> None:
         async with Subjects(self._folder / "beside") as lasting:
             if "baseline" in workloads:
                 self._baseline = await lasting.baseline()
@@ -65,7 +67,6 @@ class Bench:
                 async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
                     await self._run(name, subjects)
                 self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
-        return self.steps
 
     async def _run(self, name: str, subjects: Subjects) -> None:
         if name == "rollout":
@@ -117,7 +118,7 @@ class Bench:
 
         async with self._profiling(subject):
             step, _ = await measure.watch(subject, f"{len(roamers.served):,} UEs", roll_out())
-        self.steps.append(step)
+        self._steps.append(step)
 
     async def _large(self) -> None:
         """One flow at a time. CPU time should grow as the command does, and no faster."""
@@ -134,7 +135,7 @@ class Bench:
             async with Subjects(self._folder / str(octets)) as subjects:
                 subject = (await subjects.visited("large", smallest_sections(octets))).subject
                 flows = in_turn(subject, math.ceil(self._options.seconds / 2))
-                self.steps.append((await measure.watch(subject, load, flows))[0])
+                self._steps.append((await measure.watch(subject, load, flows))[0])
 
     async def _scale(self, subjects: Subjects) -> None:
         """With a tenth of the associations and with all.
@@ -150,7 +151,7 @@ class Bench:
             live = await population.grow(visited, size)
             per_association = (await population.redis_memory(visited) - empty) / live
             await self._saturate(visited.subject)
-            step = self.steps[-1]
+            step = self._steps[-1]
             step.load = f"{live:,} live"
             step.memory = {
                 "service": psutil.Process(visited.service.pid).memory_info().rss,
@@ -162,8 +163,8 @@ class Bench:
         seconds = seconds or self._options.seconds
         baseline = None if subject.name in ("baseline", "curve") else self._baseline
         async with self._profiling(subject):
-            self.steps.append(await measure.saturate(subject, seconds, baseline))
-        return self.steps[-1].throughput
+            self._steps.append(await measure.saturate(subject, seconds, baseline))
+        return self._steps[-1].throughput
 
     async def _step(
         self, subject: Subject, load: str, rate: float, *, overload: bool = False
@@ -172,8 +173,8 @@ class Bench:
         seconds = self._options.seconds
         warm_up = min(seconds, DEADLINE) if overload else seconds / 8
         self._display.show(f"{subject.name}: {load}, {rate:,.0f} per second", self._share_done)
-        self.steps.append(await measure.at_rate(subject, load, rate, warm_up, seconds))
-        return self.steps[-1]
+        self._steps.append(await measure.at_rate(subject, load, rate, warm_up, seconds))
+        return self._steps[-1]
 
     def _announce(self, subject: Subject, doing: str) -> None:
         pids = ", ".join(f"{name} is process {pid}" for name, pid in subject.pids.items())

@@ -35,6 +35,10 @@ def test_ratio_counts_redis_and_each_exchange_but_not_the_generator():
     assert verdicts(am, combined) == [(0.8, False), (0.75, True)]
 
 
+def test_a_needless_exchange_earns_nothing():
+    assert verdicts(costed("combined", {"vpcf": 10}, exchanges_per_flow=7)) == [(0.6, False)]
+
+
 def test_ratio_is_to_the_baseline_of_the_same_seconds():
     earlier = step("baseline", "closed loop", {"baseline": 9})
     assert verdicts(earlier, costed("am", {"hpcf": 2})) == [(0.5, False)]
@@ -42,7 +46,7 @@ def test_ratio_is_to_the_baseline_of_the_same_seconds():
 
 def test_errors_of_the_baseline_spoil_a_ratio():
     am = costed("am", {"hpcf": 0.5}, baseline=replace(BASELINE, errors={"no answer": 1}))
-    assert (verdicts(am), unexpected_errors([am])) == ([(2, False)], 1)
+    assert (verdicts(am), unexpected_errors(am)) == ([(2, False)], 1)
     assert "baseline, beside am: no answer (1)" in as_text([am])
 
 
@@ -64,7 +68,10 @@ def test_latency_and_goodput_come_from_the_curve_where_overload_may_be_refused()
         step("curve", "200%", throughput=150, errors={"create answered 503": 2500}),
     ]
     assert verdicts(*curve) == [(4.5, True), (75, False)]
-    assert unexpected_errors(curve) == 0
+    assert unexpected_errors(*curve) == 0
+
+    curve[-1].throughput, curve[-1].errors["the UE did not get home's sections"] = 190, 3
+    assert (verdicts(*curve)[-1], unexpected_errors(*curve)) == ((95, False), 3)
 
 
 def test_scale_sets_many_associations_against_few():
