@@ -99,7 +99,8 @@ def bench(
         click.echo("Redis will write to tmpfs, where fsync is free: set TMPDIR.", err=True)
     steps: list[Step] = []
     try:
-        running.run(lambda folder, display: Bench(options, steps, folder, display).run(chosen))
+        with machine.sparing_a_core():
+            running.run(lambda folder, display: Bench(options, steps, folder, display).run(chosen))
     finally:
         if steps:
             _report(steps, out, profile)

@@ -13,6 +13,7 @@ from typing import Any, Literal
 from shared.api.am_policy import POLICIES
 from shared.sbi.message import NoAnswerError, Request
 from shared.store.settings import Address
+from testbed.load.bench import machine
 from testbed.load.bench.creates import AM_POLICY, AmCreates
 from testbed.load.bench.measure import Subject
 from testbed.load.bench.roamers import Roamers, Shape, visited_policy
@@ -106,6 +107,7 @@ class Subjects(AsyncExitStack):
         service = Service(program, self._folder, config | {"store": {"url": redis.url}}, policy)
         self.push_async_callback((await service.start()).kill)
         self.callback(_require_running, service)
+        machine.give_the_spare_core(service.pid)
         return service, redis
 
     async def _reference(
@@ -117,6 +119,7 @@ class Subjects(AsyncExitStack):
         await until(lambda: child.status is not None or _listens(address))
         if child.status is not None:
             raise ServiceError(f"{name} has exited:\n{await asyncio.to_thread(log.read_text)}")
+        machine.give_the_spare_core(child.pid)
         flow = partial(self._am_creates(origin(address)).with_status, status)
         return Subject(name, flow, {name: child.pid})
 
