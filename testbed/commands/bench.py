@@ -32,6 +32,13 @@ _EXTRA = "in the clone, run pip install '.[bench]'"
     help="For how long each load is measured.",
 )
 @click.option(
+    "--callers",
+    type=click.IntRange(1, 10_000),
+    default=128,  # With half as many, our PCFs are idle for a tenth of the time.
+    show_default=True,
+    help="How many flows a closed loop keeps under way.",
+)
+@click.option(
     "--associations",
     type=click.IntRange(10, 10**7),
     default=100_000,
@@ -64,6 +71,7 @@ def bench(
     context: click.Context,
     workloads: tuple[str, ...],
     seconds: float,
+    callers: int,
     associations: int,
     out: Path,
     profile: bool,
@@ -88,7 +96,8 @@ def bench(
     The exit status is 1 if a flow fails. Above half the saturation load, one may be refused or
     late.
     """
-    options = Options(seconds, associations, _target(target, pids, home), out if profile else None)
+    profiles = out if profile else None
+    options = Options(seconds, callers, associations, _target(target, pids, home), profiles)
     chosen = _choose(workloads, options)
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -20,6 +20,7 @@ from tests.needs import needs
 
 async def start(out, *arguments):
     command = sys.executable, "-m", "testbed", "bench", "--seconds", "0.2", "--out", out
+    command += "--callers", "32"  # So few that even a busy machine sheds none.
     pipe = asyncio.subprocess.PIPE
     return await asyncio.create_subprocess_exec(*command, *arguments, stdout=pipe, stderr=pipe)
 

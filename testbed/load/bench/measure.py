@@ -14,7 +14,6 @@ from testbed.processes import ServiceError
 
 GENERATOR = "generator"
 SATURATED = "closed loop"
-CALLERS = 64  # Of a closed loop: enough to keep a server busy, and too few to be shed.
 
 _TURN = 1.0  # Seconds.
 _LATE_MS = 10.0
@@ -109,25 +108,27 @@ class _Meter:
         )
 
 
-async def saturate(subject: Subject, seconds: float, baseline: Subject | None = None) -> Step:
+async def saturate(
+    subject: Subject, callers: int, seconds: float, baseline: Subject | None
+) -> Step:
     """Warm the server up, and find the most that it can do.
 
     A machine's speed drifts within seconds, so the baseline is measured turn about with it.
     """
+
+    async def busy(server: Subject, duration: float, tally: Tally) -> Tally:
+        end = perf_counter() + duration
+        return await keep_busy(server.flow, callers, lambda: perf_counter() < end, tally)
+
     subjects = [subject, baseline] if baseline else [subject]
     turns = math.ceil(seconds / _TURN) if baseline else 1
-    tallies = [Tally(errors=(await _busy(each, seconds / 4, Tally())).errors) for each in subjects]
+    tallies = [Tally(errors=(await busy(each, seconds / 4, Tally())).errors) for each in subjects]
     sides = list(zip(subjects, map(_Meter, subjects), tallies, strict=True))
     for each, meter, tally in sides * turns:
-        await meter.under(_busy(each, seconds / turns, tally))
+        await meter.under(busy(each, seconds / turns, tally))
     step, *beside = (meter.step(SATURATED, tally) for _, meter, tally in sides)
     step.baseline = beside[0] if beside else None
     return step
-
-
-async def _busy(subject: Subject, seconds: float, tally: Tally) -> Tally:
-    end = perf_counter() + seconds
-    return await keep_busy(subject.flow, CALLERS, lambda: perf_counter() < end, tally)
 
 
 async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seconds: float) -> Step:

@@ -9,7 +9,10 @@ import json
 import os
 import time
 from collections.abc import Awaitable
+from contextlib import suppress
 from typing import Any, cast
+
+from redis import ResponseError
 
 from shared.runtime.record import key_for_supi
 from shared.store.interface import Commit, Stored
@@ -49,12 +52,24 @@ async def grow(visited: Visited, associations: int) -> int:
     return int(rollout["done"])
 
 
+async def rewrite_aof(visited: Visited) -> None:
+    """Now, or the cost of minutes of writing could fall on the few seconds that are measured."""
+    await _redis_at_rest(visited)
+    async with visited.redis.client() as client:
+        with suppress(ResponseError):  # It has just begun one by itself.
+            await client.bgrewriteaof()
+
+
 async def redis_memory(visited: Visited) -> int:
-    """Once no rewrite of the append-only file is under way, which would also cost CPU time."""
+    return int((await _redis_at_rest(visited))["used_memory"])
+
+
+async def _redis_at_rest(visited: Visited) -> Any:
+    """Its INFO, once no rewrite of the append-only file is under way."""
     async with visited.redis.client() as client:
         while (info := await cast(Awaitable[Any], client.info()))["aof_rewrite_in_progress"]:  # noqa: ASYNC110
             await asyncio.sleep(_POLL)
-    return int(info["used_memory"])
+    return info
 
 
 async def publish(service: Service, policy: Json) -> None:

@@ -42,6 +42,7 @@ _ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
 @dataclass(frozen=True, slots=True)
 class Options:
     seconds: float
+    callers: int
     associations: int
     target: Target | None = None
     profiles: Path | None = None
@@ -103,7 +104,8 @@ class Bench:
         subject, roamers = visited.subject, visited.roamers
         self._announce(subject, "registering UEs")
         wanted = iter(range(1, 1 + max(self._options.associations // 50, 1)))
-        errors = (await keep_busy(subject.flow, measure.CALLERS, lambda: next(wanted, 0))).errors
+        callers = self._options.callers
+        errors = (await keep_busy(subject.flow, callers, lambda: next(wanted, 0))).errors
         self._display.show(f"rollout: to {len(roamers.served):,} UEs", self._share_done)
         section = visited_section(2)
         policy = visited_policy(*SHAPES["combined"].visited, section)
@@ -149,6 +151,7 @@ class Bench:
         for size in (self._options.associations // 10, self._options.associations):
             self._display.show(f"scale: making {size:,} associations", self._share_done)
             live = await population.grow(visited, size)
+            await population.rewrite_aof(visited)
             per_association = (await population.redis_memory(visited) - empty) / live
             await self._saturate(visited.subject)
             step = self._steps[-1]
@@ -160,10 +163,10 @@ class Bench:
 
     async def _saturate(self, subject: Subject, seconds: float | None = None) -> float:
         self._announce(subject, "finding the saturation load")
-        seconds = seconds or self._options.seconds
+        callers, seconds = self._options.callers, seconds or self._options.seconds
         baseline = None if subject.name in ("baseline", "curve") else self._baseline
         async with self._profiling(subject):
-            self._steps.append(await measure.saturate(subject, seconds, baseline))
+            self._steps.append(await measure.saturate(subject, callers, seconds, baseline))
         return self._steps[-1].throughput
 
     async def _step(
