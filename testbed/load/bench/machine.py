@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from shared.sbi.library import LIBRARY
+from shared.store.valkey import find_valkey
 from testbed.trace.bodies import Json
 
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
@@ -41,6 +42,7 @@ def describe() -> Json:
         "platform": platform.platform(),
         "python": platform.python_version(),
         "http2": LIBRARY,
+        "valkey": str(find_valkey()),
         "filesystem": filesystem(),
     }
 
