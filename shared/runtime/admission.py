@@ -7,6 +7,7 @@ from collections.abc import Callable
 BUSY = 96  # Steps under way. Beyond this, creates wait.
 MAX_WAITING = 416
 MAX_WAIT = 0.5  # Once the first in line has waited so long, no other may join it.
+GIVE_UP = 1.0  # A slow CPU would take longer over a full line than its callers wait.
 
 
 class Admission:
@@ -16,18 +17,19 @@ class Admission:
         self._clock = clock
         self._steps = 0
         self._is_letting_in = False
-        self._line: deque[tuple[float, asyncio.Future[None]]] = deque()
+        self._line: deque[tuple[float, asyncio.Future[bool]]] = deque()
 
     @property
     def is_overloaded(self) -> bool:
-        line = self._line
-        return len(line) >= MAX_WAITING or (bool(line) and self._clock() - line[0][0] > MAX_WAIT)
+        return len(self._line) >= MAX_WAITING or self._first_has_waited(MAX_WAIT)
 
-    async def wait_for_room(self) -> None:
-        if self._steps >= BUSY or self._line:
-            turn = asyncio.get_running_loop().create_future()
-            self._line.append((self._clock(), turn))
-            await turn
+    async def wait_for_room(self) -> bool:
+        """False if none came in time."""
+        if self._steps < BUSY and not self._line:
+            return True
+        turn: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
+        self._line.append((self._clock(), turn))
+        return await turn
 
     def step_begins(self) -> None:
         self._steps += 1
@@ -44,9 +46,17 @@ class Admission:
 
     def _let_in(self) -> None:
         self._is_letting_in = False
+        while self._first_has_waited(GIVE_UP):
+            self._call_first(has_room=False)
         if (room := BUSY - self._steps) > 0:
             for _ in range(min(room, len(self._line))):
-                turn = self._line.popleft()[1]
-                if not turn.cancelled():
-                    turn.set_result(None)
+                self._call_first(has_room=True)
             self._let_in_soon()  # In case they take no step.
+
+    def _first_has_waited(self, seconds: float) -> bool:
+        return bool(self._line) and self._clock() - self._line[0][0] > seconds
+
+    def _call_first(self, *, has_room: bool) -> None:
+        turn = self._line.popleft()[1]
+        if not turn.cancelled():
+            turn.set_result(has_room)

@@ -80,8 +80,11 @@ class Runtime(Generic[S]):
     def shed_if_overloaded(self) -> None:
         """New work is refused first, so that what we have taken on can finish."""
         if self._admission.is_overloaded:
-            self._edge.report(Note("create_shed", False, {}))
-            raise _unavailable("NF_CONGESTION", "This PCF is overloaded.")
+            raise self._shed()
+
+    def _shed(self) -> ProblemError:
+        self._edge.report(Note("create_shed", False, {}))
+        return _unavailable("NF_CONGESTION", "This PCF is overloaded.")
 
     async def ask_by_supi(
         self,
@@ -91,12 +94,14 @@ class Runtime(Generic[S]):
         event: Event[R, S],
         *,
         expects_no_record: bool = False,
+        may_be_shed: bool = True,
     ) -> Response:
         """This is new work, so it gives way to what is under way.
 
         `expects_no_record` saves a read. If there is one after all, the step is taken twice.
         """
-        await self._admission.wait_for_room()
+        if not await self._admission.wait_for_room() and may_be_shed:
+            raise self._shed()
         return await self._ask(
             key_for_supi(service.kind, supi), _Waiter(call, expects_no_record), event
         )

@@ -61,7 +61,11 @@ def subscriber_routes(
         service: Procedures[K, S], call: Call, procedure: Callable[[Step[K, S], Call], Response]
     ) -> Response:
         return await runtime.ask_by_supi(
-            service, call, _supi(call), lambda step: step.reply(procedure(step, call))
+            service,
+            call,
+            _supi(call),
+            lambda step: step.reply(procedure(step, call)),
+            may_be_shed=False,
         )
 
     async def show(call: Call) -> Response:
