@@ -1,11 +1,14 @@
 """The application as curl sees it, over both versions of HTTP."""
 
+import gc
 import json
 
 import pytest
+from aiohttp import web
 from structlog.testing import capture_logs
 
 from shared.sbi.limits import MIB
+from testbed.virtual.tasks import until
 from tests.needs import needs
 from tests.shared.sbi.peers import run
 
@@ -91,6 +94,24 @@ async def test_unacceptable_request_is_refused(serve, curl, header, size, expect
 async def test_client_in_the_middle_of_a_huge_upload_still_gets_its_413(serve, curl):
     answer = await curl((await serve()).uri("echo"), "-H", "expect:", body=b"x" * 5 * MIB)
     assert problem(*answer) == (413, "MAX_JSON_SIZE_EXCEEDED")
+
+
+@pytest.mark.parametrize("path", ["faults/problem", "nothing", "echo"])
+async def test_refused_request_leaves_memory_without_the_collector(serve, curl, path):
+    """The collector runs rarely, and by then a peer may have had many large bodies refused."""
+
+    def requests():
+        return sum(type(each) is web.Request for each in gc.get_objects())
+
+    uri = (await serve()).uri(path)
+    gc.collect()
+    gc.disable()
+    try:
+        before = requests()
+        assert problem(*await curl(uri, "-X", "GET", body=b"x"))[0] in (400, 404, 405)
+        await until(lambda: requests() <= before, timeout=5)
+    finally:
+        gc.enable()
 
 
 async def test_crash_is_logged_and_tells_the_peer_nothing(serve, curl):
