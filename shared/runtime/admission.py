@@ -17,6 +17,7 @@ class Admission:
         self._clock = clock
         self._steps = 0
         self._is_letting_in = False
+        self._last_moved = self._moving_since = 0.0
         self._line: deque[tuple[float, asyncio.Future[bool]]] = deque()
 
     @property
@@ -46,7 +47,11 @@ class Admission:
 
     def _let_in(self) -> None:
         self._is_letting_in = False
-        while self._first_has_waited(GIVE_UP):
+        now = self._clock()
+        if now - self._last_moved > MAX_WAIT:  # The store stood still. That says nothing of load.
+            self._moving_since = now
+        self._last_moved = now
+        while now - self._moving_since > GIVE_UP and self._first_has_waited(GIVE_UP):
             self._call_first(has_room=False)
         if (room := BUSY - self._steps) > 0:
             for _ in range(min(room, len(self._line))):
