@@ -113,7 +113,8 @@ class _Server:
         while not await self._answers():
             if process.returncode is not None:
                 raise EmbeddedServerError(
-                    f"the embedded server did not start: see {self._directory / 'server.log'}"
+                    f"the embedded server did not start: see {self._directory / 'server.log'}."
+                    f" It is {self._command[0]}"
                 )
             await asyncio.sleep(_POLL)
         inspect = f"cd {shlex.quote(str(self._directory))} && redis-cli -s {SOCKET}"

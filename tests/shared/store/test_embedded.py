@@ -145,7 +145,7 @@ async def test_unusable_directory_is_refused_and_damaged_files_are_kept(tmp_path
     for directory, message in [
         (tmp_path / "file", "is not a directory"),
         (tmp_path / "file" / "below", "cannot use"),
-        (tmp_path, r"did not start: see .*server\.log"),
+        (tmp_path, r"did not start: see .*server\.log\. It is .*valkey-server"),
     ]:
         with pytest.raises(StoreSetupError, match=rf"store\.dir: .*{message}"):
             async with opened(dir=directory):
