@@ -9,10 +9,7 @@ import json
 import os
 import time
 from collections.abc import Awaitable
-from contextlib import suppress
 from typing import Any, cast
-
-from redis import ResponseError
 
 from shared.runtime.record import key_for_supi
 from shared.store.interface import Commit, Stored
@@ -53,11 +50,11 @@ async def grow(visited: Visited, associations: int) -> int:
 
 
 async def rewrite_aof(visited: Visited) -> None:
-    """Now, or the cost of minutes of writing could fall on the few seconds that are measured."""
-    await _redis_at_rest(visited)
+    """Now and never by itself, or a rewrite could fall on one size and not on the other."""
     async with visited.redis.client() as client:
-        with suppress(ResponseError):  # It has just begun one by itself.
-            await client.bgrewriteaof()
+        await client.config_set("auto-aof-rewrite-percentage", 0)
+        await _redis_at_rest(visited)
+        await client.bgrewriteaof()
 
 
 async def redis_memory(visited: Visited) -> int:
