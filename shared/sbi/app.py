@@ -104,21 +104,24 @@ def _problems(routes: Sequence[Route], server_name: str) -> Middleware:
     async def problems(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             return await handler(request)
-        except (ProblemError, web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
+        except Exception as error:
+            problem = _as_problem(error, request, routes)
             error.__traceback__ = None  # It closes a cycle, which would keep the body in memory.
-            problem = _as_problem(error, request.rel_url.raw_path, routes)
-        except Exception:
-            problem = system_failure(request.method, request.rel_url.raw_path)
         return _web_response(problem.response(), server_name)
 
     return problems
 
 
-def _as_problem(error: Exception, path: str, routes: Sequence[Route]) -> ProblemError:
-    if isinstance(error, web.HTTPMethodNotAllowed):
-        allow = ", ".join(sorted(error.allowed_methods))
-        return ProblemError(405, None, f"Allowed here: {allow}.", headers={"allow": allow})
-    return error if isinstance(error, ProblemError) else _unknown_path(path, routes)
+def _as_problem(error: Exception, request: web.Request, routes: Sequence[Route]) -> ProblemError:
+    match error:
+        case ProblemError():
+            return error
+        case web.HTTPNotFound():
+            return _unknown_path(request.rel_url.raw_path, routes)
+        case web.HTTPMethodNotAllowed():
+            allow = ", ".join(sorted(error.allowed_methods))
+            return ProblemError(405, None, f"Allowed here: {allow}.", headers={"allow": allow})
+    return system_failure(request.method, request.rel_url.raw_path)
 
 
 def _unknown_path(path: str, routes: Sequence[Route]) -> ProblemError:

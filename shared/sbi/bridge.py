@@ -126,7 +126,7 @@ class Bridge:
         try:
             response = await self._handle(request)
         except web.HTTPException as error:
-            response = error
+            response = error.with_traceback(None)  # Or a cycle would keep the body in memory.
         return _whole(cast(web.Response, response))
 
 
