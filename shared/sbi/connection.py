@@ -106,6 +106,8 @@ class Connection(asyncio.Protocol, ABC):
         self._congested = False
         self._flush_due = False
         self._queued = 0  # Octets of DATA since the last write.
+        self._idle_since = self.loop.time()
+        self._idle_timer: asyncio.TimerHandle | None = None
 
     @abstractmethod
     def on_headers(self, stream_id: int, raw: RawFields) -> None: ...
@@ -126,6 +128,10 @@ class Connection(asyncio.Protocol, ABC):
     def on_tick(self, now: float) -> None:
         """Look for what has taken too long. One slow timer is cheaper than one for each stream."""
 
+    @abstractmethod
+    def on_idle(self) -> None:
+        """`limits.idle` has passed since the last `note_idle`. A stream may have opened since."""
+
     def on_settings(self) -> None:
         """The peer's SETTINGS have been applied."""
 
@@ -135,11 +141,14 @@ class Connection(asyncio.Protocol, ABC):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
         self._schedule_tick()
+        self.note_idle()
         self.flush_soon()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.draining = self.closed = True
         self._timer.cancel()
+        if self._idle_timer:
+            self._idle_timer.cancel()
         self._unsent.clear()
 
     def data_received(self, data: bytes) -> None:
@@ -208,6 +217,14 @@ class Connection(asyncio.Protocol, ABC):
         else:
             self.transport.close()
 
+    def note_idle(self) -> None:
+        """No stream is open. A timer that is running is left to run, since this is frequent."""
+        self._idle_since = self.loop.time()
+        if self._idle_timer is None and not self.closed:
+            self._idle_timer = self.loop.call_later(
+                self.limits.idle, self._check_idle, self._idle_since
+            )
+
     def flush_soon(self) -> None:
         """Write once for each turn of the loop. Connections write in the order that they ask."""
         if not self._flush_due:
@@ -265,9 +282,16 @@ class Connection(asyncio.Protocol, ABC):
         self._unsent.pop(stream_id, None)
         self.on_sent(stream_id)
 
+    def _check_idle(self, since: float) -> None:
+        if since == self._idle_since:
+            self._idle_timer = None
+            self.on_idle()
+        else:
+            left = self._idle_since + self.limits.idle - self.loop.time()
+            self._idle_timer = self.loop.call_later(left, self._check_idle, self._idle_since)
+
     def _schedule_tick(self) -> None:
-        period = min(self.limits.patience, self.limits.idle) / 10
-        self._timer = self.loop.call_later(period, self._tick)
+        self._timer = self.loop.call_later(self.limits.patience / 10, self._tick)
 
     def _tick(self) -> None:
         self._schedule_tick()

@@ -61,8 +61,7 @@ class Inbound(Connection):
         self._streams: dict[int, _Stream] = {}
         self._abandoned = 0
         self._buffered = 0
-        self._idle_since = self.loop.time()
-        self._greeted = False
+        self._greet_by: float | None = self.loop.time() + self.limits.patience
         self._conclude_soon = Stage(self._conclude)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -84,7 +83,7 @@ class Inbound(Connection):
         self.close()
 
     def on_settings(self) -> None:
-        self._greeted = True
+        self._greet_by = None
 
     def on_headers(self, stream_id: int, raw: RawFields) -> None:
         limits = self.limits
@@ -164,8 +163,11 @@ class Inbound(Connection):
                 self._end(stream_id, ErrorCodes.NO_ERROR if stream.answered else ErrorCodes.CANCEL)
             else:
                 self._refuse(stream_id, too_slow(self.limits))
-        allowed = self.limits.idle if self._greeted else self.limits.patience
-        if not self._streams and now - self._idle_since >= allowed:
+        if self._greet_by is not None and now >= self._greet_by:
+            self.drain()
+
+    def on_idle(self) -> None:
+        if not self._streams:
             self.drain()
 
     async def _answer(self, stream_id: int, stream: _Stream, body: bytes) -> None:
@@ -212,7 +214,7 @@ class Inbound(Connection):
         self.reset(stream_id, code)
         self._take_body(self._streams.pop(stream_id))
         if not self._streams:
-            self._idle_since = self.loop.time()
+            self.note_idle()
             if self.draining:
                 self.close()
 

@@ -61,7 +61,7 @@ class Outbound(Connection):
         self.lost = asyncio.Event()
         self._owner = owner
         self._streams: dict[int, _Stream] = {}
-        self._last_heard = self._last_used = self.loop.time()
+        self._last_heard = self.loop.time()
         self._pinged: float | None = None
 
     @property
@@ -72,8 +72,7 @@ class Outbound(Connection):
 
     def start(self, exchange: Exchange) -> None:
         stream_id = self.h2.get_next_available_stream_id()
-        self._last_used = self.loop.time()
-        self._streams[stream_id] = _Stream(exchange, self._last_used)
+        self._streams[stream_id] = _Stream(exchange, self.loop.time())
         exchange.attempts += 1
         exchange.stream = self, stream_id
         self.send(stream_id, exchange.fields, exchange.body)
@@ -166,7 +165,9 @@ class Outbound(Connection):
         if self._pinged is not None and now - self._pinged >= self.limits.patience:
             self._fail_all("the connection has gone silent")
             self.hang_up()
-        elif not self._streams and now - self._last_used >= self.limits.idle:
+
+    def on_idle(self) -> None:
+        if not self._streams:
             self.hang_up()
 
     def _settle(self) -> None:
@@ -178,6 +179,8 @@ class Outbound(Connection):
         self.reset(stream_id, ErrorCodes.CANCEL)
         if stream := self._streams.pop(stream_id, None):
             stream.exchange.stream = None
+            if not self._streams:
+                self.note_idle()
         return stream
 
     def _fail(self, stream_id: int, reason: str) -> None:

@@ -197,6 +197,19 @@ async def test_idle_connection_gets_goaway(serve, dial):
     assert (await wire.next(GoAwayFrame)).error_code == NO_ERROR
 
 
+async def test_connection_is_idle_only_from_the_end_of_its_last_stream(serve, dial):
+    site = await serve(idle=0.001)
+    busy = await dial(site)
+    busy.request(1, "POST", "held")
+    await site.calls.get()
+    assert (await (await dial(site)).next(GoAwayFrame)).last_stream_id == 0
+    assert not any(isinstance(frame, GoAwayFrame) for frame in await busy.round_trip())
+
+    site.release.set()
+    assert await busy.status() == (1, 200)
+    assert (await busy.next(GoAwayFrame)).last_stream_id == 1
+
+
 async def test_response_that_is_never_taken_is_reset(serve, dial):
     wire = await dial(await serve(patience=0.2), {INITIAL_WINDOW_SIZE: 0})
     wire.request(1, "GET", "octets/1")
