@@ -13,7 +13,7 @@ from shared.documents.fields import Choice, Duration, Int, Model, OneOrMany, Plm
 from shared.nas.messages import MAX_MESSAGE
 from shared.plmn import Plmn
 from shared.sbi import uris
-from shared.sbi.hosts import HostPattern, is_loopback
+from shared.sbi.hosts import HostPattern, IpAddress, is_loopback
 from shared.store.settings import Address, StoreSettings
 
 SMALLEST_COMMAND = 13
@@ -32,6 +32,13 @@ def _api_root(text: str) -> str:
     if re.search("/n[a-z]+-[a-z-]+/v[0-9]+(/|$)", text):
         raise ValueError("an apiRoot ends before the API's name and version")
     return text.rstrip("/")
+
+
+def _address(text: object) -> IpAddress:
+    try:
+        return ip_address(str(text))
+    except ValueError:
+        raise ValueError("must be an IP address such as 192.0.2.7") from None
 
 
 def check_token(text: str) -> str:
@@ -114,6 +121,9 @@ class NrfSettings(Model):
     set_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z.-]+$")] | None = None
     priority: Annotated[Int, Field(ge=0, le=65535)] = 0
     capacity: Annotated[Int, Field(ge=0, le=65535)] = 100
+    locality: Annotated[str, Field(min_length=1)] | None = None
+    # None stands for those that the host of sbi.api_root resolves to.
+    addresses: OneOrMany[Annotated[IpAddress, PlainValidator(_address)]] | None = None
 
 
 class ScpSettings(Model):

@@ -10,7 +10,8 @@ from hmac import compare_digest
 from pydantic import Field, ValidationError
 
 from shared.api import bodies
-from shared.api.common import ApiModel, Guami
+from shared.api.common import ApiModel, Guami, Json
+from shared.interconnect.producers import Producer
 from shared.interconnect.roll import AmfSubscription, Roll, SharedRoll
 from shared.runtime.engine import Edge, store_unavailable
 from shared.runtime.step import Note
@@ -48,12 +49,13 @@ class AmfStatus:
         self._settings = settings
         self._roll = roll
         self._edge = edge
-        self._wanted: set[str] = set()
+        self._wanted: dict[str, list[Json]] = {}  # By apiRoot, the GUAMIs to ask about.
         self.changed = asyncio.Event()
 
-    def watch(self, root: str) -> None:
-        if root not in self._roll.last.amfs and root not in self._wanted:
-            self._wanted.add(root)
+    def watch(self, amf: Producer, guami: str) -> None:
+        """`guami` is the JSON that the AMF was found by, if any."""
+        if amf.root not in self._roll.last.amfs and amf.root not in self._wanted:
+            self._wanted[amf.root] = list(amf.guamis) or ([json.loads(guami)] if guami else [])
             self.changed.set()
 
     def backup(self, root: str, guami: str) -> str | None:
@@ -94,13 +96,16 @@ class AmfStatus:
             return old, new
 
         old, new = await self._roll.change(claim)
-        self._wanted -= wanted.keys()
+        guamis = {root: self._wanted.pop(root) for root in wanted}
         await unsubscribe(send, old)
-        await asyncio.gather(*(self._subscribe(send, root, wanted[root]) for root in new))
+        await asyncio.gather(
+            *(self._subscribe(send, root, wanted[root], guamis[root]) for root in new)
+        )
 
-    async def _subscribe(self, send: Send, root: str, callback_id: str) -> None:
+    async def _subscribe(self, send: Send, root: str, callback_id: str, guamis: list[Json]) -> None:
         callback = self._settings.sbi.root + CALLBACK.format(id=callback_id)
-        body = json.dumps({"amfStatusUri": callback}).encode()
+        wanted = {"guamiList": guamis} if guamis else {}  # free5GC refuses to do without.
+        body = json.dumps({"amfStatusUri": callback, **wanted}).encode()
         uri = f"{root}/namf-comm/v1/subscriptions"
         try:
             response = await send(Request("POST", uri, {"content-type": JSON}, body, _AMF))
@@ -108,10 +113,13 @@ class AmfStatus:
             return
         fields = {"amf": root, "status": response.status}
         self._edge.report(Note("amf_status_subscription", False, fields))
+        location = response.headers.get("location", "") if response.ok else ""
+        if location.startswith(f"{callback}/"):  # free5GC appends the id to our own URI.
+            location = uri + location.removeprefix(callback)
 
         def keep(roll: Roll) -> None:
             if subscription := roll.amfs.get(root):
-                subscription.uri = response.headers.get("location", "") if response.ok else ""
+                subscription.uri = location
                 subscription.ends = self._edge.clock() + LIFETIME
 
         await self._roll.change(keep)

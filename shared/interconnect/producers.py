@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field, ValidationError
 
+from shared.api.common import Json
 from shared.sbi import uris
 
 Query = tuple[tuple[str, str], ...]
@@ -47,6 +48,7 @@ class _Service(_Ranked):
 class _AmfInfo(BaseModel):
     amfRegionId: str = ""
     amfSetId: str = ""
+    guamiList: list[Json] = []
 
 
 class _SupiRange(BaseModel):
@@ -86,6 +88,7 @@ class Producer:
     capacity: int
     sets: tuple[Query, ...]  # For each set that it is in, the query that finds the members.
     supi_ranges: tuple[_SupiRange, ...]
+    guamis: tuple[Json, ...]
 
     def would_match(self, query: Mapping[str, str]) -> bool:
         """Whether the NRF would surely name it, judged without the NRF."""
@@ -135,6 +138,7 @@ def _producer(profile: _Profile, offer: _Service, roots: list[str]) -> Producer:
         next(n for n in (offer.capacity, profile.capacity, _DEFAULT_CAPACITY) if n is not None),
         tuple(sets),
         (*profile.pcfInfo.supiRanges, *profile.udrInfo.supiRanges),
+        tuple(amf.guamiList),
     )
 
 

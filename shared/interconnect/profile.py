@@ -23,7 +23,7 @@ _IMSI_DIGITS = 15
 
 
 def fqdn(settings: Settings) -> str | None:
-    """Without one, the profile needs our addresses. free5GC's AMF cannot call an `fqdn`."""
+    """free5GC's AMF cannot call an `fqdn`."""
     host = uris.endpoint(settings.sbi.root)[1]
     return host if _FQDN.fullmatch(host) and settings.amf.flavor != "free5gc" else None
 
@@ -40,6 +40,7 @@ def profile(settings: Settings, services: Iterable[str], addresses: Sequence[IpA
         "interPlmnFqdn": host if _FQDN.fullmatch(host) else None,
         "ipv4Addresses": [str(each) for each in addresses if each.version == 4],
         "ipv6Addresses": [str(each) for each in addresses if each.version == 6],
+        "locality": settings.nrf.locality,
         "nfSetIdList": settings.nrf.set_id and [settings.nrf.set_id],
         "pcfInfo": ranges and {"supiRanges": ranges},
     }
@@ -70,6 +71,8 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
         "ipEndPoints": [point | {"transport": "TCP", "port": port} for point in points],
         "oauth2Required": bool(settings.oauth2.nrf_keys),
     }
+    if name := fqdn(settings):  # Open5GS takes a service's name only from the service.
+        offer["fqdn"] = name
     if settings.amf.flavor == "free5gc" and not literal(host):
         return offer | {"apiPrefix": settings.sbi.root}
     prefix = urlsplit(settings.sbi.root).path

@@ -13,12 +13,14 @@ from shared.interconnect.nrf import Nrf
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
 from shared.sbi import uris
+from shared.sbi.hosts import IpAddress
 from shared.sbi.message import NoAnswerError, Response
 from shared.sbi.problem import read_refusal
 from shared.settings import Settings
 
 FIRST_RETRY = 0.5
 EARLY = 0.9  # Of the NRF's interval. Open5GS waits only a second beyond it.
+RESOLVER_WAIT = 2.0
 
 _SERVICE = "nnrf-nfm"
 _HEARTBEAT = b'[{"op":"replace","path":"/nfStatus","value":"REGISTERED"}]'
@@ -36,6 +38,7 @@ class Registration:
         self._path = f"/nf-instances/{settings.instance_id}"
         self._interval = profile.HEARTBEAT
         self._is_registered = False
+        self._lacks_addresses = False
 
     async def run(self, services: Sequence[str]) -> None:
         """Until cancelled, whatever the NRF does."""
@@ -45,7 +48,7 @@ class Registration:
             try:
                 await self._beat(services)
                 failures, pause = 0, self._interval * EARLY
-            except (NoAnswerError, OSError, UnicodeError) as error:
+            except NoAnswerError as error:
                 if not failures:
                     self._edge.report(Note("nrf_unavailable", True, {"reason": str(error)}))
                 pause = min(FIRST_RETRY * 2 ** min(failures, 5), self._interval * EARLY)
@@ -65,15 +68,36 @@ class Registration:
             self._is_registered = response.status not in (401, 404)
             if self._is_registered:
                 self._take(response)
-                return
+                if not self._lacks_addresses:
+                    return
         settings = self._settings
-        host = uris.endpoint(settings.sbi.root)[1]
-        addresses = [] if profile.fqdn(settings) else await addresses_of(host)
+        addresses = await self._addresses()
+        if self._is_registered and not addresses:
+            return
         body = json.dumps(profile.profile(settings, services, addresses)).encode()
         self._take(await self._nrf.call("PUT", _SERVICE, self._path, body))
         self._is_registered = True
         fields = {"instance_id": settings.instance_id, "heartbeat": self._interval}
         self._edge.report(Note("nrf_registered", False, fields))
+
+    async def _addresses(self) -> Sequence[IpAddress]:
+        """Open5GS drops an endpoint that has no address, and with it our port."""
+        settings = self._settings
+        host = uris.endpoint(settings.sbi.root)[1]
+        # A profile needs a name or an address.
+        if settings.nrf.addresses or (settings.nrf.addresses == () and profile.fqdn(settings)):
+            return settings.nrf.addresses
+        try:
+            async with asyncio.timeout(RESOLVER_WAIT):
+                addresses = await addresses_of(host)
+        except (OSError, UnicodeError):
+            if not profile.fqdn(settings):
+                raise NoAnswerError(f"our own name, {host}, has no address") from None
+            if not self._lacks_addresses:
+                self._edge.report(Note("own_name_unresolved", True, {"host": host}))
+            addresses = []
+        self._lacks_addresses = not addresses
+        return addresses
 
     def _take(self, response: Response) -> None:
         if not response.ok:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import string
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -23,6 +24,7 @@ NOBODY = Peer("")
 NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
 
 _REDIRECTS = (307, 308)
+_PRINTABLE = string.punctuation + " "
 _SIGNATURE = re.compile(r"[A-Z0-9_]+(?=-|$)")  # The NF type that begins Server.
 # Only a proxy gives these causes, and only for a request that it has not passed on (5.2.7.4).
 _NOT_FORWARDED = {
@@ -65,7 +67,8 @@ class Relay:
         peer = request.peer or NOBODY
         fields = self._fields(peer, peer.plmn is not None)
         for name, value in query.items():
-            fields[headers.DISCOVERY + name] = quote(value, safe=",")
+            # Not percent-encoded (5.2.3.2.7), except for what no header can hold.
+            fields[headers.DISCOVERY + name] = quote(value, safe=_PRINTABLE)
         return await self._exchange(request, self._scp, fields, timeout)
 
     def _find_way(self, origin: str, plmn: Plmn | None, is_nrf: bool) -> tuple[str | None, bool]:
@@ -103,7 +106,7 @@ class Relay:
             other = _other_proxy(response)
             if not other:
                 if response.status >= 400:
-                    _raise_if_from_proxy(response, proxy)
+                    _raise_if_from_proxy(response, proxy, not uris.origin(request.uri))
                 return _with_absolute_location(request, response)
             proxy, now = self._checked(other), self._edge.clock()
             timeout = time_left(deadline, now)
@@ -164,7 +167,7 @@ def _other_proxy(response: Response) -> str | None:
     return proxy if isinstance(proxy, str) else None
 
 
-def _raise_if_from_proxy(response: Response, proxy: str | None) -> None:
+def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bool) -> None:
     """Whoever originates an error names itself in Server (6.10.8.2). Not every proxy does."""
     signature = _SIGNATURE.match(response.headers.get("server", ""))
     cause = read_refusal(response).cause
@@ -174,9 +177,11 @@ def _raise_if_from_proxy(response: Response, proxy: str | None) -> None:
     )
     if (signature and signature[0] in ("SCP", "SEPP")) or (is_unsigned and is_like_a_proxy):
         reason = f"a proxy answered {response.status} {cause or ''}".rstrip()
-        if cause == NOT_DISCOVERED:
+        # Open5GS's SCP says with a bare 504 that its discovery has failed, or has found nobody.
+        is_bare = is_delegated and response.status == 504 and not cause
+        if cause == NOT_DISCOVERED or (is_bare and b"No NF-Instance" in response.body):
             raise NotDiscoveredError(reason)
-        raise (NotSentError if cause in _NOT_FORWARDED else NoAnswerError)(reason)
+        raise (NotSentError if is_bare or cause in _NOT_FORWARDED else NoAnswerError)(reason)
 
 
 def _with_absolute_location(request: Request, response: Response) -> Response:

@@ -75,9 +75,9 @@ class Selection:
             raise NotDiscoveredError
         targets = [_at(producer, request) for producer in producers]
         if peer.nf_type == "AMF":
-            root = producers[0].root
-            self._amfs.watch(root)
-            backup = self._amfs.backup(root, peer.discovery.get("guami", ""))
+            root, guami = producers[0].root, peer.discovery.get("guami", "")
+            self._amfs.watch(producers[0], guami)
+            backup = self._amfs.backup(root, guami)
             if backup is not None:
                 self._rest(root)
             if backup:

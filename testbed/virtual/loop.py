@@ -5,6 +5,7 @@ import functools
 import heapq
 import itertools
 import math
+import socket
 from collections.abc import Callable, Coroutine
 from contextvars import Context
 from typing import Any, ParamSpec, TypeVar
@@ -78,6 +79,12 @@ class VirtualLoop(asyncio.BaseEventLoop):
     ) -> asyncio.TimerHandle:
         when = self._now + (max(delay, _TICK) if delay > 0 else 0)
         return self.call_at(when, callback, *args, context=context)
+
+    async def getaddrinfo(self, host: Any, port: Any, **options: Any) -> Any:
+        """The names of a virtual network are not for a real name server."""
+        if host != "localhost":
+            options["flags"] = options.get("flags", 0) | socket.AI_NUMERICHOST
+        return await super().getaddrinfo(host, port, **options)
 
     def run_in_executor(  # type: ignore[override]
         self, executor: object, func: Callable[..., T], *args: Any

@@ -5,10 +5,12 @@ import json
 import re
 from ipaddress import ip_address
 from itertools import pairwise
+from unittest.mock import AsyncMock
 from uuid import UUID
 
 import pytest
 
+from shared.interconnect import registration
 from shared.interconnect.profile import profile
 from shared.sbi.message import Response
 from testbed.openapi import OpenApi
@@ -117,6 +119,47 @@ async def test_profile_has_the_features_that_a_create_can_get(service, program, 
 
     [offer] = profile(pcf.replica.pcf.settings, [service], [])["nfServices"]
     assert offer["supportedFeatures"] == json.loads(created.body)["suppFeat"]
+
+
+async def registered(scene, seconds=1):
+    running = scene.start()
+    await asyncio.sleep(seconds)
+    await running.stop()
+    [ours] = scene.nrf.available()
+    return ours
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    ("keys", "points"),
+    [
+        ({}, [{"ipv4Address": "192.0.2.7"}]),
+        ({"addresses": "2001:db8::1"}, [{"ipv6Address": "2001:db8::1"}]),
+        ({"addresses": []}, [{}]),
+    ],
+)
+async def test_service_has_our_name_and_the_addresses_that_are_resolved_or_stated(
+    keys, points, monkeypatch
+):
+    """Open5GS drops an endpoint with no address, and reads `fqdn` only from the service."""
+    monkeypatch.setattr(registration, "addresses_of", AsyncMock(return_value=ADDRESSES))
+    ours = await registered(Scene(nrf=NRF | keys | {"locality": "area1"}))
+
+    assert ours["locality"] == "area1"
+    for offer in ours["nfServices"]:
+        assert offer["fqdn"] == "vpcf.example.org"
+        assert offer["ipEndPoints"] == [each | {"transport": "TCP", "port": 80} for each in points]
+
+
+@in_virtual_time
+async def test_name_that_does_not_resolve_yet_is_registered_and_gets_its_address_later(monkeypatch):
+    answers = [OSError(), OSError(), ADDRESSES]
+    monkeypatch.setattr(registration, "addresses_of", AsyncMock(side_effect=answers))
+    scene = Scene(nrf=NRF)
+
+    assert (await registered(scene, 40))["ipv4Addresses"] == ["192.0.2.7"]
+    assert len(scene.asked("PUT", "")) == 2
+    assert scene.events("own_name_unresolved") == [{"host": "vpcf.example.org"}]
 
 
 def test_profile_for_free5gc_has_addresses_and_a_whole_uri_but_no_fqdn():

@@ -28,6 +28,7 @@ from tests.shared.interconnect.scene import (
 
 SEPP, SCP = {"api_root": "http://sepp"}, {"api_root": "http://scp"}
 TARGET = "3gpp-sbi-target-apiroot"
+OPEN5GS = "Open5GS v2.8.0"  # Its SCP writes this Server on what it only relays, too.
 
 
 def error(status, cause=None, **headers):
@@ -102,6 +103,7 @@ async def test_error_of_a_proxy_is_no_answer(answer):
     "answer",
     [
         error(504, "UE_NOT_REACHABLE"),
+        respond(504, {"error": {"status": 504, "cause": "UE_NOT_REACHABLE"}}, server=OPEN5GS),
         error(500, server="AMF-1"),
         error(503, via="2.0 SCP-a"),
         error(404),
@@ -174,6 +176,30 @@ async def test_scp_discovers_for_us_and_its_choice_completes_a_relative_location
     assert made.headers["location"] == "http://udr.example.org:80/made"
     assert (await scene.send(to_amf("http://amf", guami="{}"))).status == 204
     assert read_refusal(await scene.send(to_amf(guami="{}"))).cause == "NF_DISCOVERY_FAILURE"
+
+
+@in_virtual_time
+async def test_discovery_headers_are_plain_json():
+    """TS 29.500 5.2.3.2.7, note 2."""
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    scp = scene.listen("http://scp")
+    await scene.send(to_home(supi="nai-a b@c\r\n"))
+
+    assert scp.header("3gpp-sbi-discovery-target-plmn-list") == ['[{"mcc":"001","mnc":"01"}]']
+    assert scp.header("3gpp-sbi-discovery-supi") == ["nai-a b@c%0D%0A"]
+
+
+@in_virtual_time
+async def test_scps_504_without_a_cause_means_that_it_found_nobody():
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    problem = {"title": "(NF discover) No NF-Instance [namf-comm:PCF]", "status": 504}
+    nobody = respond(504, problem, server=OPEN5GS)
+    scp = scene.listen("http://scp", nobody, nobody, Response(204), error(504))
+
+    assert read_refusal(await scene.send(to_udr(supi="imsi-1"))).cause == "NF_DISCOVERY_FAILURE"
+    for _ in range(2):
+        assert (await scene.send(to_amf("http://amf", guami="{}"))).status == 204
+    assert scp.header(TARGET)[1:] == [None, "http://amf"] * 2
 
 
 @in_virtual_time

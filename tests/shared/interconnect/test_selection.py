@@ -6,7 +6,7 @@ import json
 import pytest
 
 from shared.interconnect.producers import SearchResult, read_producers
-from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.message import NoAnswerError, Response, Route
 from shared.sbi.problem import read_refusal
 from testbed.core.profiles import nf_profile
 from testbed.trace.bodies import post
@@ -200,6 +200,26 @@ async def test_amf_status_change_told_to_one_replica_moves_the_traffic_of_all():
         ("POST", FIRST + "/namf-comm/v1/subscriptions"),
         ("DELETE", FIRST + "/s/1"),
     ]
+
+
+@in_virtual_time
+async def test_amf_status_subscription_names_the_guamis_and_is_ended_at_free5gcs_amf():
+    scene = Scene(nrf=NRF)
+    scene.nrf.add(nf_profile("AMF", "namf-comm", FIRST, amfInfo=amf_info("020040")))
+
+    async def subscribe(call):
+        return Response(201, {"location": json.loads(call.request.body)["amfStatusUri"] + "/1"})
+
+    scene.net.attach("AMF", FIRST, [Route("POST", "/namf-comm/v1/subscriptions", subscribe)])
+    running = scene.start()
+    await scene.send(to_amf(**BY_GUAMI))
+    await asyncio.sleep(1)
+    await running.stop()
+    await scene.core.leave(1)
+
+    _, made, ended = (each.request for each in scene.net.trace if each.target == "AMF")
+    assert json.loads(made.body)["guamiList"] == [GUAMI]
+    assert (ended.method, ended.uri) == ("DELETE", FIRST + "/namf-comm/v1/subscriptions/1")
 
 
 @pytest.mark.parametrize(
