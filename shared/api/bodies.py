@@ -28,10 +28,10 @@ class Body(NamedTuple):
     octets: bytes
 
 
-def write(root: Json, parts: Sequence[multipart.BodyPart] = ()) -> Body:
+def write(root: Json, parts: Sequence[multipart.BodyPart] = (), *, with_type: bool = True) -> Body:
     """None is written as null, so leave out what is absent. A model leaves out its own."""
     text = to_json(root, exclude_none=True, inf_nan_mode="null")
-    return Body(*multipart.encode(text, parts)) if parts else Body(JSON, text)
+    return Body(*multipart.encode(text, parts, with_type=with_type)) if parts else Body(JSON, text)
 
 
 def respond(status: int, body: Body, headers: Mapping[str, str] | None = None) -> Response:

@@ -27,6 +27,8 @@ SUBSCRIBE, TRANSFER, UNSUBSCRIBE = "subscribe", "transfer", "unsubscribe"
 N1_MESSAGE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/n1-message"
 FAILURE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/transfers/{transfer}/failure"
 
+UNSENT_RETRIES = 5  # Of a request that the AMF has not seen. With their pauses they take 8 to 10 s.
+
 _NOT_TRANSFERRED = ("N1_MSG_NOT_TRANSFERRED", "N2_MSG_NOT_TRANSFERRED")
 _PC5_INFO = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
 
@@ -98,6 +100,26 @@ def on_subscribed(
     return failure_in(response) or Failure("UNSPECIFIED")
 
 
+def on_transferred(
+    step: DeliveryStep, request: Outgoing, response: Response | None
+) -> Failure | None:
+    """Take the answer to an N1N2MessageTransfer. Return the failure, if it ends the delivery."""
+    command = supervision.find_by_transfer(step, request.id)
+    if failure := failure_in(response):
+        if not (command and command.paging and _concerns_only_the_request(response, failure)):
+            return failure
+        # The AMF still holds the earlier transfer, and that one's outcome is the command's (R8).
+        command.transfers.remove(request.id)
+        step.note("resend_refused", **supervision.log_fields(step, command), cause=failure.cause)
+        return None
+    paging = response is not None and response.status == 202
+    if command:
+        command.paging = paging
+    elif not paging:
+        pc5.on_outcome(step, request.id, None)
+    return None
+
+
 def failure_in(response: Response | None) -> Failure | None:
     """The cause is the AMF's, else UNSPECIFIED (R8)."""
     if response is None:
@@ -108,6 +130,13 @@ def failure_in(response: Response | None) -> Failure | None:
     if response.ok and refusal.cause not in _NOT_TRANSFERRED:
         return None
     return Failure(refusal.cause or "UNSPECIFIED", refusal.retry_after)
+
+
+def _concerns_only_the_request(response: Response | None, failure: Failure) -> bool:
+    """The AMF is busy or silent, and has not said that the UE is out of reach."""
+    if response is not None and response.status == 409:
+        return True
+    return outbox.is_transient(response) and not failure.cause.startswith("UE_")
 
 
 def _lane(step: DeliveryStep) -> str:
@@ -131,6 +160,7 @@ def _post(step: DeliveryStep, operation: str, path: str, body: bodies.Body) -> i
         peer=_peer(step),
         lane=_lane(step),
         retry=Retry.AFTER_CRASH,
+        unsent_retries=UNSENT_RETRIES if delivery.namf.root or step.settings.can_discover else 0,
     )
 
 
@@ -163,6 +193,7 @@ def _unsubscribe(
         peer=peer,
         lane=lane,
         retry=Retry.AFTER_CRASH,
+        unsent_retries=UNSENT_RETRIES,
     )
 
 
@@ -186,4 +217,6 @@ def _transfer(step: DeliveryStep, container: Json, part: BodyPart) -> int:
     callback_id = step.record.delivery.namf.callback_id
     callback = FAILURE_CALLBACK.format(id=callback_id, transfer=outbox.next_id(step))
     root = {**container, "n1n2FailureTxfNotifURI": step.settings.sbi.root + callback}
-    return _post(step, TRANSFER, "/n1-n2-messages", bodies.write(root, [part]))
+    # free5GC reads the whole body as JSON if "application/json" is anywhere in the Content-Type.
+    body = bodies.write(root, [part], with_type=step.settings.amf.flavor != "free5gc")
+    return _post(step, TRANSFER, "/n1-n2-messages", body)

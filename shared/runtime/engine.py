@@ -13,7 +13,7 @@ from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
 from shared.runtime.step import Note, Step
 from shared.runtime.turns import Turns
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
+from shared.sbi.message import Call, NoAnswerError, NotSentError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 from shared.stages import next_stage
 from shared.store.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
@@ -259,13 +259,14 @@ class Runtime(Generic[S]):
             await next_stage()  # Its handler wakes,
             await next_stage()  # and it is framed.
         if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
+            unsent = False
             try:
                 response = await self._edge.transport.send(request, self.settings.sbi.timeout)
             except NoAnswerError as error:
                 fields = {"method": request.method, "reason": str(error)}
                 self._edge.report(Note("no_answer", True, fields))
-                response = None
-            await self.step_or_leave(key, service.answered(flight, response))
+                response, unsent = None, isinstance(error, NotSentError)
+            await self.step_or_leave(key, service.answered(flight, response, unsent))
         del self._flights[flight]
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:

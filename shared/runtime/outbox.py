@@ -29,6 +29,7 @@ def send(
     method: str = "POST",
     alternates: Sequence[str] = (),
     within: float | None = None,
+    unsent_retries: int = 0,
 ) -> int:
     """Queue a request, and return its id: `next_id`, if the body has to name it."""
     step.record.serial += 1
@@ -42,6 +43,7 @@ def send(
         uris=[uri, *alternates],
         retry=retry,
         until=None if within is None else step.now + within,
+        unsent_retries=unsent_retries,
     )
     if body:
         request.content_type, request.body = body
@@ -100,10 +102,16 @@ def require_room(step: AnyStep, share: int = 1) -> None:
         raise ProblemError(429, "NF_CONGESTION_RISK", detail, headers={"retry-after": "5"})
 
 
-def settle(step: AnyStep, request: Outgoing, response: Response | None) -> bool:
-    """Take the outcome of an attempt. True if it is final; else the request goes again."""
+def settle(
+    step: AnyStep, request: Outgoing, response: Response | None, *, unsent: bool = False
+) -> bool:
+    """Take the outcome of an attempt. True if it is final; else the request goes again.
+
+    `unsent` says that the peer has surely not processed the request (TS 29.500 5.2.8).
+    """
     request.flight = ""
-    if (response and response.ok) or is_withdrawn(request) or not _again(step, request, response):
+    is_done = (response and response.ok) or is_withdrawn(request)
+    if is_done or not _again(step, request, response, unsent):
         step.record.outbox.remove(request)
         return True
     return False
@@ -146,7 +154,7 @@ def is_transient(response: Response | None) -> bool:
     return read_refusal(response).cause == "PENDING_TRANSACTION"
 
 
-def _again(step: AnyStep, request: Outgoing, response: Response | None) -> bool:
+def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: bool) -> bool:
     if _reroute(request, response):
         request.hops += 1
         request.due = step.now
@@ -154,7 +162,9 @@ def _again(step: AnyStep, request: Outgoing, response: Response | None) -> bool:
     if not is_transient(response):
         return False
     pending = response is not None and response.status == 400
-    if request.retry is not Retry.PERSISTENT and (
+    if unsent and request.unsent_retries:
+        request.unsent_retries -= 1
+    elif request.retry is not Retry.PERSISTENT and (
         not pending or request.failures >= MAX_PENDING_RETRIES
     ):
         return False

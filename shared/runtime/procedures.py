@@ -57,11 +57,11 @@ class Procedures(ABC, Generic[R, S]):
         self.advance(step)
         outbox.dispatch(step, sending=sending)
 
-    def answered(self, flight: str, response: Response | None) -> Event[R, S]:
+    def answered(self, flight: str, response: Response | None, unsent: bool = False) -> Event[R, S]:
         def event(step: Step[R, S]) -> None:
             # An attempt that has lost its lease is no longer ours to settle.
             request = next((each for each in step.record.outbox if each.flight == flight), None)
-            if request and outbox.settle(step, request, response):
+            if request and outbox.settle(step, request, response, unsent=unsent):
                 self.on_answer(step, request, response)
 
         return event

@@ -40,6 +40,7 @@ class Outgoing(Storable, kw_only=True):
     detour: str = ""  # The target of a 307.
     hops: int = 0  # Redirects and alternates since the last back-off.
     failures: int = 0
+    unsent_retries: int = 0  # So many more times, it goes again if the peer has surely not seen it.
 
     @property
     def uri(self) -> str:

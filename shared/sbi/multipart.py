@@ -24,8 +24,10 @@ class BodyPart:
     data: bytes
 
 
-def encode(json_root: bytes, parts: Sequence[BodyPart]) -> tuple[str, bytes]:
-    """Return the Content-Type and the body.
+def encode(
+    json_root: bytes, parts: Sequence[BodyPart], *, with_type: bool = True
+) -> tuple[str, bytes]:
+    """Return the Content-Type and the body. `with_type` gives the parameter of RFC 2387 3.1.
 
     free5GC needs the root first, `; boundary=` spelt just so, and a Content-Id without <>.
     """
@@ -38,7 +40,8 @@ def encode(json_root: bytes, parts: Sequence[BodyPart]) -> tuple[str, bytes]:
         boundary = sha256(boundary.encode() + contents).hexdigest()
     delimiter = f"--{boundary}".encode()
     body = b"".join(b"%b\r\n%b\r\n" % (delimiter, entity) for entity in entities)
-    return f'{MULTIPART}; type="{JSON}"; boundary={boundary}', body + delimiter + b"--\r\n"
+    root_type = f'; type="{JSON}"' if with_type else ""
+    return f"{MULTIPART}{root_type}; boundary={boundary}", body + delimiter + b"--\r\n"
 
 
 def decode(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:

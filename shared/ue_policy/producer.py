@@ -267,13 +267,8 @@ class UePolicyProducer(Procedures[R, S]):
             if failure := namf.on_subscribed(step, request, response):
                 self.on_failure(step, None, failure)
         elif request.operation == namf.TRANSFER:
-            paging = response is not None and response.status == 202
-            if failure := namf.failure_in(response):
+            if failure := namf.on_transferred(step, request, response):
                 self._on_transfer_failure(step, request.id, failure)
-            elif command := supervision.find_by_transfer(step, request.id):
-                command.paging = paging
-            elif not paging:
-                pc5.on_outcome(step, request.id, None)
         elif request.operation in mirror.OPERATIONS:
             mirror.on_answer(step, request, response)
         elif association and request.operation in notify.OPERATIONS:
