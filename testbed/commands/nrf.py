@@ -10,8 +10,9 @@ from testbed.commands.serving import Options, common_options, read_options, serv
 from testbed.core.certificates import Certificates, fqdn
 from testbed.core.hosting import Host
 from testbed.core.nrf import Nrf
-from testbed.core.profiles import nf_profile
+from testbed.core.profiles import for_any_core, nf_profile
 from testbed.core.udr import Udr
+from testbed.flavors import Flavor
 
 
 class _Options(Options):
@@ -22,7 +23,7 @@ class _Options(Options):
 @common_options(7780)
 @click.option("--sepp", metavar="URL", help="The way to other networks' NRFs.")
 @click.option("--with-udr", is_flag=True, help="Serve a UDR on the same port, and list it.")
-def nrf(with_udr: bool, **given: Any) -> None:
+def nrf(with_udr: bool, flavor: Flavor, **given: Any) -> None:
     """Run a small NRF: registration, heartbeats and discovery, and with --certs also tokens.
 
     Another network's NRF is asked at nrf.5gc.mncMNC.mccMCC.3gppnetwork.org, with the scheme and
@@ -35,9 +36,20 @@ def nrf(with_udr: bool, **given: Any) -> None:
     except OSError as error:
         raise click.BadParameter(str(error), param_hint="--certs") from None
     origin = _origin(options)
-    registry = Nrf(host.transport, origin, options.plmn, sepp=options.sepp, token_key=key or None)
+    registry = Nrf(
+        host.transport,
+        origin,
+        options.plmn,
+        sepp=options.sepp,
+        token_key=key or None,
+        flavor=flavor,
+    )
     if with_udr:
-        registry.add(nf_profile("UDR", "nudr-dr", origin, "v2"))
+        registry.add(for_any_core(nf_profile("UDR", "nudr-dr", origin, "v2")))
+    if key and (grant := flavor.amf.callback_grant):
+        # Without such a profile, the AMF of this flavor gets no token and drops the UE's answers.
+        scope, nf_type = grant
+        registry.add(nf_profile(nf_type, scope, f"{origin}/{nf_type.lower()}"))
     serve(options, host, registry.routes + (Udr(host.transport, origin).routes if with_udr else []))
 
 

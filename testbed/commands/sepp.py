@@ -10,6 +10,7 @@ from shared.settings import ApiRoot
 from testbed.commands.serving import Options, common_options, read_options, serve
 from testbed.core.hosting import Host
 from testbed.core.sepp import Scp, Sepp
+from testbed.flavors import Flavor
 
 
 class _Options(Options):
@@ -26,7 +27,7 @@ class _Options(Options):
 @click.option("--scp", is_flag=True, help="Be an SCP instead.")
 @click.option("--nrf", metavar="URL", help="With --scp: the NRF, for delegated discovery.")
 @click.option("--sepp", metavar="URL", help="With --scp: the way to other networks.")
-def sepp(scp: bool, **given: Any) -> None:
+def sepp(scp: bool, flavor: Flavor, **given: Any) -> None:
     """Run a SEPP that forwards by the mnc and mcc labels in 3gpp-Sbi-Target-apiRoot.
 
     It has no N32 handshake and no PRINS, so its partner must be another of its kind.
@@ -41,8 +42,15 @@ def sepp(scp: bool, **given: Any) -> None:
     function = "scp" if scp else "sepp"
     host = Host(function.upper(), options.tls(function, partners))
     proxy = (
-        Scp(host.transport, options.plmn, nrf=options.nrf, sepp=options.sepp, hosts=hosts)
+        Scp(
+            host.transport,
+            options.plmn,
+            nrf=options.nrf,
+            sepp=options.sepp,
+            hosts=hosts,
+            flavor=flavor,
+        )
         if scp
-        else Sepp(host.transport, options.plmn, partners, hosts=hosts, tls=host.tls)
+        else Sepp(host.transport, options.plmn, partners, hosts=hosts, tls=host.tls, flavor=flavor)
     )
     serve(options, host, proxy.routes)

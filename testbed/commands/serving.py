@@ -22,6 +22,7 @@ from shared.sbi.message import Route
 from shared.settings import Listen, LogSettings
 from testbed.core.certificates import Certificates
 from testbed.core.hosting import Host, validated
+from testbed.flavors import FLAVORS, STANDARD
 from testbed.openapi import OpenApi, OpenApiError
 
 M = TypeVar("M", bound=Model)
@@ -44,6 +45,16 @@ class Options(Model):
             raise click.BadParameter(str(error), param_hint="--certs") from None
 
 
+flavor_option = click.option(
+    "--flavor",
+    type=click.Choice(list(FLAVORS)),
+    default=STANDARD.name,
+    callback=lambda context, option, name: FLAVORS[name],
+    show_default=True,
+    help="Take on the habits of this core.",
+)
+
+
 def common_options(port: int) -> Callable[[Callable[..., None]], Callable[..., None]]:
     options = (
         click.option("--plmn", required=True, metavar="MCC-MNC", help="Its network."),
@@ -52,6 +63,7 @@ def common_options(port: int) -> Callable[[Callable[..., None]], Callable[..., N
         ),
         click.option("--certs", metavar="DIR", help="Use mutual TLS, with the files of `certs`."),
         click.option("--openapi", metavar="DIR", help="Refuse bodies that these files forbid."),
+        flavor_option,
     )
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:

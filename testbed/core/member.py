@@ -14,10 +14,15 @@ from shared.sbi.message import NoAnswerError, Peer, Request, Response, Transport
 from testbed.trace.bodies import read_or_empty
 
 _SERVICE = re.compile(r"/(n(pcf|amf|udr)-(?!callback)[a-z-]+)/v[0-9]+/")
+_ASK_AGAIN = 60  # The life that we give to the lack of a token, in seconds.
 
 
 class Member:
-    """A Transport. `partner` is the network of the targets, if it is not the party's own."""
+    """A Transport. `partner` is the network of the targets, if it is not the party's own.
+
+    `callback_grant` is the scope and NF type of a token for callbacks, which else carry none.
+    Without `needs_tokens`, it goes on with none if the NRF issues none at all.
+    """
 
     def __init__(
         self,
@@ -29,6 +34,8 @@ class Member:
         sepp: str | None = None,
         partner: Plmn | None = None,
         clock: Callable[[], float] = time.time,
+        callback_grant: tuple[str, str] | None = None,
+        needs_tokens: bool = True,
     ) -> None:
         self._transport = transport
         self._nf_type = nf_type
@@ -37,13 +44,15 @@ class Member:
         self._sepp = sepp
         self._partner = partner
         self._clock = clock
+        self._callback_grant = callback_grant
+        self._needs_tokens = needs_tokens
         self._tokens: dict[str, tuple[str, float]] = {}  # By scope, with when to renew.
 
     async def send(self, request: Request, timeout: float) -> Response:
         fields, uri = dict(request.headers), request.uri
         service = _SERVICE.search(uri)
-        if service and self._nrf:
-            token = await self._token(service[1], service[2].upper(), timeout)
+        grant = (service[1], service[2].upper()) if service else self._callback_grant
+        if grant and self._nrf and (token := await self._token(*grant, timeout)):
             fields.setdefault("authorization", f"Bearer {token}")
         if self._partner:
             fields.setdefault(headers.ORIGINATING_NETWORK, str(self._plmn))
@@ -75,6 +84,8 @@ class Member:
         body = read_or_empty(response)
         token, life = body.get("access_token"), body.get("expires_in")
         if not isinstance(token, str):
-            raise NoAnswerError(f"the NRF answered {response.status}, and gave no token")
+            if self._needs_tokens or body.get("error") == "invalid_scope":
+                raise NoAnswerError(f"the NRF answered {response.status}, and gave no token")
+            token, life = "", _ASK_AGAIN
         self._tokens[scope] = token, self._clock() + (life / 2 if isinstance(life, int) else 0)
         return token

@@ -1,7 +1,6 @@
 """A small NRF: registration, discovery and tokens, across PLMNs too (TS 29.510 5.2 to 5.4)."""
 
 import json
-import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -17,14 +16,14 @@ from shared.sbi.fields import end_to_end
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 from testbed.core.certificates import fqdn
-from testbed.core.profiles import matches, services
-from testbed.trace.bodies import Json, bad_attribute, read, respond
+from testbed.core.profiles import MALFORMED, as_discovered, matches, services
+from testbed.flavors import STANDARD, Flavor
+from testbed.trace.bodies import Json, bad_attribute, read, read_or_empty, respond
 
 _INSTANCE = "/nnrf-nfm/v1/nf-instances/{id}"
 _GRACE = 1.0  # Beyond the heartbeat interval, as in Open5GS.
 _TIMEOUT = 4.0
 _NOT_STORED = {"cache-control": "no-store", "pragma": "no-cache"}
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError, re.error)
 
 
 class Nrf:
@@ -42,22 +41,25 @@ class Nrf:
         sepp: str | None = None,
         token_key: bytes | None = None,
         clock: Callable[[], float] = time.time,
+        flavor: Flavor = STANDARD,
     ) -> None:
         self.origin = origin
         self.plmn = plmn
         self.heartbeat = 10
-        self.validity = 60
+        self.validity = flavor.nrf.validity
         self.token_life = 1000
         self.profiles: dict[str, Json] = {}  # By instance id.
         self._transport = transport
         self._sepp = sepp
-        self._token_key = token_key
+        self._token_key = token_key if flavor.nrf.issues_tokens else None
+        self._sbi, self._habits = flavor.sbi, flavor.nrf
+        self._from_partners: dict[tuple[object, ...], Response] = {}
         self._clock = clock
         self._alive_until: dict[str, float] = {}
 
     @property
     def routes(self) -> list[Route]:
-        return [
+        routes = [
             Route("PUT", _INSTANCE, self._on_register),
             Route("GET", _INSTANCE, self._on_read),
             Route("PATCH", _INSTANCE, self._on_heartbeat),
@@ -65,6 +67,7 @@ class Nrf:
             Route("GET", "/nnrf-disc/v1/nf-instances", self._on_discover),
             Route("POST", "/oauth2/token", self._on_token),
         ]
+        return self._sbi.applied_to(routes)
 
     def add(self, profile: Json) -> None:
         """It stays registered without heartbeats."""
@@ -86,12 +89,17 @@ class Nrf:
             raise bad_attribute(("nfInstanceId",), "is not that of the URI")
         try:
             services(body.json)
-        except _MALFORMED:
+            as_discovered(body.json, self._habits)
+        except MALFORMED:
             raise bad_attribute(("nfServiceList",), "is malformed") from None
         status = 200 if name in self.profiles else 201
         self.profiles[name] = body.json | {"heartBeatTimer": self.heartbeat}
+        if not self._habits.reads_service_map:
+            self.profiles[name].pop("nfServiceList", None)
         self._alive_until[name] = self._clock() + self.heartbeat + _GRACE
-        return respond(status, self.profiles[name], location=call.request.uri)
+        uri = call.request.uri
+        location = urlsplit(uri).path if self._habits.has_relative_location else uri
+        return respond(status, self.profiles[name], location=location)
 
     async def _on_read(self, call: Call) -> Response:
         return respond(200, self.profiles[self._registered(call)])
@@ -113,15 +121,26 @@ class Nrf:
         try:
             listed = json.loads(query.get("target-plmn-list", "[]"))
             target = Plmn(**listed[0]) if listed else self.plmn
-            found = [profile for profile in self.available() if matches(profile, query)]
-        except _MALFORMED:
+            found = [
+                self._shown(each) for each in self.available() if matches(each, query, self._habits)
+            ]
+        except MALFORMED:
             raise ProblemError(400, "INVALID_QUERY_PARAM", "A parameter is malformed.") from None
         if target == self.plmn:
             return respond(200, {"validityPeriod": self.validity, "nfInstances": found})
         if "requester-plmn-list" not in query:
             detail = "Another PLMN needs requester-plmn-list too."
             raise ProblemError(400, "MANDATORY_QUERY_PARAM_MISSING", detail)
-        return await self._ask_abroad(call.request, target)
+        key = target, query["target-nf-type"], query.get("service-names")
+        response = self._from_partners.get(key) or await self._ask_abroad(call.request, target)
+        if self._habits.keeps_partner_profiles and read_or_empty(response).get("nfInstances"):
+            self._from_partners[key] = response
+        return response
+
+    def _shown(self, profile: Json) -> Json:
+        """A profile that was given to `add` is shown as it is."""
+        has_registered = profile["nfInstanceId"] in self._alive_until
+        return as_discovered(profile, self._habits) if has_registered else profile
 
     async def _on_token(self, call: Call) -> Response:
         try:
@@ -136,7 +155,7 @@ class Nrf:
                 "scope": form["scope"],
                 "exp": int(self._clock()) + self.token_life,
             }
-        except _MALFORMED:
+        except MALFORMED:
             return _token_error("invalid_request")
         if form.get("grant_type") != "client_credentials":
             return _token_error("unsupported_grant_type")
@@ -146,7 +165,11 @@ class Nrf:
             return await self._ask_abroad(call.request, target)
         if not self._token_key:
             return _token_error("unauthorized_client")
-        if requester != target:
+        if (nf_type := form.get("targetNfType", "")) in self._habits.checks_scope_of:
+            query = {"target-nf-type": nf_type, "service-names": form["scope"]}
+            if not any(matches(profile, query) for profile in self.available()):
+                return _token_error("invalid_scope")
+        if requester != target and self._habits.tokens_name_plmns:
             claims["consumerPlmnId"] = headers.plmn_id(requester)
             claims["producerPlmnId"] = headers.plmn_id(target)
         token = jwt.encode(claims, self._token_key, "ES256")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from urllib.parse import quote, unquote
 
 from pydantic import ValidationError
 
@@ -23,11 +24,14 @@ from shared.sbi.message import (
 )
 from shared.sbi.problem import ProblemError
 from testbed.core.certificates import fqdn
+from testbed.core.profiles import MALFORMED, service_root
+from testbed.flavors import STANDARD, Addressing, Flavor
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _DEEPEST = 10  # Segments of a path.
 _MAX_HOPS = 8
 _TIMEOUT = 10.0
+_NF_TYPES = ("AF", "AMF", "NEF", "NRF", "PCF", "SCP", "SEPP", "SMF", "UDM", "UDR")
 
 
 class Sepp:
@@ -47,6 +51,7 @@ class Sepp:
         *,
         hosts: Mapping[str, str] | None = None,
         tls: Tls | None = None,
+        flavor: Flavor = STANDARD,
     ) -> None:
         self.plmn = plmn
         self.name = f"{self.NF_TYPE}-{fqdn(self.NF_TYPE.lower(), plmn)}"
@@ -54,6 +59,7 @@ class Sepp:
         self._transport = transport
         self._partners = partners
         self._tls = tls
+        self._sbi, self._habits = flavor.sbi, flavor.proxy
 
     @property
     def routes(self) -> list[Route]:
@@ -66,8 +72,9 @@ class Sepp:
                 raise ProblemError(400, "MSG_LOOP_DETECTED", "The request is going in circles.")
             return await self._route(call)
         except ProblemError as problem:
-            refusal = problem.response()
-            return replace(refusal, headers={**refusal.headers, "server": self.name})
+            refusal = self._sbi.refusal(problem)
+            server = self._sbi.server or self.name
+            return replace(refusal, headers={**refusal.headers, "server": server})
 
     async def _route(self, call: Call) -> Response:
         request, sender = call.request, self._sender(call)
@@ -75,9 +82,12 @@ class Sepp:
         network = self._network_of(target)
         if network is None:
             raise _unreachable("3gpp-Sbi-Target-apiRoot names no network that this SEPP knows.")
-        if (sender == self.plmn) == (network == self.plmn):
-            raise ProblemError(403, None, "Only requests into or out of this network pass here.")
-        fields = end_to_end(request.headers) | {headers.ORIGINATING_NETWORK: str(sender)}
+        fields = end_to_end(request.headers)
+        if self._habits.names_originating_network:
+            if (sender == self.plmn) == (network == self.plmn):
+                detail = "Only requests into or out of this network pass here."
+                raise ProblemError(403, None, detail)
+            fields[headers.ORIGINATING_NETWORK] = str(sender)
         if network == self.plmn:
             return await self._deliver(request, target, fields)
         return await self._forward(request, self._partners[network], fields, network)
@@ -120,11 +130,15 @@ class Sepp:
         except NoAnswerError as error:
             raise ProblemError(504, "TIMED_OUT_REQUEST", str(error)) from None
         fields = self._via(end_to_end(response.headers))
-        if response.status >= 400:
+        if self._sbi.server:
+            fields["server"] = self._sbi.server
+        elif response.status >= 400:
             fields.setdefault("server", "unnamed")  # Else our server would sign it.
         return replace(response, headers=fields)
 
     def _via(self, fields: dict[str, str]) -> dict[str, str]:
+        if not self._habits.adds_via:
+            return fields
         return fields | {"via": ", ".join(filter(None, (fields.get("via"), f"2.0 {self.name}")))}
 
 
@@ -141,8 +155,9 @@ class Scp(Sepp):
         nrf: str | None = None,
         sepp: str | None = None,
         hosts: Mapping[str, str] | None = None,
+        flavor: Flavor = STANDARD,
     ) -> None:
-        super().__init__(transport, plmn, {}, hosts=hosts)
+        super().__init__(transport, plmn, {}, hosts=hosts, flavor=flavor)
         self._nrf = nrf
         self._sepp = sepp
 
@@ -153,6 +168,7 @@ class Scp(Sepp):
                 query[name.removeprefix(headers.DISCOVERY)] = value
             else:
                 fields[name] = value
+        self._check(fields, query)
         given = fields.get(headers.TARGET_API_ROOT)
         target = fields[headers.TARGET_API_ROOT] = given or await self._discover(query)
         is_ours = headers.domain_of(uris.endpoint(target)[1]) in (None, headers.domain(self.plmn))
@@ -160,13 +176,23 @@ class Scp(Sepp):
             response = await self._forward(call.request, self._sepp, fields)
         else:
             response = await self._deliver(call.request, target, fields)
-        chosen = {} if given else {headers.TARGET_API_ROOT: target}
-        return replace(response, headers={**response.headers, **chosen})
+        if given or not self._habits.names_chosen_producer:
+            return response
+        return replace(response, headers={**response.headers, headers.TARGET_API_ROOT: target})
+
+    def _check(self, fields: Mapping[str, str], query: Mapping[str, str]) -> None:
+        nf_type = fields.get("user-agent", "").partition("-")[0]
+        if self._habits.needs_nf_type_in_user_agent and nf_type not in _NF_TYPES:
+            raise ProblemError(400, "INVALID_MSG_FORMAT", "Invalid User-Agent")
+        for name in self._habits.plain_json_parameters:
+            if query.get(name, "").startswith("%"):
+                raise ProblemError(400, "INVALID_MSG_FORMAT", f"Invalid {name}")
 
     async def _discover(self, query: Mapping[str, str]) -> str:
         if not self._nrf or "service-names" not in query:
             raise ProblemError(400, "NF_DISCOVERY_FAILURE", "There is no target, nor a way to one.")
-        written = "&".join(f"{name}={value}" for name, value in query.items())
+        # The values are plain (TS 29.500 5.2.3.2.7), but percent-encoded ones are understood too.
+        written = "&".join(f"{name}={quote(unquote(query[name]), safe=',')}" for name in query)
         try:
             request = Request("GET", f"{self._nrf}/nnrf-disc/v1/nf-instances?{written}")
             response = await self._transport.send(request, _TIMEOUT)
@@ -176,10 +202,26 @@ class Scp(Sepp):
         if result is None:
             raise ProblemError(502, "NF_DISCOVERY_ERROR", f"The NRF answered {response.status}.")
         service = query["service-names"].partition(",")[0]
-        producers = ranked(read_producers(result, service, "target-plmn-list" in query), written)
-        if not producers:
-            raise ProblemError(400, "NF_DISCOVERY_FAILURE", "The NRF knows no such producer.")
-        return producers[0].root
+        if self._sbi.addressing is Addressing.SERVICE_ONLY:
+            roots = _service_roots(result, service)
+        else:
+            producers = read_producers(result, service, "target-plmn-list" in query)
+            roots = [producer.root for producer in ranked(producers, written)]
+        if not roots:
+            detail = "The NRF knows no such producer."
+            if result.nfInstances:
+                detail = "No producer's profile has an address that this SCP can use."
+            raise ProblemError(self._habits.nobody_found, "NF_DISCOVERY_FAILURE", detail)
+        return roots[0]
+
+
+def _service_roots(result: SearchResult, service: str) -> list[str]:
+    try:
+        profiles = result.nfInstances or ()
+        roots = [service_root(each, service, Addressing.SERVICE_ONLY) for each in profiles]
+    except MALFORMED:
+        raise ProblemError(502, "NF_DISCOVERY_ERROR", "A profile is malformed.") from None
+    return list(filter(None, roots))
 
 
 def _unreachable(detail: str) -> ProblemError:

@@ -31,6 +31,7 @@ class AmRegistration(AmAssociation):
         super().__init__(amf.am_consumer, ue.supi)
         self.amf = amf
         self._plmn, self._tac = amf.plmn, tac
+        self._home = ue.home
         self._has_ended = False
         self._due: set[str] = set()  # The triggers to report.
         self._reported = PresenceReports()
@@ -41,15 +42,22 @@ class AmRegistration(AmAssociation):
         return bool(self.uri) and not self._has_ended
 
     async def create(self, attributes: Json) -> None:
+        habits = self.amf.flavor.amf
         defaults = {
-            "suppFeat": _FEATURES,
+            "suppFeat": habits.am_features or _FEATURES,
             "accessType": "3GPP_ACCESS",
             "ratType": "NR",
-            "servingPlmn": plmn_id(self._plmn),
+            "servingPlmn": plmn_id(self._home if habits.names_home_as_serving_plmn else self._plmn),
             "guami": self.amf.identity["guami"],
         }
         self._keep(attributes)
-        await super().create(defaults | self.current | _SUBSCRIPTION | attributes)
+        omitted = dict.fromkeys(habits.am_create_omits)
+        if habits.am_callback_needs_id:
+            defaults["notificationUri"] = f"{self.consumer.origin}{self.consumer.CALLBACK}/"
+        await super().create(defaults | self.current | _SUBSCRIPTION | omitted | attributes)
+        if habits.am_callback_needs_id and self.uri:
+            self.consumer.stop_listening(self.notification_uri)
+            self.notification_uri = self.consumer.listen(self)
         if self.terminations:
             self._obey_termination()
 
@@ -104,8 +112,12 @@ class AmRegistration(AmAssociation):
             self.amf.background.start(self.deregister())
 
     def _take(self, policy: Body) -> None:
-        before = self.triggers
+        before, habits = self.triggers, self.amf.flavor.amf
+        if habits.forgets_unrepeated_triggers:
+            self.triggers = set()
         super()._take(policy)
+        if habits.ambr_needs_trigger and "UE_AMBR_CH" not in self.triggers:
+            self.policy.pop("ueAmbr", None)
         if "resourceUri" in policy.json:  # Not the 201 (table 5.6.3.3-1, note 1).
             self._due |= self.triggers - before
         if "PRA_CH" not in self.triggers:
@@ -119,7 +131,7 @@ class AmRegistration(AmAssociation):
     async def _report_changes(self) -> Response | None:
         if not self.is_open:
             return None
-        due, self._due = self._due & self.triggers, set()
+        due, self._due = self._due & self._reportable(), set()
         triggers = [trigger for trigger in _REPORTED if trigger in due]
         values = {_REPORTED[trigger]: self.current[_REPORTED[trigger]] for trigger in triggers}
         if statuses := self._presence_changes():
@@ -132,6 +144,10 @@ class AmRegistration(AmAssociation):
         self._take_answer(response)
         return response
 
+    def _reportable(self) -> set[str]:
+        known = self.amf.flavor.amf.am_reports
+        return self.triggers if known is None else self.triggers.intersection(known)
+
     def _presence_changes(self) -> Json | None:
-        areas = self.pras if "PRA_CH" in self.triggers else {}
+        areas = self.pras if "PRA_CH" in self._reportable() else {}
         return self._reported.changes(areas, self._plmn, self._tac)

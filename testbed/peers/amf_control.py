@@ -46,6 +46,7 @@ class AmfControl:
             ("POST", "/idle"): Registration.go_idle,
             ("POST", "/unreachable"): Registration.become_unreachable,
             ("POST", "/connect"): Registration.connect,
+            ("POST", "/send-data"): partial(Registration.connect, for_data=True),
         }
         return [
             Route("GET", "/healthz", self._health),

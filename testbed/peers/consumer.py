@@ -28,14 +28,21 @@ class Consumer(Party):
             Route("POST", self.CALLBACK + "/{id}/terminate", self._on_terminate),
         ]
 
+    async def pcf_for(self, supi: str) -> str:
+        """The apiRoot for this UE's create. Raises NoAnswerError."""
+        return self.pcf
+
     def listen(self, association: "Association") -> str:
         """Return a new notification URI for it."""
-        callback = self.new_id()
+        callback = self._callback_id(association)
         self._associations[callback] = association
         return f"{self.origin}{self.CALLBACK}/{callback}"
 
     def stop_listening(self, notification_uri: str) -> None:
         self._associations.pop(notification_uri.rpartition("/")[2], None)
+
+    def _callback_id(self, association: "Association") -> str:
+        return self.new_id()
 
     async def _on_update(self, call: Call) -> Response:
         association, body = self._notified(call)
@@ -68,8 +75,8 @@ class Association:
     def __init__(self, consumer: Consumer, supi: str) -> None:
         self.consumer = consumer
         self.supi = supi
-        self.notification_uri = consumer.listen(self)
         self.uri = ""  # Empty until the PCF has created it.
+        self.notification_uri = consumer.listen(self)
         self.features = 0  # As agreed.
         self.triggers: set[str] = set()
         self.pras: dict[str, Json] = {}
@@ -79,8 +86,8 @@ class Association:
     async def create(self, attributes: Json) -> None:
         """An attribute that is None is left out. Raises NoAnswerError."""
         body = present({"notificationUri": self.notification_uri, "supi": self.supi} | attributes)
-        collection = self.consumer.pcf + self.consumer.COLLECTION
         try:
+            collection = await self.consumer.pcf_for(self.supi) + self.consumer.COLLECTION
             self.created = await self.consumer.send(post(collection, body))
         except NoAnswerError:
             self.forget()

@@ -1,11 +1,13 @@
 """How an AMF reaches one UE: CM state, paging, and N1 messages both ways (TS 29.518 5.2.2.3)."""
 
 import asyncio
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
-from shared.sbi.message import Response
+from shared.sbi.message import Request, Response
 from shared.sbi.multipart import BodyPart
 from testbed.peers.inbox import Inbox
 from testbed.peers.transfer import Transfer, transfer_error
@@ -36,29 +38,38 @@ class Radio:
         self._on_paged = on_paged
         self._waiting: list[tuple[str, Transfer]] = []  # For the paging to end, by Location.
         self._paging: asyncio.Task[None] | None = None
+        self._has_paged_in_vain = False
         ue.uplink = self.uplink
 
     def transfer(self, transfer: Transfer, collection_uri: str) -> Response:
         if self.refusals:
             return self.refusals.pop(0)
-        if self.reach is Reach.UNREACHABLE:
+        habits = self.amf.flavor.amf
+        if self.reach is Reach.UNREACHABLE and not habits.pages_unreachable_ue:
             return transfer_error(504, "UE_NOT_REACHABLE")
         if self.reach is Reach.CONNECTED:
             self.amf.background.start(self._downlink(transfer))
             return respond(200, {"cause": "N1_N2_TRANSFER_INITIATED"})
-        if self._paging and self.amf.refuses_while_paging:
+        is_stuck = self._has_paged_in_vain and habits.refuses_after_failed_paging
+        if is_stuck or (self._paging and self.amf.refuses_while_paging):
             return transfer_error(409, "HIGHER_PRIORITY_REQUEST_ONGOING")
-        location = f"{collection_uri}/{self.amf.new_id()}"
+        location = f"{self.amf.origin if habits.wraps_202 else collection_uri}/{self.amf.new_id()}"
         self._waiting.append((location, transfer))
         self._paging = self._paging or self.amf.background.start(self._page())
-        return respond(202, {"cause": "ATTEMPTING_TO_REACH_UE"}, location=location)
+        answer = {"cause": "ATTEMPTING_TO_REACH_UE"}
+        if habits.wraps_202:
+            return respond(202, {"data": answer, "headers": {"Location": [location]}})
+        return respond(202, answer, location=location)
 
-    def connect(self) -> None:
-        self.reach = Reach.CONNECTED
+    def connect(self, *, for_data: bool = False) -> None:
+        """`for_data` is the service type of a UE that has data of its own to send."""
+        self.reach, self._has_paged_in_vain = Reach.CONNECTED, False
         if self._paging:
             self._paging.cancel()
-        for _, transfer in self._end_paging():
-            self.amf.background.start(self._downlink(transfer))
+        waiting = self._end_paging()
+        if not (for_data and self.amf.flavor.amf.drops_command_on_data_request):
+            for _, transfer in waiting:
+                self.amf.background.start(self._downlink(transfer))
 
     def uplink(self, octets: bytes) -> None:
         """Send an N1MessageNotify to each callback URI that is subscribed."""
@@ -70,6 +81,8 @@ class Radio:
         for uri, subscription in {uri: key for key, uri in self.subscriptions.items()}.items():
             notification = {"n1NotifySubscriptionId": subscription, "n1MessageContainer": container}
             request = post(uri, notification, [BodyPart("n1", NAS, octets)])
+            if not self.amf.flavor.amf.n1_notify_has_type:
+                request = _without_type(request)
             self.amf.background.start(self.amf.insist(request))
 
     async def _downlink(self, transfer: Transfer) -> None:
@@ -85,7 +98,9 @@ class Radio:
 
     async def _page(self) -> None:
         await asyncio.sleep(self.amf.paging_time)
-        self._paging = None
+        if self.reach is not Reach.IDLE and (timeout := self.amf.flavor.amf.paging_timeout):
+            await asyncio.sleep(timeout - self.amf.paging_time)
+        self._paging, self._has_paged_in_vain = None, True
         if self.reach is Reach.IDLE and self.registered:
             self.connect()
             self._on_paged()
@@ -97,3 +112,9 @@ class Radio:
     def _end_paging(self) -> list[tuple[str, Transfer]]:
         waiting, self._waiting, self._paging = self._waiting, [], None
         return waiting
+
+
+def _without_type(request: Request) -> Request:
+    """The boundary is then the only parameter, and is quoted."""
+    boundary = re.findall('boundary="?([^";]+)', request.headers["content-type"])[0]
+    return replace(request, headers={"content-type": f'multipart/related; boundary="{boundary}"'})

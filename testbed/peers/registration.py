@@ -1,6 +1,5 @@
 """One UE at an AMF: what happens to it, and what the PCF is told (TS 29.525 4.2.3)."""
 
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from shared.nas import codec
@@ -39,8 +38,9 @@ class Registration(Association):
         return self.radio.amf
 
     async def create(self, attributes: Json) -> None:
+        habits = self.amf.flavor.amf
         defaults = {
-            "suppFeat": ALL_FEATURES,
+            "suppFeat": habits.ue_features or ALL_FEATURES,
             "accessType": "3GPP_ACCESS",
             "ratType": "NR",
             "userLoc": location(self.ue.serving, self.tac),
@@ -48,8 +48,16 @@ class Registration(Association):
             "uePolReq": self.ue.state_indication(),
         }
         if self.am:  # It comes first (TS 23.502 4.2.2.2.2), and the UE registers without it too.
-            with suppress(NoAnswerError):
+            try:
                 await self.am.create({})
+            except NoAnswerError:
+                if habits.rejects_ue_without_am_policy:
+                    self.forget()
+                    raise
+            if habits.rejects_ue_without_am_policy and not self.am.uri:
+                self.created = self.am.created
+                self.forget()
+                return
         try:
             await super().create(defaults | self.amf.identity | attributes)
         except NoAnswerError:
@@ -79,9 +87,10 @@ class Registration(Association):
         """A transfer gets 504 or, if `paged`, 202 and then a failure notification."""
         return await self._lose_connection(Reach.NOT_RESPONDING if paged else Reach.UNREACHABLE)
 
-    async def connect(self) -> Response | None:
+    async def connect(self, *, for_data: bool = False) -> Response | None:
+        """With `for_data`, the UE asks for service because it has data to send."""
         was = self.radio.reach
-        self.radio.connect()
+        self.radio.connect(for_data=for_data)
         return None if was is Reach.CONNECTED else await self._report_changes("CON_STATE_CH")
 
     def refuse_transfers(

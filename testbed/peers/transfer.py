@@ -1,8 +1,10 @@
 """Reading Namf_Communication requests, and refusing transfers (TS 29.518 5.2.2.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from shared.sbi.message import Request, Response
+from shared.sbi.message import JSON, Request, Response
+from shared.sbi.problem import ProblemError
+from testbed.flavors import STANDARD, AmfHabits
 from testbed.peers.party import present
 from testbed.trace.bodies import NAS, NGAP, Body, bad_attribute, read, respond
 
@@ -16,13 +18,18 @@ class Transfer:
     failure_uri: str | None
 
 
-def read_transfer(request: Request) -> Transfer:
+def read_transfer(request: Request, habits: AmfHabits = STANDARD.amf) -> Transfer:
     """Accept only UE policy and N2 PC5 policy. Raises ProblemError."""
+    content_type = request.headers.get("content-type", "")
+    if habits.finds_json_anywhere_in_content_type and JSON in content_type:
+        request = replace(request, headers={"content-type": JSON})
     body = read(request)
     if "pduSessionId" in body.json:
         raise bad_attribute(("pduSessionId",), "has no place here", "OPTIONAL_IE_INCORRECT")
     n1 = n2 = None
     if "n2InfoContainer" in body.json:
+        if not habits.carries_n2_policy:
+            raise ProblemError(501, "NOT_IMPLEMENTED", "This AMF carries no N2 policy.")
         kind = body.require(str, "n2InfoContainer", "n2InformationClass")
         if kind not in _N2_CONTENTS:
             raise bad_attribute(("n2InfoContainer", "n2InformationClass"), "is not V2X or PROSE")
@@ -30,6 +37,7 @@ def read_transfer(request: Request) -> Transfer:
     if "n1MessageContainer" in body.json or n2 is None:
         _require_updp(body, "n1MessageContainer", "n1MessageClass")
         n1 = _part(request, body, NAS, "n1MessageContainer", "n1MessageContent")
+        n1 = n1[: habits.part_limit]
     notified = "n1n2FailureTxfNotifURI" in body.json
     return Transfer(n1, n2, _uri(body, "n1n2FailureTxfNotifURI") if notified else None)
 
