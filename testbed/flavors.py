@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import PROBLEM_JSON, Call, Response, Route
 from shared.sbi.problem import ProblemError
 
@@ -29,7 +30,7 @@ class SbiHabits:
     server: str | None = None  # The Server header of every answer.
     json_type: str | None = None  # The Content-Type of every answer with a body, errors too.
     omits_cause: bool = False  # An error has its explanation in `title`.
-    idle_timeout: float | None = None  # Seconds without a stream, after which it sends GOAWAY.
+    limits: Limits = DEFAULT_LIMITS  # Those of its HTTP/2 server.
     addressing: Addressing = Addressing.ANYWHERE
 
     def refusal(self, problem: ProblemError) -> Response:
@@ -178,7 +179,7 @@ FREE5GC = Flavor(
     "free5gc",
     SbiHabits(
         json_type="application/json; charset=utf-8",  # Seen.
-        idle_timeout=0.001,  # Seen from its AMF and NRF, on a new connection too.
+        limits=Limits(idle=0.001),  # Seen: GOAWAY from its AMF and NRF, on a new connection too.
         addressing=Addressing.FQDN_AS_URI,  # Source.
     ),
     AmfHabits(

@@ -91,7 +91,7 @@ async def _serve(options: _Options, origin: str, host: Host, flavor: Flavor) -> 
     simulated = Amf(member, origin, pcf, options.plmn, opens_am_associations=True, flavor=flavor)
     app = make_app([*simulated.routes, *AmfControl(simulated).routes], server_name="AMF")
     app.middlewares.append(refuse_browsers)
-    server = Server(app)
+    server = Server(app, flavor.sbi.limits)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(host.transport.close)
         if options.nrf and options.registers:

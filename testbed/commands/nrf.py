@@ -30,7 +30,7 @@ def nrf(with_udr: bool, flavor: Flavor, **given: Any) -> None:
     port of this one. Listening on every address, it takes that name for itself too.
     """
     options = read_options(_Options, given)
-    host = Host(f"NRF-{fqdn('nrf', options.plmn)}", options.tls("nrf"))
+    host = Host(f"NRF-{fqdn('nrf', options.plmn)}", options.tls("nrf"), limits=flavor.sbi.limits)
     try:
         key = options.certs and Certificates(options.certs).token_key(options.plmn).read_bytes()
     except OSError as error:

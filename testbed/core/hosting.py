@@ -7,6 +7,7 @@ from typing import Self
 from shared.interconnect.sockets import Sockets
 from shared.interconnect.tls import Tls
 from shared.sbi.app import make_app
+from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
@@ -18,13 +19,18 @@ class Host:
     """`async with` ends it. `addresses` stands in for DNS."""
 
     def __init__(
-        self, name: str, tls: Tls | None = None, addresses: Mapping[str, str] | None = None
+        self,
+        name: str,
+        tls: Tls | None = None,
+        addresses: Mapping[str, str] | None = None,
+        limits: Limits = DEFAULT_LIMITS,
     ) -> None:
         async def resolve(host: str, port: int) -> list[str]:
             return [(addresses or {}).get(host, host)]
 
         self.name = name
         self.tls = tls
+        self.limits = limits
         self.transport = Sockets(name, tls, resolve)
         self._server: Server | None = None
 
@@ -37,7 +43,7 @@ class Host:
 
     async def serve(self, routes: Sequence[Route], host: str, port: int) -> int:
         """Return the port. Raises OSError."""
-        self._server = Server(make_app(routes, server_name=self.name))
+        self._server = Server(make_app(routes, server_name=self.name), self.limits)
         await self._server.start(host, port, ssl=self.tls.server() if self.tls else None)
         return self._server.port
 
