@@ -16,7 +16,7 @@ from shared.delivery.backoff import LONGEST_SLOW_RETRY
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.sbi import uris
-from shared.sbi.message import Peer, Response
+from shared.sbi.message import Peer, Response, status_sent
 from shared.sbi.problem import ProblemError, Refusal, read_refusal
 from shared.ue_policy.state import UeAssociation
 from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
@@ -62,7 +62,7 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
         if uri and response and _establish(step, association, uri, response):
             return None
         refusal = read_refusal(response) if response and not response.ok else Refusal()
-        status = response.status if response else None
+        status = status_sent(response)
         step.warn("home_create_failed", status=status, cause=refusal.cause)
         _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
     else:
@@ -96,7 +96,7 @@ def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | 
         reports.on_answer(step, request)
     if not response or not response.ok:
         if not outbox.is_withdrawn(request):
-            step.warn("report_lost", status=response.status if response else None)
+            step.warn("report_lost", status=status_sent(response))
         if is_current and response and response.status == 404:
             step.warn("home_association_lost")
             _start_over(step)

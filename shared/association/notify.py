@@ -9,7 +9,7 @@ from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
-from shared.sbi.message import Peer, Response
+from shared.sbi.message import Peer, Response, status_sent
 from shared.sbi.multipart import BodyPart
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
@@ -83,7 +83,7 @@ def on_answer(
     step: AnyStep, association: Association, request: Outgoing, response: Response | None
 ) -> None:
     if not response or not response.ok:
-        status = response.status if response else None
+        status = status_sent(response)
         step.warn("notification_failed", operation=request.operation, status=status)
         return
     association.seen = step.now

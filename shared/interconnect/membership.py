@@ -11,9 +11,9 @@ from shared.interconnect.amf_status import AmfStatus
 from shared.interconnect.discovery import Discovery
 from shared.interconnect.gate import Gate
 from shared.interconnect.guard import Guard
+from shared.interconnect.logged_relay import LoggedRelay
 from shared.interconnect.nrf import Nrf
 from shared.interconnect.registration import Registration
-from shared.interconnect.relay import Relay
 from shared.interconnect.roll import AmfSubscription, Roll, SharedRoll
 from shared.interconnect.selection import Selection
 from shared.interconnect.tls import Tls
@@ -40,7 +40,7 @@ class Membership:
         self._replica = edge.random(8).hex()
         self._services: list[str] = []
         self._gate = Gate(settings, tls, edge)
-        relay = Relay(settings, Guard(settings), edge)
+        relay = LoggedRelay(settings, Guard(settings), edge)
         self._tokens = Tokens(settings, relay, edge)
         nrf = Nrf(settings, relay, self._tokens)
         self._registration = Registration(settings, nrf, edge)

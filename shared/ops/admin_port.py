@@ -12,6 +12,7 @@ from shared.sbi import uris
 from shared.sbi.app import make_app
 from shared.sbi.hosts import is_loopback
 from shared.sbi.limits import MIB, Limits
+from shared.sbi.log_fields import OnRefusal
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 from shared.settings import AdminSettings, check_token
@@ -37,6 +38,7 @@ def admin_app(
     ready: Callable[[], Awaitable[bool]],
     metrics: Metrics,
     token: str | None = None,
+    on_refusal: OnRefusal = lambda fields: None,
 ) -> web.Application:
     async def healthz(call: Call) -> Response:
         return Response(200, {"content-type": _TEXT}, b"ok\n")
@@ -55,7 +57,7 @@ def admin_app(
         Route("GET", "/readyz", readyz),
         Route("GET", "/metrics", scrape),
     ]
-    app = make_app([*own, *routes], server_name="PCF", limits=LIMITS)
+    app = make_app([*own, *routes], server_name="PCF", limits=LIMITS, on_refusal=on_refusal)
     app.middlewares.append(refuse_browsers)
     app.middlewares.append(_require(token) if token else _require_loopback_name)
     return app

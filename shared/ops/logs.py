@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from select import PIPE_BUF
 from typing import Any
+from urllib.parse import quote
 
 import structlog
 from structlog.typing import EventDict, Processor
@@ -17,7 +18,14 @@ from structlog.typing import EventDict, Processor
 from shared.settings import LogSettings
 
 # What stays is the kind of SUPI and, of an IMSI, the digits that name its network.
-_SUPI = re.compile(r"(imsi-[0-9]{5})[0-9]*|\b((?:nai|gci|gli)-)[^\s/?&'\"]+")
+_SUPI = re.compile(r"(imsi-[0-9]{5})[0-9*]*|\b((?:nai|gci|gli)-)[^\s/?&'\"]+")
+# In a peer's text, a SUPI may also be percent-encoded, lack its prefix, or be an unconcealed SUCI.
+_QUOTED_SUPI = re.compile(
+    r"(?i)((?:imsi(?:-|%2D)|(?<![0-9a-z])(?=[0-9]{14,15}(?![0-9a-z])))[0-9]{5})[0-9*]*"
+    r"|((?:\b|(?<=%[0-9a-f]{2}))(?:nai|gci|gli|suci)(?:-|%2D))[^\s/?&\"]+"
+    r"|(/ue-contexts/|/ues/|\bsupi=)(?!imsi|nai|gci|gli)[^\s/?&\"]+"
+)
+_QUOTING = ("uri", "path", "reason", "cause", "title", "detail", "invalid_params")
 _gathering = threading.local()
 
 
@@ -102,10 +110,25 @@ def _as_json(logger: Any, method: str, line: EventDict) -> str:
 
 def _mask(logger: Any, method: str, line: EventDict) -> EventDict:
     """In every field, since paths and error messages hold SUPIs too."""
+    supi = str(line.get("supi") or "")
+    for key in _QUOTING:
+        if isinstance(text := line.get(key), str):
+            line[key] = _QUOTED_SUPI.sub(r"\1\2\3***", _without(supi, text))
     masked = {key: _masked(value) for key, value in line.items()}
-    if (supi := line.get("supi")) and not _SUPI.fullmatch(str(supi)):
+    if supi and not _SUPI.fullmatch(supi):
         masked["supi"] = "***"
+    if "supis" in line:
+        masked["supis"] = [_masked(s) if _SUPI.fullmatch(s) else "***" for s in line["supis"]]
     return masked
+
+
+def _without(supi: str, text: str) -> str:
+    """The line's own SUPI is known, so it is found in whatever form it has."""
+    bare = re.sub(r"^(?:imsi-[0-9]{5}|nai-|gci-|gli-)", "", supi)
+    if len(bare) >= 5:  # A shorter one would match all manner of text.
+        for form in (bare, quote(bare, "@", errors="replace"), quote(bare, "", errors="replace")):
+            text = text.replace(form, "***")
+    return text
 
 
 def _masked(value: Any) -> Any:

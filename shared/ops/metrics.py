@@ -1,7 +1,6 @@
 """What a replica counts and times. No label takes its value from a peer's text."""
 
 import os
-import re
 from functools import cache
 from http import HTTPStatus
 from time import perf_counter
@@ -13,41 +12,12 @@ from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from shared.sbi.message import Request, Response, Transport
+from shared.sbi.operations import operation_of
 from shared.stages import Stage
 
 # prometheus_client reads it on import, and then keeps every value in a file in that folder.
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
-_UE_POLICIES = "/npcf-ue-policy-control/v1/policies"
-_AM_POLICIES = "/npcf-am-policy-control/v1/policies"
-# The `operation` label, by the method and the end of the URI. The first match counts, and the
-# most frequent come first.
-_OPERATIONS = {
-    "n1n2_transfer": "POST .*/n1-n2-messages",
-    "n1n2_subscribe": "POST .*/n1-n2-messages/subscriptions",
-    "n1_message_notify": "POST .*/n1-message",
-    "ue_policy_create": f"POST .*{_UE_POLICIES}",
-    "ue_policy_read": f"GET .*{_UE_POLICIES}/[^/]+",
-    "ue_policy_update": f"POST .*{_UE_POLICIES}/[^/]+/update",
-    "ue_policy_delete": f"DELETE .*{_UE_POLICIES}/[^/]+",
-    "am_policy_create": f"POST .*{_AM_POLICIES}",
-    "am_policy_read": f"GET .*{_AM_POLICIES}/[^/]+",
-    "am_policy_update": f"POST .*{_AM_POLICIES}/[^/]+/update",
-    "am_policy_delete": f"DELETE .*{_AM_POLICIES}/[^/]+",
-    "nf_management": "[A-Z]+ .*/nnrf-nfm/.*",
-    "nf_discovery": "GET .*/nnrf-disc/.*",
-    "access_token": "POST .*/oauth2/token",
-    "udr_query": "GET .*/nudr-dr/.*",
-    "udr_change": "[A-Z]+ .*/nudr-dr/.*",
-    "udr_notify": "POST .*/npcf-callback/v1/udr/.*",
-    "amf_status_subscription": "[A-Z]+ .*/namf-comm/v1/subscriptions(?:/[^/]+)?",
-    "amf_status_notify": "POST .*/npcf-callback/v1/amf-status/.*",
-    "n1n2_unsubscribe": "DELETE .*/n1-n2-messages/subscriptions/[^/]+",
-    "n1n2_transfer_failure_notify": "POST .*/failure",
-    "update_notify": "POST .*/update",
-    "terminate_notify": "POST .*/terminate",
-}
-_OPERATION = re.compile("|".join(f"(?P<{name}>{uri})" for name, uri in _OPERATIONS.items()))
 _STATUSES = {None: "no_answer"} | {status.value: str(status.value) for status in HTTPStatus}
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
@@ -87,8 +57,7 @@ class Metrics:
     def count_request(
         self, direction: str, method: str, uri: str, status: int | None, seconds: float
     ) -> None:
-        match = _OPERATION.fullmatch(f"{method} {uri}")
-        operation = match.lastgroup if match else "other"
+        operation = operation_of(method, uri)
         self._requests(direction, operation, _STATUSES.get(status, "other")).inc()
         self._durations(direction, operation).observe(seconds)
 

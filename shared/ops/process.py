@@ -7,12 +7,10 @@ import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import structlog
-from structlog.typing import FilteringBoundLogger
 
 from shared.documents import Document, DocumentError
 from shared.interconnect.guard import Guard
@@ -22,13 +20,16 @@ from shared.ops import admin_port, logs, ports
 from shared.ops.configuration import Configuration
 from shared.ops.metrics import MeasuredTransport, Metrics
 from shared.ops.orders import Orders
+from shared.ops.repeats import FLOODS, Repeats
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
 from shared.sbi.app import make_app
+from shared.sbi.log_fields import Fields
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
 from shared.service.pcf import Pcf, Program
-from shared.stages import Stage
+from shared.settings import LogSettings
+from shared.stages import Stage, next_stage
 from shared.store.interface import StoreUnavailableError
 from shared.store.opening import open_store
 from shared.store.settings import StoreSettings
@@ -57,6 +58,7 @@ async def serve(
     name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
     tls, admin_token = tls_of(settings), admin_port.read_token(settings.admin)
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
+        report = await stack.enter_async_context(_reporting(settings.log, metrics))
         client = Sockets(name, tls, Guard(settings).resolve)
         stack.push_async_callback(client.close)
         edge = Edge(
@@ -64,7 +66,7 @@ async def serve(
             transport=MeasuredTransport(client, metrics),
             clock=time.time,
             random=stack.enter_context(_entropy()).read,
-            report=Stage(partial(_report, log.bind(), metrics), within=logs.together),
+            report=report,
             offload=asyncio.to_thread,
         )
         core = Membership(settings, edge, tls)
@@ -75,10 +77,13 @@ async def serve(
         async def ready() -> bool:
             return not orders.stop.is_set() and await pcf.ready()
 
-        sbi_app = make_app(core.guarded(pcf.routes), server_name=name)
+        def refused(fields: Fields) -> None:
+            report(Note("request_refused", True, fields))
+
+        sbi_app = make_app(core.guarded(pcf.routes), server_name=name, on_refusal=refused)
         sbi_app.middlewares.insert(0, metrics.middleware())
         sbi = Server(sbi_app)
-        admin_app = admin_port.admin_app(pcf.admin_routes, ready, metrics, admin_token)
+        admin_app = admin_port.admin_app(pcf.admin_routes, ready, metrics, admin_token, refused)
         admin = Server(admin_app, admin_port.LIMITS)
 
         async def stop_serving() -> None:
@@ -146,6 +151,24 @@ def _entropy() -> BinaryIO:
     return Path("/dev/urandom").open("rb")
 
 
-def _report(log: FilteringBoundLogger, metrics: Metrics, note: Note) -> None:
-    metrics.count_event(note.event)
-    (log.warning if note.warning else log.info)(note.event, **note.fields)
+@asynccontextmanager
+async def _reporting(settings: LogSettings, metrics: Metrics) -> AsyncIterator[Stage[Note]]:
+    """Every note is counted. Its line may be left to a summary, except at level `debug`."""
+    bound = log.bind()
+
+    def write(note: Note) -> None:
+        (bound.warning if note.warning else bound.info)(note.event, **note.fields)
+
+    def report(note: Note) -> None:
+        metrics.count_event(note.event)
+        if is_summarised and (note.warning or note.event in FLOODS):
+            repeats.write(note)
+        else:
+            write(note)
+
+    repeats, is_summarised = Repeats(write), settings.level != "debug"
+    try:
+        yield Stage(report, within=logs.together)
+    finally:
+        await next_stage()  # The last notes are still waiting for it.
+        repeats.flush()

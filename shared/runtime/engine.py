@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.policy.policy import Policy
 from shared.runtime.admission import Admission
+from shared.runtime.failures import SENDING_FOR, report_failure
 from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
 from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
@@ -24,6 +25,8 @@ MAX_ATTEMPTS = 50  # Of one step, while other replicas keep committing first.
 CLAIM_BATCH = 64
 CLAIM_LEASE = 3.0
 POLL = 1.0  # How often a held request looks for what other replicas have done.
+
+_OVERLOADED = "This PCF is overloaded."
 
 
 class PolicySource(Protocol):
@@ -83,8 +86,8 @@ class Runtime(Generic[S]):
             raise self._shed()
 
     def _shed(self) -> ProblemError:
-        self._edge.report(Note("create_shed", False, {}))
-        return _unavailable("NF_CONGESTION", "This PCF is overloaded.")
+        self._edge.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
+        return _unavailable("NF_CONGESTION", _OVERLOADED).logged()
 
     async def ask_by_supi(
         self,
@@ -247,24 +250,31 @@ class Runtime(Generic[S]):
         for request in effects.requests:
             self._flights[request.flight] = step.key
             after_answer = bool(effects.responses)
+            ue = (record.supi, request.association)
             self._spawn(
-                self._send(step.key, request.flight, request.due, _wire(request), after_answer)
+                self._send(step.key, request.flight, request.due, _wire(request), ue, after_answer)
             )
 
     async def _send(
-        self, key: str, flight: str, lease_end: float, request: Request, after_answer: bool
+        self,
+        key: str,
+        flight: str,
+        lease_end: float,
+        request: Request,
+        ue: tuple[str, str],
+        after_answer: bool,
     ) -> None:
         service, _ = self._services[kind_of(key)]
         if after_answer:  # A 201 must reach its socket before the first request about it does.
             await next_stage()  # Its handler wakes,
             await next_stage()  # and it is framed.
         if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
+            SENDING_FOR.set(ue)
             unsent = False
             try:
                 response = await self._edge.transport.send(request, self.settings.sbi.timeout)
             except NoAnswerError as error:
-                fields = {"method": request.method, "reason": str(error)}
-                self._edge.report(Note("no_answer", True, fields))
+                report_failure(self._edge.report, request, error)
                 response, unsent = None, isinstance(error, NotSentError)
             await self.step_or_leave(key, service.answered(flight, response, unsent))
         del self._flights[flight]

@@ -9,9 +9,10 @@ import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from shared.sbi import bridge
+from shared.sbi import bridge, log_fields
 from shared.sbi.fields import check_fields, fields_size
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
+from shared.sbi.log_fields import OnRefusal
 from shared.sbi.message import Call, Request, Response, Route
 from shared.sbi.problem import ProblemError
 
@@ -24,10 +25,16 @@ log = structlog.get_logger()
 
 
 def make_app(
-    routes: Sequence[Route], *, server_name: str, limits: Limits = DEFAULT_LIMITS
+    routes: Sequence[Route],
+    *,
+    server_name: str,
+    limits: Limits = DEFAULT_LIMITS,
+    on_refusal: OnRefusal = lambda fields: None,
 ) -> web.Application:
+    """`on_refusal` hears once of each request that is refused, here or by the server below."""
     app = web.Application(middlewares=[_problems(routes, server_name)], client_max_size=limits.body)
     app[SERVER_NAME] = server_name
+    app[bridge.ON_REFUSAL] = on_refusal
     for route in routes:
         app.router.add_route(route.method, route.path, _handler(route, server_name, limits))
     return app
@@ -48,8 +55,8 @@ def too_slow(limits: Limits) -> ProblemError:
 
 def system_failure(method: str, path: str) -> ProblemError:
     """Log the exception that is being handled. The peer learns nothing of it."""
-    log.exception("request_failed", method=method, path=path)
-    return ProblemError(500, "SYSTEM_FAILURE", "The request could not be processed.")
+    log.exception("request_failed", method=method, path=log_fields.quoted(path.partition("?")[0]))
+    return ProblemError(500, "SYSTEM_FAILURE", "The request could not be processed.").logged()
 
 
 def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
@@ -57,7 +64,10 @@ def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
         inform = partial(bridge.inform, request)
         chain = bridge.client_certificates(request)
         call = Call(await _read(request, limits), dict(request.match_info), inform, None, chain)
-        return _web_response(await route.handler(call), server_name)
+        response = await route.handler(call)
+        if response.status >= 400:
+            _report(request, response)
+        return _web_response(response, server_name)
 
     return handle
 
@@ -107,9 +117,19 @@ def _problems(routes: Sequence[Route], server_name: str) -> Middleware:
         except Exception as error:
             problem = _as_problem(error, request, routes)
             error.__traceback__ = None  # It closes a cycle, which would keep the body in memory.
-        return _web_response(problem.response(), server_name)
+        response = problem.response()
+        if not problem.is_logged:
+            _report(request, response)
+        return _web_response(response, server_name)
 
     return problems
+
+
+def _report(request: web.Request, refusal: Response) -> None:
+    path, body = request.rel_url.raw_path, bridge.body_read(request)
+    headers = bridge.request_headers(request)
+    fields = log_fields.of_refusal(request.method, path, headers, request.remote, refusal, body)
+    request.app[bridge.ON_REFUSAL](fields)
 
 
 def _as_problem(error: Exception, request: web.Request, routes: Sequence[Route]) -> ProblemError:

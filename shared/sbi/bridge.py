@@ -16,19 +16,29 @@ from yarl import URL
 
 from shared.sbi.fields import check_fields, read_fields
 from shared.sbi.limits import Limits
+from shared.sbi.log_fields import OnRefusal
 from shared.sbi.message import Response
+
+ON_REFUSAL = web.AppKey[OnRefusal]("on_refusal")
 
 _HTTP2 = HttpVersion(2, 0)
 _WITHOUT_LENGTH = (204, 304)  # RFC 9110 8.6
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """A peer's bad HTTP/1.1 gets a 400, and does not deserve a traceback."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+class _Http1Log(logging.Logger):
+    """A peer's bad HTTP/1.1 gets a 400 from aiohttp, which tells only its logger."""
 
+    def __init__(self, on_refusal: OnRefusal) -> None:
+        super().__init__(__name__, logging.DEBUG)
+        self._on_refusal = on_refusal
 
-_http1_log = logging.getLogger(__name__)
-_http1_log.addFilter(_is_our_fault)
+    def handle(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, HttpProcessingError):  # Its text may quote an Authorization header.
+            reason = f"Malformed HTTP/1.1: {type(error).__name__}."
+            self._on_refusal({"status": 400, "reason": reason})
+        elif record.levelno >= logging.WARNING:
+            logging.getLogger(__name__).handle(record)
 
 
 class Peer:
@@ -47,10 +57,11 @@ class Bridge:
 
     def __init__(self, app: web.Application, limits: Limits) -> None:
         self.handlers: set[asyncio.Task[Any]] = set()  # Running now, for either version.
+        self.on_refusal = app.get(ON_REFUSAL, lambda fields: None)
         self._runner = web.AppRunner(
             app,
             access_log=None,
-            logger=_http1_log,
+            logger=_Http1Log(self.on_refusal),
             auto_decompress=False,
             keepalive_timeout=limits.patience,
             lingering_time=limits.patience,
@@ -145,6 +156,11 @@ def request_headers(request: web.Request) -> dict[str, str]:
     if request.version == _HTTP2:
         return dict(request.headers.items())
     return read_fields(request.raw_headers)
+
+
+def body_read(request: web.Request) -> bytes:
+    """Nothing, unless the whole body has been read."""
+    return request._read_bytes or b""
 
 
 def client_certificates(request: web.Request) -> tuple[bytes, ...]:

@@ -46,8 +46,25 @@ class Response:
         return 200 <= self.status < 300
 
 
+class StandInResponse(Response):
+    """Nobody sent it. It tells a procedure of a failure that a prompt retry would not mend."""
+
+    __slots__ = ()
+
+
+def status_sent(response: Response | None) -> int | None:
+    """For the log, which gives no status that nobody sent."""
+    return None if response is None or isinstance(response, StandInResponse) else response.status
+
+
 class NoAnswerError(Exception):
     """The peer could not be reached, dropped the request, or did not answer in time."""
+
+    is_logged = False
+
+    def __init__(self, reason: str = "", from_proxy: Response | None = None) -> None:
+        super().__init__(reason)
+        self.from_proxy = from_proxy  # What an SCP or a SEPP answered in the peer's place.
 
 
 class NotSentError(NoAnswerError):

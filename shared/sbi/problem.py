@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Any
+from typing import Any, Self
 
 from shared.sbi.message import PROBLEM_JSON, Response
 
@@ -14,6 +14,8 @@ _MAX_RETRY_AFTER = 86400
 
 class ProblemError(Exception):
     """The request is refused, and has changed nothing."""
+
+    is_logged = False  # Under an event of its own, so not as `request_refused` too.
 
     def __init__(
         self,
@@ -30,6 +32,10 @@ class ProblemError(Exception):
         self.detail = detail
         self.invalid_params = invalid_params or {}  # JSON pointer: reason
         self.headers = headers or {}
+
+    def logged(self) -> Self:
+        self.is_logged = True
+        return self
 
     def response(self) -> Response:
         problem: dict[str, Any] = {
@@ -57,12 +63,9 @@ class Refusal:
 
 def read_refusal(response: Response) -> Refusal:
     """Read ProblemDetails, plain or wrapped in N1N2MessageTransferError (TS 29.518 6.1.6.2.31)."""
-    try:
-        body = json.loads(response.body)
-    except (ValueError, RecursionError):
-        body = None
-    cause = _member(body, "error", "cause") or _member(body, "cause")
-    delay = _member(body, "errInfo", "retryAfter")
+    body = json_of(response.body)
+    cause = member(body, "error", "cause") or member(body, "cause")
+    delay = member(body, "errInfo", "retryAfter")
     header = response.headers.get("retry-after", "")
     if delay is None and header.isascii() and header.isdigit() and len(header) < 10:
         delay = int(header)
@@ -74,7 +77,15 @@ def read_refusal(response: Response) -> Refusal:
     )
 
 
-def _member(value: object, *path: str) -> object:
+def json_of(octets: bytes) -> object:
+    """None if they are not JSON."""
+    try:
+        return json.loads(octets)
+    except (ValueError, RecursionError):
+        return None
+
+
+def member(value: object, *path: str) -> object:
     for name in path:
         value = value.get(name) if isinstance(value, dict) else None
     return value

@@ -38,7 +38,7 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
             await policy.refresh()
             head, _ = await policy.head()
         except DocumentError as error:
-            raise _bad_policy(error) from None
+            raise _bad_policy(error).logged() from None  # As `policy_refused`.
         except StoreUnavailableError:
             raise store_unavailable() from None
         rollout = head and {"finished": head.is_rolled_out, "done": head.done, "total": head.total}

@@ -17,7 +17,7 @@ from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry, kind_of
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
-from shared.sbi.message import Peer, Response, media_type
+from shared.sbi.message import Peer, Response, media_type, status_sent
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.udr.mending import mend
 from shared.udr.state import Mirror, Resource, Subscription
@@ -122,7 +122,7 @@ def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> No
     if request.operation == SUBSCRIBE:
         _on_subscribed(step, request, response)
     elif request.operation == WRITE and not (response and response.ok):
-        step.warn("udr_write_failed", status=response.status if response else None)
+        step.warn("udr_write_failed", status=status_sent(response))
     for path, resource in step.record.udr.resources.items():
         if resource.request != request.id:
             continue
@@ -193,7 +193,7 @@ def _on_written(step: AnyStep, resource: Resource, response: Response | None) ->
 
 def _retry_at(step: AnyStep, failures: int, response: Response | None) -> float:
     if not failures:
-        step.warn("udr_unavailable", status=response.status if response else None)
+        step.warn("udr_unavailable", status=status_sent(response))
     return step.now + step.backoff(failures, FIRST_RETRY, LONGEST_RETRY)
 
 

@@ -106,3 +106,25 @@ def test_lines_that_share_a_write_are_whole_and_fit_a_pipes_buffer(start, monkey
     assert 1 < len(writes) < 50
     assert all(len(text.encode()) <= PIPE_BUF and text.endswith("\n") for text in writes)
     assert [json.loads(line)["number"] for line in "".join(writes).splitlines()] == [*range(200)]
+
+
+@pytest.mark.parametrize(
+    ("supi", "text"),
+    [
+        (None, "http://nrf/nf-instances?supi=imsi-001017654321000&x=1"),
+        (None, "UE 001017654321000 is unknown"),
+        (None, "query=supi%3Dnai-7654321%40example.org"),
+        (None, "[IMSI-001017654321000]"),
+        (None, "suci-0-001-01-0000-0-0-7654321000"),
+        (None, "/namf-comm/v1/ue-contexts/7654321/n1-n2-messages"),
+        ("nai-o'7654321@example.org", "o'7654321@example.org at /x/nai-o%277654321@example.org"),
+        ("imsi-001017654321", "No MSIN 7654321"),
+    ],
+)
+def test_supi_is_masked_in_whatever_form_a_peer_quotes_it(start, capsys, supi, text):
+    start(mask_supi=True).warning("no_answer", supi=supi, uri=text, detail=text, supis=["7654321"])
+
+    line = json.loads(capsys.readouterr().err)
+    assert "7654321" not in str(line)
+    assert "***" in line["detail"]
+    assert "****" not in line["detail"]
