@@ -25,7 +25,7 @@ _QUOTED_SUPI = re.compile(
     r"|((?:\b|(?<=%[0-9a-f]{2}))(?:nai|gci|gli|suci)(?:-|%2D))[^\s/?&\"]+"
     r"|(/ue-contexts/|/ues/|\bsupi=)(?!imsi|nai|gci|gli)[^\s/?&\"]+"
 )
-_QUOTING = ("uri", "path", "reason", "cause", "title", "detail", "invalid_params")
+_QUOTING = ("uri", "path", "reason", "cause", "title", "detail", "invalid_params", "exception")
 _gathering = threading.local()
 
 

@@ -16,12 +16,14 @@ MAX_SUPIS = 5  # That one summary names.
 FLOODS = frozenset({"create_shed", "commit_conflict", "error_response", "failed_over"})
 # These fields tell one UE or command from another, and not one failure from another.
 _INCIDENTAL = frozenset(
-    {"supi", "association", "key", "path", "h_pti", "v_pti", "ue_pti", "octets", "count", "times"}
+    {"supi", "association", "key", "h_pti", "v_pti", "ue_pti", "octets", "count", "times"}
 )
 # Likewise within a text: SUPIs, identifiers, times of day and durations.
 _INCIDENTAL_TEXT = re.compile(
-    r"\b(?:nai|gci|gli)-[^\s/]+|[0-9a-fA-F][0-9a-fA-F-]{9,}|\d\d:\d\d:[\d.]+|[\d.]+ ?m?s\b"
+    r"\b(?:nai|gci|gli)-[^\s/&]+|[0-9a-fA-F][0-9a-fA-F-]{9,}|\d\d:\d\d:[\d.]+|[\d.]+ ?m?s\b"
 )
+# And within a path: any segment with a digit, other than an API version.
+_INCIDENTAL_SEGMENT = re.compile(r"/(?!v[0-9]+/)(?:nai-|gci-|gli-|[^/0-9]*[0-9])[^/]*")
 
 _Kind = tuple[str, ...]
 
@@ -79,8 +81,12 @@ class Repeats:
 def _kind_of(note: Note) -> _Kind:
     kind = [note.event]
     for name, value in note.fields.items():
-        if name == "uri":  # `operation` stands for its path.
-            kind.append(uris.origin(str(value)))
+        if name in ("uri", "path"):
+            origin = uris.origin(value)
+            path, _, query = value.removeprefix(origin).partition("?")
+            kind += origin, _INCIDENTAL_SEGMENT.sub("/", path)
+            if note.fields.get("operation") == "nf_discovery":  # Its query says what is wanted.
+                kind.append(_INCIDENTAL_TEXT.sub("", query))
         elif name in ("reason", "title", "detail", "invalid_params"):
             kind.append(_INCIDENTAL_TEXT.sub("", f"{name}={value}"))
         elif name not in _INCIDENTAL:

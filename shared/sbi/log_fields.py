@@ -16,7 +16,7 @@ OnRefusal = Callable[[Fields], None]
 
 # A peer may quote our Authorization in its answer, and may put credentials in a callback URI.
 _CREDENTIAL = re.compile(
-    r"(?i:(\bbearer(?: |%20)+(?=[\w.~+/=-]{16})|token\"?[=:] ?\"?))[\w.~+/=%-]+"
+    r"(?i:((?:\bbearer(?: |%20)+|token\"?: ?\"?)(?=[\w.~+/=-]{16})|token=))[\w.~+/=%-]+"
     r"|eyJ[\w-]{8,}(?:\.[\w-]*)*"
     r"|(?<=://)[^/@\s]+(?=@)"
 )

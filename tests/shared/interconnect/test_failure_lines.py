@@ -70,14 +70,14 @@ async def test_any_error_body_is_read_as_far_as_it_goes(body, said):
 @in_virtual_time
 async def test_credentials_are_in_no_line():
     scene = Scene()
-    detail = "opaque-one is not eyJhbGciOiJFUzI1NiJ9.e30.c2ln; send a Bearer token"
+    detail = "opaque-one is not eyJhbGciOiJFUzI1NiJ9.e30.c2ln; bad Bearer token: expired"
     scene.listen("http://amf", answer(401, {"detail": detail}))
 
     uri, headers = "http://amf/cb?access_token=hush", {"authorization": "Bearer opaque-one"}
     await scene.send(to_amf(), uri=uri, headers=headers)
 
     (line,) = scene.events("error_response")
-    assert line["detail"] == "*** is not ***; send a Bearer token"
+    assert line["detail"] == "*** is not ***; bad Bearer token: expired"
     assert line["uri"] == "http://amf/cb?access_token=***"
 
 

@@ -40,6 +40,9 @@ async def test_different_failure_is_logged_at_once_amid_repeats():
         failure(5, detail="The UE is deregistered"),
         failure(6, proxy=True),
         failure(7, operation="n1n2_subscribe"),
+        failure(8, uri="http://amf/elsewhere/imsi-001010000000008"),
+        failure(9, operation="nf_discovery", uri="http://nrf/x?target-nf-type=AMF"),
+        failure(9, operation="nf_discovery", uri="http://nrf/x?target-nf-type=UDR"),
     ]
 
     for note in (failure(0), failure(1), *others):
