@@ -4,15 +4,17 @@ import asyncio
 import re
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
 from functools import cache, partial
+from socket import SOCK_STREAM
 from ssl import SSLContext, create_default_context
 from typing import NamedTuple
 
+from shared.sbi.addresses import first_reached, in_order
 from shared.sbi.fields import check_fields
+from shared.sbi.hosts import literal
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
-from shared.sbi.message import NoAnswerError, Request, Response
-from shared.sbi.outbound import Exchange, Outbound
+from shared.sbi.message import NotSentError, Request, Response
+from shared.sbi.outbound import NO_HTTP2, Exchange, Outbound
 
 _URI = re.compile(
     r"""(?P<scheme>(?i:https?))://
@@ -22,6 +24,8 @@ _URI = re.compile(
 )
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REOPEN_AFTER = 1.0
+_EARLY_STREAMS = 100  # What a peer should allow at the least (RFC 9113 6.5.2).
+_MAX_FAVOURITES = 1024
 
 
 Resolve = Callable[[str, int], Awaitable[Sequence[str]]]
@@ -48,10 +52,11 @@ class Client:
         resolve: Resolve | None = None,
     ) -> None:
         self._user_agent = user_agent
-        self._resolve = resolve or _as_named
+        self._resolve = resolve or _look_up
         self._limits = limits
         self._ssl = ssl or (lambda host: _system_trust())
         self._pools: dict[_Origin, _Pool] = {}
+        self._favourites: dict[_Origin, str] = {}  # The address that last spoke HTTP/2.
         self._closed = False
 
     async def send(
@@ -63,16 +68,16 @@ class Client:
     ) -> Response:
         """Return the final response. `timeout` covers connecting, queueing and retries too."""
         if self._closed:
-            raise NoAnswerError("the client has been closed")
+            raise NotSentError("the client has been closed")
         try:
             origin, fields = _prepare(request, self._user_agent)
         except ValueError as error:
-            raise NoAnswerError(f"cannot send to {request.uri[:200]!r}: {error}") from None
+            raise NotSentError(f"cannot send to {request.uri[:200]!r}: {error}") from None
         pool = self._pools.get(origin)
         if pool is None:
             forget = partial(self._pools.pop, origin, None)
             pool = self._pools[origin] = _Pool(
-                origin, self._limits, self._ssl, self._resolve, forget
+                origin, self._limits, self._ssl, self._resolve, self._favourites, forget
             )
         exchange = Exchange(fields, request.body, on_interim, pool.loop.create_future())
         timer = pool.loop.call_later(timeout, exchange.time_out, timeout)
@@ -89,8 +94,11 @@ class Client:
         await asyncio.gather(*(pool.close() for pool in self._pools.values()))
 
 
-async def _as_named(host: str, port: int) -> list[str]:
-    return [host]
+async def _look_up(host: str, port: int) -> list[str]:
+    if literal(host):
+        return [host]
+    found = await asyncio.get_running_loop().getaddrinfo(host, port, type=SOCK_STREAM)
+    return [str(address[0]) for *_, address in found]
 
 
 @cache
@@ -129,12 +137,14 @@ class _Pool:
         limits: Limits,
         ssl: Callable[[str], SSLContext],
         resolve: Resolve,
+        favourites: dict[_Origin, str],
         forget: Callable[[], object],
     ) -> None:
         self._origin = origin
         self._limits = limits
         self._ssl = ssl
         self._resolve = resolve
+        self._favourites = favourites
         self._forget: Callable[[], object] | None = forget
         self.loop = asyncio.get_running_loop()
         self._queue: OrderedDict[Exchange, None] = OrderedDict()
@@ -142,6 +152,8 @@ class _Pool:
         self._opening: asyncio.Task[None] | None = None
         self._grow_after = 0.0
         self._dispatch_due = False
+        self._trusted: str | None = None  # The address that gets requests with the preface.
+        self.early_streams = _EARLY_STREAMS
 
     def submit(self, exchange: Exchange) -> None:
         self._queue[exchange] = None
@@ -155,9 +167,29 @@ class _Pool:
             connection, stream_id = exchange.stream
             connection.cancel(stream_id)
 
+    def connected(self, connection: Outbound) -> None:
+        """Do not wait for SETTINGS: free5GC says GOAWAY after 1 ms without a request."""
+        if connection.address == self._trusted:
+            self._connections.append(connection)
+            self.dispatch()
+
+    def greeted(self, connection: Outbound) -> None:
+        self.early_streams = max(connection.max_streams, 1)
+        self._favourites[self._origin] = connection.address
+        if len(self._favourites) > _MAX_FAVOURITES:
+            del self._favourites[next(iter(self._favourites))]
+        if connection not in self._connections:
+            self._trusted = None  # It has lost the race.
+            self._connections.append(connection)
+
+    def turned_away(self) -> bool:
+        self._grow_after = self.loop.time() + _REOPEN_AFTER
+        return self._live() > 0
+
     def retry(self, exchange: Exchange) -> None:
-        if exchange.attempts > self._limits.retries:
-            exchange.fail(f"the peer refused the request {exchange.attempts} times")
+        if exchange.refusals > self._limits.retries or exchange.crossings > self._limits.crossings:
+            times = exchange.refusals + exchange.crossings
+            exchange.fail(f"the peer refused the request {times} times")
         else:
             self._queue[exchange] = None
             self._queue.move_to_end(exchange, last=False)
@@ -183,12 +215,14 @@ class _Pool:
 
     async def close(self) -> None:
         self._fail_queue("the client has been closed")
+        if self._opening:
+            self._trusted = None
+            self._opening.cancel()
+            await asyncio.wait([self._opening])
         connections = self._connections
         for connection in connections:
             connection.hang_up()
-        if self._opening:
-            self._opening.cancel()
-            await asyncio.wait([self._opening])
+        self._fail_queue("the client has been closed")  # Those that have come back meanwhile.
         for connection in connections:
             await connection.lost.wait()
 
@@ -202,40 +236,42 @@ class _Pool:
     async def _open(self) -> None:
         try:
             async with asyncio.timeout(self._limits.patience):
-                connection = await self._connect()
-            self._connections.append(connection)
+                await self._connect()
         except Exception as error:  # The resolver and the caller's `ssl` raise more than OSError.
-            self._grow_after = self.loop.time() + _REOPEN_AFTER
-            if not self._live():
+            if not self.turned_away():
                 self._fail_queue(f"cannot connect: {str(error) or type(error).__name__}")
         self._opening = None
         self.dispatch()
 
-    async def _connect(self) -> Outbound:
-        *others, last = await self._resolve(self._origin.host, self._origin.port)
-        for address in others:
-            with suppress(OSError):
-                return await self._connect_to(address)
-        return await self._connect_to(last)
+    async def _connect(self) -> None:
+        """A request cannot be taken back from a silent address, so one of several must speak first.
 
-    async def _connect_to(self, address: str) -> Outbound:
-        """Wait for the peer's SETTINGS too, so that no request goes beyond them or into a void."""
+        A favourite has done so, and stays one only if it does so again.
+        """
+        found = await self._resolve(self._origin.host, self._origin.port)
+        favourite = self._favourites.pop(self._origin, None)
+        addresses = in_order(found, favourite)
+        self._trusted = addresses[0] if len(addresses) == 1 else favourite
+        await first_reached(addresses, self._connect_to)
+
+    async def _connect_to(self, address: str) -> None:
         scheme, host, port = self._origin
         context = self._ssl(host) if scheme == "https" else None
         if context:
             context.set_alpn_protocols(["h2"])
         transport, connection = await self.loop.create_connection(
-            lambda: Outbound(self, self._limits),
+            lambda: Outbound(self, self._limits, address),
             address,
             port,
             ssl=context,
             server_hostname=host if context else None,
         )
+        if connection in self._connections:
+            return
         try:
             await connection.settled.wait()
-            if connection.draining:
-                raise ConnectionError("the peer turned us away, or does not speak HTTP/2")
-        except BaseException:
-            transport.abort()
-            raise
-        return connection
+        finally:
+            if not connection.greeted:
+                transport.abort()
+        if not connection.greeted:
+            raise ConnectionError(NO_HTTP2)

@@ -47,6 +47,7 @@ class _Framing(H2Connection):
         if LIBRARY == "h2":  # jh2 has a native one.
             self.decoder = DirectDecoder()
         self._tidy_at = 0
+        self.has_read_a_frame = False
         settings = {
             SettingCodes.ENABLE_PUSH: 0,
             SettingCodes.INITIAL_WINDOW_SIZE: _STREAM_WINDOW,
@@ -64,6 +65,12 @@ class _Framing(H2Connection):
         state = self.state_machine.state
         self.close_connection(code)
         self.state_machine.state = state
+
+    def _receive_frame(self, frame: Any) -> list[events.Event]:
+        """h2 takes repr() of every frame for a trace log that is off. Spare it the hex dump."""
+        frame._body_repr = str
+        self.has_read_a_frame = True
+        return super()._receive_frame(frame)
 
     def _receive_goaway_frame(self, frame: Any) -> tuple[list[Any], list[events.Event]]:
         event = events.ConnectionTerminated()
@@ -122,7 +129,7 @@ class Connection(asyncio.Protocol, ABC):
     def on_reset(self, stream_id: int, code: int) -> None: ...
 
     @abstractmethod
-    def on_goaway(self, last_stream_id: int) -> None: ...
+    def on_goaway(self, last_stream_id: int, code: int) -> None: ...
 
     @abstractmethod
     def on_tick(self, now: float) -> None:
@@ -137,6 +144,9 @@ class Connection(asyncio.Protocol, ABC):
 
     def on_sent(self, stream_id: int) -> None:
         """The last frame of a message has been queued."""
+
+    def on_written(self) -> None:
+        """All frames so far have gone to the socket."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -237,6 +247,7 @@ class Connection(asyncio.Protocol, ABC):
         data = self.h2.data_to_send()
         if data and not self.closed and not self.transport.is_closing():
             self.transport.write(data)
+            self.on_written()
             if self._congested and self.transport.get_write_buffer_size() > self.limits.buffered:
                 self.transport.abort()
             elif held_back:
@@ -259,7 +270,7 @@ class Connection(asyncio.Protocol, ABC):
                 self._unsent.pop(event.stream_id, None)
                 self.on_reset(event.stream_id, event.error_code)
             case events.ConnectionTerminated():
-                self.on_goaway(event.last_stream_id or 0)
+                self.on_goaway(event.last_stream_id or 0, event.error_code or 0)
             case events.RemoteSettingsChanged():
                 self.on_settings()
 

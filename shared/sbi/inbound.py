@@ -152,7 +152,7 @@ class Inbound(Connection):
         if stream.received:
             self._end(stream_id, ErrorCodes.NO_ERROR)
 
-    def on_goaway(self, last_stream_id: int) -> None:
+    def on_goaway(self, last_stream_id: int, code: int) -> None:
         self.drain()
 
     def on_tick(self, now: float) -> None:

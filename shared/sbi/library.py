@@ -20,16 +20,13 @@ __all__ = [
 LIBRARY = os.environ.get("PCF_HTTP2") or "h2"
 
 if TYPE_CHECKING or LIBRARY == "h2":
-    from h2 import connection, events
+    from h2 import events
     from h2.config import H2Configuration
     from h2.connection import AllowedStreamIDs, H2Connection
     from h2.errors import ErrorCodes
     from h2.exceptions import ProtocolError
     from h2.settings import SettingCodes, Settings
     from h2.stream import H2Stream
-
-    # h2 takes repr() of every frame, hex dump and all, for a trace log that is off.
-    vars(connection)["repr"] = type
 elif LIBRARY == "jh2" and find_spec("jh2"):
     from jh2 import events
     from jh2.config import H2Configuration

@@ -17,12 +17,16 @@ class Limits:
     handlers: int = 8192  # Running in one server: 503, over HTTP/2.
     connections: int = 512  # To one server: GOAWAY, or 503 over HTTP/1.1.
     connections_per_origin: int = 4  # From one client: requests wait for a free stream.
-    retries: int = 3  # Of a request that the peer says it has not processed: no answer.
+    retries: int = 3  # Of a request that the peer refuses: it counts as not sent.
+    # Of a request that only crossed the peer's graceful GOAWAY, or its first SETTINGS: likewise.
+    crossings: int = 32
     # On one connection, of unfinished requests: REFUSED_STREAM. Of unread output: it is dropped.
     buffered: int = 16 * MIB
     # To connect, finish a request, take a response or answer a PING: 408, a reset or a close.
     patience: float = 10.0
     idle: float = 300.0  # Without a request on a connection: GOAWAY.
+    # Between a connection's PINGs (TS 29.500 5.2.6): one that is in doubt sooner is replaced.
+    ping_interval: float = 60.0
 
 
 DEFAULT_LIMITS = Limits()

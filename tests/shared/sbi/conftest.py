@@ -48,8 +48,8 @@ async def dial():
 async def make_client():
     clients = []
 
-    def make(ssl=None, **limits):
-        clients.append(Client("PCF-client", limits=Limits(**limits), ssl=ssl))
+    def make(ssl=None, resolve=None, **limits):
+        clients.append(Client("PCF-client", limits=Limits(**limits), ssl=ssl, resolve=resolve))
         return clients[-1]
 
     yield make

@@ -12,7 +12,8 @@ from shared.sbi.message import Response, Route
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
 
-NO_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL, ENHANCE_YOUR_CALM = 0, 2, 7, 8, 11
+NO_ERROR, PROTOCOL_ERROR, INTERNAL_ERROR = 0, 1, 2
+REFUSED_STREAM, CANCEL, ENHANCE_YOUR_CALM = 7, 8, 11
 MAX_CONCURRENT_STREAMS, INITIAL_WINDOW_SIZE, MAX_HEADER_LIST_SIZE = 3, 4, 6
 
 
@@ -95,8 +96,8 @@ class Wire:
     def reset(self, stream, code):
         self.send(frames.RstStreamFrame(stream, code))
 
-    def goaway(self, last):
-        self.send(frames.GoAwayFrame(last_stream_id=last))
+    def goaway(self, last, code=NO_ERROR):
+        self.send(frames.GoAwayFrame(last_stream_id=last, error_code=code))
 
     async def next(self, kind):
         """The next frame of this kind."""
@@ -131,19 +132,21 @@ class Wire:
 
 
 class RawServer:
-    async def start(self):
+    async def start(self, host="127.0.0.1", port=0):
         self.arrivals, self.wires = asyncio.Queue(), []
-        self.listener = await asyncio.start_server(self.arrive, "127.0.0.1", 0)
-        self.uri = f"http://127.0.0.1:{self.listener.sockets[0].getsockname()[1]}/x"
+        self.listener = await asyncio.start_server(self.arrive, host, port)
+        self.port = self.listener.sockets[0].getsockname()[1]
+        self.uri = f"http://{host}:{self.port}/x"
 
     def arrive(self, reader, writer):
         self.wires.append(Wire(reader, writer))
         self.arrivals.put_nowait(self.wires[-1])
 
-    async def accept(self, settings=None):
+    async def accept(self, settings=None, *, greet=True):
         wire = await asyncio.wait_for(self.arrivals.get(), 10)
         assert await wire.reader.readexactly(24) == b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
-        wire.settings(settings)
+        if greet:
+            wire.settings(settings)
         return wire
 
     def stop(self):

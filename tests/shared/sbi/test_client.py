@@ -1,6 +1,7 @@
 """The client, against our server and against peers that send exactly the frames named."""
 
 import asyncio
+import gzip
 import json
 
 import pytest
@@ -8,14 +9,16 @@ from hyperframe.frame import DataFrame, GoAwayFrame, HeadersFrame, PingFrame, Wi
 
 from shared.sbi import outbound
 from shared.sbi.limits import MIB
-from shared.sbi.message import NoAnswerError, Request, Response
+from shared.sbi.message import NoAnswerError, NotSentError, Request, Response
 from tests.shared.sbi.peers import (
     CANCEL,
+    ENHANCE_YOUR_CALM,
     INITIAL_WINDOW_SIZE,
     INTERNAL_ERROR,
     MAX_CONCURRENT_STREAMS,
     NO_ERROR,
     REFUSED_STREAM,
+    RawServer,
     free_port,
 )
 
@@ -72,7 +75,7 @@ async def test_many_requests_large_and_small_get_their_own_answers(serve, make_c
     ids=ascii,
 )
 async def test_unusable_uri_gets_no_answer(make_client, uri):
-    with pytest.raises(NoAnswerError, match="cannot send to"):
+    with pytest.raises(NotSentError, match="cannot send to"):
         await post(make_client(), uri)
 
 
@@ -109,36 +112,39 @@ async def test_interim_responses_are_reported_and_redirects_not_followed(make_cl
 
 
 async def test_request_body_waits_for_the_window_however_it_opens(make_client, peer):
-    answer = post(make_client(), peer.uri, bytes(100))
-    wire = await peer.accept({INITIAL_WINDOW_SIZE: 10})
+    client = make_client()
+    wire = await connected(client, peer, {INITIAL_WINDOW_SIZE: 10})
+    answer = post(client, peer.uri, bytes(100))
     assert len((await wire.next(DataFrame)).data) == 10
     wire.settings({INITIAL_WINDOW_SIZE: 0})  # The stream's window is now -10.
-    wire.send(WindowUpdateFrame(1, 30))
+    wire.send(WindowUpdateFrame(3, 30))
     assert len((await wire.next(DataFrame)).data) == 20
     wire.settings({INITIAL_WINDOW_SIZE: 70})
     assert len((await wire.next(DataFrame)).data) == 70
-    wire.respond(1)
+    wire.respond(3)
     assert (await answer).status == 204
 
 
 async def test_early_response_ends_the_upload(make_client, peer):
-    answer = post(make_client(), peer.uri, bytes(100))
-    wire = await peer.accept({INITIAL_WINDOW_SIZE: 0})
+    client = make_client()
+    wire = await connected(client, peer, {INITIAL_WINDOW_SIZE: 0})
+    answer = post(client, peer.uri, bytes(100))
     wire.respond(await stream_of(wire), 413)
     assert (await answer).status == 413
-    assert await wire.was_reset() == (1, CANCEL)
+    assert await wire.was_reset() == (3, CANCEL)
 
 
 async def test_stream_limit_opens_more_connections_and_then_queues(make_client, peer):
     client = make_client(connections_per_origin=2)
+    first = await connected(client, peer, {MAX_CONCURRENT_STREAMS: 1})
     answers = [post(client, peer.uri) for _ in range(3)]
-    first, second = [await peer.accept({MAX_CONCURRENT_STREAMS: 1}) for _ in range(2)]
-    assert (await stream_of(first), await stream_of(second)) == (1, 1)
+    second = await peer.accept({MAX_CONCURRENT_STREAMS: 1})
+    assert (await stream_of(first), await stream_of(second)) == (3, 1)
 
     second.settings({MAX_CONCURRENT_STREAMS: 2})
     second.respond(await stream_of(second), 203)
     second.respond(1, 202)
-    first.respond(1, 201)
+    first.respond(3, 201)
     assert [(await answer).status for answer in answers] == [201, 202, 203]
     assert len(peer.wires) == 2
 
@@ -164,8 +170,126 @@ async def test_refused_stream_is_retried_a_bounded_number_of_times(make_client, 
     wire = await peer.accept()
     for _ in range(3):
         wire.reset(await stream_of(wire), REFUSED_STREAM)
-    with pytest.raises(NoAnswerError, match="refused the request 3 times"):
+    with pytest.raises(NotSentError, match="refused the request 3 times"):
         await answer
+
+
+async def test_requests_go_with_the_preface(make_client, peer):
+    client = make_client(connections_per_origin=1)
+    answers = [post(client, peer.uri) for _ in range(101)]
+    wire = await peer.accept(greet=False)
+    early = [frame for frame in await wire.round_trip() if isinstance(frame, HeadersFrame)]
+    assert len(early) == 100  # RFC 9113 6.5.2 recommends that a server allow so many.
+
+    wire.settings()
+    assert await stream_of(wire) == 201
+    for stream in range(1, 202, 2):
+        wire.respond(stream)
+    assert {(await answer).status for answer in answers} == {204}
+
+
+async def test_peer_that_says_goaway_after_1_ms_gets_each_request_once(serve, make_client):
+    site, client = await serve(idle=0.001), make_client(retries=0)
+    site.release.set()
+
+    async def spaced(number):
+        await asyncio.sleep(number // 10 * 0.002)  # So that connections keep falling idle.
+        return (await post(client, site.uri("held"), b"%d" % number)).body
+
+    assert await asyncio.gather(*map(spaced, range(300))) == [b"%d" % n for n in range(300)]
+    assert site.calls.qsize() == 300
+
+
+@pytest.mark.parametrize(("code", "times"), [(NO_ERROR, 6), (ENHANCE_YOUR_CALM, 2)])
+async def test_request_that_only_ever_meets_goaway_was_not_sent(make_client, peer, code, times):
+    answer = post(make_client(retries=1, crossings=5), peer.uri)
+    for _ in range(times):
+        (await peer.accept()).goaway(0, code)
+    with pytest.raises(NotSentError, match=f"refused the request {times} times"):
+        await answer
+
+
+async def test_refused_request_whose_retry_cannot_connect_was_not_sent(make_client, peer):
+    answer = post(make_client(), peer.uri)
+    wire = await peer.accept()
+    peer.listener.close()
+    wire.goaway(0)
+    with pytest.raises(NotSentError, match="cannot connect"):
+        await answer
+
+
+async def test_request_to_a_peer_that_hangs_up_without_settings_was_not_sent(make_client, peer):
+    answer = post(make_client(), peer.uri)
+    wire = await peer.accept(greet=False)
+    wire.writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+    wire.writer.close()
+    with pytest.raises(NotSentError, match="does not speak HTTP/2"):
+        await answer
+
+
+async def test_request_waits_for_the_first_connection_if_a_second_is_not_wanted(make_client, peer):
+    client = make_client()
+    wire = await connected(client, peer, {MAX_CONCURRENT_STREAMS: 1})
+    answers = [post(client, peer.uri) for _ in range(2)]
+    second = await peer.accept(greet=False)
+    second.writer.write_eof()
+    await second.rest()
+    for _ in answers:
+        wire.respond(await stream_of(wire))
+    assert [(await answer).status for answer in answers] == [204, 204]
+    assert len(peer.wires) == 2
+
+
+async def test_silent_address_gets_no_request_and_is_then_passed_over(make_client, peer):
+    async def resolve(host, port):
+        return ["127.0.0.3", "127.0.0.2", "127.0.0.1"]  # Refusing, silent and working.
+
+    silent, client = RawServer(), make_client(resolve=resolve)
+    await silent.start("127.0.0.2", peer.port)
+    answer = post(client, f"http://amf.test:{peer.port}/x")
+    first = await peer.accept()
+    await stream_of(first)
+    first.goaway(0)
+
+    second = await peer.accept(greet=False)
+    stream = await stream_of(second)  # With the preface, now that this address is known.
+    second.settings()
+    second.respond(stream)
+    assert (await answer).status == 204
+    (unused,) = silent.wires
+    assert b"amf.test" not in await unused.rest()
+    silent.stop()
+
+
+async def gzipped_answer(client, peer, body):
+    answer = post(client, peer.uri)
+    wire = await peer.accept()
+    fields = {":status": "200", "content-encoding": "GZip", "content-length": str(len(body))}
+    wire.headers(await stream_of(wire), fields, end=False)
+    wire.data(1, body, end=True)
+    return await answer
+
+
+async def test_gzipped_answer_is_inflated(make_client, peer):
+    members = gzip.compress(b"a" * 999) + gzip.compress(b"b")
+    response = await gzipped_answer(make_client(body=1000), peer, members)
+    assert response == Response(200, {"content-length": "1000"}, b"a" * 999 + b"b")
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        (gzip.compress(bytes(1001), mtime=0), "more than 1000 octets"),
+        (gzip.compress(b"{}", mtime=0)[:-1], "breaks off"),
+        (gzip.compress(b"", mtime=0) * 17, "more than 16 members"),
+        (b"{}", "not gzip"),
+    ],
+    ids=["large", "short", "members", "plain"],
+)
+async def test_gzipped_answer_that_cannot_be_inflated_is_no_answer(make_client, peer, body, reason):
+    with pytest.raises(NoAnswerError, match=reason) as caught:
+        await gzipped_answer(make_client(body=1000), peer, body)
+    assert not isinstance(caught.value, NotSentError)
 
 
 @pytest.mark.parametrize(
@@ -190,8 +314,9 @@ async def test_request_that_may_have_been_processed_is_not_repeated(
     wire = await peer.accept()
     await stream_of(wire)
     fault(wire)
-    with pytest.raises(NoAnswerError, match=reason):
+    with pytest.raises(NoAnswerError, match=reason) as caught:
         await answer
+    assert not isinstance(caught.value, NotSentError)
 
 
 async def test_time_out_resets_the_stream_and_a_late_answer_does_no_harm(make_client, peer):
@@ -220,6 +345,18 @@ async def test_silent_connection_is_avoided_and_then_dropped(make_client, peer):
     await connected(client, peer)
     with pytest.raises(NoAnswerError, match="gone silent"):
         await patient
+
+
+async def test_connection_in_doubt_again_within_a_minute_is_replaced_not_pinged(make_client, peer):
+    """TS 29.500 5.2.6: a PING shall not be sent more often than every 60 s."""
+    client = make_client()
+    wire = await connected(client, peer)
+    for expected in (PingFrame, GoAwayFrame):
+        await wire.round_trip()
+        with pytest.raises(NoAnswerError, match="no answer in"):
+            await post(client, peer.uri, timeout=0.01)
+        assert isinstance(await wire.next((PingFrame, GoAwayFrame)), expected)
+    await connected(client, peer)
 
 
 async def test_idle_connection_is_closed_and_another_opened_on_demand(make_client, peer):
