@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from shared.api import bodies
 from shared.api.common import Json
 from shared.api.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
+from shared.association import dropped
 from shared.association.triggers import is_predefined
 from shared.delivery import pc5, supplier
 from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
@@ -19,7 +20,7 @@ _N2_FEATURES = {"V2X": Feature.V2X, "PROSE": Feature.ProSe}
 
 def read(body: Provisioned, parts: Mapping[str, bytes]) -> Provision:
     given = body.model_fields_set
-    provision = Provision(ue_policy=body.uePolicy)
+    provision = Provision(ue_policy=body.uePolicy, dropped=dict(body.dropped))
     if "triggers" in given:
         provision.triggers = body.triggers or []
     if "pras" in given and body.pras != {}:
@@ -36,6 +37,7 @@ def message_for_ue(octets: bytes) -> Message:
 
 def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -> set[str]:
     """Return the triggers that home has newly provisioned."""
+    dropped.log(step, provision.dropped)
     new = subscriptions.apply(step.record.home, provision)
     for information_class, octets in provision.n2_pc5.items():
         if octets and association.features & _N2_FEATURES[information_class]:

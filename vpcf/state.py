@@ -80,6 +80,7 @@ class Provision(Storable, kw_only=True):
     n2_pc5: dict[str, bytes] = field(default_factory=dict)
     triggers: list[str] | None = None
     pras: dict[str, Json | None] | None = None  # If empty, all areas are removed.
+    dropped: dict[str, str] = field(default_factory=dict)  # What was malformed, for the log.
 
 
 class HomeLeg(Storable, kw_only=True):

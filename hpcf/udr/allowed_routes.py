@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hpcf.udr import ursp
+from shared.api.am_policy import slice_key
 from shared.api.nudr import DnnRouteSelectionDescriptor, UePolicySet
 from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
@@ -33,13 +34,17 @@ def subscribed(policy_set: UePolicySet, serving: Plmn, home: Plmn) -> Subscribed
         return None
     allowed: list[Allowed] = []
     for each in slices:
-        dnns = [_allowed(str(each.snssai), dnn) for dnn in each.dnnRouteSelDescs or ()]
-        allowed += dnns or [Allowed(str(each.snssai))]
+        snssai = slice_key(each.snssai.sst, each.snssai.sd)
+        dnns = [_allowed(snssai, dnn) for dnn in each.dnnRouteSelDescs or ()]
+        allowed += dnns or [Allowed(snssai)]
     return tuple(allowed)
 
 
 def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> str:
     """For a route that names none: IPv4v6, unless the subscription wants another."""
+    if snssai:
+        sst, _, sd = snssai.partition("-")
+        snssai = slice_key(int(sst), sd)
     entry = next(_entries(allowed or (), snssai, dnn), None)
     types = entry.session_types if entry else None
     return types[0] if types and "ipv4v6" not in types else "ipv4v6"
@@ -75,7 +80,7 @@ def _fits(route: Route, allowed: tuple[Allowed, ...]) -> bool:
         return False
     if any(group.non_seamless_offload or group.prose_relay_offload for group in groups):
         return True
-    slices = [f"{s.sst}-{s.sd}".lower() if s.sd else str(s.sst) for g in groups for s in g.snssai]
+    slices = [slice_key(each.sst, each.sd) for group in groups for each in group.snssai]
     dnns = [dnn for group in groups for dnn in group.dnn]
     modes = {f"SSC_MODE_{group.ssc_mode}" for group in groups if group.ssc_mode}
     types = {group.pdu_session_type for group in groups if group.pdu_session_type}

@@ -62,7 +62,7 @@ class SubscriberData:
     def vn_groups(self) -> Iterator[VnGroupData]:
         for group in self.groups:
             for each in self._entries([_vn_group_path(group)], VnGroupConfiguration):
-                if each.data and each.internalGroupIdentifier in (None, group):
+                if each.data and (each.internalGroupIdentifier or group).lower() == group.lower():
                     yield each.data
 
     @cached_property
@@ -95,7 +95,8 @@ class SubscriberData:
 
     def _is_ours(self, entry: ServiceParameterData | BdtPolicyData) -> bool:
         """A UDR that ignores a query must not give one UE another's policy."""
-        return entry.supi == self._supi or entry.interGroupId in self.groups
+        groups = map(str.lower, self.groups)  # Their hex digits may be of either case.
+        return entry.supi == self._supi or (entry.interGroupId or "-").lower() in groups
 
 
 def of(step: HomeStep, association: UeAssociation) -> SubscriberData:

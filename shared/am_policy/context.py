@@ -11,7 +11,8 @@ from shared.api.am_policy import (
     Trigger,
     UeContext,
 )
-from shared.association import notify, triggers
+from shared.api.common import ALTERNATES
+from shared.association import dropped, notify, triggers
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
 
@@ -58,7 +59,8 @@ def notification_uris(
 
 
 def require_complete(update: PolicyAssociationUpdateRequest) -> None:
-    if all(value is None for _, value in update) and not _NULLABLE & update.model_fields_set:
+    is_empty = all(value is None for _, value in update) and not update.dropped
+    if is_empty and not _NULLABLE & update.model_fields_set:
         raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "The update has no attribute.")
     missing = {
         f"/{names[0]}": f"must come with {trigger}"
@@ -75,17 +77,18 @@ def moves(association: AmAssociation, update: PolicyAssociationUpdateRequest) ->
 
 
 def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpdateRequest) -> None:
+    dropped.log(step, update.dropped)
     changes: dict[str, object] = {
         name: None for trigger, name in _EMPTIED_BY.items() if trigger in (update.triggers or ())
     }
     changes |= dict.fromkeys(_NULLABLE & update.model_fields_set)
     if moves(association, update):
         step.note("am_amf_relocated", association=association.id)
-        changes |= dict.fromkeys(notify.ALTERNATES)  # They were the old AMF's.
+        changes |= dict.fromkeys(ALTERNATES)  # They were the old AMF's.
     changes |= _given(update, "notificationUri", *UeContext.model_fields)
     _take(association, update, changes)
     _take_replacements(association, update)
-    if update.notificationUri or _given(update, *notify.ALTERNATES):
+    if update.notificationUri or _given(update, *ALTERNATES):
         uris = notification_uris(step, association.id, association.request)
         notify.relocate(step, association, uris)
 
@@ -105,6 +108,7 @@ def apply_immediate_report(step: AmStep, association: AmAssociation, response: R
     except ProblemError as error:
         step.warn("immediate_report_unreadable", reason=error.detail)
     else:
+        dropped.log(step, report.dropped)
         _take(association, report, _given(report, *Circumstances.model_fields))
 
 

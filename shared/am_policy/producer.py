@@ -11,7 +11,7 @@ from shared.api.am_policy import (
     PolicyAssociationUpdateRequest,
     Trigger,
 )
-from shared.association import doubts, lifetime, notify
+from shared.association import doubts, dropped, lifetime, notify
 from shared.plmn import Plmn
 from shared.runtime.procedures import Procedures, S
 from shared.runtime.record import Held, Outgoing
@@ -66,6 +66,7 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
         record.supi = request.supi
         record.associations.append(association)
         step.note("am_association_created")
+        dropped.log(step, request.dropped)
         subscription.advance(step)
         if mirror.is_settled(step):
             step.reply(_created(step, association))

@@ -20,7 +20,8 @@ def routes(runtime: Runtime[S], producer: AmPolicyProducer[S]) -> list[Route]:
 
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded()
-        request = bodies.read(call.request, PolicyAssociationRequest)
+        unused = ["servingPlmn"] if runtime.settings.VISITED else []  # It can only be ours.
+        request = bodies.read(call.request, PolicyAssociationRequest, unused=unused)
         return await runtime.ask_by_supi(
             producer,
             call,
@@ -47,6 +48,7 @@ def routes(runtime: Runtime[S], producer: AmPolicyProducer[S]) -> list[Route]:
 
     return [
         Route("POST", POLICIES, create),
+        Route("POST", POLICIES + "/", create),  # It can mean nothing else.
         Route("GET", POLICIES + "/{id}", read),
         Route("DELETE", POLICIES + "/{id}", delete),
         Route("POST", POLICIES + "/{id}", delete_by_post),

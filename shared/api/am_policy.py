@@ -7,6 +7,7 @@ from typing import Annotated, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from shared.api.common import (
+    ALTERNATES,
     AccessType,
     ApiModel,
     Bytes,
@@ -221,6 +222,8 @@ class AmRequestedValueRep(Circumstances):
 
 class UeContext(Circumstances):
     """What a create and an update may both say."""
+
+    DISPENSABLE = frozenset({*ALTERNATES, "userLoc", "mappingSnssais", "traceReq", "nwdafDatas"})
 
     altNotifIpv4Addrs: Some[list[Ipv4Addr]] = None
     altNotifIpv6Addrs: Some[list[Ipv6Addr]] = None

@@ -1,11 +1,11 @@
 """HTTP bodies to models and back, with the causes of TS 29.500 table 5.2.7.2-1."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
-from pydantic_core import from_json, to_json
+from pydantic_core import ErrorDetails, from_json, to_json
 
 from shared.api.common import ApiModel, Json, RefToBinaryData
 from shared.nas.codec import decode
@@ -38,21 +38,25 @@ def respond(status: int, body: Body, headers: Mapping[str, str] | None = None) -
     return Response(status, {"content-type": body.content_type, **(headers or {})}, body.octets)
 
 
-def read(message: Request | Response, model: type[M]) -> M:
-    if media_type(message.headers) != JSON:
+def read(message: Request | Response, model: type[M], *, unused: Collection[str] = ()) -> M:
+    """A malformed attribute is left out if it is dispensable or `unused`, and named in `dropped`.
+
+    A response cannot be refused, so there that holds for every optional attribute.
+    """
+    if isinstance(message, Request) and media_type(message.headers) != JSON:
         raise ProblemError(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {JSON}")
-    return _validate(message.body, model)
+    return _validate(message, message.body, model, unused)
 
 
 def read_with_parts(message: Request | Response, model: type[M]) -> tuple[M, dict[str, bytes]]:
     """Also return the binary parts, by content id."""
     found = media_type(message.headers)
-    if found == JSON:
-        return _validate(message.body, model), {}
-    if found != MULTIPART:
+    if found == MULTIPART:
+        root, parts = multipart.decode(message.headers["content-type"], message.body)
+        return _validate(message, root, model), parts
+    if isinstance(message, Request) and found != JSON:
         raise ProblemError(415, "UNSUPPORTED_MEDIA_TYPE", f"the body must be {JSON} or {MULTIPART}")
-    root, parts = multipart.decode(message.headers["content-type"], message.body)
-    return _validate(root, model), parts
+    return _validate(message, message.body, model), {}
 
 
 def is_json(text: bytes) -> bool:
@@ -85,22 +89,56 @@ def invalid(cause: str, params: Mapping[str, str]) -> ProblemError:
     return ProblemError(400, cause, detail, invalid_params=params)
 
 
-def _validate(text: bytes, model: type[M]) -> M:
+def _validate(
+    message: Request | Response, text: bytes, model: type[M], unused: Collection[str] = ()
+) -> M:
     if _too_deep(text):
         raise ProblemError(400, "INVALID_MSG_FORMAT", f"JSON nests deeper than {MAX_JSON_DEPTH}")
     try:
         return model.model_validate_json(text)
     except ValidationError as error:
-        faults = error.errors(include_url=False, include_input=False)[:_MAX_INVALID_PARAMS]
+        faults = error.errors(include_url=False, include_input=False)
     if not faults[0]["loc"]:
         raise ProblemError(400, "INVALID_MSG_FORMAT", faults[0]["msg"])
+    document = from_json(text)
+    dispensable = {*model.DISPENSABLE, *unused}
+    if isinstance(message, Response):
+        dispensable |= {name for name in model.model_fields if not _is_mandatory(model, name)}
+    if document.get("guami"):  # It names the serving network too, and counts first.
+        dispensable.add("servingPlmn")
+    if fatal := [fault for fault in faults if fault["loc"][0] not in dispensable]:
+        raise _refusal(model, fatal[:_MAX_INVALID_PARAMS])
+    _drop(document, faults)
+    body = model.model_validate_json(to_json(document, inf_nan_mode="null"))
+    vars(body)["_dropped"] = _reasons(faults[:_MAX_INVALID_PARAMS])
+    return body
+
+
+def _drop(document: Json, faults: Sequence[ErrorDetails]) -> None:
+    """An array loses only its bad entries, and `userLoc` only the bad one of its locations."""
+    places = {fault["loc"][:2] for fault in faults}
+    for name in {str(place[0]) for place in places}:
+        value = document.pop(name)
+        rest: Any = None
+        if isinstance(value, list) and (name,) not in places:
+            rest = [entry for at, entry in enumerate(value) if (name, at) not in places]
+        elif isinstance(value, dict) and name == "userLoc":
+            rest = {key: entry for key, entry in value.items() if (name, key) not in places}
+        if rest:
+            document[name] = rest
+
+
+def _refusal(model: type[ApiModel], faults: Sequence[ErrorDetails]) -> ProblemError:
     mandatory = [fault for fault in faults if _is_mandatory(model, fault["loc"][0])]
     if any(fault["type"] == "missing" for fault in mandatory):
         cause = "MANDATORY_IE_MISSING"
     else:
         cause = "MANDATORY_IE_INCORRECT" if mandatory else "OPTIONAL_IE_INCORRECT"
-    reasons = {_pointer(f["loc"]): f["msg"].removeprefix("Value error, ") for f in faults}
-    raise invalid(cause, reasons)
+    return invalid(cause, _reasons(faults))
+
+
+def _reasons(faults: Sequence[ErrorDetails]) -> dict[str, str]:
+    return {_pointer(f["loc"]): f["msg"].removeprefix("Value error, ") for f in faults}
 
 
 def _is_mandatory(model: type[ApiModel], name: int | str) -> bool:

@@ -2,9 +2,10 @@
 
 import binascii
 import re
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from ipaddress import IPv4Address, IPv6Address
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +23,15 @@ Json = dict[str, Any]
 
 class ApiModel(BaseModel):
     model_config = ConfigDict(extra="allow", strict=True, frozen=True)
+
+    # The optional attributes that we can do without, so that a malformed one fails no request.
+    DISPENSABLE: ClassVar[frozenset[str]] = frozenset()
+
+    @property
+    def dropped(self) -> Mapping[str, str]:
+        """What was malformed and has been left out: the reason, by JSON pointer."""
+        reasons: Mapping[str, str] = vars(self).get("_dropped", {})
+        return reasons
 
     @cached_property
     def as_stored(self) -> str:
@@ -69,6 +79,7 @@ Ipv4Addr = Annotated[str, AfterValidator(lambda text: str(IPv4Address(text)))]
 Ipv6Addr = Annotated[str, AfterValidator(lambda text: str(IPv6Address(text)))]
 Fqdn = Annotated[str, Field(pattern=r"^[0-9A-Za-z.-]+$", max_length=253)]
 
+ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 WIRELINE_RAT_TYPES = frozenset({"WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF"})
 
 _plmn = lru_cache(maxsize=256)(Plmn)  # Each step asks for it, and a new one checks its digits.

@@ -20,10 +20,11 @@ class N2InfoContent(ApiModel):
 
 
 class N1N2MsgTxfrFailureNotification(ApiModel):
+    """Our callback URI names the transfer, so we do not read `n1n2MsgDataUri`."""
+
     cause: Cause
-    n1n2MsgDataUri: str
     retryAfter: Uinteger | None = None
 
 
 class UeN1N2InfoSubscriptionCreatedData(ApiModel):
-    n1n2NotifySubscriptionId: str
+    n1n2NotifySubscriptionId: str | int

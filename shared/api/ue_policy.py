@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from shared.api.common import (
+    ALTERNATES,
     AccessType,
     ApiModel,
     Bytes,
@@ -80,6 +81,8 @@ N2_PC5_ATTRIBUTES = {"V2X": "n2Pc5Pol", "PROSE": "n2Pc5ProSePol"}
 class UeContext(ApiModel):
     """What a create and an update may both say."""
 
+    DISPENSABLE = frozenset({*ALTERNATES, "userLoc"})
+
     altNotifIpv4Addrs: list[Ipv4Addr] | None = None
     altNotifIpv6Addrs: list[Ipv6Addr] | None = None
     altNotifFqdns: list[Fqdn] | None = None
@@ -92,6 +95,8 @@ class UeContext(ApiModel):
 
 
 class PolicyAssociationRequest(UeContext):
+    DISPENSABLE = UeContext.DISPENSABLE | {"pei", "hPcfId"}
+
     notificationUri: Uri
     supi: Supi
     suppFeat: SupportedFeatures
@@ -121,6 +126,8 @@ class PolicyAssociationUpdateRequest(UeContext):
 
 class Provisioned(ApiModel):
     """What a PolicyAssociation and a PolicyUpdate may both provide. Null means remove."""
+
+    DISPENSABLE = frozenset(N2_PC5_ATTRIBUTES.values())
 
     uePolicy: Bytes | None = None
     n2Pc5Pol: N2InfoContent | None = None

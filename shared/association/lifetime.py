@@ -6,6 +6,7 @@ from shared.runtime import outbox
 from shared.runtime.record import Outgoing
 from shared.runtime.step import AnyStep
 from shared.sbi.message import Response
+from shared.sbi.problem import read_refusal
 
 PATIENCE = 3600.0  # For a consumer that does not answer at all.
 DELETE_WAIT = 60.0  # For the DELETE that should follow an accepted termination.
@@ -29,7 +30,7 @@ def is_over(step: AnyStep, association: Association) -> bool:
         terminate(step, association, association.termination)
     elif association.ends_at is None:
         idle_timeout = step.settings.associations.idle_timeout
-        if step.reached(association.seen + idle_timeout):
+        if step.reached(max(association.seen, association.probed) + idle_timeout):
             probe = notify.send(step, association, notify.PROBE, {})
             association.ends_at = step.now + (min(PATIENCE, idle_timeout) if probe else 0)
     return association.ends_at is not None and step.reached(association.ends_at)
@@ -54,3 +55,17 @@ def on_answer(
         and not outbox.is_withdrawn(request)
     ):
         association.ends_at = None if response and response.ok else step.now
+        is_worth_keeping = step.now < association.seen + _longest_doubt(step)
+        if response and _could_not_read(response) and is_worth_keeping:
+            association.ends_at, association.probed = None, step.now
+
+
+def _could_not_read(response: Response) -> bool:
+    """The consumer is alive, and says nothing of the UE. Open5GS's AMF always answers so."""
+    cause = read_refusal(response).cause or ""
+    return response.status in (400, 405, 415) and not cause.endswith(("NOT_FOUND", "UNKNOWN"))
+
+
+def _longest_doubt(step: AnyStep) -> float:
+    """Without a bound, each DELETE that such a consumer fails to send would leave a record."""
+    return step.settings.associations.idle_timeout + step.settings.delivery.remember

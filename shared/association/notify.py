@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from shared.api import bodies
-from shared.api.common import ApiModel, Json
+from shared.api.common import ALTERNATES, ApiModel, Json
 from shared.association.state import Association
 from shared.runtime import outbox
 from shared.runtime.record import Outgoing, Retry
@@ -14,7 +14,6 @@ from shared.sbi.multipart import BodyPart
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
 OPERATIONS = frozenset({TRIGGERS, POLICY, PROBE, TERMINATE})
-ALTERNATES = ("altNotifIpv4Addrs", "altNotifIpv6Addrs", "altNotifFqdns")
 MAX_ALTERNATES = 8
 
 

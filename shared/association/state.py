@@ -29,6 +29,7 @@ class Association(Storable, kw_only=True):
     consumer_plmn: Plmn | None = None  # Set if the consumer is another network's PCF.
     created: float
     seen: float  # When the consumer last showed that it knows the association.
+    probed: float = 0.0  # When it last answered a probe without showing whether it does.
     announced: bool = False  # The 201 has been given.
     told: Subscriptions = field(default_factory=Subscriptions)
     last_changes: list[Path] = field(default_factory=list)  # By the answer to the last update.

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from shared.api import bodies
 from shared.api.common import Json
 from shared.api.namf import NAS, UeN1N2InfoSubscriptionCreatedData
+from shared.association import dropped
 from shared.delivery import pc5, supervision
 from shared.delivery.state import Command, DeliveryStep, Failure, Namf
 from shared.runtime import outbox
@@ -29,6 +30,7 @@ FAILURE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/transfers/{transfer}/failur
 
 UNSENT_RETRIES = 5  # Of a request that the AMF has not seen. With their pauses they take 8 to 10 s.
 
+_UNNAMED = "?"  # In place of the URI of a subscription that the AMF has made, but has not named.
 _NOT_TRANSFERRED = ("N1_MSG_NOT_TRANSFERRED", "N2_MSG_NOT_TRANSFERRED")
 _PC5_INFO = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
 
@@ -94,6 +96,8 @@ def on_subscribed(
             _unsubscribe(step, subscription, request.association, request.lane, request.peer)
         return None
     namf.subscribing, namf.subscription = None, subscription
+    if subscription == _UNNAMED:
+        dropped.log(step, {"Location": "the 201 names no N1 subscription, so we cannot delete it"})
     if subscription:
         return None
     namf.subscribe_after = step.now + step.settings.delivery.slow_retry
@@ -177,13 +181,15 @@ def _subscription_uri(request: Outgoing, response: Response) -> str:
     try:  # free5GC gives no Location.
         created = UeN1N2InfoSubscriptionCreatedData.model_validate_json(response.body)
     except ValidationError:
-        return ""
-    return f"{request.uri}/{quote(created.n1n2NotifySubscriptionId, safe='')}"
+        return _UNNAMED if response.status == 201 else ""
+    return f"{request.uri}/{quote(str(created.n1n2NotifySubscriptionId), safe='')}"
 
 
 def _unsubscribe(
     step: DeliveryStep, subscription: str, association: str, lane: str, peer: Peer
 ) -> None:
+    if subscription == _UNNAMED:
+        return
     outbox.send(
         step,
         UNSUBSCRIBE,

@@ -1,12 +1,13 @@
 """What consumers tell us of a UE, at registration and later (TS 29.525 4.2.2.1, 4.2.3.1)."""
 
 from shared.api import bodies
+from shared.api.common import ALTERNATES
 from shared.api.ue_policy import (
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
     Trigger,
 )
-from shared.association import notify, triggers
+from shared.association import dropped, notify, triggers
 from shared.delivery import backoff, namf, supplier
 from shared.nas.messages import (
     ManageUePolicyCommandReject,
@@ -31,7 +32,7 @@ def message_in_create(request: PolicyAssociationRequest) -> Message | None:
 
 
 def messages_in_update(update: PolicyAssociationUpdateRequest) -> list[Message]:
-    if all(value is None for _, value in update):
+    if all(value is None for _, value in update) and not update.dropped:
         raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "The update has no attribute.")
     messages = []
     if update.uePolDelResult is not None:
@@ -103,6 +104,7 @@ def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociation
     except ProblemError as error:
         step.warn("immediate_report_unreadable", reason=error.detail)
         return PolicyAssociationUpdateRequest()
+    dropped.log(step, report.dropped)
     return PolicyAssociationUpdateRequest(
         userLoc=report.userLoc,
         praStatuses=report.praStatuses,
@@ -112,6 +114,7 @@ def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociation
 
 
 def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpdateRequest) -> None:
+    dropped.log(step, update.dropped)
     before = association.request
     association.request = _merged(before, update)
     if update.plmnId:
@@ -120,7 +123,7 @@ def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpd
         triggers.record_presence(association, update.praStatuses)
     if update.connectState:
         association.connect_state = update.connectState
-    if update.notificationUri or any(getattr(update, name) for name in notify.ALTERNATES):
+    if update.notificationUri or any(getattr(update, name) for name in ALTERNATES):
         notify.relocate(step, association, notification_uris(step, association.request))
     if association is not step.record.association:
         return
@@ -144,8 +147,8 @@ def _merged(
     if Trigger.UE_CAP_CH in (update.triggers or ()):
         changes["proSeCapab"] = None
     if update.notificationUri not in (None, request.notificationUri):
-        changes |= dict.fromkeys(notify.ALTERNATES)  # They were the old consumer's.
-    for name in (*_LASTING, *notify.ALTERNATES):
+        changes |= dict.fromkeys(ALTERNATES)  # They were the old consumer's.
+    for name in (*_LASTING, *ALTERNATES):
         if (value := getattr(update, name)) is not None:
             changes[name] = value or None
     if update.plmnId:

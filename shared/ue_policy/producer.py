@@ -14,7 +14,7 @@ from shared.api.ue_policy import (
     negotiate,
     subscribable,
 )
-from shared.association import doubts, lifetime, notify, triggers
+from shared.association import doubts, dropped, lifetime, notify, triggers
 from shared.association.state import Subscriptions
 from shared.association.subscriber_policy import subscriber_policy
 from shared.delivery import backoff, namf, pc5, ptis, supervision, supplier
@@ -143,6 +143,7 @@ class UePolicyProducer(Procedures[R, S]):
         """The first half of Create. Also return the UE's message, if the request has one."""
         outbox.require_room(step, share=2)  # It sets a term to what waits, so it gets more room.
         message = context.message_in_create(request)
+        dropped.log(step, request.dropped)
         if step.record.association:
             self.stop_delivering(step)
         association = UeAssociation(

@@ -17,7 +17,8 @@ _N1_CONTENT = "/n1MessageContainer/n1MessageContent"
 def routes(runtime: Runtime[S], producer: UePolicyProducer[R, S]) -> list[Route]:
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded()
-        request = bodies.read(call.request, PolicyAssociationRequest)
+        unused = ["servingPlmn"] if runtime.settings.VISITED else []  # It can only be ours.
+        request = bodies.read(call.request, PolicyAssociationRequest, unused=unused)
         return await runtime.ask_by_supi(
             producer, call, request.supi, lambda step: producer.create(step, request)
         )
@@ -55,6 +56,7 @@ def routes(runtime: Runtime[S], producer: UePolicyProducer[R, S]) -> list[Route]
 
     return [
         Route("POST", POLICIES, create),
+        Route("POST", POLICIES + "/", create),  # As 4.2.2.1 spells it in Rel-16.
         Route("GET", POLICIES + "/{id}", read),
         Route("DELETE", POLICIES + "/{id}", delete),
         Route("POST", POLICIES + "/{id}/update", update),
