@@ -4,6 +4,7 @@ from msgspec.structs import replace
 from pydantic_core import to_json
 
 from shared.api import bodies
+from shared.api.common import SupportedFeatures
 from shared.api.ue_policy import (
     POLICIES,
     PolicyAssociation,
@@ -26,6 +27,10 @@ CREATE, DELETE = "N24 create", "N24 delete"
 CALLBACK = "/npcf-callback/v1/n24/{id}"
 
 FAREWELL = 30.0  # How long reports may hold up the DELETE, and then how long that is tried.
+
+
+class _Created(PolicyAssociation):
+    suppFeat: SupportedFeatures = ""  # It is mandatory, but its absence can only mean no features.
 
 
 def advance(step: VisitedStep, association: UeAssociation) -> None:
@@ -61,7 +66,7 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
     if association and request.id == home.creating:
         if uri and response and _establish(step, association, uri, response):
             return None
-        refusal = read_refusal(response) if response and not response.ok else Refusal()
+        refusal = read_refusal(response, step.now) if response and not response.ok else Refusal()
         status = status_sent(response)
         step.warn("home_create_failed", status=status, cause=refusal.cause)
         _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
@@ -127,7 +132,7 @@ def _query(association: UeAssociation) -> dict[str, str]:
 
 def _establish(step: VisitedStep, association: UeAssociation, uri: str, response: Response) -> bool:
     try:
-        body, parts = bodies.read_with_parts(response, PolicyAssociation)
+        body, parts = bodies.read_with_parts(response, _Created)
     except ProblemError as error:
         step.warn("home_policy_unusable", reason=error.detail)
         return False

@@ -67,6 +67,8 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
         record.associations.append(association)
         step.note("am_association_created")
         dropped.log(step, request.dropped)
+        if mirror.lacks_user(step):  # The subscriber may have been provisioned since.
+            mirror.close(step)
         subscription.advance(step)
         if mirror.is_settled(step):
             step.reply(_created(step, association))
@@ -75,6 +77,9 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
 
     def answer_held(self, step: Step[AmRecord, S], held: Held) -> Response:
         association = _find(step, held.association)
+        if association and mirror.lacks_user(step):
+            self.end(step, association)
+            return ProblemError(400, "USER_UNKNOWN", "The UDR has no such subscriber.").response()
         return _created(step, association) if association else not_found().response()
 
     def read(self, step: Step[AmRecord, S], association_id: str) -> None:
@@ -139,7 +144,7 @@ class AmPolicyProducer(Procedures[AmRecord, S]):
 
     def advance(self, step: Step[AmRecord, S]) -> None:
         for association in [each for each in step.record.associations if each.announced]:
-            if not self.home_of(step, step.record.supi):
+            if not self.home_of(step, step.record.supi) or mirror.lacks_user(step):
                 lifetime.terminate(step, association, "UE_SUBSCRIPTION")
             if lifetime.is_over(step, association):
                 step.note("am_association_expired", association=association.id)

@@ -101,7 +101,7 @@ def on_subscribed(
     if subscription:
         return None
     namf.subscribe_after = step.now + step.settings.delivery.slow_retry
-    return failure_in(response) or Failure("UNSPECIFIED")
+    return failure_in(response, step.now) or Failure("UNSPECIFIED")
 
 
 def on_transferred(
@@ -109,7 +109,7 @@ def on_transferred(
 ) -> Failure | None:
     """Take the answer to an N1N2MessageTransfer. Return the failure, if it ends the delivery."""
     command = supervision.find_by_transfer(step, request.id)
-    if failure := failure_in(response):
+    if failure := failure_in(response, step.now):
         if not (command and command.paging and _concerns_only_the_request(response, failure)):
             return failure
         # The AMF still holds the earlier transfer, and that one's outcome is the command's (R8).
@@ -124,13 +124,13 @@ def on_transferred(
     return None
 
 
-def failure_in(response: Response | None) -> Failure | None:
+def failure_in(response: Response | None, now: float) -> Failure | None:
     """The cause is the AMF's, else UNSPECIFIED (R8)."""
     if response is None:
         return Failure("UNSPECIFIED")
     if response.ok and b"_NOT_TRANSFERRED" not in response.body:
         return None
-    refusal = read_refusal(response)
+    refusal = read_refusal(response, now)
     if response.ok and refusal.cause not in _NOT_TRANSFERRED:
         return None
     return Failure(refusal.cause or "UNSPECIFIED", refusal.retry_after)

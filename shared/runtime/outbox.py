@@ -168,7 +168,7 @@ def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: 
         not pending or request.failures >= MAX_PENDING_RETRIES
     ):
         return False
-    asked = (read_refusal(response).retry_after or 0) if response else 0
+    asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
     delay = max(asked, step.backoff(request.failures, FIRST_RETRY, LONGEST_RETRY))
     request.due = step.now + delay
     if request.until is not None:

@@ -1,8 +1,10 @@
 """ProblemDetails, sent and received (TS 29.500 5.2.7)."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from typing import Any, Self
 
@@ -61,20 +63,42 @@ class Refusal:
     retry_after: int | None = None
 
 
-def read_refusal(response: Response) -> Refusal:
-    """Read ProblemDetails, plain or wrapped in N1N2MessageTransferError (TS 29.518 6.1.6.2.31)."""
+def read_refusal(response: Response, now: float | None = None) -> Refusal:
+    """Read ProblemDetails, plain or wrapped in N1N2MessageTransferError (TS 29.518 6.1.6.2.31).
+
+    `now` serves a `Retry-After` that is a date.
+    """
     body = json_of(response.body)
     cause = member(body, "error", "cause") or member(body, "cause")
     delay = member(body, "errInfo", "retryAfter")
-    header = response.headers.get("retry-after", "")
-    if delay is None and header.isascii() and header.isdigit() and len(header) < 10:
-        delay = int(header)
+    if delay is None:
+        delay = _retry_after(response.headers, now)
     return Refusal(
         cause
         if isinstance(cause, str) and cause.isprintable() and len(cause) <= _MAX_CAUSE
         else None,
         min(delay, _MAX_RETRY_AFTER) if type(delay) is int and delay >= 0 else None,
     )
+
+
+def _retry_after(headers: Mapping[str, str], now: float | None) -> int | None:
+    """Seconds or a date (RFC 9110 10.2.3). The peer's own `Date` rules out clock skew."""
+    value = headers.get("retry-after", "").strip()
+    if value.isascii() and value.isdigit():
+        return int(value) if len(value) < 10 else _MAX_RETRY_AFTER
+    until = _http_date(value)
+    if until is None:
+        return None
+    since = _http_date(headers.get("date", "")) or now
+    return None if since is None else max(0, math.ceil(until - since))
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        parsed = parsedate_tz(text)
+        return mktime_tz(parsed) if parsed else None
+    except (ValueError, OverflowError, IndexError):
+        return None
 
 
 def json_of(octets: bytes) -> object:

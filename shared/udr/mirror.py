@@ -18,7 +18,7 @@ from shared.runtime.record import Outgoing, Retry, kind_of
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
 from shared.sbi.message import Peer, Response, media_type, status_sent
-from shared.sbi.problem import ProblemError, read_refusal
+from shared.sbi.problem import ProblemError, json_of, member, read_refusal
 from shared.udr.mending import mend
 from shared.udr.state import Mirror, Resource, Subscription
 
@@ -74,6 +74,11 @@ def advance(step: AnyStep, needs: Needs) -> None:
 def is_settled(step: AnyStep) -> bool:
     """Whether there is nothing more worth waiting for."""
     return all(each.read or each.failures for each in step.record.udr.resources.values())
+
+
+def lacks_user(step: AnyStep) -> bool:
+    """Whether the UDR says that there is no such subscriber, rather than no data for one."""
+    return any(each.unknown_user for each in step.record.udr.resources.values())
 
 
 def write(step: AnyStep, method: str, path: str, body: bodies.Body) -> None:
@@ -155,6 +160,8 @@ def _take(step: AnyStep, path: str, resource: Resource, response: Response) -> b
     resource.unsupported = response.status in _UNSUPPORTED or _is_unrouted(response)
     if resource.unsupported:
         return True
+    if response.status in (200, 204, 404):
+        resource.unknown_user = path.startswith(ue_path(step, "")) and _is_unknown_user(response)
     if response.status in (204, 404):
         resource.text, resource.flaws = "", []
         return True
@@ -172,6 +179,15 @@ def _take(step: AnyStep, path: str, resource: Resource, response: Response) -> b
 
 def _is_undiscovered(response: Response) -> bool:
     return not response.ok and read_refusal(response).cause == "NF_DISCOVERY_FAILURE"
+
+
+def _is_unknown_user(response: Response) -> bool:
+    """Open5GS's UDR gives no cause, and says it in the title."""
+    if response.status != 404:
+        return False
+    if cause := read_refusal(response).cause:
+        return cause == "USER_NOT_FOUND"
+    return "Cannot find SUPI" in str(member(json_of(response.body), "title"))
 
 
 def _is_unrouted(response: Response) -> bool:
@@ -194,7 +210,8 @@ def _on_written(step: AnyStep, resource: Resource, response: Response | None) ->
 def _retry_at(step: AnyStep, failures: int, response: Response | None) -> float:
     if not failures:
         step.warn("udr_unavailable", status=status_sent(response))
-    return step.now + step.backoff(failures, FIRST_RETRY, LONGEST_RETRY)
+    asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
+    return step.now + max(min(asked, PATIENCE), step.backoff(failures, FIRST_RETRY, LONGEST_RETRY))
 
 
 def _subscribe(step: AnyStep, data_set: str, wish: Json) -> None:

@@ -9,6 +9,7 @@ class Resource(Storable, kw_only=True):
     text: str = ""  # The last JSON that we read, mended. Empty if the UDR lacks the resource.
     flaws: list[str] = field(default_factory=list)  # Where that answer was malformed.
     unsupported: bool = False  # The UDR does not serve such resources at all.
+    unknown_user: bool = False  # The UDR has said that it has no such subscriber.
     read: bool = False  # Since the association began.
     read_at: float | None = None  # None if we have written since.
     stale: bool = True

@@ -187,7 +187,7 @@ async def test_another_network_s_amf_is_kept_out(stage, visited):
     params = {"id": association.uri.rpartition("/")[2]}
     routes = [each for each in stage.pcf.replica.pcf.routes if POLICIES in each.path]
 
-    assert len(routes) == 5
+    assert len(routes) == 6
     for route in routes:
         request = Request(route.method, "") if route.path.endswith("{id}") else post("", create)
         with pytest.raises(ProblemError) as caught:
