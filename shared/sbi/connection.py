@@ -142,6 +142,9 @@ class Connection(asyncio.Protocol, ABC):
     def on_settings(self) -> None:
         """The peer's SETTINGS have been applied."""
 
+    def on_protocol_error(self, error: ProtocolError) -> None:
+        """The peer has broken HTTP/2, and the connection is about to close."""
+
     def on_sent(self, stream_id: int) -> None:
         """The last frame of a message has been queued."""
 
@@ -166,7 +169,8 @@ class Connection(asyncio.Protocol, ABC):
             return
         try:
             received = self.h2.receive_data(data)
-        except ProtocolError:
+        except ProtocolError as error:
+            self.on_protocol_error(error)
             self.close()  # h2 has queued a GOAWAY with the reason.
             return
         for event in received:

@@ -5,15 +5,18 @@ import re
 from dataclasses import dataclass, field
 from functools import partial
 
+from shared.sbi import log_fields
 from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
 from shared.sbi.bridge import Bridge, Peer
 from shared.sbi.connection import Connection
 from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
-from shared.sbi.library import ErrorCodes
+from shared.sbi.library import ErrorCodes, ProtocolError
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
 from shared.stages import Stage
+
+TOO_MANY_CONNECTIONS = "There are too many connections."
 
 _METHOD = re.compile(r"[A-Za-z-]+")
 _TARGET = re.compile(r"/[!-~]*")
@@ -36,6 +39,10 @@ class Service:
         if self.name:
             headers["server"] = self.name
         return Response(response.status, headers, response.body)
+
+    def report_connection(self, transport: asyncio.Transport, answer: Response | str) -> None:
+        """A whole connection is refused, with that response or for that reason."""
+        self.bridge.on_refusal(log_fields.of_refusal("", "", {}, _address(transport), answer))
 
 
 def congestion(detail: str) -> ProblemError:
@@ -79,24 +86,26 @@ class Inbound(Connection):
             self.close()
 
     def turn_away(self) -> None:
+        self._service.report_connection(self.transport, TOO_MANY_CONNECTIONS)
         self.go_away(ErrorCodes.ENHANCE_YOUR_CALM)
         self.close()
+
+    def on_protocol_error(self, error: ProtocolError) -> None:
+        reason = f"GOAWAY for an HTTP/2 error: {type(error).__name__}: {error}"
+        self._service.report_connection(self.transport, reason)
 
     def on_settings(self) -> None:
         self._greet_by = None
 
     def on_headers(self, stream_id: int, raw: RawFields) -> None:
         limits = self.limits
-        if (
-            self.draining
-            or len(self._streams) >= limits.streams
-            or self._abandoned >= limits.abandoned
-        ):
-            self.reset(stream_id, ErrorCodes.REFUSED_STREAM)
-            return
         headers = read_fields(raw)
         method, target = headers.pop(":method", ""), headers.pop(":path", "")
         stream = _Stream(method, target, headers, self.loop.time() + limits.patience)
+        if obstacle := self._obstacle():
+            self._report(stream, f"REFUSED_STREAM: {obstacle}.")
+            self.reset(stream_id, ErrorCodes.REFUSED_STREAM)
+            return
         self._streams[stream_id] = stream
         try:
             if fields_size(raw) > limits.headers:
@@ -117,6 +126,9 @@ class Inbound(Connection):
         if len(stream.body) > self.limits.body:
             self._refuse(stream_id, body_too_large(self.limits))
         elif self._buffered > self.limits.buffered:
+            self._report(
+                stream, f"REFUSED_STREAM: over {self.limits.buffered} octets are buffered."
+            )
             self._end(stream_id, ErrorCodes.REFUSED_STREAM)
 
     def on_end(self, stream_id: int) -> None:
@@ -195,9 +207,26 @@ class Inbound(Connection):
         if stream and (stream.handling or stream.body is not None):
             self.send(stream_id, {":status": str(interim.status), **interim.headers}, final=False)
 
+    def _obstacle(self) -> str | None:
+        """Why no new stream can be taken."""
+        if self.draining:
+            return "the connection is closing"
+        if len(self._streams) >= self.limits.streams:
+            return f"{self.limits.streams} streams are open"
+        if self._abandoned >= self.limits.abandoned:
+            return f"{self.limits.abandoned} requests that the peer has reset are still running"
+        return None
+
     def _refuse(self, stream_id: int, problem: ProblemError) -> None:
-        self._take_body(self._streams[stream_id])
-        self._respond(stream_id, self._service.refusal(problem))
+        stream, response = self._streams[stream_id], self._service.refusal(problem)
+        self._report(stream, response, self._take_body(stream))
+        self._respond(stream_id, response)
+
+    def _report(self, stream: _Stream, answer: Response | str, body: bytes = b"") -> None:
+        fields = log_fields.of_refusal(
+            stream.method, stream.target, stream.headers, _address(self.transport), answer, body
+        )
+        self._service.bridge.on_refusal(fields)
 
     def _respond(self, stream_id: int, response: Response) -> None:
         stream = self._streams[stream_id]
@@ -217,6 +246,11 @@ class Inbound(Connection):
             self.note_idle()
             if self.draining:
                 self.close()
+
+
+def _address(transport: asyncio.Transport) -> str | None:
+    peername = transport.get_extra_info("peername")
+    return peername[0] if peername else None
 
 
 def _check_request(stream: _Stream, limits: Limits) -> None:

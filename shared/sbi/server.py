@@ -9,7 +9,7 @@ from aiohttp import web
 
 from shared.sbi.app import SERVER_NAME
 from shared.sbi.bridge import Bridge, http1_head
-from shared.sbi.inbound import Inbound, Service, congestion
+from shared.sbi.inbound import TOO_MANY_CONNECTIONS, Inbound, Service, congestion
 from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import Response
 
@@ -98,8 +98,10 @@ class _Socket(asyncio.Protocol):
         limit = self._service.limits.connections
         self._surplus = len(self._sockets) > limit
         # A refusal in the peer's own protocol holds a socket too, so their number is bounded.
-        if self._service.stopping or len(self._sockets) > 2 * limit:
-            self.transport.abort()
+        if self._service.stopping:
+            self._cut_off("This PCF is stopping.")
+        elif len(self._sockets) > 2 * limit:
+            self._cut_off(TOO_MANY_CONNECTIONS)
 
     def data_received(self, data: bytes) -> None:
         if self._protocol is None:
@@ -131,7 +133,19 @@ class _Socket(asyncio.Protocol):
 
     def _start_timer(self) -> None:
         """The peer has this long to speak, or to read."""
-        self._timer = self._loop.call_later(self._service.limits.patience, self.transport.abort)
+        patience = self._service.limits.patience
+        self._timer = self._loop.call_later(patience, self._on_timeout, patience)
+
+    def _on_timeout(self, patience: float) -> None:
+        if type(self._protocol) is asyncio.Protocol:  # It has been refused already.
+            self.transport.abort()
+        else:
+            awaited = "read our answers" if self._protocol else "begun a request"
+            self._cut_off(f"The peer has not {awaited} within {patience:g} s.")
+
+    def _cut_off(self, reason: str) -> None:
+        self._service.report_connection(self.transport, reason)
+        self.transport.abort()
 
     def _start_http2(self) -> asyncio.Protocol:
         self._timer.cancel()
@@ -144,7 +158,8 @@ class _Socket(asyncio.Protocol):
     def _start_http1(self) -> asyncio.Protocol:
         service = self._service
         if self._surplus or service.bridge.http1_connections() >= service.limits.connections:
-            refusal = service.refusal(congestion("There are too many connections."))
+            refusal = service.refusal(congestion(TOO_MANY_CONNECTIONS))
+            service.report_connection(self.transport, refusal)
             head = Response(refusal.status, {**refusal.headers, "connection": "close"})
             self.transport.write(http1_head(head) + refusal.body)
             return asyncio.Protocol()  # It ignores the request, until the peer or the timer closes.
