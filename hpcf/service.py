@@ -23,7 +23,7 @@ from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 from shared.udr import mirror
-from shared.ue_policy import context, roster
+from shared.ue_policy import consumer, context, roster
 from shared.ue_policy.producer import CREATE, Plan, UePolicyProducer
 from shared.ue_policy.state import UeAssociation
 
@@ -36,14 +36,9 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     def create(self, step: HomeStep, request: PolicyAssociationRequest) -> None:
         if not is_subscriber(step, request.supi):
             raise ProblemError(400, "USER_UNKNOWN", "This network has no such subscriber.")
-        # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
-        named = request.guami.plmnId if request.guami else request.servingPlmn
-        home = step.settings.plmn
-        serving = named.plmn if named else home
-        if not step.admits(serving):
-            raise ProblemError(
-                403, None, f"The request names {serving}, which is not the caller's."
-            )
+        home = serving = step.settings.plmn
+        if not consumer.is_amf(request, step.caller, step.settings):
+            serving = consumer.visited_network(request, step.caller, step.settings)
         is_stranger = not step.record.sections
         association, message = self.admit(step, request, home, serving)
         if serving == home:

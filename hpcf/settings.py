@@ -27,3 +27,7 @@ class HpcfSettings(Settings):
     sbi: HpcfSbiSettings = HpcfSbiSettings()
     admin: HpcfAdminSettings = HpcfAdminSettings()
     partners: Annotated[tuple[VisitedPartner, ...], AfterValidator(distinct_partners)] = ()
+
+    def may_serve(self, supi: str) -> bool:
+        """The policy may list a SUPI that shows no PLMN."""
+        return not supi.startswith("imsi-") or self.plmn.issued(supi)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from enum import Enum
 from typing import Self
 
 _WRITTEN = re.compile(r"([0-9]{3})[-/]([0-9]{2,3})")
@@ -42,3 +43,15 @@ class Plmn:
         if supi.startswith("imsi-"):
             return supi.startswith(self.mcc + self.mnc, len("imsi-"))
         return supi.lower().endswith(f".mnc{self.mnc:0>3}.mcc{self.mcc}.3gppnetwork.org")
+
+
+class Foreign(Enum):
+    """A request came through our SEPP, and nothing says from which other network."""
+
+    UNNAMED = "another network"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+Caller = Plmn | Foreign | None  # A request's network, as far as it is proven.

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 from uuid import UUID
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from shared.documents.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
 from shared.nas.messages import MAX_MESSAGE
@@ -41,6 +49,13 @@ def _address(text: object) -> IpAddress:
         raise ValueError("must be an IP address such as 192.0.2.7") from None
 
 
+def _certificate_name(written: object) -> HostPattern:
+    pattern = HostPattern.parse(written)
+    if pattern.port:
+        raise ValueError("a name in a certificate has no port")
+    return pattern
+
+
 def check_token(text: str) -> str:
     """The message does not quote it."""
     if not re.fullmatch("[!-~]{8,}", text):
@@ -50,6 +65,7 @@ def check_token(text: str) -> str:
 
 Listen = Annotated[Address, BeforeValidator(_listen)]
 ApiRoot = Annotated[str, AfterValidator(_api_root)]
+CertificateNames = OneOrMany[Annotated[HostPattern, PlainValidator(_certificate_name)]]
 
 
 class TlsSettings(Model):
@@ -129,6 +145,7 @@ class NrfSettings(Model):
 class ScpSettings(Model):
     api_root: ApiRoot | None = None
     delegated_discovery: bool = False
+    certificate_names: CertificateNames = ()
 
     @model_validator(mode="after")
     def _has_someone_to_delegate_to(self) -> Self:
@@ -138,6 +155,13 @@ class ScpSettings(Model):
 
 
 class SeppSettings(Model):
+    api_root: ApiRoot | None = None
+    certificate_names: CertificateNames = ()
+
+
+class SiblingSettings(Model):
+    """The other PCF of this network: `hpcf` for `vpcf`, and the reverse."""
+
     api_root: ApiRoot | None = None
 
 
@@ -213,6 +237,7 @@ class Settings(Model):
     nrf: NrfSettings = NrfSettings()
     scp: ScpSettings = ScpSettings()
     sepp: SeppSettings = SeppSettings()
+    sibling: SiblingSettings = SiblingSettings()
     oauth2: OAuth2Settings = OAuth2Settings()
     partners: tuple[Partner, ...] = ()
     amf: AmfSettings = AmfSettings()
@@ -242,9 +267,20 @@ class Settings(Model):
         """The apiRoots of those partners' PCFs that are configured."""
         return {}
 
+    def may_serve(self, supi: str) -> bool:
+        """False if the configuration alone shows that the subscriber is not this PCF's."""
+        return True
+
     def gets_tokens_for(self, network: Plmn | None) -> bool:
         """None is our own."""
         return self.oauth2.get_tokens
+
+    @field_validator("sibling")
+    @classmethod
+    def _is_another_pcf(cls, sibling: SiblingSettings, info: ValidationInfo) -> SiblingSettings:
+        if (sbi := info.data.get("sbi")) and sibling.api_root == sbi.root:
+            raise ValueError("api_root is this PCF's own; give that of the other PCF")
+        return sibling
 
     @model_validator(mode="after")
     def _tokens_have_a_source(self) -> Self:

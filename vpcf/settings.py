@@ -46,6 +46,9 @@ class VpcfSettings(Settings):
     def partner_roots(self) -> dict[Plmn, str]:
         return {partner.plmn: partner.api_root for partner in self.partners if partner.api_root}
 
+    def may_serve(self, supi: str) -> bool:
+        return self.partner_of(supi) is not None
+
     def gets_tokens_for(self, network: Plmn | None) -> bool:
         partner = self.partner(network) if network else None
         if partner and partner.get_tokens is not None:

@@ -1,6 +1,9 @@
 """Which of our requests carry a token. A peer's word alone never earns one."""
 
+from collections import Counter
+
 from shared.interconnect.discovery import Discovery, Kind
+from shared.interconnect.headers import domain, domain_of
 from shared.interconnect.relay import NOBODY, Relay, time_left
 from shared.interconnect.tokens import Grant, Tokens, with_token
 from shared.plmn import Plmn
@@ -26,6 +29,10 @@ class Access:
             **{("PCF", plmn): root for plmn, root in settings.partner_roots.items()},
         }
         self._configured = {(*who, uris.endpoint(root)) for who, root in roots.items() if root}
+        cas = Counter([settings.sbi.tls.ca, *(partner.ca for partner in settings.partners)])
+        self._with_own_ca = {
+            partner.plmn for partner in settings.partners if partner.ca and cas[partner.ca] == 1
+        }
 
     async def send(self, request: Request, deadline: float) -> Response:
         """A relative URI is left to the SCP to complete."""
@@ -59,10 +66,22 @@ class Access:
         peer, endpoint = request.peer or NOBODY, uris.endpoint(request.uri)
         if not uris.origin(request.uri) or (peer.nf_type, peer.plmn, endpoint) in self._configured:
             return True
+        if peer.plmn and self._is_host_of(peer.plmn, request.uri):
+            return True
         if await self._discovery.identify(kind_of(peer), request.uri, self._left(deadline) / 2):
             return True
         self._edge.report(Note("token_withheld", True, {"origin": uris.origin(request.uri)}))
         return False
+
+    def _is_host_of(self, partner: Plmn, uri: str) -> bool:
+        """By its domain or by its CA. A `Location` may name any host of the partner."""
+        settings, (scheme, host, _) = self._settings, uris.endpoint(uri)
+        is_direct = not (settings.sepp.api_root or settings.scp.api_root)
+        first_contact = settings.partner_roots.get(partner) or settings.nrf.api_root or ""
+        if is_direct and scheme == "http" and uris.endpoint(first_contact)[0] == "https":
+            return False  # The token would cross the border in the clear.
+        is_certified = is_direct and scheme == "https" and partner in self._with_own_ca
+        return is_certified or domain_of(host) == domain(partner)
 
     def _left(self, deadline: float) -> float:
         return time_left(deadline, self._edge.clock())

@@ -51,8 +51,8 @@ class Verifier:
             paths, lambda: lru_cache(maxsize=1024)(partial(_open, [*map(_read_key, paths)])), clock
         )
 
-    def consumer(self, authorization: str, service: str) -> Plmn:
-        """The network of the token's holder. Raises ProblemError."""
+    def consumer(self, authorization: str, service: str) -> Plmn | None:
+        """The network of the token's holder, if it has that optional claim. Raises ProblemError."""
         scheme, _, token = authorization.partition(" ")
         if scheme.lower() != "bearer":
             raise self._refusal(401, service, "An access token is required.")
@@ -67,7 +67,7 @@ class Verifier:
             raise self._refusal(403, service, f"The token's scope lacks {service}.", error_code)
         return network
 
-    def _check(self, claims: _AccessTokenClaims) -> Plmn:
+    def _check(self, claims: _AccessTokenClaims) -> Plmn | None:
         settings, now = self._settings, self._clock()
         if now >= claims.exp + LEEWAY:
             raise ValueError("has expired")
@@ -77,9 +77,9 @@ class Verifier:
             raise ValueError("is for another audience")
         if claims.producerNfSetId not in (None, settings.nrf.set_id):
             raise ValueError("is for another NF set")
-        consumer = claims.consumerPlmnId.plmn if claims.consumerPlmnId else settings.plmn
+        consumer = claims.consumerPlmnId.plmn if claims.consumerPlmnId else None
         producer = claims.producerPlmnId.plmn if claims.producerPlmnId else consumer
-        if producer != settings.plmn:
+        if producer not in (None, settings.plmn):
             raise ValueError(f"is not for a producer in {settings.plmn}")
         return consumer
 

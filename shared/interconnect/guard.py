@@ -29,7 +29,7 @@ class Guard:
             None: self._proxies | producers,
             **{plmn: _endpoints(root) for plmn, root in settings.partner_roots.items()},
         }
-        ours = self._configured[None] | _endpoints(settings.sbi.root)
+        ours = self._configured[None] | _endpoints(settings.sbi.root, settings.sibling.api_root)
         self._ours = [Address(host, port) for _, host, port in ours]
         self._private = [settings.admin.listen, *_store_addresses(settings.store)]
         self._with_ca = {partner.plmn for partner in settings.partners if partner.ca}

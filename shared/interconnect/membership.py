@@ -16,6 +16,7 @@ from shared.interconnect.nrf import Nrf
 from shared.interconnect.registration import Registration
 from shared.interconnect.roll import AmfSubscription, Roll, SharedRoll
 from shared.interconnect.selection import Selection
+from shared.interconnect.sibling import Sibling
 from shared.interconnect.tls import Tls
 from shared.interconnect.tokens import Tokens
 from shared.runtime.engine import Edge, wait_at_most
@@ -42,6 +43,7 @@ class Membership:
         self._gate = Gate(settings, tls, edge)
         relay = LoggedRelay(settings, Guard(settings), edge)
         self._tokens = Tokens(settings, relay, edge)
+        self._sibling = Sibling(settings, self._tokens, edge)
         nrf = Nrf(settings, relay, self._tokens)
         self._registration = Registration(settings, nrf, edge)
         self._discovery = Discovery(settings, nrf, edge)
@@ -58,7 +60,7 @@ class Membership:
         if self._settings.nrf.api_root:
             path = urlsplit(self._settings.sbi.root).path + amf_status.CALLBACK
             routes = [*routes, Route("POST", path, self._amfs.notified)]
-        return [self._gate.wrap(route) for route in routes]
+        return [self._gate.wrap(self._sibling.wrap(route)) for route in routes]
 
     async def run(self) -> None:
         """Stay registered, until cancelled."""

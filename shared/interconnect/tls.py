@@ -19,6 +19,7 @@ class _Material:
     server: ssl.SSLContext | None
     clients: dict[Plmn | None, ssl.SSLContext]
     owners: dict[bytes, set[Plmn | None]]  # By CA certificate.
+    certificate: bytes
 
 
 class Tls:
@@ -40,6 +41,11 @@ class Tls:
     @property
     def asks_for_certificates(self) -> bool:
         return bool(self._settings.certificate and self._cas)
+
+    @property
+    def certificate(self) -> bytes:
+        """Our own, in DER. Empty if we have none."""
+        return self._material.get().certificate
 
     def server(self) -> ssl.SSLContext | None:
         """Each handshake moves on to the context of the files as they are then."""
@@ -74,7 +80,9 @@ class Tls:
         }
         if None not in trusted:
             clients[None].load_default_certs()
-        return _Material(self._server(list(owners)), clients, owners)
+        path = self._settings.certificate
+        own = _read_certificates("sbi.tls.certificate", path)[0] if path else b""
+        return _Material(self._server(list(owners)), clients, owners, own)
 
     def _server(self, trusted: list[bytes]) -> ssl.SSLContext | None:
         if not self._settings.certificate:

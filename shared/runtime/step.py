@@ -5,7 +5,7 @@ from hashlib import blake2b
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from shared.api.common import Json
-from shared.plmn import Plmn
+from shared.plmn import Caller, Foreign, Plmn
 from shared.policy.policy import Policy
 from shared.runtime.record import Held, Outgoing, Record
 from shared.sbi.message import Response
@@ -48,12 +48,14 @@ class Step(Generic[R_co, S_co]):
     settings: S_co
     policy: Policy
     ticket: str = ""  # Names the peer's request, if one caused this step.
-    caller: Plmn | None = None  # That peer's network, if it is proven.
+    caller: Caller = None  # That peer's network, if it is proven.
     waited: float = 0.0  # Since that request arrived.
     effects: Effects = field(default_factory=Effects)
 
     def admits(self, network: Plmn) -> bool:
         """Whether the caller may act for that network."""
+        if self.caller is Foreign.UNNAMED:
+            return network != self.settings.plmn
         return self.caller in (None, network)
 
     def reply(self, response: Response) -> None:

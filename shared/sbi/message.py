@@ -6,7 +6,7 @@ from typing import Protocol
 
 import msgspec
 
-from shared.plmn import Plmn
+from shared.plmn import Caller, Plmn
 from shared.storable import Storable
 
 JSON = "application/json"
@@ -83,7 +83,7 @@ class Call:
     request: Request
     params: Mapping[str, str]  # The path's variables, percent-decoded.
     inform: Callable[[Response], None]  # Sends a 1xx ahead of the final response.
-    caller: Plmn | None = None  # The sender's network, if a token, certificate or SEPP shows it.
+    caller: Caller = None  # The sender's network, if a token, certificate or SEPP shows it.
     certificates: tuple[bytes, ...] = ()  # The client's verified chain in DER, its own first.
 
 

@@ -59,7 +59,7 @@ async def test_another_networks_subscriber_is_unknown():
     ("guami", "serving", "is_roaming"),
     [
         (None, VISITED_ID, True),
-        (VISITED_ID, HOME_ID, True),
+        (VISITED_ID, HOME_ID, False),
         (HOME_ID, VISITED_ID, False),
         (None, HOME_ID, False),
         (None, None, False),
@@ -67,7 +67,7 @@ async def test_another_networks_subscriber_is_unknown():
 )
 @in_virtual_time
 async def test_only_a_consumer_in_another_plmn_gets_ue_policy(guami, serving, is_roaming):
-    """The GUAMI counts first."""
+    """TS 29.525 4.2.2.1: only an AMF sends a GUAMI."""
     roaming = await Roaming.begin(1)
 
     other = await roaming.visited.create(

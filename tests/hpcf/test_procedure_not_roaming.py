@@ -28,7 +28,8 @@ def default_rule(upsc, *routes):
         ({"servingPlmn": None}, True),
         ({"servingPlmn": VISITED_ID}, False),
         ({"servingPlmn": VISITED_ID, "guami": {"plmnId": HOME_ID, "amfId": "cafe00"}}, True),
-        ({"servingPlmn": HOME_ID, "guami": {"plmnId": VISITED_ID, "amfId": "cafe00"}}, False),
+        ({"servingPlmn": HOME_ID, "guami": {"plmnId": VISITED_ID, "amfId": "cafe00"}}, True),
+        ({"servingPlmn": VISITED_ID, "servingNfId": "8b1c6f1e-0000-4000-8000-000000000000"}, True),
     ],
 )
 @in_virtual_time

@@ -129,7 +129,27 @@ async def test_header_cannot_name_another_network_than_the_token(oauth2):
     scene = Scene(oauth2=oauth2)
 
     assert (await ask(scene, bearer(**ROAMING) | {ORIGIN: "999-70"})).status == 403
-    assert (await ask(scene, bearer() | {ORIGIN: "001-01"})).status == 403
+    assert (await ask(scene, bearer(consumerPlmnId=OURS) | {ORIGIN: "001-01"})).status == 403
+
+
+@in_virtual_time
+@pytest.mark.parametrize("claims", [{}, {"producerPlmnId": OURS}])
+async def test_token_that_names_no_consumer_plmn_is_of_the_network_that_the_sepp_names(
+    oauth2, claims
+):
+    """TS 29.510 6.3.5.2.4: the claim is optional, and free5GC's NRF leaves it out."""
+    assert (
+        await ask(Scene(oauth2=oauth2), bearer(**claims) | {ORIGIN: "001-01"})
+    ).body == b"001-01"
+
+
+@in_virtual_time
+async def test_request_that_a_sepp_has_relayed_is_never_ours(oauth2):
+    scene, via = Scene(oauth2=oauth2), {"via": "2.0 SEPP-sepp.example.org, 2.0 SCP-scp"}
+
+    assert (await ask(scene, bearer() | via)).body == b"another network"
+    assert (await ask(scene, bearer(consumerPlmnId=OURS) | via)).status == 403
+    assert (await ask(scene, bearer() | {"via": "2.0 SCP-scp"})).body == b"999-70"
 
 
 @in_virtual_time

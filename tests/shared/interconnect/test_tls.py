@@ -62,7 +62,8 @@ async def site():
         (HOME, "001-01", "001-01"),
         (HOME, "262-01", 403),
         (HOME, "999-70", 403),
-        (VISITED, None, "999-70"),
+        (VISITED, None, "another network"),
+        (VISITED, "999-70", 403),
         (VISITED, "262-01", "262-01"),
     ],
 )

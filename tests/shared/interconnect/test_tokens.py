@@ -111,3 +111,29 @@ async def test_notification_carries_a_token_only_for_free5gc(flavor, scopes):
 
     assert [each.request.body.rpartition(b"=")[2] for each in scene.asked("POST", "")] == scopes
     assert bool(amf.header("authorization")[0]) == bool(scopes)
+
+
+OTHER_HOST = "pcf2.5gc.mnc001.mcc001.3gppnetwork.org"
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    ("partner", "location", "has_token"),
+    [
+        ({"api_root": HOME_PCF}, f"http://{OTHER_HOST}:7777", True),
+        ({"api_root": HOME_PCF}, f"http://{OTHER_HOST}.example.org", False),
+        ({"api_root": "https://pcf.example.org"}, f"https://{OTHER_HOST}", True),
+        ({"api_root": "https://pcf.example.org"}, f"http://{OTHER_HOST}", False),
+        ({"api_root": "https://pcf.example.org"}, "https://pcf2.example.org", False),
+        ({"api_root": "https://pcf.example.org", "ca": "ca"}, "https://pcf2.example.org", True),
+    ],
+)
+async def test_token_follows_a_location_to_any_host_that_is_surely_the_partners(
+    partner, location, has_token
+):
+    scene = with_tokens(partners=[{"plmn": "001-01", **partner}])
+    scene.listen("http://sepp", *[respond(200, {"access_token": "abc"})] * 2)
+    home = scene.listen(location)
+    await scene.send(to_home(location))
+
+    assert home.header("authorization") == ["Bearer abc" if has_token else None]
