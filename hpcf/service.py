@@ -90,12 +90,16 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
 
     def answer_held(self, step: HomeStep, held: Held) -> Response:
         is_current = held.operation == CREATE and held.association == step.record.association_id
+        if is_current and step.record.association and mirror.lacks_user(step):
+            self.end(step, step.record.association)
+            return ProblemError(400, "USER_UNKNOWN", "The UDR has no such subscriber.").response()
         if is_current and held.context["stranger"] and step.record.udr.is_complete:
             write_back.adopt_notes(step, listed=held.context["listed"])
         return super().answer_held(step, held)
 
     def plan(self, step: HomeStep, association: UeAssociation) -> Plan:
-        if not is_subscriber(step, step.record.supi):
+        is_unknown = association.announced and mirror.lacks_user(step)
+        if is_unknown or not is_subscriber(step, step.record.supi):
             lifetime.terminate(step, association, "UE_SUBSCRIPTION")
         plan = super().plan(step, association)
         if step.settings.has_udr:
@@ -118,7 +122,7 @@ class HomePcf(UePolicyProducer[HomeRecord, HpcfSettings]):
     def deliver(self, step: HomeStep, association: UeAssociation, plan: Plan) -> None:
         if not association.announced:
             return
-        if isinstance(plan.decision, Derived) and has_bounds(step):
+        if isinstance(plan.decision, Derived) and has_bounds(step) and not mirror.lacks_user(step):
             write_back.note_policy_set(step, plan.decision.derivation)
             write_back.note_transfers(step, plan.decision.derivation)
             outcomes.report(step, plan.decision.derivation)
