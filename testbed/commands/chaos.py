@@ -83,7 +83,7 @@ def chaos(context: click.Context, /, logs: Path | None, **sizes: Any) -> None:
 
     outcome = running.run(work)
     _print(outcome)
-    if outcome.ledger.made < options.deliveries:
+    if len(outcome.audit.made) < options.deliveries:
         raise click.ClickException(f"deliveries came to a halt for {options.patience:g} s")
     if outcome.losses:
         context.exit(1)
@@ -95,7 +95,7 @@ def _copy_logs(folder: Path, logs: Path) -> None:
 
 
 def _print(outcome: Outcome) -> None:
-    ledger, losses = outcome.ledger, outcome.losses
+    audit, losses = outcome.audit, outcome.losses
     click.echo(
         f"In {outcome.seconds:.0f} s, {outcome.ues:,} UEs had {outcome.registrations:,}"
         f" registrations and {outcome.policy_changes:,} changes of their own policy.\n"
@@ -103,13 +103,17 @@ def _print(outcome: Outcome) -> None:
     lines = [
         (outcome.kills.total(), "kills", _by_process(outcome.kills)),
         (outcome.pauses.total(), "pauses", _by_process(outcome.pauses)),
-        (ledger.made, "made", "home's commands whose result home acknowledged"),
-        (ledger.failure_notices, "failed", "those for which home got a failure notice"),
-        (ledger.audited, "audited", "those whose every answer the V-PCF was seen to acknowledge"),
-        (ledger.resends_withheld, "withheld", "home's resends of these, which would hide a loss"),
-        (ledger.repeated_to_ue + ledger.repeated_to_home, "repeated", "the sum of:"),
-        (None, f"{ledger.repeated_to_ue:,}", "commands that the AMF got again, under the same PTI"),
-        (None, f"{ledger.repeated_to_home:,}", "results that home acknowledged again"),
+        (len(audit.made), "made", "home's commands whose result home acknowledged"),
+        (len(audit.failed), "failed", "those for which home got a failure notice"),
+        (
+            len(audit.audited),
+            "audited",
+            "those whose every answer the V-PCF was seen to acknowledge",
+        ),
+        (audit.resends_withheld, "withheld", "home's resends of these, which would hide a loss"),
+        (audit.repeated_to_ue + audit.repeated_to_home, "repeated", "the sum of:"),
+        (None, f"{audit.repeated_to_ue:,}", "commands that the AMF got again, under the same PTI"),
+        (None, f"{audit.repeated_to_home:,}", "results that home acknowledged again"),
         (len(losses), "lost", "the sum of:"),
         (None, f"{len(losses.reports):,}", "audited commands of which home was never told"),
         (None, f"{len(losses.ues):,}", "UEs that differ from the policy or from a PCF's belief"),

@@ -13,10 +13,10 @@ from shared.documents.errors import closest
 from testbed.openapi import OpenApi, OpenApiError
 from testbed.scenario.files import CATALOGUE, load
 from testbed.scenario.profile import Profile, read_profile
-from testbed.trial.briefing import briefing, require_reachable
 from testbed.trial.console import EXIT_CODES, CannotRun, plain, run_to_the_end, styled, summary
 from testbed.trial.results import CaseResult, Run
 from testbed.trial.run import JOBS, Case, Trial, cases_of
+from testbed.trial.target import require_reachable, target_configuration
 
 _PATH = click.Path(path_type=Path)
 
@@ -131,7 +131,7 @@ def _list(cases: Sequence[Case], profile: Profile) -> None:
 
 def _brief(profile: Profile, cases: Sequence[Case]) -> None:
     click.secho(f"Configure the PCF at {profile.target} like this:", bold=True)
-    for what, value in briefing(profile, am_only=all(each.is_am for _, each in cases)):
+    for what, value in target_configuration(profile, am_only=all(each.is_am for _, each in cases)):
         click.echo(plain(f"  {what:<16} {value}"))
     click.echo()
 

@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from testbed.evidence import pcap
-from testbed.evidence.rungs import diagram
+from testbed.evidence.diagram import diagram
 from testbed.trial.console import plain
 from testbed.trial.results import Run, Verdict
 

@@ -16,7 +16,7 @@ from testbed.scenario.profile import Profile, read_profile
 from testbed.scenario.setup import Setup
 from testbed.scenario.subscriber import Subscriber
 from testbed.scenario.terms import NotPossibleError, NotReachedError, SetupError
-from testbed.trial.briefing import require_reachable
+from testbed.trial.target import require_reachable
 
 T = TypeVar("T")
 

@@ -11,14 +11,15 @@ from testbed.peers.amf import Amf
 from testbed.peers.home import HomePcf
 from testbed.peers.passthrough import PassThroughPcf
 from testbed.peers.ue import Ue
+from testbed.scenario.parties import Parties
 from testbed.scenario.profile import Profile
 from testbed.scenario.subscriber import Subscriber
 from testbed.scenario.terms import NotPossibleError, Role
-from testbed.scenario.venues import OwnPcf, Sockets, Venue
+from testbed.scenario.venues import Sockets, Venue
 from testbed.trace.record import Event, supi_of
 
 
-class Setup:
+class Setup(Parties):
     """`async with` starts and stops it. Raises SetupError. The profile's role chooses the staging:
 
     pair   our V-PCF and our H-PCF, behind the kit's AMF, with a tap on N24
@@ -26,19 +27,9 @@ class Setup:
     hpcf   an H-PCF behind the kit's V-PCF, and behind an AMF for subscribers at home
     """
 
-    # For roamers: the first takes them in, and the second takes them over at a relocation.
-    consumers: tuple[Amf, Amf]
-
     def __init__(self, profile: Profile | None = None, venue: Venue | None = None) -> None:
-        self.profile = profile or Profile()
-        self.role = self.profile.role or Role.PAIR
-        self.venue = venue or Sockets(self.profile)
-        self.trace = self.venue.wire.trace
-        self.faults = self.venue.wire.faults
-        self.vpcf: OwnPcf | None = None
-        self.hpcf: OwnPcf | None = None
-        self.scripted_home: HomePcf | None = None
-        self.home_amf: Amf | None = None
+        profile = profile or Profile()
+        super().__init__(profile, venue or Sockets(profile))
         self._subscribers: dict[str, Subscriber] = {}
         self._amfs: list[Amf] = []
         self.trace.watchers.append(self._on_event)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 from shared.nas import codec
@@ -19,15 +19,13 @@ from testbed.peers.home import HomeAssociation
 from testbed.peers.radio import Reach
 from testbed.peers.registration import Registration
 from testbed.peers.ue import Ue
+from testbed.scenario.parties import Parties
 from testbed.scenario.sections import Section
 from testbed.scenario.terms import NotPossibleError, NotReachedError
 from testbed.trace.bodies import Json, read_or_empty
 from testbed.trace.exchange import Exchange, Match
 from testbed.trace.record import Answered, Event, Sent, Trace
 from testbed.virtual.tasks import until as poll
-
-if TYPE_CHECKING:
-    from testbed.scenario.setup import Setup
 
 T = TypeVar("T")
 
@@ -40,7 +38,7 @@ _FIRST_H_PTI = 0xC1  # Far from 0x80, where many PCFs start, so that a leaked PT
 class Subscriber:
     """`ue` misbehaves on request, `registration` moves and idles, and `trace` is theirs alone."""
 
-    def __init__(self, setup: "Setup", ue: Ue, amf: Amf) -> None:
+    def __init__(self, setup: Parties, ue: Ue, amf: Amf) -> None:
         self.setup = setup
         self.ue = ue
         self.supi = ue.supi

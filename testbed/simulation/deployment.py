@@ -10,10 +10,10 @@ from shared.runtime.step import Note
 from shared.service.pcf import Pcf, Program
 from shared.settings import Settings
 from shared.store.interface import StoreUnavailableError
-from testbed.simulation.mishaps import LONGEST_OUTAGE, Chance
-from testbed.simulation.network import StormyNetwork
+from testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
+from testbed.simulation.network import FaultyNetwork
 from testbed.simulation.policies import RandomPolicy
-from testbed.simulation.store import Connection, SharedStore
+from testbed.simulation.store import SharedStore, StoreConnection
 from testbed.virtual.tasks import Background, now
 
 REPLICAS = 2
@@ -31,7 +31,7 @@ class Deployment:
         settings: Settings,
         policy: RandomPolicy,
         chance: Chance,
-        net: StormyNetwork,
+        net: FaultyNetwork,
         on_note: Callable[[Note, float], None],
     ) -> None:
         self.name = name
@@ -76,7 +76,7 @@ class Deployment:
             pcf.policy.changed.set()
 
     async def _start(self, origin: str) -> None:
-        store = Connection(origin, self.store, self._chance, lambda: self._crash(origin))
+        store = StoreConnection(origin, self.store, self._chance, lambda: self._crash(origin))
 
         def report(note: Note) -> None:
             if note.event == "commit_conflict":

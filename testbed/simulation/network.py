@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from shared.sbi.message import NoAnswerError, Request, Response
 from shared.sbi.problem import ProblemError
-from testbed.simulation.mishaps import ON_THE_WIRE, Chance, Mishap
-from testbed.simulation.referee import Referee
+from testbed.simulation.fault_model import ON_THE_WIRE, Chance, RandomFault
+from testbed.simulation.monitor import Monitor
 from testbed.trace import faults
 from testbed.trace.exchange import Exchange, split_uri
 from testbed.trace.wire import Deliver, Inform
@@ -16,21 +16,21 @@ from testbed.virtual.network import Network
 from testbed.virtual.tasks import now
 
 _ON_THE_WIRE = {
-    Mishap.REQUEST_LOST: faults.Mishap.DROP_REQUEST,
-    Mishap.ANSWER_LOST: faults.Mishap.LOSE_ANSWER,
-    Mishap.REQUEST_DELAYED: faults.Mishap.DELAY_REQUEST,
-    Mishap.ANSWER_DELAYED: faults.Mishap.DELAY_ANSWER,
-    Mishap.DUPLICATE: faults.Mishap.DUPLICATE,
+    RandomFault.REQUEST_LOST: faults.FaultKind.DROP_REQUEST,
+    RandomFault.ANSWER_LOST: faults.FaultKind.LOSE_ANSWER,
+    RandomFault.REQUEST_DELAYED: faults.FaultKind.DELAY_REQUEST,
+    RandomFault.ANSWER_DELAYED: faults.FaultKind.DELAY_ANSWER,
+    RandomFault.DUPLICATE: faults.FaultKind.DUPLICATE,
 }
-_NO_COPIES = tuple(mishap for mishap in ON_THE_WIRE if mishap is not Mishap.DUPLICATE)
+_NO_COPIES = tuple(kind for kind in ON_THE_WIRE if kind is not RandomFault.DUPLICATE)
 _REFUSALS = {
-    Mishap.CLIENT_ERROR: (
+    RandomFault.CLIENT_ERROR: (
         ProblemError(400, "PENDING_TRANSACTION", "injected"),
         ProblemError(403, None, "injected"),
         ProblemError(404, None, "injected"),
         ProblemError(429, "NF_CONGESTION_RISK", "injected", headers={"retry-after": "2"}),
     ),
-    Mishap.SERVER_ERROR: (
+    RandomFault.SERVER_ERROR: (
         ProblemError(500, "SYSTEM_FAILURE", "injected"),
         ProblemError(503, "NF_CONGESTION", "injected", headers={"retry-after": "1"}),
         ProblemError(504, "TARGET_NF_NOT_REACHABLE", "injected"),
@@ -45,24 +45,24 @@ class _RandomFaults(faults.Faults):
         self._longest_delay = longest_delay
 
     def strike(self, exchange: Exchange) -> faults.Fault | None:
-        mishap = self._chance.strike(_NO_COPIES if exchange.name == "N15 create" else ON_THE_WIRE)
-        if mishap is None:
+        kind = self._chance.strike(_NO_COPIES if exchange.name == "N15 create" else ON_THE_WIRE)
+        if kind is None:
             return None
-        if mishap in _REFUSALS:
-            refusal = self._chance.rng.choice(_REFUSALS[mishap]).response()
-            return faults.Fault(faults.Mishap.ANSWER, bool, 0, response=refusal)
+        if kind in _REFUSALS:
+            refusal = self._chance.rng.choice(_REFUSALS[kind]).response()
+            return faults.Fault(faults.FaultKind.ANSWER, bool, 0, response=refusal)
         seconds = self._chance.duration(self._longest_delay)
-        return faults.Fault(_ON_THE_WIRE[mishap], bool, 0, seconds)
+        return faults.Fault(_ON_THE_WIRE[kind], bool, 0, seconds)
 
 
-class StormyNetwork(Network):
+class FaultyNetwork(Network):
     """`replicas` holds the origins that are up behind each PCF's own."""
 
     def __init__(
         self,
         chance: Chance,
         longest_delay: float,
-        referee_of: Callable[[Request], Referee],
+        monitor_of: Callable[[Request], Monitor],
         *,
         tracing: bool,
     ) -> None:
@@ -71,12 +71,12 @@ class StormyNetwork(Network):
         self.faults = _RandomFaults(chance, longest_delay)
         self.replicas: defaultdict[str, list[str]] = defaultdict(list)
         self._rng = chance.rng
-        self._referee_of = referee_of
+        self._monitor_of = monitor_of
         self._jitter = chance.rng.choice((0.002, 0.02, 0.2))  # Enough to reorder messages.
 
     async def carry(self, exchange: Exchange, deliver: Deliver, timeout: float) -> Response:
-        referee = self._referee_of(exchange.request)
-        referee.on_sent(exchange)
+        monitor = self._monitor_of(exchange.request)
+        monitor.on_sent(exchange)
         arrivals = 0
 
         async def watched(request: Request, inform: Inform) -> Response:
@@ -84,23 +84,23 @@ class StormyNetwork(Network):
             await asyncio.sleep(self._rng.uniform(0.0005, self._jitter))
             arrivals += 1
             is_stray = arrivals > 1 or now() > exchange.sent_at + timeout
-            if is_stray and referee.is_overtaken(exchange):
+            if is_stray and monitor.is_overtaken(exchange):
                 raise NoAnswerError("the request was overtaken")
             response = None
             try:
                 response = await deliver(self._to_a_replica(request), inform)
             finally:
-                referee.on_handled(exchange, response)
+                monitor.on_handled(exchange, response)
             await asyncio.sleep(self._rng.uniform(0.0005, self._jitter))
             return response
 
         try:
             return await super().carry(exchange, watched, timeout)
         finally:
-            referee.on_ended(exchange)
+            monitor.on_ended(exchange)
 
     async def _lag(self) -> None:
-        """`carry` has seen to it."""
+        """`carry` has already added the delay."""
 
     def _to_a_replica(self, request: Request) -> Request:
         origin, path = split_uri(request.uri)

@@ -4,7 +4,7 @@ import json
 
 from shared.documents import Document
 from shared.nas.messages import Part, PartType
-from testbed.simulation.mishaps import Chance
+from testbed.simulation.fault_model import Chance
 
 V2X_UPSC = 9
 

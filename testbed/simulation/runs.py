@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
-from testbed.simulation.mishaps import Chance
-from testbed.simulation.story import Story
+from testbed.simulation.fault_model import Chance
+from testbed.simulation.seeded_run import SeededRun
 from testbed.simulation.violation import ViolationError
 from testbed.trace.ladder import ladder
 from testbed.virtual import loop
@@ -18,7 +18,7 @@ _TIME_COLUMN = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Failure:
+class FailedSeed:
     seed: int
     invariant: str  # Or the type of an exception that nothing caught.
     detail: str
@@ -32,7 +32,7 @@ class Summary:
     seeds: int = 0
     faults: Counter[str] = field(default_factory=Counter)
     deliveries: Counter[str] = field(default_factory=Counter)
-    failures: list[Failure] = field(default_factory=list)
+    failures: list[FailedSeed] = field(default_factory=list)
 
     def add(self, other: "Summary") -> None:
         self.seeds += other.seeds
@@ -62,25 +62,25 @@ def in_batches(seeds: range, jobs: int) -> Iterator[Summary]:
 
 
 def replay(seed: int) -> tuple[Summary, str]:
-    """Also return the ladder, with what happened off the wire between its rungs."""
+    """Also return the ladder, with what happened off the wire between its arrows."""
     return _run(seed, tracing=True)
 
 
 def _run(seed: int, *, tracing: bool) -> tuple[Summary, str]:
     chance = Chance(seed)
     summary, stack = Summary(1, chance.faults), ""
-    story = Story(chance, summary.deliveries, tracing=tracing)
+    run = SeededRun(chance, summary.deliveries, tracing=tracing)
     try:
-        loop.run(story.play())
+        loop.run(run.play())
     except ViolationError as violation:
-        summary.failures.append(Failure(seed, violation.invariant, str(violation)))
+        summary.failures.append(FailedSeed(seed, violation.invariant, str(violation)))
     except Exception as error:
-        summary.failures.append(Failure(seed, type(error).__name__, str(error)))
+        summary.failures.append(FailedSeed(seed, type(error).__name__, str(error)))
         stack = traceback.format_exc()
     if not tracing:
         return summary, ""
-    rows = _with_journal(ladder(story.net.trace), chance.journal)
-    return summary, "\n".join([story.setting, *rows, stack]).rstrip()
+    rows = _with_journal(ladder(run.net.trace), chance.journal)
+    return summary, "\n".join([run.setting, *rows, stack]).rstrip()
 
 
 def _with_journal(drawn: str, journal: list[tuple[float, str]]) -> Iterator[str]:

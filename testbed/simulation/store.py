@@ -5,12 +5,12 @@ from collections.abc import AsyncIterator, Callable
 
 from shared.store.interface import Commit, Stored, StoreUnavailableError
 from testbed.memory_store import MemoryStore
-from testbed.simulation.mishaps import (
+from testbed.simulation.fault_model import (
     AT_THE_STORE,
     LONGEST_PAUSE,
     LONGEST_STORE_DELAY,
     Chance,
-    Mishap,
+    RandomFault,
 )
 from testbed.simulation.violation import ViolationError
 from testbed.virtual.tasks import now
@@ -24,7 +24,7 @@ class SharedStore(MemoryStore):
         self.away_until = 0.0
 
 
-class Connection:
+class StoreConnection:
     """`written_at` is when the commit that has just returned took effect."""
 
     def __init__(
@@ -40,7 +40,7 @@ class Connection:
     async def load(self, key: str) -> Stored | None:
         self._require_store()
         stored = await self._store.load(key)
-        if self._chance.strike((Mishap.STORE_SLOW,)):
+        if self._chance.strike((RandomFault.STORE_SLOW,)):
             await asyncio.sleep(self._chance.duration(LONGEST_STORE_DELAY))
         return stored
 
@@ -49,19 +49,19 @@ class Connection:
         if self._commits > _MOST_COMMITS:
             raise ViolationError("rest", f"{self._name} never stops committing")
         self._require_store()
-        if mishap := self._chance.strike(AT_THE_STORE):
-            self._chance.log(f"{mishap}: {self._name}")
-        if mishap is Mishap.STORE_ERROR:
-            raise StoreUnavailableError(mishap)
-        if mishap is Mishap.STORE_SLOW:
+        if kind := self._chance.strike(AT_THE_STORE):
+            self._chance.log(f"{kind}: {self._name}")
+        if kind is RandomFault.STORE_ERROR:
+            raise StoreUnavailableError(kind)
+        if kind is RandomFault.STORE_SLOW:
             await asyncio.sleep(self._chance.duration(LONGEST_STORE_DELAY))
         await self._store.commit(commit)
         written_at = now()
-        if mishap is Mishap.REPLY_LOST:
-            raise StoreUnavailableError(mishap)
-        if mishap is Mishap.PAUSE:
+        if kind is RandomFault.REPLY_LOST:
+            raise StoreUnavailableError(kind)
+        if kind is RandomFault.PAUSE:
             await asyncio.sleep(self._chance.duration(LONGEST_PAUSE))
-        if mishap is Mishap.CRASH_AFTER_COMMIT:
+        if kind is RandomFault.CRASH_AFTER_COMMIT:
             self._crash()
             await asyncio.Future()
         self.written_at = written_at

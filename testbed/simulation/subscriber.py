@@ -1,4 +1,4 @@
-"""One UE and its AMFs, and what may befall them."""
+"""One UE and its AMFs, and the random events that happen to them."""
 
 import asyncio
 from collections.abc import Sequence
@@ -12,11 +12,10 @@ from testbed.peers.amf import Amf
 from testbed.peers.party import ALL_FEATURES
 from testbed.peers.registration import Registration
 from testbed.peers.ue import HOME, Ue
-from testbed.simulation.mishaps import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
+from testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
 from testbed.simulation.violation import ViolationError
+from testbed.trace.tracker import Section
 from testbed.virtual.tasks import Background, now
-
-Section = tuple[Plmn, Instruction]
 
 
 class WatchedUe(Ue):
@@ -44,7 +43,7 @@ class WatchedUe(Ue):
         return done
 
 
-class Subscriber:
+class RandomSubscriber:
     """An AMF registers, moves and deregisters a UE one procedure at a time."""
 
     def __init__(self, ue: WatchedUe, amfs: Sequence[Amf], chance: Chance) -> None:

@@ -12,7 +12,7 @@ from testbed.trace.exchange import Exchange, Match
 Matcher = str | Callable[[Exchange], bool]  # An exchange's name, a Match, or any predicate.
 
 
-class Mishap(StrEnum):
+class FaultKind(StrEnum):
     DROP_REQUEST = "request dropped"
     LOSE_ANSWER = "answer lost"
     DELAY_REQUEST = "request delayed"
@@ -23,7 +23,7 @@ class Mishap(StrEnum):
 
 @dataclass(eq=False, slots=True)
 class Fault:
-    mishap: Mishap
+    kind: FaultKind
     matches: Callable[[Exchange], bool]
     remaining: int | None  # None has no end.
     seconds: float | None = None  # None waits for `release`.
@@ -47,27 +47,27 @@ class Faults:
         self._holds: list[Fault] = []
 
     def drop_request(self, match: Matcher, *, times: int | None = 1) -> Fault:
-        return self._arm(Mishap.DROP_REQUEST, match, times)
+        return self._arm(FaultKind.DROP_REQUEST, match, times)
 
     def lose_answer(self, match: Matcher, *, times: int | None = 1) -> Fault:
-        return self._arm(Mishap.LOSE_ANSWER, match, times)
+        return self._arm(FaultKind.LOSE_ANSWER, match, times)
 
     def delay_request(self, match: Matcher, seconds: float, *, times: int | None = 1) -> Fault:
-        return self._arm(Mishap.DELAY_REQUEST, match, times, seconds)
+        return self._arm(FaultKind.DELAY_REQUEST, match, times, seconds)
 
     def delay_answer(self, match: Matcher, seconds: float, *, times: int | None = 1) -> Fault:
-        return self._arm(Mishap.DELAY_ANSWER, match, times, seconds)
+        return self._arm(FaultKind.DELAY_ANSWER, match, times, seconds)
 
     def hold_request(self, match: Matcher, *, times: int | None = 1) -> Fault:
         """Once released it arrives, even if its sender has given up."""
-        return self._hold(Mishap.DELAY_REQUEST, match, times)
+        return self._hold(FaultKind.DELAY_REQUEST, match, times)
 
     def hold_answer(self, match: Matcher, *, times: int | None = 1) -> Fault:
-        return self._hold(Mishap.DELAY_ANSWER, match, times)
+        return self._hold(FaultKind.DELAY_ANSWER, match, times)
 
     def duplicate(self, match: Matcher, after: float = 0, *, times: int | None = 1) -> Fault:
         """A copy follows `after` seconds behind the request."""
-        return self._arm(Mishap.DUPLICATE, match, times, after)
+        return self._arm(FaultKind.DUPLICATE, match, times, after)
 
     def answer(
         self,
@@ -81,7 +81,7 @@ class Faults:
         if isinstance(response, int):
             problem = ProblemError(response, cause, "injected by the testbed")
             response = problem.response() if response >= 400 else Response(response)
-        fault = self._arm(Mishap.ANSWER, match, times)
+        fault = self._arm(FaultKind.ANSWER, match, times)
         fault.response = response
         return fault
 
@@ -100,14 +100,14 @@ class Faults:
                 return fault
         return None
 
-    def _hold(self, mishap: Mishap, match: Matcher, times: int | None) -> Fault:
+    def _hold(self, kind: FaultKind, match: Matcher, times: int | None) -> Fault:
         self._holds = [fault for fault in self._holds if not fault._released.is_set()]
-        self._holds.append(self._arm(mishap, match, times))
+        self._holds.append(self._arm(kind, match, times))
         return self._holds[-1]
 
     def _arm(
-        self, mishap: Mishap, match: Matcher, times: int | None, seconds: float | None = None
+        self, kind: FaultKind, match: Matcher, times: int | None, seconds: float | None = None
     ) -> Fault:
-        fault = Fault(mishap, Match(match) if isinstance(match, str) else match, times, seconds)
+        fault = Fault(kind, Match(match) if isinstance(match, str) else match, times, seconds)
         self._armed.append(fault)
         return fault

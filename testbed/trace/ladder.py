@@ -8,6 +8,7 @@ from itertools import accumulate
 
 from shared.nas import codec
 from shared.nas.messages import (
+    DeliveryResult,
     ManageUePolicyCommand,
     ManageUePolicyCommandReject,
     Message,
@@ -16,9 +17,9 @@ from shared.nas.messages import (
 )
 from shared.nas.octets import DecodeError
 from testbed.trace.bodies import Body, read_or_empty
-from testbed.trace.exchange import Exchange, Operation, carried_nas
-from testbed.trace.ptis import PtiTies
-from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace, supi_of
+from testbed.trace.exchange import Exchange, Operation, carried_nas, decode_or_none
+from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace, http_messages, supi_of
+from testbed.trace.tracker import HomeCommand, Tracker, Transmission
 
 WIDTH = 100
 
@@ -53,19 +54,22 @@ def ladder(trace: Trace, supi: str | None = None, *, brief: bool = False) -> str
     events = [event for event in trace.as_given() if supi in (None, supi_of(event))]
     if not events:
         return "Nothing was exchanged."
-    arrows = list(Narrator(events, brief).arrows())
+    arrows = list(Annotator(events, brief).arrows())
     parties = dict.fromkeys(name for arrow in arrows for name in (arrow.source, arrow.target))
     canvas = _Canvas(sorted(parties, key=rank), arrows[0].at)
     return "\n".join([canvas.heading(), *(row for arrow in arrows for row in canvas.draw(arrow))])
 
 
-class Narrator:
-    """Says what each event means."""
+class Annotator:
+    """Gives each event its arrow, with a label and notes."""
 
     def __init__(self, events: list[Event], brief: bool) -> None:
         self._events = events
         self._brief = brief
-        self._ties: defaultdict[str | None, PtiTies] = defaultdict(PtiTies)
+        self._trackers: defaultdict[str | None, Tracker] = defaultdict(Tracker)
+        self.subject: Transmission | None = None  # The command that the latest arrow is about.
+        # Each command's V-PTIs so far. The kit's V-PCF has no Namf, and shows them over the air.
+        self._v_ptis: defaultdict[HomeCommand, list[int]] = defaultdict(list)
         self._several_ues = len(set(map(supi_of, events))) > 1
         self._roamers = {
             supi_of(event)
@@ -75,6 +79,7 @@ class Narrator:
 
     def arrows(self) -> Iterator[_Arrow]:
         for event in self._events:
+            self.subject = self._track(event)
             match event:
                 case Sent(at, exchange):
                     notes = self._notes(exchange, exchange.body)
@@ -101,12 +106,20 @@ class Narrator:
                     label = f"{name.split()[-1]} {_pti(nas[0])}" if nas else name
                     yield _Arrow(at, source, target, label, [], "=")
 
+    def _track(self, event: Event) -> Transmission | None:
+        tracker = self._trackers[supi_of(event)]
+        if isinstance(event, OverTheAir):
+            message = decode_or_none(event.nas)
+            is_delivery = isinstance(message, ManageUePolicyCommand | DeliveryResult)
+            return tracker.at_ue(event.nas[0]) if is_delivery else None
+        return next((tracker.add(*each) for each in http_messages([event])), None)
+
     def _is_folded(self, exchange: Exchange) -> bool:
         response, body = exchange.response, read_or_empty(exchange.response)
         if not (self._brief and response and response.ok) or exchange.fault or exchange.interim:
             return False
         tells = carried_nas(body) is not None or any(_attributes(body))
-        if exchange.is_am:  # To get back what was sent is no news.
+        if exchange.is_am:  # An answer that only repeats the request has nothing to tell.
             policy = {k: v for k, v in body.json.items() if k not in ("suppFeat", "resourceUri")}
             return not tells and all(exchange.json.get(k) == v for k, v in policy.items())
         return not tells and exchange.operation is not Operation.CREATE
@@ -127,14 +140,16 @@ class Narrator:
         ptis = f"PTI {_pti(message.pti)}"
         if isinstance(message, UeStateIndication):
             return [name, *contents(message)]
+        home = self.subject.home if self.subject else None
         if n24:
-            v_ptis = self._ties[supi].on_n24(message)
             ptis = f"H-{ptis}"
-            if v_ptis:
-                return [name, ptis, f"for V-PTI {_listed(map(_pti, v_ptis))}", *contents(message)]
+            if home and home in self._v_ptis and isinstance(message, DeliveryResult):
+                v_ptis = dict.fromkeys(map(_pti, self._v_ptis[home]))
+                return [name, ptis, f"for V-PTI {_listed(v_ptis)}", *contents(message)]
         elif supi in self._roamers:
-            h_pti = self._ties[supi].towards_ue(message)
-            ptis = f"V-{ptis}" + ("" if h_pti is None else f" (H-PTI {_pti(h_pti)})")
+            ptis = f"V-{ptis}" + (f" (H-PTI {_pti(home.pti)})" if home else "")
+            if home:
+                self._v_ptis[home].append(message.pti)
         size = [f"{len(octets)} octets"] if isinstance(message, ManageUePolicyCommand) else []
         return [name, ptis, *contents(message), *size]
 
@@ -148,10 +163,10 @@ class _Canvas:
         widths = [0, radio or self._gap, *[self._gap] * (gaps - 1)]
         self._columns = dict(zip(parties, accumulate(widths), strict=False))
         columns = self._columns.values()
-        self._rails = "".join("|" if at in columns else " " for at in range(sum(widths) + 1))
+        self._lifelines = "".join("|" if at in columns else " " for at in range(sum(widths) + 1))
 
     def heading(self) -> str:
-        row = " " * len(self._rails)
+        row = " " * len(self._lifelines)
         for party, column in self._columns.items():
             name = _plain(party)[: max(self._gap * 2 // 3 - 1, 1)]
             row = _put(row, min(max(column - len(name) // 2, 0), len(row) - len(name)), name)
@@ -168,15 +183,15 @@ class _Canvas:
         head = "x" if not arrow.arrives else ">" if source < target else "<"
         shaft = shaft + head if source < target else head + shaft
         time = f"{arrow.at - self._start:.3f}"[: _MARGIN - 1]
-        yield f"{time:>{_MARGIN - 1}} {_put(self._rails, left + 1, shaft)}"
+        yield f"{time:>{_MARGIN - 1}} {_put(self._lifelines, left + 1, shaft)}"
         for text in _lines(map(_plain, notes), span - 2):
-            # A word that is too long crosses a rail, and is not broken.
-            column = max(min(left + 2, len(self._rails) - len(text) - 1), 0)
-            yield " " * _MARGIN + _put(self._rails, column, text)
+            # A word that is too long crosses a lifeline, and is not broken.
+            column = max(min(left + 2, len(self._lifelines) - len(text) - 1), 0)
+            yield " " * _MARGIN + _put(self._lifelines, column, text)
 
 
 def _forms(label: str) -> Iterator[str]:
-    """Ever shorter."""
+    """The label, and then ever shorter forms of it."""
     yield label
     yield label.removeprefix("N1N2")
     yield label.removeprefix("N1N2").removeprefix("Message").replace("Notification", "")
@@ -223,7 +238,7 @@ def contents(message: Message) -> Iterator[str]:
 
 
 def _attributes(body: Body) -> Iterator[str]:
-    """The few attributes that tell the story."""
+    """The few attributes that a reader needs to follow the procedure."""
     if "triggers" in body.json and body.get("triggers") != ["UE_POLICY"]:
         yield f"triggers {_quoted(body.get('triggers'))}"
     for name in ("pras", "praStatuses", "connectState"):

@@ -1,11 +1,12 @@
 """The record of what was really exchanged."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
-from shared.sbi.message import Response
+from shared.sbi.message import Request, Response
 from testbed.trace.bodies import read_or_empty
 from testbed.trace.exchange import Exchange, Match, Operation, split_uri
 from testbed.virtual.tasks import PATIENCE, now, until
@@ -51,6 +52,34 @@ class Trace:
         self._supis: dict[str, str] = {}  # By URI, and by path for when the authority changes.
         self._shared: set[str] = set()  # Those that have been given for several SUPIs.
 
+    @classmethod
+    def of(cls, exchanges: Iterable[Exchange]) -> "Trace":
+        """From a bare list. It fills in `supi` and `given` where an exchange lacks them."""
+        events: list[Sent | Answered] = []
+        for exchange in exchanges:
+            exchange.given = exchange.given or (None if exchange.fault else exchange.response)
+            events.append(Sent(exchange.sent_at, exchange))
+            if exchange.response or exchange.ended_at is not None:
+                ended_at = exchange.ended_at or exchange.sent_at
+                events.append(Answered(ended_at, exchange, exchange.response))
+        trace = cls()
+        for event in sorted(events, key=lambda each: each.at):
+            if isinstance(event, Answered):
+                trace.add(event)
+                continue
+            trace.record_request(event.exchange)
+            if event.exchange.given:  # What follows may overtake the answer.
+                trace.learn_from(event.exchange, event.exchange.given)
+        return trace
+
+    def by_supi(self) -> dict[str, "Trace"]:
+        """Without the events whose SUPI is not known."""
+        traces = defaultdict[str, Trace](Trace)
+        for event in self.events:
+            if supi := supi_of(event):
+                traces[supi].add(event)
+        return dict(traces)
+
     def __iter__(self) -> Iterator[Exchange]:
         return (event.exchange for event in self.events if isinstance(event, Sent))
 
@@ -79,7 +108,7 @@ class Trace:
         return ended()
 
     def clear(self) -> None:
-        """Start afresh, still knowing whose each URI is."""
+        """Drop the events, but keep the SUPI of each URI."""
         self.events.clear()
 
     def add(self, event: Event) -> None:
@@ -100,7 +129,7 @@ class Trace:
         return events
 
     def record_request(self, exchange: Exchange) -> None:
-        exchange.supi = self._supi_of(exchange)
+        exchange.supi = exchange.supi or self._supi_of(exchange)
         for name in _CALLBACKS:
             self.learn(exchange.json.get(name), exchange.supi)
         self.add(Sent(exchange.sent_at, exchange))
@@ -144,6 +173,17 @@ class Trace:
 
 def supi_of(event: Event) -> str | None:
     return event.supi if isinstance(event, OverTheAir) else event.exchange.supi
+
+
+def http_messages(
+    events: Iterable[Event],
+) -> Iterator[tuple[Exchange, Request | Response | None, float]]:
+    """The requests and final answers among the events, as a Tracker takes them."""
+    for event in events:
+        if isinstance(event, Sent):
+            yield event.exchange, event.exchange.request, event.at
+        elif isinstance(event, Answered) and event.response is event.exchange.response:
+            yield event.exchange, event.response, event.at
 
 
 def _given_at(answer: Answered) -> float | None:

@@ -20,7 +20,7 @@ _TIMEOUT = 30.0
 
 
 @dataclass(slots=True)
-class _Link:
+class _Uris:
     """The real URIs of one association."""
 
     id: str
@@ -39,7 +39,7 @@ class Tap:
         self.origin = origin
         self.home = home
         self._wire = wire
-        self._links: dict[str, _Link] = {}
+        self._links: dict[str, _Uris] = {}
         self._ids = itertools.count(1)
 
     @property
@@ -60,7 +60,7 @@ class Tap:
         ]
 
     async def _on_create(self, call: Call) -> Response:
-        link = _Link(str(next(self._ids)))
+        link = _Uris(str(next(self._ids)))
         self._links[link.id] = link
         if isinstance(supi := read_or_empty(call.request).get("supi"), str):
             self._wire.trace.learn(self._callback(link), supi)
@@ -97,24 +97,24 @@ class Tap:
             return ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)).response()
         return replace(response, headers=end_to_end(response.headers))
 
-    def _homeward(self, request: Request, link: _Link) -> Request:
+    def _homeward(self, request: Request, link: _Uris) -> Request:
         uri = read_or_empty(request).get("notificationUri")
         if not isinstance(uri, str):
             return request
         link.notification_uri = uri
         return _rewritten(request, {uri: self._callback(link)})
 
-    def _outward(self, message: M, link: _Link) -> M:
+    def _outward(self, message: M, link: _Uris) -> M:
         uris = {link.resource_uri: self._alias(link), self._callback(link): link.notification_uri}
         return _rewritten(message, uris)
 
-    def _alias(self, link: _Link) -> str:
+    def _alias(self, link: _Uris) -> str:
         return f"{self.origin}{POLICIES}/{link.id}"
 
-    def _callback(self, link: _Link) -> str:
+    def _callback(self, link: _Uris) -> str:
         return f"{self.origin}{_CALLBACKS}/{link.id}"
 
-    def _link(self, call: Call) -> _Link:
+    def _link(self, call: Call) -> _Uris:
         link = self._links.get(call.params["id"])
         if link is None:
             raise ProblemError(404, "POLICY_ASSOCIATION_NOT_FOUND", "the tap knows no such id")

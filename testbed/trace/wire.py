@@ -8,7 +8,7 @@ from shared.sbi.client import Client
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Exchange
-from testbed.trace.faults import Fault, Faults, Mishap
+from testbed.trace.faults import Fault, FaultKind, Faults
 from testbed.trace.record import Trace
 from testbed.virtual.tasks import Background, now
 
@@ -70,7 +70,7 @@ class Wire:
                 raise  # To the loop as well, since the sender may be gone.
 
         self._background.start(travel())
-        if fault and fault.mishap is Mishap.DUPLICATE:
+        if fault and fault.kind is FaultKind.DUPLICATE:
             self._background.start(self._duplicate(exchange, deliver, timeout, fault))
         timer = loop.call_later(timeout, end, NoAnswerError(f"timed out after {timeout:g} s"))
         try:
@@ -97,17 +97,17 @@ class Wire:
             exchange.given = await deliver(exchange.request, inform)
             exchange.given_at = exchange.given_at or now()
             return exchange.given
-        exchange.fault = fault.mishap
-        if fault.mishap in (Mishap.DROP_REQUEST, Mishap.ANSWER):
+        exchange.fault = fault.kind
+        if fault.kind in (FaultKind.DROP_REQUEST, FaultKind.ANSWER):
             await asyncio.sleep(0.001)  # Even a sender that retries at once must let time pass.
             return fault.response
-        if fault.mishap is Mishap.DELAY_REQUEST:
+        if fault.kind is FaultKind.DELAY_REQUEST:
             await fault.wait()
         exchange.given = await deliver(exchange.request, inform)
         self.trace.learn_from(exchange, exchange.given)  # What follows may overtake the answer.
-        if fault.mishap is Mishap.DELAY_ANSWER:
+        if fault.kind is FaultKind.DELAY_ANSWER:
             await fault.wait()
-        return None if fault.mishap is Mishap.LOSE_ANSWER else exchange.given
+        return None if fault.kind is FaultKind.LOSE_ANSWER else exchange.given
 
     async def _duplicate(
         self, original: Exchange, deliver: Deliver, timeout: float, fault: Fault

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from testbed.peers.party import feature_mask
 from testbed.scenario.terms import Check
 from testbed.trace.exchange import Operation
+from testbed.trace.tracker import SbiMessage
 from testbed.trial import wording
+from testbed.trial.call_flow import CallFlow
 from testbed.trial.rules import Rule
-from testbed.trial.story import Said, Story
-from testbed.trial.wording import Breach
+from testbed.trial.wording import Mismatch
 
 # Table 5.6.3.3-1, note 2. NWDAF_DATA_CH has that note too, but 4.2.2.1 lets a PCF ask for it.
 _ALWAYS_REPORTED = ("SERV_AREA_CH", "RFSP_CH", "UE_AMBR_CH", "FEAT_RENEG")
@@ -45,58 +46,59 @@ _APPLICABILITY = {
 }
 
 
-def valid_triggers(story: Story) -> Iterator[Breach]:
+def valid_triggers(flow: CallFlow) -> Iterator[Mismatch]:
     given: set[str] = set()
-    for said in _policies(story):
-        given |= {name for name, value in said.body.json.items() if value}
-        triggers, seen = _triggers(said), f"triggers {wording.quoted(said.body.get('triggers'))}"
-        if said.body.get("triggers") is not None and not triggers:
-            yield Breach("at least one trigger, or no such attribute", seen, said.exchange)
+    for message in _policies(flow):
+        given |= {name for name, value in message.body.json.items() if value}
+        triggers = _triggers(message)
+        seen = f"triggers {wording.quoted(message.body.get('triggers'))}"
+        if message.body.get("triggers") is not None and not triggers:
+            yield Mismatch("at least one trigger, or no such attribute", seen, message.exchange)
         for trigger in triggers:
             if trigger in _ALWAYS_REPORTED:
-                yield Breach(f"no {trigger}, which needs no subscription", seen, said.exchange)
+                yield Mismatch(f"no {trigger}, which needs no subscription", seen, message.exchange)
             elif trigger in _COMES_WITH and _COMES_WITH[trigger] not in given:
-                yield Breach(f"{_COMES_WITH[trigger]} with {trigger}", seen, said.exchange)
+                yield Mismatch(f"{_COMES_WITH[trigger]} with {trigger}", seen, message.exchange)
 
 
-def valid_service_area(story: Story) -> Iterator[Breach]:
-    for said in _policies(story):
-        area = said.body.get("servAreaRes")
+def valid_service_area(flow: CallFlow) -> Iterator[Mismatch]:
+    for message in _policies(flow):
+        area = message.body.get("servAreaRes")
         if not isinstance(area, dict):
             continue
         kind, seen = area.get("restrictionType"), wording.quoted(area)
         if (kind is None) != (area.get("areas") is None):
-            yield Breach("restrictionType and areas together, or neither", seen, said.exchange)
+            yield Mismatch("restrictionType and areas together, or neither", seen, message.exchange)
         elif (limit := _BARRED_LIMIT.get(str(kind))) and area.get(limit) is not None:
-            yield Breach(f"no {limit} with {kind}", seen, said.exchange)
+            yield Mismatch(f"no {limit} with {kind}", seen, message.exchange)
 
 
-def agreed_features_only(story: Story) -> Iterator[Breach]:
+def agreed_features_only(flow: CallFlow) -> Iterator[Mismatch]:
     """By all the answers, as a notification may overtake one."""
     agreed = 0
-    for said in _policies(story):
-        agreed |= feature_mask(said.body.get("suppFeat"))
-    for said in _policies(story):
-        provided = [name for name, value in said.body.json.items() if value is not None]
-        for name in (*provided, *_triggers(said)):
+    for message in _policies(flow):
+        agreed |= feature_mask(message.body.get("suppFeat"))
+    for message in _policies(flow):
+        provided = [name for name, value in message.body.json.items() if value is not None]
+        for name in (*provided, *_triggers(message)):
             numbers = _APPLICABILITY.get(name, ())
             if numbers and not any(agreed >> (number - 1) & 1 for number in numbers):
                 expected = f"no {name} without feature {' or '.join(map(str, numbers))}"
-                yield Breach(expected, f'{name}, with suppFeat "{agreed:x}"', said.exchange)
+                yield Mismatch(expected, f'{name}, with suppFeat "{agreed:x}"', message.exchange)
 
 
-def _policies(story: Story) -> list[Said]:
+def _policies(flow: CallFlow) -> list[SbiMessage]:
     """Each PolicyAssociation and PolicyUpdate of the PCF's."""
     return [
-        said
-        for said in story.said
-        if said.party in story.judged
-        and (said.exchange.operation is Operation.NOTIFY or said.exchange.status in (200, 201))
+        each
+        for each in flow.messages
+        if each.sender in flow.judged
+        and (each.exchange.operation is Operation.NOTIFY or each.exchange.status in (200, 201))
     ]
 
 
-def _triggers(said: Said) -> list[str]:
-    triggers = said.body.get("triggers")
+def _triggers(message: SbiMessage) -> list[str]:
+    triggers = message.body.get("triggers")
     return list(map(str, triggers)) if isinstance(triggers, list) else []
 
 

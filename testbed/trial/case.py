@@ -1,7 +1,7 @@
 """Playing one scenario, and its verdict."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from shared.sbi.message import NoAnswerError
@@ -13,18 +13,17 @@ from testbed.scenario.setup import Setup
 from testbed.scenario.steps import Expectation, Step
 from testbed.scenario.subscriber import Subscriber
 from testbed.scenario.terms import Level, NotPossibleError, NotReachedError, Role
-from testbed.trace.exchange import Exchange
+from testbed.trace.exchange import Operation
 from testbed.trace.record import Trace
-from testbed.trial import rules, sbi_rules
+from testbed.trial.call_flow import CallFlow
 from testbed.trial.expectations import unmet, unwanted
+from testbed.trial.findings import MOST_FINDINGS, broken_rules
 from testbed.trial.results import CaseResult, Finding, Verdict
-from testbed.trial.story import Story
-from testbed.trial.wording import Breach
+from testbed.trial.target import facts_of
+from testbed.trial.wording import Mismatch
 from testbed.virtual.tasks import now
 
-_RULES = sbi_rules.RULES | rules.RULES
 _PASSIVE = ("wait", "settle", "mend")  # Expectations look back across these.
-_MOST_FINDINGS = 3  # Of one rule. More would only repeat them.
 
 
 async def play(
@@ -47,11 +46,9 @@ async def play(
     await case.finish(leave)
     binds = setup.profile.conventions or not setup.profile.target
     # Validation is slow, and must not hold up the answers in other cases.
-    broken = await asyncio.to_thread(
-        lambda: [
-            finding for each in case.cast for finding in _broken_rules(each, scenario, openapi)
-        ]
-    )
+    facts, is_am = facts_of(setup.profile), scenario.is_am
+    flows = (CallFlow(each.trace, facts, is_am=is_am) for each in case.subscribers)
+    broken = await asyncio.to_thread(lambda: [f for e in flows for f in broken_rules(e, openapi)])
     if broken or (case.findings and (binds or scenario.level is not Level.CONVENTION)):
         verdict, reason = Verdict.FAIL, ""
     elif case.findings:
@@ -70,8 +67,8 @@ async def play(
         findings=tuple(
             {(f.expected, f.seen, f.exchange): f for f in case.findings + broken}.values()
         ),
-        trace=_joined(case.cast),
-        supis=tuple(each.supi for each in case.cast),
+        trace=_joined(case.subscribers),
+        supis=tuple(each.supi for each in case.subscribers),
         seconds=now() - start,
         essential=scenario.essential,
     )
@@ -87,7 +84,7 @@ class _Case:
         self._since: dict[Subscriber, int] = {}  # The first exchange of its last action.
 
     @property
-    def cast(self) -> list[Subscriber]:
+    def subscribers(self) -> list[Subscriber]:
         return [actor.subscriber for actor in self._actors.values()]
 
     async def play(self, supis: Sequence[str]) -> None:
@@ -128,67 +125,47 @@ class _Case:
                 await subscriber.until(
                     lambda: unwanted(wanted, subscriber, since), within or profile.quiet
                 )
-            breaches = unwanted(wanted, subscriber, since)
+            mismatches = unwanted(wanted, subscriber, since)
         else:
             # A time that hangs on T3501 gets the usual patience on top.
             is_exact = wanted.within and not wanted.within.timers
             timeout = within if is_exact else within + profile.patience
-            breaches = await _lasting(
+            mismatches = await _lasting(
                 subscriber,
-                lambda: unmet(wanted, subscriber, since, self.cast),
+                lambda: unmet(wanted, subscriber, since, self.subscribers),
                 0 if wanted.feature else timeout,
             )
-        if breaches and Story(subscriber.trace, profile).has_missed_the_amf:
+        if mismatches and _has_missed_the_amf(CallFlow(subscriber.trace, facts_of(profile))):
             amf = self._setup.consumers[0].origin
             raise NotReachedError(
                 f"the V-PCF reports a failure, but has not called the AMF at {amf}"
             )
-        if breaches and (step.given or step.only_if):
+        if mismatches and (step.given or step.only_if):
             kind = NotReachedError if step.given else NotPossibleError
-            raise kind(f"the case needs {breaches[0].expected}; seen: {breaches[0].seen}")
+            raise kind(f"the case needs {mismatches[0].expected}; seen: {mismatches[0].seen}")
         clause, level = self._scenario.clause, self._scenario.level
-        self.findings += [Finding(clause, level, *each) for each in breaches[:_MOST_FINDINGS]]
+        self.findings += [Finding(clause, level, *each) for each in mismatches[:MOST_FINDINGS]]
 
 
 async def _lasting(
-    subscriber: Subscriber, breaches: Callable[[], list[Breach]], timeout: float
-) -> list[Breach]:
+    subscriber: Subscriber, mismatches: Callable[[], list[Mismatch]], timeout: float
+) -> list[Mismatch]:
     with suppress(TimeoutError):
-        await subscriber.until(lambda: not breaches(), timeout)
+        await subscriber.until(lambda: not mismatches(), timeout)
         return []
-    return breaches()
+    return mismatches()
 
 
-def _broken_rules(
-    subscriber: Subscriber, scenario: Scenario, openapi: OpenApi | None
-) -> Iterator[Finding]:
-    story = Story(subscriber.trace, subscriber.setup.profile, is_am=scenario.is_am)
-    annexes = "TS 29.507 annex A" if story.is_am else "TS 29.525 annex A, TS 29.518 annex A"
-    for rule, clause in (sbi_rules.AM_RULES if story.is_am else _RULES).items():
-        for breach in list(rule(story))[:_MOST_FINDINGS]:
-            yield Finding(clause, Level.SHALL, *breach)
-    if openapi:
-        faults = {f: e for e in story.exchanges for f in _schema_faults(openapi, e, story.judged)}
-        for fault, exchange in faults.items():
-            expected = "a message as the OpenAPI files describe it"
-            yield Finding(annexes, Level.SHALL, expected, fault, exchange)
+def _has_missed_the_amf(flow: CallFlow) -> bool:
+    """The V-PCF says that it has tried to deliver, but the kit's AMF has seen none of that."""
+    namf = (Operation.SUBSCRIBE, Operation.TRANSFER)
+    has_tried = any(home.first.failure for home in flow.relayed)
+    return has_tried and not any(each.operation in namf for each in flow.exchanges)
 
 
-def _schema_faults(openapi: OpenApi, exchange: Exchange, judged: Sequence[str]) -> Iterator[str]:
-    """Only in what the PCF wrote: a scenario may have the kit send nonsense."""
-    for fault in openapi.faults(exchange):
-        is_of_request = fault.startswith(f"{exchange.name} request:")
-        if (
-            exchange.source in judged
-            if is_of_request
-            else exchange.target in judged and exchange.given
-        ):
-            yield fault
-
-
-def _joined(cast: Sequence[Subscriber]) -> Trace:
+def _joined(subscribers: Sequence[Subscriber]) -> Trace:
     trace = Trace()
-    trace.events = [event for each in cast for event in each.trace.events]
-    if len(cast) > 1:
+    trace.events = [event for each in subscribers for event in each.trace.events]
+    if len(subscribers) > 1:
         trace.events.sort(key=lambda event: event.at)
     return trace

@@ -10,20 +10,23 @@ from testbed.scenario.subscriber import Subscriber
 from testbed.scenario.terms import AM_FEATURES, Check
 from testbed.trace.exchange import Exchange
 from testbed.trial import am_checks, checks, wording
-from testbed.trial.story import Story
-from testbed.trial.wording import Breach
+from testbed.trial.call_flow import CallFlow
+from testbed.trial.target import facts_of
+from testbed.trial.wording import Mismatch
 
 
 def unmet(
-    wanted: Expectation, subscriber: Subscriber, since: int, cast: Sequence[Subscriber]
-) -> list[Breach]:
+    wanted: Expectation, subscriber: Subscriber, since: int, subscribers: Sequence[Subscriber]
+) -> list[Mismatch]:
     """What is missing now. A message counts from the UE's exchange of that number."""
     if wanted.check is Check.DISTINCT_ASSOCIATIONS:
-        return _shared_associations(cast)
+        return _shared_associations(subscribers)
     if wanted.check:
         is_am = wanted.check in am_checks.CHECKS
         check = (am_checks if is_am else checks).CHECKS[wanted.check]
-        return list(check(Story(subscriber.trace, subscriber.setup.profile, is_am=is_am)))
+        return list(
+            check(CallFlow(subscriber.trace, facts_of(subscriber.setup.profile), is_am=is_am))
+        )
     if wanted.feature:
         return _missing_feature(wanted.feature, subscriber)
     recent = list(subscriber.trace)[since:]
@@ -32,23 +35,23 @@ def unmet(
         triggers = subscriber.association.triggers
         expected = f"{', '.join(wanted.subscribed)} among the triggers"
         seen = ", ".join(sorted(triggers)) or "no triggers"
-        return [] if triggers.issuperset(wanted.subscribed) else [Breach(expected, seen, cause)]
+        return [] if triggers.issuperset(wanted.subscribed) else [Mismatch(expected, seen, cause)]
     if wanted.holds is not None:
         held = subscriber.ue.upscs(subscriber.ue.home)
         expected = f"a UE that holds home's UPSCs {sorted(wanted.holds)}"
-        return [] if held == sorted(wanted.holds) else [Breach(expected, str(held), cause)]
+        return [] if held == sorted(wanted.holds) else [Mismatch(expected, str(held), cause)]
     found = matching(wanted, subscriber, since)
     if len(found) >= wanted.count:
         return []
     near = [each for each in recent if is_addressed(wanted, each, subscriber.setup.role)]
     if found or not (near and wanted.message):
-        return [Breach(_in_words(wanted), str(len(found) or "none"), cause)]
-    return [Breach(_in_words(wanted), _seen(wanted, near[-1]), near[-1])]
+        return [Mismatch(_in_words(wanted), str(len(found) or "none"), cause)]
+    return [Mismatch(_in_words(wanted), _seen(wanted, near[-1]), near[-1])]
 
 
-def unwanted(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Breach]:
+def unwanted(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Mismatch]:
     found = matching(wanted, subscriber, since)[wanted.count - 1 :]
-    return [Breach(f"no {_in_words(wanted)}", _seen(wanted, each), each) for each in found[:1]]
+    return [Mismatch(f"no {_in_words(wanted)}", _seen(wanted, each), each) for each in found[:1]]
 
 
 def matching(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Exchange]:
@@ -62,25 +65,25 @@ def matching(wanted: Expectation, subscriber: Subscriber, since: int) -> list[Ex
     ]
 
 
-def _missing_feature(name: str, subscriber: Subscriber) -> list[Breach]:
+def _missing_feature(name: str, subscriber: Subscriber) -> list[Mismatch]:
     """It must be agreed on N15 and on N24, as far as the set-up has them."""
     feature = AM_FEATURES.get(name) or Feature[name]
     return [
-        Breach(f"the feature {name}", f"not agreed in the {create.name}", create)
+        Mismatch(f"the feature {name}", f"not agreed in the {create.name}", create)
         for create in subscriber.trace.find("AM create" if name in AM_FEATURES else "create")
         if create.status == 201 and not feature_mask(create.response_json.get("suppFeat")) & feature
     ]
 
 
-def _shared_associations(cast: Sequence[Subscriber]) -> list[Breach]:
+def _shared_associations(subscribers: Sequence[Subscriber]) -> list[Mismatch]:
     owners: dict[str, Subscriber] = {}
     return [
-        Breach(
+        Mismatch(
             "an association of its own for each UE",
             f"{wording.quoted(each.association.uri)} for two",
             (each.trace.find("create") or each.trace.find("AM create"))[0],
         )
-        for each in cast
+        for each in subscribers
         if owners.setdefault(each.association.uri, each) is not each
     ]
 

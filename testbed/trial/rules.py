@@ -4,7 +4,6 @@ Each holds for any policy, and under every choice that the specification leaves 
 """
 
 from collections.abc import Callable, Iterator
-from itertools import combinations
 
 from shared.contents import PartModel
 from shared.contents.ursp import UrspRule
@@ -19,141 +18,140 @@ from shared.nas.messages import (
 )
 from shared.sbi.problem import ProblemError
 from testbed.trace.exchange import Operation
-from testbed.trace.ptis import Section
+from testbed.trace.tracker import HomeCommand, SbiMessage, Section, Transmission
 from testbed.trial import wording
-from testbed.trial.story import Order, Said, Sending, Story, Upsi, named, upsis
-from testbed.trial.wording import Breach
+from testbed.trial.call_flow import CallFlow, Upsi, failed_upsis, upsis
+from testbed.trial.wording import Mismatch
 
 DELIVERY = "TS 29.525 4.2.2.2.1.0"
 
 
-def readable_nas(story: Story) -> Iterator[Breach]:
+def readable_nas(flow: CallFlow) -> Iterator[Mismatch]:
     """`uePolReq` is left to the cases, since a V-PCF passes on whatever the UE said."""
     downlink = ManageUePolicyCommand | UePolicyProvisioningReject
-    for said in (each for each in story.said if each.party in story.judged):
+    for message in (each for each in flow.messages if each.sender in flow.judged):
         for name, kind in (("uePolicy", downlink), ("uePolDelResult", DeliveryResult)):
-            if said.body.get(name) is None:
+            if message.body.get(name) is None:
                 continue
             expected = f"{name} with a message of annex D for its direction"
             try:
-                if not isinstance(message := said.body.message(name), kind):
-                    yield Breach(expected, message.NAME, said.exchange)
+                if not isinstance(nas := message.body.message(name), kind):
+                    yield Mismatch(expected, nas.NAME, message.exchange)
             except ProblemError as problem:
-                yield Breach(expected, problem.detail, said.exchange)
-        is_transfer = said.exchange.operation is Operation.TRANSFER
-        if is_transfer and said.exchange.nas and not isinstance(said.message, downlink):
-            yield Breach("a command for the UE", wording.nas(said.message), said.exchange)
+                yield Mismatch(expected, problem.detail, message.exchange)
+        is_transfer = message.exchange.operation is Operation.TRANSFER
+        if is_transfer and message.exchange.nas and not isinstance(message.decoded, downlink):
+            yield Mismatch("a command for the UE", wording.nas(message.decoded), message.exchange)
 
 
-def size_limit(story: Story) -> Iterator[Breach]:
-    for sending in story.sendings:
-        limit = story.profile.limit(sending.said.party)
-        if sending.size > limit:
+def size_limit(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in flow.commands:
+        limit = flow.facts.size_limits.get(sent.sender)
+        if limit and len(sent.octets) > limit:
             expected = f"no command above the size limit, which is given as {limit} octets"
-            yield Breach(expected, f"{sending.size} octets", sending.said.exchange)
+            yield Mismatch(expected, f"{len(sent.octets)} octets", sent.exchange)
 
 
-def pti_range(story: Story) -> Iterator[Breach]:
-    for sending in story.sendings:
-        pti = sending.command.pti
-        if pti not in PCF_PTIS and pti not in story.requested_ptis(sending.said):
+def pti_range(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in flow.commands:
+        pti = sent.command.pti
+        if pti not in PCF_PTIS and sent not in flow.requested:
             expected = "a PTI from 0x80 to 0xFE, or that of the UE's request"
-            yield Breach(expected, wording.pti(pti), sending.said.exchange)
+            yield Mismatch(expected, wording.pti(pti), sent.exchange)
 
 
-def pti_is_free(story: Story) -> Iterator[Breach]:
+def pti_is_free(flow: CallFlow) -> Iterator[Mismatch]:
     """Only a command that is surely open counts: a PCF may abandon one when it sees fit."""
-    for earlier, later in combinations(story.sendings, 2):
-        if (earlier.said.party, earlier.command.pti) != (later.said.party, later.command.pti):
-            continue
-        is_closed = earlier.outcome and earlier.outcome.place < later.said.place
-        is_refused = (earlier.said.exchange.status or 0) >= 300
-        is_recent = later.said.at - earlier.said.at < story.profile.timer / 2
+    for earlier, later in flow.pairs_with_one_pti():
+        is_closed = earlier.outcome and earlier.outcome.place < later.place
+        is_refused = (earlier.exchange.status or 0) >= 300
+        is_recent = later.at - earlier.at < flow.facts.t3501 / 2
         is_other = upsis(earlier.sections).isdisjoint(upsis(later.sections))
         if (
             is_other
             and is_recent
-            and not (is_closed or is_refused or _has_left(story, earlier, later))
+            and not (is_closed or is_refused or _has_left(flow, earlier, later))
         ):
             seen = f"{wording.nas(later.command)}, while {wording.nas(earlier.command)} is open"
-            yield Breach("a PTI that is not in use", seen, later.said.exchange)
+            yield Mismatch("a PTI that is not in use", seen, later.exchange)
 
 
-def own_plmn_only(story: Story) -> Iterator[Breach]:
-    for sending in story.sendings:
-        is_visited = sending.said.party == "V-PCF"
-        own = story.profile.visited if is_visited else story.profile.home
-        if foreign := [each for each in originated(story, sending) if each[0] != own]:
+def own_plmn_only(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in flow.commands:
+        is_visited = sent.sender == "V-PCF"
+        own = flow.facts.visited if is_visited else flow.facts.home
+        if own and (foreign := [each for each in flow.originated(sent) if each[0] != own]):
             expected = f"only sections of {own}" + ", and home's as they came" * is_visited
-            yield Breach(expected, wording.sections(upsis(foreign)), sending.said.exchange)
+            yield Mismatch(expected, wording.sections(upsis(foreign)), sent.exchange)
 
 
-def no_visited_ursp(story: Story) -> Iterator[Breach]:
-    for sending in (each for each in story.sendings if each.said.party == "V-PCF"):
-        own = [each for each in originated(story, sending) if each[0] != story.profile.home]
-        if ursp := [each for each in own if _parts(each, PartType.URSP)]:
+def no_visited_ursp(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in (each for each in flow.commands if each.sender == "V-PCF"):
+        own = [each for each in flow.originated(sent) if each[0] != flow.facts.home]
+        if flow.facts.home and (ursp := [each for each in own if _parts(each, PartType.URSP)]):
             seen = f"URSP in {wording.sections(upsis(ursp))}"
-            yield Breach("no URSP of the V-PCF's own", seen, sending.said.exchange)
+            yield Mismatch("no URSP of the V-PCF's own", seen, sent.exchange)
 
 
-def andsp_only_if_supported(story: Story) -> Iterator[Breach]:
-    for sending in story.sendings:
-        indication = story.indication_before(sending.said)
-        andsp = [each for each in originated(story, sending) if _parts(each, PartType.ANDSP)]
+def andsp_only_if_supported(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in flow.commands:
+        indication = flow.indications[sent]
+        andsp = [each for each in flow.originated(sent) if _parts(each, PartType.ANDSP)]
         if andsp and indication and not indication.supports(Classmark.ANDSP):
             seen = f"ANDSP in {wording.sections(upsis(andsp))}"
-            yield Breach("no ANDSP for a UE that does not support it", seen, sending.said.exchange)
+            yield Mismatch("no ANDSP for a UE that does not support it", seen, sent.exchange)
 
 
-def app_ids_name_their_os(story: Story) -> Iterator[Breach]:
-    for sending in (each for each in story.sendings if each.said.party == "H-PCF"):
-        indication = story.indication_before(sending.said)
+def app_ids_name_their_os(flow: CallFlow) -> Iterator[Mismatch]:
+    for sent in (each for each in flow.commands if each.sender == "H-PCF"):
+        indication = flow.indications[sent]
         if indication and len(indication.os_ids) == 1:
             continue
-        if bare := [each for each in sending.sections if _has_bare_app_id(each)]:
+        if bare := [each for each in sent.sections if _has_bare_app_id(each)]:
             expected = '"OS Id + OS App Id", as the UE has not given exactly one OS Id'
             seen = f'"OS App Id" in {wording.sections(upsis(bare))}'
-            yield Breach(expected, seen, sending.said.exchange)
+            yield Mismatch(expected, seen, sent.exchange)
 
 
-def subscribes(story: Story) -> Iterator[Breach]:
+def subscribes(flow: CallFlow) -> Iterator[Mismatch]:
     """In any order, since requests that leave together may arrive either way round."""
-    subscribed = any(each.operation is Operation.SUBSCRIBE for each in story.exchanges)
-    if story.transfers and not subscribed:
+    subscribed = any(each.operation is Operation.SUBSCRIBE for each in flow.exchanges)
+    if flow.transfers and not subscribed:
         expected = "N1N2MessageSubscribe, without which the UE's results are lost"
-        yield Breach(expected, "transfers alone", story.transfers[0].said.exchange)
+        yield Mismatch(expected, "transfers alone", flow.transfers[0].exchange)
 
 
-def no_needless_split(story: Story) -> Iterator[Breach]:
+def no_needless_split(flow: CallFlow) -> Iterator[Mismatch]:
     """A command of exactly the limit may count as fitting or not."""
-    limit = story.profile.limit("V-PCF")
-    for order in story.relayed:
-        if order.first.size < limit and len(order.fragments) > 1:
-            yield Breach(
-                f"home's {order.first.size} octets in one command, as the limit is {limit}",
-                f"{len(order.fragments)} commands",
-                order.transfers[1].said.exchange,
+    limit = flow.facts.size_limits.get("V-PCF", 0)
+    for home in flow.relayed:
+        if len(home.first.octets) < limit and len(home.fragments) > 1:
+            yield Mismatch(
+                f"home's {len(home.first.octets)} octets in one command, as the limit is {limit}",
+                f"{len(home.fragments)} commands",
+                home.transfers[1].exchange,
             )
 
 
-def home_ptis_go_home(story: Story) -> Iterator[Breach]:
-    if "V-PCF" not in story.judged:
+def reports_use_home_ptis(flow: CallFlow) -> Iterator[Mismatch]:
+    if "V-PCF" not in flow.judged:
         return
-    for said, pti in story.strays:
-        sent = ", ".join(dict.fromkeys(wording.pti(each.command.pti) for each in story.on_n24))
-        is_own = any(each.command.pti == pti for each in story.transfers)
+    sent = ", ".join(dict.fromkeys(wording.pti(each.pti) for each in flow.home_commands))
+    expected = f"a PTI that home has sent ({sent or 'there is none'})"
+    for message, pti in flow.unknown_ptis:
+        is_own = any(each.command.pti == pti for each in flow.transfers)
         seen = f"PTI {wording.pti(pti)}" + ", which is the V-PCF's own" * is_own
-        yield Breach(f"a PTI that home has sent ({sent or 'there is none'})", seen, said.exchange)
+        yield Mismatch(expected, seen, message.exchange)
 
 
-def results_are_true(story: Story) -> Iterator[Breach]:
+def results_are_true(flow: CallFlow) -> Iterator[Mismatch]:
     """A section that the UE has not confirmed must be named, so a V-PCF may give up early."""
-    for order in story.relayed:
-        sent = upsis(order.first.sections)
-        for result in order.results:
-            stored, rejected = _answered(order, result)
-            unconfirmed = upsis(story.deliverable(order)) - stored
-            told, seen = named(result.message), wording.nas(result.message)
+    for home in flow.relayed:
+        sent = upsis(home.first.sections)
+        for result in home.results:
+            stored, rejected = _answered(home, result)
+            unconfirmed = upsis(flow.deliverable(home)) - stored
+            told, seen = failed_upsis(result.decoded), wording.nas(result.decoded)
             if foreign := told - sent:
                 expected = f"nothing about {wording.sections(foreign)}, which home did not send"
             elif unanswered := unconfirmed - told - rejected:
@@ -162,42 +160,34 @@ def results_are_true(story: Story) -> Iterator[Breach]:
                 )
             elif hidden := unconfirmed - told:
                 expected = f"a REJECT for {wording.sections(hidden)}, as the UE gave"
-            elif wronged := told & stored - rejected:
-                expected = f"no failure of {wording.sections(wronged)}, which the UE has stored"
+            elif misreported := told & stored - rejected:
+                expected = f"no failure of {wording.sections(misreported)}, which the UE has stored"
             else:
                 continue
-            yield Breach(expected, seen, result.exchange)
+            yield Mismatch(expected, seen, result.exchange)
 
 
-def one_result_for_fragments(story: Story) -> Iterator[Breach]:
+def one_result_for_fragments(flow: CallFlow) -> Iterator[Mismatch]:
     """A result may be repeated, as by a sender that has missed the answer."""
-    for order in story.relayed:
-        for sending in order.sendings if len(order.fragments) > 1 else ():
-            if len({each.message for each in sending.answers}) > 1:
-                seen = "; ".join(wording.nas(each.message) for each in sending.answers[:4])
-                yield Breach("one result for all fragments", seen, sending.answers[1].exchange)
+    for home in flow.relayed:
+        for sent in home.first.series if len(home.fragments) > 1 else ():
+            if len({each.decoded for each in sent.results}) > 1:
+                seen = "; ".join(wording.nas(each.decoded) for each in sent.results[:4])
+                yield Mismatch("one result for all fragments", seen, sent.results[1].exchange)
 
 
-def originated(story: Story, sending: Sending) -> list[Section]:
-    """The sections that are the sender's own work, as home has not sent them."""
-    if sending.said.party != "V-PCF":
-        return sending.sections
-    relayed = {section for order in story.orders for section in order.first.sections}
-    return [section for section in sending.sections if section not in relayed]
-
-
-def _answered(order: Order, before: Said) -> tuple[set[Upsi], set[Upsi]]:
+def _answered(home: HomeCommand, before: SbiMessage) -> tuple[set[Upsi], set[Upsi]]:
     """What the UE had stored, and what it had rejected."""
     stored, rejected = set[Upsi](), set[Upsi]()
-    for transfer in order.transfers:
-        for answer in (each for each in transfer.answers if each.place < before.place):
-            stored |= upsis(transfer.sections) - named(answer.message)
-            rejected |= named(answer.message)
+    for transfer in home.transfers:
+        for answer in (each for each in transfer.results if each.place < before.place):
+            stored |= upsis(transfer.sections) - failed_upsis(answer.decoded)
+            rejected |= failed_upsis(answer.decoded)
     return stored, rejected
 
 
-def _has_left(story: Story, earlier: Sending, later: Sending) -> bool:
-    between = (s for s in story.said if earlier.said.place < s.place <= later.said.place)
+def _has_left(flow: CallFlow, earlier: Transmission, later: Transmission) -> bool:
+    between = (s for s in flow.messages if earlier.place < s.place <= later.place)
     return any(s.exchange.operation in (Operation.CREATE, Operation.DELETE) for s in between)
 
 
@@ -211,7 +201,7 @@ def _has_bare_app_id(section: Section) -> bool:
     return any(traffic.app_id for rule in rules for traffic in rule.traffic)
 
 
-Rule = Callable[[Story], Iterator[Breach]]
+Rule = Callable[[CallFlow], Iterator[Mismatch]]
 
 RULES: dict[Rule, str] = {
     readable_nas: "TS 24.501 D.5",
@@ -224,7 +214,7 @@ RULES: dict[Rule, str] = {
     app_ids_name_their_os: "TS 29.525 4.2.2.2.3",
     subscribes: "TS 29.525 4.2.2.1",
     no_needless_split: DELIVERY,
-    home_ptis_go_home: DELIVERY,
+    reports_use_home_ptis: DELIVERY,
     results_are_true: DELIVERY,
     one_result_for_fragments: DELIVERY,
 }

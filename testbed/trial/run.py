@@ -13,9 +13,9 @@ from testbed.scenario.profile import Profile
 from testbed.scenario.setup import Setup
 from testbed.scenario.terms import Role
 from testbed.scenario.venues import Sockets, Venue
-from testbed.trial.briefing import assumptions
 from testbed.trial.case import play
 from testbed.trial.results import CaseResult, Run
+from testbed.trial.target import assumptions
 from testbed.virtual.tasks import now
 
 T = TypeVar("T")

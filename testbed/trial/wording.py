@@ -7,14 +7,14 @@ from typing import NamedTuple
 from shared.nas.messages import ManageUePolicyCommand, Message
 from testbed.trace.bodies import read_or_empty
 from testbed.trace.exchange import Exchange
-from testbed.trace.ptis import sections_of
-from testbed.trial.story import Upsi, named, upsis
+from testbed.trace.tracker import sections_of
+from testbed.trial.call_flow import Upsi, failed_upsis, upsis
 
 _MOST_LISTED = 12
 _MOST_QUOTED = 160
 
 
-class Breach(NamedTuple):
+class Mismatch(NamedTuple):
     """A finding, before it has its clause and level."""
 
     expected: str
@@ -39,7 +39,7 @@ def sections(which: Iterable[Upsi]) -> str:
 def nas(message: Message | None) -> str:
     if message is None:
         return "no message of annex D"
-    which = named(message)
+    which = failed_upsis(message)
     if isinstance(message, ManageUePolicyCommand):
         which = upsis(sections_of(message))
     name = message.NAME.removeprefix("MANAGE UE POLICY ")

@@ -11,8 +11,8 @@ from shared.documents.fields import Model, OneOrMany
 from shared.nas.messages import Part
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError
+from testbed.evidence.diagram import diagram
 from testbed.evidence.redaction import Redactor
-from testbed.evidence.rungs import diagram
 from testbed.peers.amf_control import section_in_words
 from testbed.scenario.sections import Upsc
 from testbed.scenario.setup import Setup

@@ -58,7 +58,7 @@ async def test_result_that_a_wiped_store_held_is_counted_as_lost(scratch):
     async with Site(scratch, 1, policies) as site:
         subscribers = Subscribers(site, policies, random.Random(0), 1)
         await subscribers.register(SUPI)
-        assert not await reckon(site.ledger, subscribers, 30)
+        assert not await reckon(site.audit, subscribers, 30)
 
         ue = subscribers.ues[SUPI]
         ue.hold_answers()
@@ -66,14 +66,14 @@ async def test_result_that_a_wiped_store_held_is_counted_as_lost(scratch):
         await until(lambda: ue.held)
         await site.hpcf.kill()
         ue.behave()
-        await until(lambda: list(site.ledger.owed()))
+        await until(lambda: list(site.audit.owed()))
         await site.visited_redis.kill()
         shutil.rmtree(site.visited_redis.folder)
         await site.visited_redis.start()
         await site.hpcf.start()
-        await until(lambda: site.ledger.resends_withheld)
+        await until(lambda: site.audit.resends_withheld)
 
-        losses = await reckon(site.ledger, subscribers, 0)
+        losses = await reckon(site.audit, subscribers, 0)
     assert [supi for supi, _ in losses.reports] == [SUPI]
     assert "the UE holds [1]; the V-PCF has null" in losses.ues[SUPI]
     assert len(losses) == 2

@@ -23,9 +23,9 @@ from testbed.peers.ue import HOME, VISITED, Ue
 from testbed.processes import free_port
 from testbed.scenario.files import CATALOGUE, load
 from testbed.scenario.profile import read_profile
-from testbed.trial.briefing import require_reachable
 from testbed.trial.console import summary
 from testbed.trial.run import Trial, cases_of
+from testbed.trial.target import require_reachable
 from testbed.virtual.tasks import until
 from tests.builders import SUPI, home_policy
 from tests.flows.deployment import NO_RESEND, Deployment, confirmed

@@ -1,4 +1,4 @@
-// The ladder diagram, its PTI table and the chosen message, from the data of rungs.py.
+// The ladder diagram, its PTI table and the chosen message, from the data of diagram.py.
 // Peers write much of that data, so it only ever becomes text nodes.
 "use strict";
 
@@ -16,27 +16,27 @@ function chip(text, delivery) {
 }
 
 class Ladder {
-  #rows = new Map(); // By id: {rung, node}.
+  #rows = new Map(); // By id: {entry, node}.
   #chosen = null;
 
-  constructor(rungs, message, ptis) {
-    Object.assign(this, { rungs, message, ptis });
-    rungs.addEventListener("keydown", (event) => this.#onKey(event));
+  constructor(entries, message, ptis) {
+    Object.assign(this, { entries, message, ptis });
+    entries.addEventListener("keydown", (event) => this.#onKey(event));
   }
 
   // Draws afresh, and keeps the choice and the focus.
-  show({ parties, rungs, deliveries }) {
-    const hadFocus = this.rungs.contains(document.activeElement);
+  show({ parties, entries, deliveries }) {
+    const hadFocus = this.entries.contains(document.activeElement);
     const rails = element("div", "rails", ...parties.map(() => element("i", "")));
     const heads = parties.map((party) => element("span", "", element("b", "", party)));
-    const list = element("div", "rungs");
+    const list = element("div", "entries");
     list.role = "listbox";
     list.ariaLabel = "Messages";
-    this.#rows = new Map(rungs.map((rung) => [rung.id, { rung, node: this.#row(rung, parties) }]));
+    this.#rows = new Map(entries.map((entry) => [entry.id, { entry, node: this.#row(entry, parties) }]));
     for (const { node } of this.#rows.values()) list.append(node);
-    this.rungs.style.setProperty("--parties", parties.length);
-    this.rungs.replaceChildren(
-      rungs.length
+    this.entries.style.setProperty("--parties", parties.length);
+    this.entries.replaceChildren(
+      entries.length
         ? element("div", "sheet", element("div", "parties", ...heads), rails, list)
         : element("p", "empty", "Nothing has been exchanged."),
     );
@@ -49,17 +49,17 @@ class Ladder {
   choose(id) {
     this.#chosen = id;
     this.#mark();
-    const rung = this.#rows.get(id)?.rung;
-    if (!rung) {
+    const entry = this.#rows.get(id)?.entry;
+    if (!entry) {
       const hint = "Choose a message to see its headers, JSON and NAS. The arrow keys move along.";
       this.message.replaceChildren(element("p", "empty", hint));
       return;
     }
-    const number = rung.number ? `Exchange ${rung.number} · ` : "";
+    const number = entry.number ? `Exchange ${entry.number} · ` : "";
     this.message.replaceChildren(
-      element("h3", "", rung.label),
-      element("p", "muted", `${number}${rung.source} → ${rung.target} · ${rung.time} s`),
-      ...rung.blocks.flatMap(([title, text]) => [
+      element("h3", "", entry.label),
+      element("p", "muted", `${number}${entry.source} → ${entry.target} · ${entry.time} s`),
+      ...entry.blocks.flatMap(([title, text]) => [
         element("h4", "", title),
         element("pre", title === "NAS" ? "yaml" : "", text),
       ]),
@@ -76,11 +76,11 @@ class Ladder {
   #mark() {
     const chosen = this.#rows.get(this.#chosen) ?? null;
     const stop = chosen ?? this.#rows.values().next().value;
-    const delivery = chosen?.rung.delivery ?? NaN;
+    const delivery = chosen?.entry.delivery ?? NaN;
     for (const row of this.#rows.values()) {
       row.node.ariaSelected = row === chosen;
       row.node.tabIndex = row === stop ? 0 : -1;
-      row.node.classList.toggle("tied", row.rung.delivery === delivery);
+      row.node.classList.toggle("tied", row.entry.delivery === delivery);
     }
     for (const group of this.ptis.querySelectorAll("tbody")) {
       group.classList.toggle("tied", Number(group.dataset.delivery) === delivery);
@@ -96,30 +96,30 @@ class Ladder {
     if (to in ids) this.focus(ids[to]);
   }
 
-  #row(rung, parties) {
-    const [from, to] = [rung.source, rung.target].map((party) => parties.indexOf(party));
-    const notes = rung.notes.map((note) =>
-      rung.delivery !== null && /^(for )?([HV]-)?PTI 0x/.test(note)
-        ? chip(note, rung.delivery)
+  #row(entry, parties) {
+    const [from, to] = [entry.source, entry.target].map((party) => parties.indexOf(party));
+    const notes = entry.notes.map((note) =>
+      entry.delivery !== null && /^(for )?([HV]-)?PTI 0x/.test(note)
+        ? chip(note, entry.delivery)
         : element("span", "", note),
     );
     const arrow = element(
       "div",
       `arrow ${from < to ? "right" : "left"}`,
-      element("div", "label", element("span", "", rung.label)),
+      element("div", "label", element("span", "", entry.label)),
       element("div", "shaft"),
       element("div", "notes", ...notes),
     );
     arrow.style.setProperty("--first", Math.min(from, to));
     arrow.style.setProperty("--span", Math.abs(to - from));
-    const number = element("b", "", rung.kind === "request" ? rung.number : "");
-    const node = element("div", `rung ${rung.kind}`, element("span", "when", number, rung.time), arrow);
-    if (rung.delivery !== null) node.classList.add(`colour-${rung.delivery % COLOURS}`);
-    node.classList.toggle("marked", rung.marked);
+    const number = element("b", "", entry.kind === "request" ? entry.number : "");
+    const node = element("div", `entry ${entry.kind}`, element("span", "when", number, entry.time), arrow);
+    if (entry.delivery !== null) node.classList.add(`colour-${entry.delivery % COLOURS}`);
+    node.classList.toggle("marked", entry.marked);
     node.role = "option";
-    node.ariaLabel = [`${rung.source} to ${rung.target}`, rung.label, ...rung.notes].join(", ");
-    node.addEventListener("focus", () => rung.id === this.#chosen || this.choose(rung.id));
-    node.addEventListener("click", () => this.focus(rung.id));
+    node.ariaLabel = [`${entry.source} to ${entry.target}`, entry.label, ...entry.notes].join(", ");
+    node.addEventListener("focus", () => entry.id === this.#chosen || this.choose(entry.id));
+    node.addEventListener("click", () => this.focus(entry.id));
     return node;
   }
 

@@ -7,17 +7,17 @@ cases.forEach((details, place) => {
   let ladder;
   const draw = () => {
     if (ladder || !details.open) return;
-    const [rungs, message, ptis] = [".ladder", ".message", ".ptis"].map((s) => details.querySelector(s));
-    ladder = new Ladder(rungs, message, ptis);
+    const [entries, message, ptis] = [".ladder", ".message", ".ptis"].map((s) => details.querySelector(s));
+    ladder = new Ladder(entries, message, ptis);
     ladder.show(diagrams[place]);
-    const all = diagrams[place].rungs;
-    const first = all.find((rung) => rung.marked) ?? all.find((rung) => rung.delivery !== null) ?? all[0];
+    const all = diagrams[place].entries;
+    const first = all.find((entry) => entry.marked) ?? all.find((entry) => entry.delivery !== null) ?? all[0];
     if (first) ladder.choose(first.id);
   };
   details.addEventListener("toggle", draw);
   draw();
-  for (const button of details.querySelectorAll("[data-rung]")) {
-    button.addEventListener("click", () => ladder.focus(button.dataset.rung));
+  for (const button of details.querySelectorAll("[data-entry]")) {
+    button.addEventListener("click", () => ladder.focus(button.dataset.entry));
   }
 });
 

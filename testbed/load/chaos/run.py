@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from testbed.load.chaos.audit import Audit
 from testbed.load.chaos.faults import Faults
-from testbed.load.chaos.ledger import Ledger
 from testbed.load.chaos.policies import Policies
 from testbed.load.chaos.site import Site
 from testbed.load.chaos.subscribers import Subscribers
@@ -56,7 +56,7 @@ class Outcome:
     ues: int
     kills: Counter[str]
     pauses: Counter[str]
-    ledger: Ledger
+    audit: Audit
     losses: Losses
 
 
@@ -78,7 +78,7 @@ async def run(options: Options, folder: Path, display: Display) -> Outcome:
                     flow.add_done_callback(flows.discard)
                 display.show("Comparing the UEs with both PCFs", 1)
                 faults.require_survivors()
-                losses = await reckon(site.ledger, subscribers, options.patience)
+                losses = await reckon(site.audit, subscribers, options.patience)
                 for flow in flows:
                     flow.cancel()
         except* ServiceError as errors:
@@ -90,12 +90,12 @@ async def run(options: Options, folder: Path, display: Display) -> Outcome:
         ues=len(subscribers.ues),
         kills=faults.kills,
         pauses=faults.pauses,
-        ledger=site.ledger,
+        audit=site.audit,
         losses=losses,
     )
 
 
-async def reckon(ledger: Ledger, subscribers: Subscribers, patience: float) -> Losses:
+async def reckon(audit: Audit, subscribers: Subscribers, patience: float) -> Losses:
     """What is still wrong when the PCFs have had so long without a fault."""
     give_up = now() + patience
     while True:
@@ -104,7 +104,7 @@ async def reckon(ledger: Ledger, subscribers: Subscribers, patience: float) -> L
             batch = supis[first : first + _ASKED_AT_ONCE]
             faults = await asyncio.gather(*map(subscribers.faults, batch))
             wrong |= {supi: found for supi, found in zip(batch, faults, strict=True) if found}
-        losses = Losses(list(ledger.owed()), wrong)
+        losses = Losses(list(audit.owed()), wrong)
         if not losses or now() >= give_up:
             return losses
         await asyncio.sleep(_RECHECK)
@@ -122,13 +122,13 @@ async def _script(
 
     async def reach(share: float) -> bool:
         """False if deliveries have come to a halt."""
-        made, since = site.ledger.made, now()
+        made, since = len(site.audit.made), now()
         while made < share * options.deliveries:
             kills = f"{faults.kills.total()} of {options.kills} kills"
             display.show(f"{made:,} deliveries, {kills}", made / options.deliveries)
             await asyncio.sleep(_POLL)
-            if site.ledger.made > made:
-                made, since = site.ledger.made, now()
+            if len(site.audit.made) > made:
+                made, since = len(site.audit.made), now()
             elif now() - since > options.patience:
                 return False
         return True

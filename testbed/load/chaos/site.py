@@ -10,10 +10,10 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Self
 
+from testbed.load.chaos.audit import Audit
 from testbed.load.chaos.balancer import Balancer, proxy
-from testbed.load.chaos.ledger import Ledger
 from testbed.load.chaos.policies import Policies
-from testbed.load.chaos.taps import AtAmf, Homeward, Outward
+from testbed.load.chaos.taps import AuditedTransport, audited_route
 from testbed.load.redis_process import RedisProcess
 from testbed.load.running import connect, loopback, origin, serve
 from testbed.peers.amf import Amf
@@ -32,7 +32,7 @@ class Site(AsyncExitStack):
 
     def __init__(self, folder: Path, replicas: int, policies: Policies) -> None:
         super().__init__()
-        self.ledger = Ledger()
+        self.audit = Audit()
         self._at_amf, self._at_visited, self._at_home = loopback(), loopback(), loopback()
         self.home_redis = RedisProcess(folder, "home-redis")
         self.visited_redis = RedisProcess(folder, "visited-redis")
@@ -59,8 +59,8 @@ class Site(AsyncExitStack):
         self._to_visited = Balancer(client, [each.sbi for each in self.vpcfs])
         self.home_admin = Balancer(client, [self.hpcf.admin_root])
         self.visited_admin = Balancer(client, [each.admin_root for each in self.vpcfs])
-        self._tap = AtAmf(self.ledger, self._to_visited)
-        self.amf = Amf(self._tap, origin(self._at_amf), origin(self._at_visited))
+        from_amf = AuditedTransport(self.audit, self._to_visited, "AMF", "V-PCF")
+        self.amf = Amf(from_amf, origin(self._at_amf), origin(self._at_visited))
         self.amf.retry_delays = (0.25, 0.5, *[1] * 30)  # Within the V-PCF's window of 40 s.
 
     @property
@@ -76,11 +76,12 @@ class Site(AsyncExitStack):
         return self
 
     async def _start(self) -> None:
-        await serve(self, "AMF", self._at_amf, list(map(self._tap.watch, self.amf.routes)))
-        homeward = proxy(Homeward(self.ledger, self._to_home), SBI_TIMEOUT + 1)
-        outward = proxy(Outward(self.ledger, self._to_visited), SBI_TIMEOUT + 1)
-        await serve(self, "SCP", self._at_home, homeward)
-        await serve(self, "SCP", self._at_visited, outward)
+        routes = [audited_route(self.audit, each) for each in self.amf.routes]
+        await serve(self, "AMF", self._at_amf, routes)
+        homeward = AuditedTransport(self.audit, self._to_home, "V-PCF", "H-PCF")
+        outward = AuditedTransport(self.audit, self._to_visited, "H-PCF", "V-PCF")
+        await serve(self, "SCP", self._at_home, proxy(homeward, SBI_TIMEOUT + 1))
+        await serve(self, "SCP", self._at_visited, proxy(outward, SBI_TIMEOUT + 1))
         self.push_async_callback(self.amf.stop)
         self.push_async_callback(self._kill_all)
         await self.visited_redis.start()

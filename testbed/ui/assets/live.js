@@ -74,7 +74,7 @@ function show(state, isFirst) {
   }
   if (isFirst && state.ue) showBehaviour(behaviour);
   showSections(sections);
-  following([$("ladder"), $("ptis")], () => ladder.show(diagram ?? { parties: [], rungs: [], deliveries: [] }));
+  following([$("ladder"), $("ptis")], () => ladder.show(diagram ?? { parties: [], entries: [], deliveries: [] }));
 }
 
 // A box that is scrolled to its end stays there as it fills.

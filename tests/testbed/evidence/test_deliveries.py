@@ -1,6 +1,6 @@
 """The PTI table, from the wire alone."""
 
-from testbed.evidence.rungs import diagram
+from testbed.evidence.diagram import diagram
 from tests.testbed.evidence.runs import of_our_pair
 from tests.testbed.trial.other_pcfs import ShowsAllItsPolicy
 from tests.testbed.trial.trials import scenarios, trial

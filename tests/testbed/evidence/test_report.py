@@ -50,11 +50,11 @@ def test_h_pti_is_tied_to_its_v_ptis_and_a_message_opens_by_click_or_key(browser
         "REJECT 001-01 UPSC 3 (order 3)",
     ]
     assert (rows[1][0], rows[1][-1]) == (second, "REJECT 001-01 UPSC 3 (order 1)")
-    tied = browser.texts(f"{at} .rung.tied .chip")
+    tied = browser.texts(f"{at} .entry.tied .chip")
     assert {f"H-PTI {h_pti}", f"V-PTI {second} (H-PTI {h_pti})"} <= set(tied)
     assert f"for V-PTI {first}, {second}" in tied
 
-    browser.one(f"{at} .rung[aria-label*='N1N2MessageTransfer']").click()
+    browser.one(f"{at} .entry[aria-label*='N1N2MessageTransfer']").click()
     nas, headers, root, _ = browser.texts(f"{at} .message pre")
     assert nas.startswith(f"message: MANAGE UE POLICY COMMAND\npti: {int(first, 16)}\n")
     assert "content-type: multipart/related" in headers
@@ -71,7 +71,7 @@ def test_failed_case_is_open_at_the_wrong_message(browser, show):
     assert browser.texts("h1 .badge") == ["fail"]
     assert browser.texts(".finding dd")[1:3] == [finding.expected, finding.seen]
     assert browser.texts(".message h3") == [finding.exchange.name]
-    browser.one(".rung").click()
+    browser.one(".entry").click()
     browser.one(".finding button").send_keys(Keys.ENTER)
     assert "marked" in browser.switch_to.active_element.get_attribute("class")
     browser.one("#filter input").click()
@@ -102,8 +102,8 @@ def test_text_from_a_peer_stays_text(browser, show):
     show(run_of(made, target=text))
 
     shown = []
-    for rung in browser.find_elements("css selector", ".rung"):
-        rung.click()
+    for entry in browser.find_elements("css selector", ".entry"):
+        entry.click()
         shown += browser.texts(".message pre")
     assert browser.texts("img") == []
     assert browser.texts("header code") == browser.texts(".reason") == [text]

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from testbed.simulation.mishaps import Mishap
+from testbed.simulation.fault_model import RandomFault
 from testbed.simulation.runs import in_batches, replay, simulate
 
 EVENTS = {
@@ -22,7 +22,7 @@ def test_invariants_hold_under_every_kind_of_fault(first):
     summary = simulate(range(first, first + 150))
 
     assert [str(failure) for failure in summary.failures] == []
-    assert set(summary.faults) == {*Mishap, *EVENTS}
+    assert set(summary.faults) == {*RandomFault, *EVENTS}
     assert summary.deliveries["results taken home"] > summary.seeds
     assert summary.deliveries["failure notices taken home"] > 0
 

@@ -1,15 +1,17 @@
 import re
 
 from shared.nas import codec
+from shared.nas.codec import encode
 from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublist
 from shared.sbi.message import Response
+from shared.sbi.multipart import BodyPart
 from testbed.peers.home import HomePcf
 from testbed.peers.visited import VisitedPcf
-from testbed.trace.bodies import post
+from testbed.trace.bodies import NAS, post
 from testbed.trace.exchange import POLICIES, Exchange
 from testbed.trace.ladder import ladder
-from testbed.trace.ptis import PtiTies
 from testbed.trace.record import Answered, Sent, Trace
+from testbed.trace.tracker import Tracker
 from testbed.virtual.loop import in_virtual_time
 from tests.testbed.stage import HOME, MESSAGES, Stage
 
@@ -65,11 +67,15 @@ async def test_callbacks_are_attributed_to_their_ue():
 
 
 def test_equal_sections_under_two_h_ptis_are_tied_in_order_and_a_resend_keeps_its_tie():
-    ties = PtiTies()
-    ties.on_n24(command(0x80, 1))
-    ties.on_n24(command(0x81, 1))
-    sent = [command(0xA0, 1), command(0xA1, 1), command(0xA0, 1), command(0xA2, 9)]
-    assert [ties.towards_ue(each) for each in sent] == [0x80, 0x81, 0x80, None]
+    tracker = Tracker()
+    for pti in (0x80, 0x81):
+        notify = post("http://vpcf/1/update", {"uePolicy": command(pti, 1)})
+        tracker.add(Exchange("H-PCF", "V-PCF", notify), notify, 0)
+    container = {"n1MessageContainer": {"n1MessageContent": {"contentId": "n1"}}}
+    for sent in (command(0xA0, 1), command(0xA1, 1), command(0xA0, 1), command(0xA2, 9)):
+        transfer = post(f"http://amf{MESSAGES}", container, [BodyPart("n1", NAS, encode(sent))])
+        tracker.add(Exchange("V-PCF", "AMF", transfer), transfer, 0)
+    assert [each.home and each.home.pti for each in tracker.transfers] == [0x80, 0x81, 0x80, None]
 
 
 def test_an_answer_stands_where_it_was_given():

@@ -6,7 +6,7 @@ from shared.documents import DocumentError
 from shared.sbi.message import Response, Route
 from testbed.openapi import OpenApi
 from testbed.scenario.profile import Profile
-from testbed.trial.briefing import briefing
+from testbed.trial.target import target_configuration
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.testbed.trial import other_am_pcfs as other
 from tests.testbed.trial.other_pcfs import OtherVpcf
@@ -99,8 +99,8 @@ def test_bodies_are_held_to_the_openapi_file_of_am_policy():
     assert "AM create 201 response: /rfsp" in told(result)
 
 
-def test_the_briefing_for_am_policy_asks_for_nothing_of_ue_policy():
-    rows = briefing(Profile(role="vpcf", target="http://127.0.0.1:1"), am_only=True)
+def test_the_target_configuration_for_am_policy_asks_for_nothing_of_ue_policy():
+    rows = target_configuration(Profile(role="vpcf", target="http://127.0.0.1:1"), am_only=True)
 
     assert [what for what, _ in rows] == ["its PLMN", "roaming partner", "roamers", "AMF", "policy"]
     assert "H-PCF" not in str(rows)

@@ -89,7 +89,7 @@ def test_a_roaming_flow_by_keyboard_alone(port):
         replace_text("sections: []", (Keys.CONTROL, Keys.ENTER))
         browser.until(lambda: held() == ["999-70 UPSC 1"])
 
-        tab_to(browser, ".rung")
+        tab_to(browser, ".entry")
         browser.press(*[Keys.ARROW_DOWN] * 4)
         assert browser.texts("#message h3") == ["201 create"]
         assert "mail.example.org" in browser.texts("#message pre")[0]

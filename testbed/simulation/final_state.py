@@ -10,14 +10,14 @@ from shared.runtime.record import key_for_supi
 from shared.runtime.records import Records
 from shared.ue_policy.state import UeRecord
 from testbed.simulation.deployment import Deployment
-from testbed.simulation.home_command import fits
 from testbed.simulation.policies import V2X_UPSC
-from testbed.simulation.subscriber import Subscriber
+from testbed.simulation.reports import fits
+from testbed.simulation.subscriber import RandomSubscriber
 from testbed.simulation.violation import ViolationError
 from vpcf.state import VisitedRecord
 
 
-async def stored(pcf: Deployment, subscriber: Subscriber) -> Any:
+async def stored(pcf: Deployment, subscriber: RandomSubscriber) -> Any:
     """Not through the admin API, whose step would make up for a timer that was lost."""
     producer = pcf.program.producer
     records = Records(producer.record_type, producer.format, pcf.store)
@@ -28,7 +28,9 @@ def knows(home: UeRecord, uri: str) -> bool:
     return any(each and uri.endswith(each.id) for each in (home.association, *home.superseded))
 
 
-def needs_registration(subscriber: Subscriber, visited: VisitedRecord, home: UeRecord) -> bool:
+def needs_registration(
+    subscriber: RandomSubscriber, visited: VisitedRecord, home: UeRecord
+) -> bool:
     """Whether home's forgetting has left what only the UE's next registration puts right.
 
     The V-PCF notices only when it has something to report, and then lists only confirmed sections.
@@ -49,7 +51,9 @@ def check_at_rest(pcf: Deployment, record: UeRecord) -> None:
         raise ViolationError("rest", f"a request ({operation}) still waits at the {pcf.name}")
 
 
-def check_sections(pcf: Deployment, record: UeRecord, subscriber: Subscriber, limit: int) -> None:
+def check_sections(
+    pcf: Deployment, record: UeRecord, subscriber: RandomSubscriber, limit: int
+) -> None:
     """`limit` is that of the PCF which sends to the AMF."""
     ue, plmn = subscriber.ue, pcf.settings.plmn
     wanted = {upsc: Instruction(upsc, (part,)) for upsc, part in pcf.policy.sections.items()}

@@ -8,12 +8,12 @@ from functools import lru_cache
 from shared.nas.octets import DecodeError
 from shared.sbi.message import Request, Response
 from shared.sbi.problem import ProblemError
-from testbed.evidence.deliveries import Deliveries
 from testbed.trace import bodies
 from testbed.trace.bodies import Json
 from testbed.trace.exchange import Exchange, carried_nas
-from testbed.trace.ladder import Narrator, rank
+from testbed.trace.ladder import Annotator, contents, rank
 from testbed.trace.record import Answered, Event, OverTheAir, Sent, Trace
+from testbed.trace.tracker import Transmission
 from testbed.transcript import describe
 from testbed.trial.console import plain
 from testbed.yaml_text import to_yaml
@@ -25,15 +25,20 @@ Block = tuple[str, str]  # A heading and its text.
 
 def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
     """Exchanges are numbered as at the terminal. A request's id is its number, such as `3`."""
-    events, deliveries = trace.as_given(), Deliveries()
-    numbers = trace.numbers()
-    rungs, seen = [], Counter[int]()
-    for event, arrow in zip(events, Narrator(events, False).arrows(), strict=True):
+    events, numbers = trace.as_given(), trace.numbers()
+    annotator = Annotator(events, brief=False)
+    deliveries: dict[Transmission, int] = {}  # The number of each, by its first transmission.
+    entries, seen = [], Counter[int]()
+    for event, arrow in zip(events, annotator.arrows(), strict=True):
+        delivery = None
+        if sent := annotator.subject:
+            first = sent.home.first if sent.home else sent.series[0]
+            delivery = deliveries.setdefault(first, len(deliveries))
         exchange = None if isinstance(event, OverTheAir) else event.exchange
         number = numbers.get(exchange, 0) if exchange else 0
         is_request = isinstance(event, Sent)
         seen[number] += not is_request
-        rungs.append(
+        entries.append(
             {
                 "id": str(number) if is_request else f"{number}.{seen[number]}",
                 "number": number,
@@ -43,13 +48,40 @@ def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
                 "kind": _kind(event),
                 "label": plain(arrow.label),
                 "notes": list(map(plain, arrow.notes)),
-                "delivery": deliveries.observe(event),
+                "delivery": delivery,
                 "marked": exchange is not None and exchange in marked,
                 "blocks": [(title, _printable(text)) for title, text in _blocks(event) if text],
             }
         )
-    parties = dict.fromkeys(str(rung[end]) for rung in rungs for end in ("source", "target"))
-    return {"parties": sorted(parties, key=rank), "rungs": rungs, "deliveries": deliveries.table()}
+    parties = dict.fromkeys(str(entry[end]) for entry in entries for end in ("source", "target"))
+    table = [_delivery(first, number) for first, number in deliveries.items()]
+    return {"parties": sorted(parties, key=rank), "entries": entries, "deliveries": table}
+
+
+def _delivery(first: Transmission, number: int) -> Json:
+    """A part of the PTI table: a command of home's, if any, and the V-PCF's commands."""
+    if first.sender != "H-PCF":
+        return {"number": number, "home": None, "fragments": [_row(first)]}
+    transfers = first.home.transfers if first.home else []  # None for a subscriber at home.
+    fragments = map(_row, dict.fromkeys(each.series[0] for each in transfers))
+    return {"number": number, "home": _row(first), "fragments": list(fragments)}
+
+
+def _row(first: Transmission) -> Json:
+    outcomes = {}
+    for sent in first.series:
+        for result in sent.results:
+            if message := result.decoded:
+                outcomes[result.place] = " ".join([message.NAME.split()[-1], *contents(message)])
+        if sent.failure and sent.failure.exchange.name.startswith("N24"):
+            cause = sent.failure.body.get("uePolTransFailNotif", "cause")
+            outcomes[sent.failure.place] = f"failure: {cause!s:.80}"
+    return {
+        "pti": f"0x{first.command.pti:02X}",
+        "sections": list(contents(first.command)),
+        "transmissions": len(first.series),
+        "outcome": plain(outcomes[max(outcomes)]) if outcomes else "",
+    }
 
 
 def _kind(event: Event) -> str:

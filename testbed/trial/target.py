@@ -3,32 +3,38 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from shared.sbi.message import NoAnswerError, Request
 from testbed.scenario.joining import join
 from testbed.scenario.profile import Profile
 from testbed.scenario.terms import Role, SetupError
 from testbed.trace.exchange import POLICIES
+from testbed.trial.call_flow import KnownFacts
 
 _CONNECT_WAIT = 5.0
 
 
+def facts_of(profile: Profile) -> KnownFacts:
+    return KnownFacts(
+        judged=(profile.role or Role.PAIR).parties,
+        home=profile.home,
+        visited=profile.visited,
+        size_limits={party: profile.limit(party) for party in Role.PAIR.parties},
+        t3501=profile.timer,
+    )
+
+
 def assumptions(profile: Profile, roles: Sequence[Role]) -> dict[str, str]:
     limits = {
-        f"{party} size limit": f"{profile.model_copy(update={'role': role}).limit(party)} octets"
+        role.parties[0]: profile.model_copy(update={"role": role}).limit(role.parties[0])
         for role in roles
-        for party in role.parties[:1]
     }
-    return {
-        "home PLMN": str(profile.home),
-        "visited PLMN": str(profile.visited),
-        **limits,
-        "T3501": f"{profile.timer:g} s",
-        "patience": f"{profile.patience:g} s",
-    }
+    facts = replace(facts_of(profile), size_limits=limits)
+    return facts.in_words() | {"patience": f"{profile.patience:g} s"}
 
 
-def briefing(profile: Profile, *, am_only: bool = False) -> list[tuple[str, str]]:
+def target_configuration(profile: Profile, *, am_only: bool = False) -> list[tuple[str, str]]:
     """What to configure on the target."""
     rows = _for_ue_policy(profile)
     if not am_only:

@@ -1,4 +1,4 @@
-"""One run: a world drawn from the seed, a storm, the calm after it, and everybody's departure."""
+"""One run: two networks drawn from the seed, a time of faults, recovery, and deregistration."""
 
 import asyncio
 from collections import Counter
@@ -15,13 +15,13 @@ from shared.settings import Settings
 from shared.store.interface import Commit
 from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED
-from testbed.simulation import aftermath
+from testbed.simulation import final_state
 from testbed.simulation.deployment import Deployment
-from testbed.simulation.mishaps import LONGEST_DELAY, LONGEST_PAGING, Chance
-from testbed.simulation.network import StormyNetwork
+from testbed.simulation.fault_model import LONGEST_DELAY, LONGEST_PAGING, Chance
+from testbed.simulation.monitor import HPCF, VPCF, Monitor
+from testbed.simulation.network import FaultyNetwork
 from testbed.simulation.policies import RandomPolicy
-from testbed.simulation.referee import HPCF, VPCF, Referee
-from testbed.simulation.subscriber import Subscriber, WatchedUe
+from testbed.simulation.subscriber import RandomSubscriber, WatchedUe
 from testbed.simulation.violation import ViolationError
 from testbed.virtual.replica import document
 from testbed.virtual.tasks import Background
@@ -33,7 +33,7 @@ _SETTLING = 4 * 3600.0  # Several of the longest back-off.
 _ABANDONMENT = 20 * 86400.0  # For associations whose DELETE never came.
 
 
-class Story:
+class SeededRun:
     def __init__(self, chance: Chance, tally: Counter[str], *, tracing: bool) -> None:
         self._chance, self._tally, rng = chance, tally, chance.rng
         # The UE's memory of a PTI is the visited window. Home's T3501 need not be the same.
@@ -42,9 +42,9 @@ class Story:
         visited = _settings(VPCF, v_limit, t3501, timeout, chance.one_in(2))
         home = _settings(HPCF, h_limit, rng.choice((t3501, t3501, 4, 8)), timeout, False)
         self._window = visited.delivery.window
-        self._referees: dict[str, Referee] = {}  # By SUPI, and by the digest in our identifiers.
+        self._monitors: dict[str, Monitor] = {}  # By SUPI, and by the digest in our identifiers.
         delay = LONGEST_DELAY * min(self._window, home.delivery.window)
-        self.net = StormyNetwork(chance, delay, self._referee_of, tracing=tracing)
+        self.net = FaultyNetwork(chance, delay, self._monitor_of, tracing=tracing)
 
         policy = RandomPolicy(chance, PartType.ANDSP, 40)
         self._visited = Deployment(VPCF, vpcf.VPCF, visited, policy, chance, self.net, self._note)
@@ -68,17 +68,17 @@ class Story:
         )
 
     async def play(self) -> None:
-        self._chance.calm = True
+        self._chance.faults_are_off = True
         await self._visited.start()
         await self._home.start()
-        self._chance.calm = False
-        await self._storm()
-        self._chance.calm = True
+        self._chance.faults_are_off = False
+        await self._inject_faults()
+        self._chance.faults_are_off = True
         self._chance.log("the faults stop")
-        await self._calm()
-        await self._departure()
+        await self._recover()
+        await self._deregister_all()
 
-    async def _storm(self) -> None:
+    async def _inject_faults(self) -> None:
         chance, background = self._chance, Background()
         for subscriber in self._subscribers:
             background.start(subscriber.register())
@@ -86,10 +86,10 @@ class Story:
                 subscriber.misbehave()
         for _ in range(chance.rng.randint(1, 6)):
             await asyncio.sleep(chance.duration(self._window / 2))
-            await self._befall(chance.rng.choice(self._subscribers))
+            await self._random_event(chance.rng.choice(self._subscribers))
         await asyncio.sleep(chance.duration(3 * self._window))
 
-    async def _befall(self, subscriber: Subscriber) -> None:
+    async def _random_event(self, subscriber: RandomSubscriber) -> None:
         rng = self._chance.rng
         pcf = rng.choice((self._visited, self._home))
         events = {
@@ -108,15 +108,15 @@ class Story:
         else:
             rng.choices(list(events), list(events.values()))[0]()
 
-    async def _make_home_forget(self, subscriber: Subscriber) -> None:
+    async def _make_home_forget(self, subscriber: RandomSubscriber) -> None:
         supi, store = subscriber.ue.supi, self._home.store
         key = key_for_supi(hpcf.pcf.kind, supi)
         if stored := await store.load(key):
             self._chance.happened("home forgets", supi)
             await store.commit(Commit(key, stored.version, None))
-            self._referees[supi].on_home_forgot()
+            self._monitors[supi].on_home_forgot()
 
-    async def _calm(self) -> None:
+    async def _recover(self) -> None:
         await asyncio.sleep(_RECOVERY)
         self._visited.poll()
         self._home.poll()
@@ -126,39 +126,39 @@ class Story:
         for subscriber in self._subscribers:
             await self._judge(subscriber)
 
-    async def _judge(self, subscriber: Subscriber) -> None:
-        referee = self._referees[subscriber.ue.supi]
-        records = {self._home: await aftermath.stored(self._home, subscriber)}
+    async def _judge(self, subscriber: RandomSubscriber) -> None:
+        monitor = self._monitors[subscriber.ue.supi]
+        records = {self._home: await final_state.stored(self._home, subscriber)}
         if subscriber.roams:
-            records[self._visited] = await aftermath.stored(self._visited, subscriber)
-            referee.check_reports_arrived(records[self._visited].home.uri)
-            if referee.home_may_forget and aftermath.needs_registration(
+            records[self._visited] = await final_state.stored(self._visited, subscriber)
+            monitor.check_reports_arrived(records[self._visited].home.uri)
+            if monitor.home_may_forget and final_state.needs_registration(
                 subscriber, records[self._visited], records[self._home]
             ):
-                referee.home_may_forget = False
+                monitor.home_may_forget = False
                 await subscriber.register()
                 await asyncio.sleep(_SETTLING)
                 await self._judge(subscriber)
                 return
         limit = (self._visited if subscriber.roams else self._home).settings.delivery.size_limit
         for pcf, record in records.items():
-            aftermath.check_at_rest(pcf, record)
+            final_state.check_at_rest(pcf, record)
         for pcf, record in records.items():
-            aftermath.check_sections(pcf, record, subscriber, limit)
+            final_state.check_sections(pcf, record, subscriber, limit)
         self._tally["commands received by UEs"] += subscriber.ue.commands.total
 
-    async def _departure(self) -> None:
+    async def _deregister_all(self) -> None:
         for subscriber in self._subscribers:
-            association = (await aftermath.stored(self._visited, subscriber)).home.uri
+            association = (await final_state.stored(self._visited, subscriber)).home.uri
             await subscriber.deregister()
             await asyncio.sleep(_RECOVERY)
-            if aftermath.knows(await aftermath.stored(self._home, subscriber), association):
+            if final_state.knows(await final_state.stored(self._home, subscriber), association):
                 raise ViolationError("expiry", "home keeps an association that the AMF deleted")
         await asyncio.sleep(_ABANDONMENT)
-        aftermath.check_expiries(self._visited)
-        aftermath.check_expiries(self._home)
+        final_state.check_expiries(self._visited)
+        final_state.check_expiries(self._home)
 
-    def _subscriber(self, supi: str) -> Subscriber:
+    def _subscriber(self, supi: str) -> RandomSubscriber:
         pcf = self._home if self._chance.one_in(8) else self._visited
         plmn = pcf.settings.plmn
         if plmn not in self._amfs:
@@ -166,8 +166,8 @@ class Story:
         ue = WatchedUe(supi, pcf.settings.delivery.window)
         limits = {each.name: each.settings.delivery for each in (self._visited, self._home)}
         digest = key_for_supi("", supi)[1:]
-        self._referees[supi] = self._referees[digest] = Referee(ue, limits, self._tally)
-        return Subscriber(ue, self._amfs[plmn], self._chance)
+        self._monitors[supi] = self._monitors[digest] = Monitor(ue, limits, self._tally)
+        return RandomSubscriber(ue, self._amfs[plmn], self._chance)
 
     def _amf(self, pcf: Deployment, number: int) -> Amf:
         name, settings = f"{pcf.name[0]}-AMF{number}", pcf.settings
@@ -179,14 +179,14 @@ class Story:
         self.net.attach(name, origin, amf.routes)
         return amf
 
-    def _referee_of(self, request: Request) -> Referee:
-        names = self._referees
+    def _monitor_of(self, request: Request) -> Monitor:
+        names = self._monitors
         name = next((each for each in names if each in request.uri), None)
         return names[name or next(each for each in names if each.encode() in request.body)]
 
     def _note(self, note: Note, at: float) -> None:
-        if referee := self._referees.get(note.fields.get("supi", "")):
-            referee.on_note(note, at)
+        if monitor := self._monitors.get(note.fields.get("supi", "")):
+            monitor.on_note(note, at)
 
 
 @cache

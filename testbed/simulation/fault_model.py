@@ -28,7 +28,7 @@ LONGEST_OUTAGE = 60.0  # Seconds, of a store, a replica, a whole PCF or a UE's r
 HIGHEST_RATE = 0.12  # Of each kind of fault, for each message. A third of that for each commit.
 
 
-class Mishap(StrEnum):
+class RandomFault(StrEnum):
     REQUEST_LOST = "request lost"
     ANSWER_LOST = "answer lost"
     REQUEST_DELAYED = "request delayed"
@@ -43,7 +43,7 @@ class Mishap(StrEnum):
     CRASH_AFTER_COMMIT = "crash between commit and send"
 
 
-ON_THE_WIRE, AT_THE_STORE = tuple(Mishap)[:7], tuple(Mishap)[7:]
+ON_THE_WIRE, AT_THE_STORE = tuple(RandomFault)[:7], tuple(RandomFault)[7:]
 
 
 class Chance:
@@ -53,11 +53,11 @@ class Chance:
         self.rng = random.Random(seed)
         self.faults: Counter[str] = Counter()
         self.journal: list[tuple[float, str]] = []
-        self.calm = False
+        self.faults_are_off = False
         # Each run has only some kinds, since one fault would often hide another.
         self._rates = {
-            mishap: self.rng.uniform(0, HIGHEST_RATE) / (1 if mishap in ON_THE_WIRE else 3)
-            for mishap in Mishap
+            kind: self.rng.uniform(0, HIGHEST_RATE) / (1 if kind in ON_THE_WIRE else 3)
+            for kind in RandomFault
             if self.one_in(3)
         }
 
@@ -68,13 +68,13 @@ class Chance:
         """Races are at every scale, from a round trip up."""
         return float(longest * (0.001 / longest) ** (self.rng.random() ** 2))
 
-    def strike(self, kinds: tuple[Mishap, ...]) -> Mishap | None:
+    def strike(self, kinds: tuple[RandomFault, ...]) -> RandomFault | None:
         draw = self.rng.random()
-        for mishap in () if self.calm else kinds:
-            draw -= self._rates.get(mishap, 0)
+        for kind in () if self.faults_are_off else kinds:
+            draw -= self._rates.get(kind, 0)
             if draw < 0:
-                self.faults[mishap] += 1
-                return mishap
+                self.faults[kind] += 1
+                return kind
         return None
 
     def happened(self, what: str, detail: str) -> None:
