@@ -31,6 +31,8 @@ def test_certs_makes_private_keys_private_and_never_replaces_a_network(tmp_path)
         (["nrf", "--plmn", "001-01", "--openapi", "{}"], "--openapi"),
         (["sepp", "--plmn", "001-01", "--partner", "999-70"], "--partner"),
         (["sepp", "--plmn", "001-01", "--nrf", "http://nrf"], "--scp"),
+        (["nrf", "--plmn", "001-01", "--flavor", "oai"], "free5gc"),
+        (["amf", "--register"], "--nrf"),
     ],
 )
 def test_bad_option_is_named(tmp_path, words, complaint):
