@@ -120,7 +120,17 @@ def matches(profile: Json, query: Mapping[str, str], habits: NrfHabits = STANDAR
     if not habits.reads_supi_patterns:
         tests["supi"] = partial(_serves_supi, reads_patterns=False)
     asked = query.keys() - habits.ignored_parameters
-    return all(test(profile, query[name]) for name, test in tests.items() if name in asked)
+    fits = all(test(profile, query[name]) for name, test in tests.items() if name in asked)
+    return fits and _is_allowed(profile, query)
+
+
+def _is_allowed(profile: Json, query: Mapping[str, str]) -> bool:
+    """A service's `allowedNfTypes` prevails over the profile's (TS 29.510 6.1.6.2.3)."""
+    if not (requester := query.get("requester-nf-type")):
+        return True
+    names = query.get("service-names", "").split(",")
+    wanted = [offer for offer in _offers(profile) if offer["serviceName"] in names] or [{}]
+    return any(requester in (profile | each).get("allowedNfTypes", [requester]) for each in wanted)
 
 
 def _offers(profile: Json) -> list[Json]:
@@ -148,7 +158,6 @@ def _serves_guami(profile: Json, guami: str) -> bool:
 
 _TESTS: dict[str, Callable[[Json, str], bool]] = {
     "target-nf-type": lambda profile, value: profile["nfType"] == value,
-    "requester-nf-type": lambda profile, value: value in profile.get("allowedNfTypes", [value]),
     "target-nf-instance-id": lambda profile, value: profile["nfInstanceId"] == value,
     "target-nf-set-id": lambda profile, value: value in profile.get("nfSetIdList", ()),
     "service-names": lambda profile, value: bool(services(profile) & set(value.split(","))),

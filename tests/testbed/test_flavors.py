@@ -345,3 +345,13 @@ async def test_free5gc_token_for_a_partner_has_no_plmn_claims(flavor, names_plmn
 
     claims = jwt.decode(token, options={"verify_signature": False})
     assert ("consumerPlmnId" in claims) == names_plmns
+
+
+@in_virtual_time
+async def test_nrf_hides_a_service_that_does_not_allow_the_requester():
+    core, profile = Core(OPEN5GS), nf_profile("PCF", AM, PCF)
+    profile["nfServiceList"][AM]["allowedNfTypes"] = ["AMF"]
+    await core.register(for_any_core(profile))
+
+    assert await core.discover("PCF", **{"service-names": AM}) == []
+    assert await core.membership.find_pcf(SUPI, AM) == PCF
