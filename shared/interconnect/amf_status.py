@@ -34,8 +34,8 @@ _AMF_NAME = r"^[0-9A-Za-z.-]{0,253}$"
 class _AmfStatusInfo(ApiModel):
     guamiList: list[Guami]
     statusChange: str
-    targetAmfRemoval: str = Field(default="", pattern=_AMF_NAME)
-    targetAmfFailure: str = Field(default="", pattern=_AMF_NAME)
+    targetAmfRemoval: str | None = Field(default=None, pattern=_AMF_NAME)
+    targetAmfFailure: str | None = Field(default=None, pattern=_AMF_NAME)
 
 
 class _AmfStatusChangeNotification(ApiModel):
@@ -65,6 +65,14 @@ class AmfStatus:
             with suppress(ValidationError):
                 return subscription.unavailable.get(_key(Guami.model_validate_json(guami)))
         return None
+
+    def backups(self, amf: Producer) -> tuple[list[str], bool]:
+        """For a request that names no GUAMI: the AMF's successors, and whether it serves none."""
+        subscription = self._roll.last.amfs.get(amf.root)
+        if not subscription or not subscription.unavailable:
+            return [], False
+        is_gone = all(self.backup(amf.root, json.dumps(each)) is not None for each in amf.guamis)
+        return [*dict.fromkeys(filter(None, subscription.unavailable.values()))], is_gone
 
     def moves(self) -> dict[str, dict[str, str]]:
         amfs = self._roll.last.amfs
@@ -143,7 +151,8 @@ def _take(callback_id: str, body: _AmfStatusChangeNotification, roll: Roll) -> s
                     if info.statusChange == "AMF_AVAILABLE":
                         unavailable.pop(_key(guami), None)
                     elif info.statusChange == "AMF_UNAVAILABLE" and len(unavailable) < MAX_GUAMIS:
-                        unavailable[_key(guami)] = info.targetAmfRemoval or info.targetAmfFailure
+                        backup = info.targetAmfRemoval or info.targetAmfFailure
+                        unavailable[_key(guami)] = backup or ""
             return root
     raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "There is no such subscription.")
 

@@ -1,6 +1,8 @@
 """Nnrf_NFDiscovery, with a memory that outlasts the NRF (TS 29.510 5.3.2.2)."""
 
+import asyncio
 import json
+import re
 from collections import OrderedDict
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,6 +21,7 @@ from shared.plmn import Plmn
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
 from shared.sbi import uris
+from shared.sbi.binding import Indication
 from shared.sbi.message import NoAnswerError, NotSentError
 from shared.sbi.problem import read_refusal
 from shared.settings import Settings
@@ -26,7 +29,10 @@ from shared.settings import Settings
 MAX_RESULTS = 10_000
 MAX_KNOWN = 1024  # Producers of one kind.
 PAUSE = 2.0  # After the NRF has failed, or has found nobody.
-SHORT_WAIT = 0.5  # For the NRF, when we could do without it.
+SHORT_WAIT = 0.5  # For the NRF, when we remember an answer.
+
+_AMF_SET = re.compile(r"set(?P<set>\w+)-region(?P<region>\w+)\.amfset\.")  # TS 23.003 28.12
+_IN_DOUBT = float("-inf")
 
 
 class Kind(NamedTuple):
@@ -49,6 +55,8 @@ class Discovery:
         self._results: OrderedDict[tuple[Kind, Query], _Result] = OrderedDict()
         self._known: dict[Kind, dict[str, Producer]] = {}  # By apiRoot.
         self._failing: dict[Kind, float] = {}  # When the NRF may be asked again.
+        self._next_again: dict[tuple[Kind, tuple[str, ...]], float] = {}
+        self._last_dropped: dict[Kind, list[str]] = {}
         self.flights: Flights[list[Producer]] = Flights()
 
     def parameters(self, kind: Kind, query: Mapping[str, str]) -> dict[str, str]:
@@ -64,17 +72,22 @@ class Discovery:
         return parameters
 
     async def find(
-        self, kind: Kind, query: Mapping[str, str], wait: float, *, has_fallback: bool = False
+        self, kind: Kind, query: Mapping[str, str], wait: float, *, again: bool = False
     ) -> list[Producer]:
-        """The best first. Raises NotSentError if neither the NRF nor our memory answers."""
+        """The best first. Raises NotSentError if neither the NRF nor our memory answers.
+
+        `again` says that the producers we know have failed, so a valid result may be out of date.
+        """
         key, now = (kind, tuple(query.items())), self._edge.clock()
         result = self._results.get(key)
-        if result and now < result.valid_until:
+        if result and now < result.valid_until and not (again and self._may_ask_again(key)):
             return result.producers
         remembered = result.producers if result else self._would_match(kind, query)
         retry_at = self._failing.get(kind)
-        if remembered or has_fallback:
-            wait = min(wait, SHORT_WAIT) if retry_at is None else 0
+        if remembered and retry_at is not None:
+            wait = 0
+        elif remembered and not again:
+            wait = min(wait, SHORT_WAIT)
         try:
             if retry_at is not None:
                 if now < retry_at and key not in self.flights:
@@ -88,31 +101,74 @@ class Discovery:
 
     async def identify(self, kind: Kind, uri: str, wait: float) -> Producer | None:
         """The producer that the NRF has named for a URI's origin. Raises NotSentError."""
-        endpoint = uris.endpoint(uri)
-
-        def look() -> Producer | None:
-            known = self._known.get(kind, {}).values()
-            return next((each for each in known if endpoint in each.endpoints), None)
-
-        if not look():
+        if not self.known_at(kind, uri):
             await self.find(kind, {}, wait)
-        return look()
+        return self.known_at(kind, uri)
 
-    async def set_members(self, kind: Kind, uri: str, wait: float) -> list[Producer]:
-        """The others in the sets of the producer at that URI."""
-        members: list[Producer] = []
+    async def successors(
+        self, kind: Kind, uri: str, query: Mapping[str, str], wait: float
+    ) -> list[Producer]:
+        """What the NRF now says to the query that led to a URI, or else of the instance there."""
         with suppress(NotSentError):
-            producer = await self.identify(kind, uri, min(wait / 2, SHORT_WAIT))
-            for query in producer.sets[:2] if producer else ():
-                found = await self.find(kind, dict(query), wait / 4, has_fallback=True)
-                members += [each for each in found if query in each.sets and each not in members]
-        return [each for each in members if uris.endpoint(uri) not in each.endpoints]
+            if not query and (producer := await self.identify(kind, uri, wait / 2)):
+                query = {"target-nf-instance-id": producer.instance_id}
+            if query:
+                found = await self.find(kind, query, wait / 2, again=True)
+                return [each for each in found if uris.endpoint(each.root) != uris.endpoint(uri)]
+        return []
+
+    async def stand_ins(
+        self, kind: Kind, uri: str, bound: Indication | None, wait: float
+    ) -> list[Producer]:
+        """Those that a binding names, then the sets of the producer at a URI (TS 29.500 6.12.1)."""
+        queries = _bound_to(bound) if bound else []
+        with suppress(NotSentError):
+            if producer := await self.identify(kind, uri, wait / 2):
+                queries += [query for query in producer.sets[:2] if query not in queries]
+
+        async def members(query: Query) -> list[Producer]:
+            with suppress(NotSentError):
+                found = await self.find(kind, dict(query), wait / 2, again=True)
+                # An NRF ignores a parameter that it does not know.
+                return [each for each in found if each.would_match(dict(query))]
+            return []
+
+        answers = await asyncio.gather(*map(members, queries))
+        by_root = {each.root: each for found in answers for each in found}
+        return [each for each in by_root.values() if uris.endpoint(uri) not in each.endpoints]
+
+    def known_at(self, kind: Kind, uri: str) -> Producer | None:
+        """Of several that the NRF has named for a URI's origin, the latest."""
+        endpoint, known = uris.endpoint(uri), self._known.get(kind, {}).values()
+        return next((each for each in reversed(known) if endpoint in each.endpoints), None)
+
+    def own_nf_types(self) -> set[str]:
+        """Those that we have asked for in our own network."""
+        return {kind.nf_type for kind in self._known if not kind.plmn}
 
     def distrust(self, nf_type: str) -> None:
         """Ask again, whatever the validity of the answers."""
         for (kind, _), result in self._results.items():
-            if kind.nf_type == nf_type:
-                result.valid_until = float("-inf")
+            if kind.nf_type == nf_type and not kind.plmn:
+                result.valid_until = _IN_DOUBT
+
+    def _may_ask_again(self, key: tuple[Kind, Query]) -> bool:
+        """Once in a pause for each form of query, however many subscribers are affected."""
+        form, now = (key[0], tuple(name for name, _ in key[1])), self._edge.clock()
+        if key in self.flights:
+            return True
+        if now < self._next_again.get(form, now):
+            return False
+        self._next_again[form] = now + PAUSE
+        return True
+
+    def _expire_the_gone(self, kind: Kind, before: _Result, now_named: list[Producer]) -> None:
+        """A producer that one answer no longer names is in doubt in all the others."""
+        gone = {each.root for each in before.producers} - {each.root for each in now_named}
+        if gone and before.valid_until != _IN_DOUBT:
+            for (other, _), result in self._results.items():
+                if other == kind and any(each.root in gone for each in result.producers):
+                    result.valid_until = _IN_DOUBT
 
     def _would_match(self, kind: Kind, query: Mapping[str, str]) -> list[Producer]:
         known = self._known.get(kind, {}).values()
@@ -128,8 +184,15 @@ class Discovery:
             self._failing[kind] = self._edge.clock() + PAUSE
             raise
         self._failing.pop(kind, None)
-        found = read_producers(result, kind.service, kind.plmn is not None)
+        dropped: list[str] = []
+        found = read_producers(result, kind.service, kind.plmn is not None, dropped)
         producers = ranked(found, str(dict(query)))
+        if dropped and dropped != self._last_dropped.get(kind):
+            self._last_dropped[kind] = dropped
+            fields = {"service": kind.service, "dropped": "; ".join(dropped[:10])}
+            self._edge.report(Note("profile_data_dropped", True, fields))
+        if before := self._results.get((kind, query)):
+            self._expire_the_gone(kind, before, producers)
         validity = result.validityPeriod if producers else PAUSE
         self._results[kind, query] = _Result(producers, self._edge.clock() + validity)
         self._results.move_to_end((kind, query))
@@ -152,3 +215,18 @@ class Discovery:
             if response.ok:
                 return SearchResult.model_validate_json(response.body)
         raise NoAnswerError(f"the NRF answered {response.status} without a SearchResult")
+
+
+def _bound_to(bound: Indication) -> list[Query]:
+    """In the order of TS 29.500 6.12.1."""
+    queries: list[Query] = [
+        (("target-nf-instance-id", bound.entities[name].lower()),)
+        for name in ("backupnf", "nfinst", "backupamfinst")
+        if name in bound.entities
+    ]
+    if nf_set := bound.entities.get("nfset"):
+        queries.append((("target-nf-set-id", nf_set),))
+        if amf := _AMF_SET.match(nf_set):  # An AMF's profile need not list this name of its set.
+            region, number = amf["region"].lower().zfill(2), amf["set"].lower().zfill(3)
+            queries.append((("amf-region-id", region), ("amf-set-id", number)))
+    return queries

@@ -5,13 +5,16 @@ from email.utils import formatdate, parsedate_to_datetime
 from functools import lru_cache
 
 from shared.plmn import Plmn
+from shared.sbi import binding
 
 CALLBACK = "3gpp-sbi-callback"
 DISCOVERY = "3gpp-sbi-discovery-"
 MAX_RSP_TIME = "3gpp-sbi-max-rsp-time"
 ORIGINATING_NETWORK = "3gpp-sbi-originating-network-id"
+PRODUCER_ID = "3gpp-sbi-producer-id"
+RESPONSE_INFO = "3gpp-sbi-response-info"
 SENDER_TIMESTAMP = "3gpp-sbi-sender-timestamp"
-TARGET_API_ROOT = "3gpp-sbi-target-apiroot"
+TARGET_API_ROOT = binding.TARGET_API_ROOT
 
 _TIMESTAMP = re.compile(r"(.{25})(\.[0-9]{3}) GMT")
 _MILLISECONDS = re.compile(r"[0-9]{1,5}")

@@ -1,5 +1,6 @@
 """What a SearchResult says of the producers of one service (TS 29.510 6.2.6.2)."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,7 +9,15 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
+from pydantic_core import PydanticUseDefault
 
 from shared.api.common import Json
 from shared.sbi import uris
@@ -19,17 +28,42 @@ _LOWEST_PRIORITY = 65535
 _DEFAULT_CAPACITY = 100
 
 
-class _IpEndPoint(BaseModel):
+class Lenient(BaseModel):
+    """An optional attribute that is null counts as absent. One that is wrong is dropped, and so
+    is a wrong item of a list or map. Their names are added to the context, if that is a list."""
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _drop_what_is_wrong(
+        cls, value: Any, read: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        try:
+            return read(value)
+        except ValidationError as error:
+            if cls.model_fields[info.field_name or ""].is_required():
+                raise
+            if value is not None and info.context is not None:
+                info.context.append(info.field_name)
+            wrong = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
+        with suppress(ValidationError):
+            if wrong and isinstance(value, list):
+                return read([each for at, each in enumerate(value) if at not in wrong])
+            if wrong and isinstance(value, dict):
+                return read({name: each for name, each in value.items() if name not in wrong})
+        raise PydanticUseDefault
+
+
+class _IpEndPoint(Lenient):
     ipv4Address: str = ""
     ipv6Address: str = ""
-    port: int | None = None
+    port: int | None = Field(default=None, ge=0, le=65535)
 
 
-class _Version(BaseModel):
+class _Version(Lenient):
     apiVersionInUri: str
 
 
-class _Ranked(BaseModel):
+class _Ranked(Lenient):
     fqdn: str = ""
     interPlmnFqdn: str = ""
     priority: int | None = None
@@ -45,18 +79,18 @@ class _Service(_Ranked):
     apiPrefix: str = ""
 
 
-class _AmfInfo(BaseModel):
+class _AmfInfo(Lenient):
     amfRegionId: str = ""
     amfSetId: str = ""
     guamiList: list[Json] = []
 
 
-class _SupiRange(BaseModel):
+class _SupiRange(Lenient):
     start: str = ""
     end: str = ""
 
 
-class _SupiRanges(BaseModel):
+class _SupiRanges(Lenient):
     supiRanges: list[_SupiRange] = []
 
 
@@ -69,12 +103,13 @@ class _Profile(_Ranked):
     nfServices: list[_Service] = []
     nfServiceList: dict[str, _Service] = {}
     amfInfo: _AmfInfo = _AmfInfo()
+    amfInfoList: dict[str, _AmfInfo] = {}
     pcfInfo: _SupiRanges = _SupiRanges()
     udrInfo: _SupiRanges = _SupiRanges()
 
 
-class SearchResult(BaseModel):
-    validityPeriod: int = Field(default=60, lt=2**63)
+class SearchResult(Lenient):
+    validityPeriod: int = Field(default=60, ge=0, lt=2**63)
     nfInstances: list[Any] | None = None  # One unreadable profile must not hide the others.
 
 
@@ -95,22 +130,36 @@ class Producer:
         if instance_id := query.get("target-nf-instance-id"):
             return instance_id.lower() == self.instance_id
         if "guami" in query:
-            return False
+            return json.loads(query["guami"]) in self.guamis
+        if "target-nf-set-id" in query or "amf-set-id" in query:
+            return tuple(query.items()) in self.sets
         if "supi" in query and self.supi_ranges:
             imsi = query["supi"].removeprefix("imsi-")
             return any(each.start <= imsi <= each.end for each in self.supi_ranges)
         return True
 
 
-def read_producers(result: SearchResult, service: str, is_foreign: bool) -> Iterator[Producer]:
+def read_producers(
+    result: SearchResult, service: str, is_foreign: bool, dropped: list[str] | None = None
+) -> Iterator[Producer]:
+    """What cannot be used is named in `dropped`."""
+    dropped = [] if dropped is None else dropped
     for written in result.nfInstances or ():
-        with suppress(ValidationError):
-            profile = _Profile.model_validate(written)
-            for offer in profile.nfServiceList.values() or profile.nfServices:
-                is_up = profile.nfStatus == offer.nfServiceStatus == "REGISTERED"
-                roots = _roots(profile, offer, is_foreign)
-                if offer.serviceName == service and is_up and roots:
+        wrong: list[str] = []
+        try:
+            profile = _Profile.model_validate(written, context=wrong)
+        except ValidationError:
+            dropped.append("a profile without nfInstanceId")
+            continue
+        name = profile.nfInstanceId[:36]
+        dropped += [f"{attribute} of {name}" for attribute in dict.fromkeys(wrong)]
+        for offer in profile.nfServiceList.values() or profile.nfServices:
+            is_up = profile.nfStatus == offer.nfServiceStatus == "REGISTERED"
+            if offer.serviceName == service and is_up:
+                if roots := _roots(profile, offer, is_foreign):
                     yield _producer(profile, offer, roots)
+                else:
+                    dropped.append(f"{name}, which has no usable address")
 
 
 def ranked(producers: Iterable[Producer], key: str) -> list[Producer]:
@@ -126,9 +175,11 @@ def ranked(producers: Iterable[Producer], key: str) -> list[Producer]:
 
 def _producer(profile: _Profile, offer: _Service, roots: list[str]) -> Producer:
     sets: list[Query] = [(("target-nf-set-id", each),) for each in profile.nfSetIdList]
-    if (amf := profile.amfInfo).amfSetId:
-        region, number = amf.amfRegionId.lower(), amf.amfSetId.lower()
-        sets.append((("amf-region-id", region), ("amf-set-id", number)))
+    amfs = [profile.amfInfo, *profile.amfInfoList.values()]
+    for amf in amfs:
+        if amf.amfSetId:
+            region, number = amf.amfRegionId.lower(), amf.amfSetId.lower()
+            sets.append((("amf-region-id", region), ("amf-set-id", number)))
     return Producer(
         profile.nfInstanceId.lower(),
         roots[0],
@@ -138,7 +189,7 @@ def _producer(profile: _Profile, offer: _Service, roots: list[str]) -> Producer:
         next(n for n in (offer.capacity, profile.capacity, _DEFAULT_CAPACITY) if n is not None),
         tuple(sets),
         (*profile.pcfInfo.supiRanges, *profile.udrInfo.supiRanges),
-        tuple(amf.guamiList),
+        tuple(guami for amf in amfs for guami in amf.guamiList),
     )
 
 

@@ -39,6 +39,7 @@ class Registration:
         self._interval = profile.HEARTBEAT
         self._is_registered = False
         self._lacks_addresses = False
+        self.times_created = 0  # More than once, and the NRF has lost what it knew of us.
 
     async def run(self, services: Sequence[str]) -> None:
         """Until cancelled, whatever the NRF does."""
@@ -75,7 +76,10 @@ class Registration:
         if self._is_registered and not addresses:
             return
         body = json.dumps(profile.profile(settings, services, addresses)).encode()
-        self._take(await self._nrf.call("PUT", _SERVICE, self._path, body))
+        response = await self._nrf.call("PUT", _SERVICE, self._path, body)
+        self._take(response)
+        if response.status == 201 or not self.times_created:
+            self.times_created += 1
         self._is_registered = True
         fields = {"instance_id": settings.instance_id, "heartbeat": self._interval}
         self._edge.report(Note("nrf_registered", False, fields))

@@ -15,7 +15,7 @@ from shared.interconnect.guard import Guard
 from shared.plmn import Plmn
 from shared.runtime.engine import Edge
 from shared.runtime.outbox import MAX_REDIRECTS
-from shared.sbi import uris
+from shared.sbi import binding, uris
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
 from shared.sbi.problem import read_refusal
 from shared.settings import Settings
@@ -49,6 +49,7 @@ class Relay:
     def __init__(self, settings: Settings, guard: Guard, edge: Edge) -> None:
         self._plmn = settings.plmn
         self._scp, self._sepp = settings.scp.api_root, settings.sepp.api_root
+        self._scp_discovers = settings.scp.delegated_discovery
         self._guard = guard
         self._edge = edge
         self._way = lru_cache(maxsize=1024)(self._find_way)
@@ -58,7 +59,12 @@ class Relay:
         proxy, is_foreign = self._way(origin, peer.plmn, peer.nf_type == "NRF")
         if is_foreign and self._sepp and not proxy:  # The SEPP itself, under a telescopic name.
             request = replace(request, peer=structs.replace(peer, plmn=None))
-        return await self._exchange(request, proxy, self._fields(peer, is_foreign), timeout)
+        fields = self._fields(peer, is_foreign)
+        if self._scp_discovers and proxy == self._scp and peer.nf_type:  # To reselect (6.10.3.2).
+            fields[headers.DISCOVERY + "target-nf-type"] = peer.nf_type
+            if peer.service:
+                fields[headers.DISCOVERY + "service-names"] = peer.service
+        return await self._exchange(request, proxy, fields, timeout)
 
     async def delegate(
         self, request: Request, query: Mapping[str, str], timeout: float
@@ -107,7 +113,7 @@ class Relay:
             if not other:
                 if response.status >= 400:
                     _raise_if_from_proxy(response, proxy, not uris.origin(request.uri))
-                return _with_absolute_location(request, response)
+                return _with_absolute_location(request, response, proxy)
             proxy, now = self._checked(other), self._edge.clock()
             timeout = time_left(deadline, now)
             if uris.endpoint(proxy) not in map(uris.endpoint, (self._scp or "", self._sepp or "")):
@@ -122,11 +128,8 @@ class Relay:
 
 
 def split(request: Request) -> tuple[str, str]:
-    """The apiRoot and the rest. The apiRoot of a callback is its origin (6.10.7)."""
-    uri, service = request.uri, (request.peer or NOBODY).service
-    start = len(uris.origin(uri))
-    at = max(uri.find(f"/{service}/", start), start) if service else start
-    return uri[:at], uri[at:]
+    """The apiRoot and the rest. The apiRoot of a callback is taken to be its origin."""
+    return uris.split(request.uri, (request.peer or NOBODY).service)
 
 
 def time_left(deadline: float, now: float) -> float:
@@ -150,6 +153,9 @@ def _addressed(request: Request, proxy: str | None, fields: dict[str, str]) -> R
     if not proxy:
         return Request(request.method, request.uri, fields, request.body, request.peer)
     root, rest = split(request)
+    bound = binding.read_routing(fields.get(binding.ROUTING_BINDING))
+    if bound and bound.callback_prefix and rest.startswith(f"{bound.callback_prefix}/"):  # 6.10.2.4
+        root, rest = root + bound.callback_prefix, rest.removeprefix(bound.callback_prefix)
     if root:
         fields[headers.TARGET_API_ROOT] = root
     return Request(request.method, proxy + rest, fields, request.body)
@@ -184,10 +190,20 @@ def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bo
         raise (NotSentError if is_bare or cause in _NOT_FORWARDED else NoAnswerError)(reason)
 
 
-def _with_absolute_location(request: Request, response: Response) -> Response:
+def _with_absolute_location(request: Request, response: Response, proxy: str | None) -> Response:
     location = response.headers.get("location")
     if not location or uris.origin(location):
         return response
-    chosen = response.headers.get(headers.TARGET_API_ROOT)  # By an SCP (6.10.4).
-    absolute = uris.resolve(chosen + split(request)[1] if chosen else request.uri, location)
-    return replace(response, headers={**response.headers, "location": absolute or location})
+    fields = dict(response.headers)
+    root, rest = split(request)
+    chosen = fields.get(headers.TARGET_API_ROOT, "").rstrip("/")  # By an SCP (6.10.4).
+    if base := chosen if uris.origin(chosen) else root:
+        fields["location"] = uris.resolve(base + rest, location) or location
+    elif proxy and (absolute := uris.resolve(uris.origin(proxy) + rest, location)):
+        # Only the SCP knows the producer. It finds it again by the instance id that it gives us.
+        service = (request.peer or NOBODY).service
+        is_ours = uris.origin(absolute) == uris.origin(proxy)
+        fields["location"] = proxy + uris.split(absolute, service)[1] if is_ours else absolute
+        if producer := fields.get(headers.PRODUCER_ID):
+            fields.setdefault(binding.BINDING, f"bl=nf-instance; {producer}")
+    return replace(response, headers=fields)

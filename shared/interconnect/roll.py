@@ -25,9 +25,18 @@ class AmfSubscription:
 
 
 @dataclass(slots=True)
+class NfSubscription:
+    callback_id: str
+    ends: float = 0.0
+    id: str = ""  # Empty unless the NRF has taken it.
+    last_change: str = ""  # Differs after each notification.
+
+
+@dataclass(slots=True)
 class Roll:
     replicas: dict[str, float] = field(default_factory=dict)  # Until when each counts as alive.
     amfs: dict[str, AmfSubscription] = field(default_factory=dict)  # By apiRoot.
+    nfs: dict[str, NfSubscription] = field(default_factory=dict)  # By NF type.
 
 
 _ROLL = TypeAdapter(Roll)

@@ -1,18 +1,22 @@
 """Choosing the producer for a request, and another if that one fails (TS 29.500 6.5, 6.10.3)."""
 
+import asyncio
 import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from msgspec import structs
+
 from shared.interconnect.access import Access, kind_of
 from shared.interconnect.amf_status import AmfStatus
-from shared.interconnect.discovery import Discovery
+from shared.interconnect.discovery import Discovery, Kind
+from shared.interconnect.headers import RESPONSE_INFO, TARGET_API_ROOT
 from shared.interconnect.producers import Producer
 from shared.interconnect.relay import NOBODY, NOT_DISCOVERED, NotDiscoveredError, follow, split
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
-from shared.sbi import uris
+from shared.sbi import binding, uris
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.settings import Settings
@@ -21,6 +25,8 @@ MAX_TARGETS = 4  # Of one request.
 REST = 10.0  # For so long after a failure, a producer is tried last.
 
 _IDEMPOTENT = ("GET", "PUT", "DELETE")
+_AMF = Kind("AMF", "namf-comm")
+_NO_RETRY = re.compile(r"\bno-retry=\s*true", re.IGNORECASE)
 _UDR_VERSION = re.compile(r"/nudr-dr/(v[0-9]+)")
 
 
@@ -40,9 +46,13 @@ class Selection:
     async def send(self, request: Request, timeout: float) -> Response:
         peer, deadline = request.peer or NOBODY, self._edge.clock() + timeout
         is_absolute = bool(uris.origin(request.uri))
+        if is_absolute and peer.service and self._is_left_to_scp(request, peer):
+            request, is_absolute = _for_scp(request, peer), False
         if not peer.service or (is_absolute and not peer.discovery):
             if not is_absolute:
                 raise NotSentError("the URI is not absolute")
+            if peer.nf_type == "AMF" and self._backups(request)[1]:
+                self._rest(request.uri)
             response = await self._try_each([request], deadline, follows=False)
             if response.status == 404 and peer.nf_type == "AMF" and peer.callback:
                 return await self._notify_successor(request, deadline) or response
@@ -50,8 +60,9 @@ class Selection:
         try:
             if self._delegates(peer):
                 relative = replace(request, uri=split(request)[1])
-                return await follow(partial(self._access.send, deadline=deadline), relative)
-            targets = await self._discover(request, peer, timeout / 2, is_absolute)
+                send = partial(self._access.send, deadline=deadline)
+                return _without_target(await follow(send, relative))
+            targets = await self._discover(request, peer, timeout / 2)
         except NotSentError as error:
             if not is_absolute and isinstance(error, NotDiscoveredError):
                 return ProblemError(400, NOT_DISCOVERED, f"No {peer.nf_type} was found.").response()
@@ -66,11 +77,12 @@ class Selection:
         has_own_way_out = peer.plmn and settings.sepp.api_root and settings.nrf.api_root
         return settings.scp.delegated_discovery and not has_own_way_out
 
-    async def _discover(
-        self, request: Request, peer: Peer, wait: float, has_fallback: bool
-    ) -> list[Request]:
-        find = self._discovery.find
-        producers = await find(kind_of(peer), peer.discovery, wait, has_fallback=has_fallback)
+    def _is_left_to_scp(self, request: Request, peer: Peer) -> bool:
+        """The resource's Location was relative, and the SCP has not said to what."""
+        return self._delegates(peer) and split(request)[0] == self._settings.scp.api_root
+
+    async def _discover(self, request: Request, peer: Peer, wait: float) -> list[Request]:
+        producers = await self._discovery.find(kind_of(peer), peer.discovery, wait)
         if not producers:
             raise NotDiscoveredError
         targets = [_at(producer, request) for producer in producers]
@@ -88,11 +100,19 @@ class Selection:
         first, stand_ins = targets[0], None
         send = partial(self._access.send, deadline=deadline)
         outcome: Response | NoAnswerError = NotSentError("no producer is left")
-        for _ in range(MAX_TARGETS):
+        may_repeat, named = True, list(targets)
+        for attempt in range(MAX_TARGETS + 1):
             if stand_ins is None and all(map(self._is_resting, targets)):
-                stand_ins = await self._stand_ins(first, deadline)
-                targets += [each for each in stand_ins if each not in targets]
-            if not targets or self._edge.clock() >= deadline:
+                # With no time for this request, the NRF's answer serves the next one.
+                wait = (deadline - self._edge.clock()) / 2 if may_repeat else 0
+                successors, stand_ins = await asyncio.gather(
+                    self._successors(first, wait), self._stand_ins(first, wait)
+                )
+                successors = [each for each in successors if each not in named]
+                stand_ins = [each for each in stand_ins if each not in named + successors]
+                targets += successors + stand_ins
+            is_over = attempt == MAX_TARGETS or self._edge.clock() >= deadline
+            if is_over or not targets or not may_repeat:
                 break
             target = min(targets, key=self._is_resting)
             targets.remove(target)
@@ -100,8 +120,7 @@ class Selection:
                 response = await (follow(send, target) if follows else send(target))
             except NoAnswerError as error:
                 self._rest(target.uri)
-                if not isinstance(error, NotSentError) and target.method not in _IDEMPOTENT:
-                    raise
+                may_repeat = isinstance(error, NotSentError) or target.method in _IDEMPOTENT
                 outcome = error
                 continue
             if _invites_reselection(response):
@@ -109,36 +128,58 @@ class Selection:
                 outcome = response
             elif response.status != 404 or target not in (stand_ins or ()):
                 # A stand-in that lacks the context says nothing about the one that has it.
-                self._on_served(target, first)
-                return response
+                return self._served(response, target, first)
         if isinstance(outcome, NoAnswerError):
             raise outcome
         return outcome
 
     async def _notify_successor(self, request: Request, deadline: float) -> Response | None:
         """An AMF's 404 may mean that another of its set has the UE now (TS 29.525 4.2.4.2)."""
-        for target in (await self._stand_ins(request, deadline))[: MAX_TARGETS - 1]:
+        wait = (deadline - self._edge.clock()) / 2
+        for target in (await self._stand_ins(request, wait))[: MAX_TARGETS - 1]:
             with suppress(NoAnswerError):
                 if (response := await self._access.send(target, deadline)).ok:
-                    self._on_served(target, request)
-                    return response
+                    return self._served(response, target, request)
         return None
 
-    async def _stand_ins(self, request: Request, deadline: float) -> list[Request]:
-        kind = kind_of(request.peer or NOBODY)
+    async def _successors(self, request: Request, wait: float) -> list[Request]:
+        """The peer may have restarted at another address."""
+        peer = request.peer or NOBODY
+        kind = kind_of(peer)
         if not kind.service or not self._settings.nrf.api_root:
             return []
-        wait = (deadline - self._edge.clock()) / 2
-        return [
-            _at(each, request)
-            for each in await self._discovery.set_members(kind, request.uri, wait)
-        ]
+        found = await self._discovery.successors(kind, request.uri, peer.discovery, wait)
+        return [_at(each, request) for each in found]
 
-    def _on_served(self, target: Request, first: Request) -> None:
+    async def _stand_ins(self, request: Request, wait: float) -> list[Request]:
+        """Others that may have the peer's contexts."""
+        kind = kind_of(request.peer or NOBODY)
+        bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
+        if bound and not kind.service and bound.services:
+            kind = kind._replace(service=bound.services[0])
+        if not kind.service or not self._settings.nrf.api_root:
+            return []
+        found = await self._discovery.stand_ins(kind, request.uri, bound, wait)
+        backups = self._backups(request)[0]
+        others = (_at(each, request) for each in found)
+        return backups + [each for each in others if each not in backups]
+
+    def _backups(self, request: Request) -> tuple[list[Request], bool]:
+        """At the AMFs that the target has named as its successors, and whether it has gone."""
+        if self._amfs.moves() and (amf := self._discovery.known_at(_AMF, request.uri)):
+            names, is_gone = self._amfs.backups(amf)
+            moved = [replace(request, uri=uris.with_host(request.uri, name)) for name in names]
+            return moved, is_gone
+        return [], False
+
+    def _served(self, response: Response, target: Request, first: Request) -> Response:
+        """As an SCP would, say who has taken over, for the UE's record (TS 29.500 6.10.4)."""
         self._resting.pop(uris.origin(target.uri), None)
-        if target is not first:
-            fields = {"instead_of": uris.origin(first.uri), "origin": uris.origin(target.uri)}
-            self._edge.report(Note("failed_over", False, fields))
+        if target is first:
+            return response
+        fields = {"instead_of": uris.origin(first.uri), "origin": uris.origin(target.uri)}
+        self._edge.report(Note("failed_over", False, fields))
+        return replace(response, headers={TARGET_API_ROOT: split(target)[0], **response.headers})
 
     def _rest(self, uri: str) -> None:
         now = self._edge.clock()
@@ -161,8 +202,23 @@ def _at(producer: Producer, request: Request) -> Request:
     return replace(request, uri=producer.root + rest)
 
 
+def _for_scp(request: Request, peer: Peer) -> Request:
+    bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
+    if bound and "nfinst" in bound.entities:
+        peer = structs.replace(peer, discovery={"target-nf-instance-id": bound.entities["nfinst"]})
+    return replace(request, uri=split(request)[1], peer=peer)
+
+
+def _without_target(response: Response) -> Response:
+    """The SCP's first choice of a producer has not replaced another."""
+    fields = {name: value for name, value in response.headers.items() if name != TARGET_API_ROOT}
+    return replace(response, headers=fields)
+
+
 def _invites_reselection(response: Response) -> bool:
-    """TS 29.500 5.2.7.2 and 6.4.2."""
+    """TS 29.500 5.2.7.2 and 6.4.2. The peer may forbid it (6.10.8.1)."""
+    if _NO_RETRY.search(response.headers.get(RESPONSE_INFO, "")):
+        return False
     if response.status == 500:
         return read_refusal(response).cause in ("NF_FAILOVER", "NF_SERVICE_FAILOVER")
     return response.status == 503

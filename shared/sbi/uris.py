@@ -26,6 +26,13 @@ def endpoint(uri: str) -> tuple[str, str, int]:
     return scheme, match["host"].lower().strip("[]").removesuffix("."), port
 
 
+def split(uri: str, service: str) -> tuple[str, str]:
+    """The apiRoot and the rest. Without the name of a service, the apiRoot is the origin."""
+    start = len(origin(uri))
+    at = max(uri.find(f"/{service}/", start), start) if service else start
+    return uri[:at], uri[at:]
+
+
 def resolve(base: str, reference: str) -> str:
     """The callable URI that a `Location` means, or nothing."""
     if origin(reference):
