@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from shared.api import bodies
 from shared.api.common import ALTERNATES, ApiModel, Json
 from shared.association.state import Association
-from shared.runtime import outbox
+from shared.runtime import bindings, outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.runtime.step import AnyStep
 from shared.sbi import uris
@@ -69,6 +69,8 @@ def relocate(step: AnyStep, association: Association, notification_uris: list[st
     """The consumer has a new address. What the old one has not taken goes there."""
     if notification_uris == association.notification_uris:
         return
+    if notification_uris[:1] != association.notification_uris[:1]:
+        bindings.forget(step, association.id, bindings.CALLBACK)
     association.notification_uris = notification_uris
     if association.termination and not pending(step, association, TERMINATE):
         association.ends_at = None  # So the request goes again.

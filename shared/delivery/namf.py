@@ -15,7 +15,7 @@ from shared.api.namf import NAS, UeN1N2InfoSubscriptionCreatedData
 from shared.association import dropped
 from shared.delivery import pc5, supervision
 from shared.delivery.state import Command, DeliveryStep, Failure, Namf
-from shared.runtime import outbox
+from shared.runtime import bindings, outbox
 from shared.runtime.record import Outgoing, Retry
 from shared.sbi import uris
 from shared.sbi.message import Peer, Response
@@ -40,6 +40,7 @@ def attach(step: DeliveryStep, root: str, discovery: dict[str, str]) -> None:
     delivery = step.record.delivery
     under_way = {request.id for request in step.record.outbox}
     detach(step)
+    bindings.forget(step, delivery.association, bindings.NAMF)
     callback_id = delivery.namf.callback_id or step.new_id()
     delivery.namf = Namf(root=root, discovery=discovery, callback_id=callback_id)
     for command in delivery.commands:

@@ -213,8 +213,20 @@ class Discovery:
             return SearchResult()
         with suppress(ValidationError):
             if response.ok:
-                return SearchResult.model_validate_json(response.body)
+                result = SearchResult.model_validate_json(response.body)
+                result.validityPeriod = _fresh_for(response.headers, result.validityPeriod)
+                return result
         raise NoAnswerError(f"the NRF answered {response.status} without a SearchResult")
+
+
+def _fresh_for(fields: Mapping[str, str], validity: int) -> int:
+    """Cache-Control and Age can shorten the validity period (TS 29.500 table 5.2.2.2-2)."""
+    control, age = fields.get("cache-control", "").lower(), fields.get("age", "")
+    if "no-cache" in control or "no-store" in control:
+        return 0
+    if max_age := re.search(r'\bmax-age="?([0-9]{1,10})', control):
+        validity = min(validity, int(max_age[1]))
+    return validity - (int(age) if re.fullmatch("[0-9]{1,10}", age) else 0)
 
 
 def _bound_to(bound: Indication) -> list[Query]:

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from shared.interconnect import amf_status
+from shared.interconnect import amf_status, nf_status
 from shared.interconnect.access import Access
 from shared.interconnect.amf_status import AmfStatus
 from shared.interconnect.discovery import Discovery
 from shared.interconnect.gate import Gate
 from shared.interconnect.guard import Guard
 from shared.interconnect.logged_relay import LoggedRelay
+from shared.interconnect.nf_status import NfStatus
 from shared.interconnect.nrf import Nrf
 from shared.interconnect.registration import Registration
-from shared.interconnect.roll import AmfSubscription, Roll, SharedRoll
+from shared.interconnect.roll import Roll, SharedRoll
 from shared.interconnect.selection import Selection
 from shared.interconnect.sibling import Sibling
 from shared.interconnect.tls import Tls
@@ -49,6 +50,7 @@ class Membership:
         self._discovery = Discovery(settings, nrf, edge)
         self._roll = SharedRoll(settings.instance_id, edge)
         self._amfs = AmfStatus(settings, self._roll, edge)
+        self._nfs = NfStatus(settings, nrf, self._roll, self._amfs.changed, edge)
         self._access = Access(settings, relay, self._tokens, self._discovery, edge)
         self.transport: Transport = relay
         if settings.can_discover:
@@ -58,8 +60,12 @@ class Membership:
         """The services among them are those that we register."""
         self._services = [*dict.fromkeys(filter(None, map(self._gate.service_of, routes)))]
         if self._settings.nrf.api_root:
-            path = urlsplit(self._settings.sbi.root).path + amf_status.CALLBACK
-            routes = [*routes, Route("POST", path, self._amfs.notified)]
+            prefix = urlsplit(self._settings.sbi.root).path
+            routes = [
+                *routes,
+                Route("POST", prefix + amf_status.CALLBACK, self._amfs.notified),
+                Route("POST", prefix + nf_status.CALLBACK, self._nfs.notified),
+            ]
         return [self._gate.wrap(self._sibling.wrap(route)) for route in routes]
 
     async def run(self) -> None:
@@ -75,10 +81,10 @@ class Membership:
             return
         with suppress(TimeoutError, StoreUnavailableError, ProblemError):
             async with asyncio.timeout(grace):
-                subscriptions = await self._roll.change(self._sign_out)
-                if subscriptions is not None:
+                if left := await self._roll.change(self._sign_out):
                     await asyncio.gather(
-                        amf_status.unsubscribe(self._send, subscriptions),
+                        amf_status.unsubscribe(self._send, left.amfs.values()),
+                        self._nfs.unsubscribe(left.nfs.values()),
                         self._registration.deregister(),
                     )
 
@@ -86,13 +92,19 @@ class Membership:
         await asyncio.gather(self._tokens.flights.close(), self._discovery.flights.close())
 
     async def _answer_the_roll(self) -> None:
-        moves = self._amfs.moves()
+        moves, registrations = self._amfs.moves(), 1
         while True:
             with suppress(StoreUnavailableError, ProblemError):  # The PCF itself reports these.
                 await self._roll.change(self._sign_in)
                 if moves != (moves := self._amfs.moves()):
                     self._discovery.distrust("AMF")
+                for nf_type in self._nfs.news():
+                    self._discovery.distrust(nf_type)
                 await self._amfs.keep_up(self._send)
+                if created := self._registration.times_created:
+                    nf_types = self._discovery.own_nf_types()
+                    await self._nfs.keep_up(nf_types, are_lost=created > registrations)
+                    registrations = created
             await wait_at_most(self._amfs.changed, ROLL_CALL)
 
     def _sign_in(self, roll: Roll) -> None:
@@ -100,14 +112,15 @@ class Membership:
         roll.replicas = {name: until for name, until in roll.replicas.items() if now < until}
         roll.replicas[self._replica] = now + PRESENT_FOR
 
-    def _sign_out(self, roll: Roll) -> list[AmfSubscription] | None:
+    def _sign_out(self, roll: Roll) -> Roll | None:
         """What is left to end, if we are the last."""
         self._sign_in(roll)
         del roll.replicas[self._replica]
         if roll.replicas:
             return None
-        subscriptions, roll.amfs = list(roll.amfs.values()), {}
-        return subscriptions
+        left = Roll(amfs=roll.amfs, nfs=roll.nfs)
+        roll.amfs, roll.nfs = {}, {}
+        return left
 
     async def _send(self, request: Request) -> Response:
         return await self._access.send(request, self._edge.clock() + self._settings.sbi.timeout)

@@ -186,8 +186,10 @@ def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bo
         # Open5GS's SCP says with a bare 504 that its discovery has failed, or has found nobody.
         is_bare = is_delegated and response.status == 504 and not cause
         if cause == NOT_DISCOVERED or (is_bare and b"No NF-Instance" in response.body):
-            raise NotDiscoveredError(reason)
-        raise (NotSentError if is_bare or cause in _NOT_FORWARDED else NoAnswerError)(reason)
+            raise NotDiscoveredError(reason, response)
+        raise (NotSentError if is_bare or cause in _NOT_FORWARDED else NoAnswerError)(
+            reason, response
+        )
 
 
 def _with_absolute_location(request: Request, response: Response, proxy: str | None) -> Response:

@@ -15,9 +15,10 @@ from shared.interconnect.headers import RESPONSE_INFO, TARGET_API_ROOT
 from shared.interconnect.producers import Producer
 from shared.interconnect.relay import NOBODY, NOT_DISCOVERED, NotDiscoveredError, follow, split
 from shared.runtime.engine import Edge
+from shared.runtime.failures import report_failure
 from shared.runtime.step import Note
 from shared.sbi import binding, uris
-from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
+from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response, StandInResponse
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.settings import Settings
 
@@ -65,7 +66,9 @@ class Selection:
             targets = await self._discover(request, peer, timeout / 2)
         except NotSentError as error:
             if not is_absolute and isinstance(error, NotDiscoveredError):
-                return ProblemError(400, NOT_DISCOVERED, f"No {peer.nf_type} was found.").response()
+                report_failure(self._edge.report, request, error)
+                made = ProblemError(400, NOT_DISCOVERED, f"No {peer.nf_type} was found.").response()
+                return StandInResponse(made.status, made.headers, made.body)
             if not is_absolute:
                 raise
             targets = [request]
@@ -84,7 +87,7 @@ class Selection:
     async def _discover(self, request: Request, peer: Peer, wait: float) -> list[Request]:
         producers = await self._discovery.find(kind_of(peer), peer.discovery, wait)
         if not producers:
-            raise NotDiscoveredError
+            raise NotDiscoveredError(f"the NRF knows no {peer.nf_type} for this request")
         targets = [_at(producer, request) for producer in producers]
         if peer.nf_type == "AMF":
             root, guami = producers[0].root, peer.discovery.get("guami", "")

@@ -5,6 +5,7 @@ import re
 
 from msgspec import structs
 
+from shared.runtime import outbox
 from shared.runtime.record import Bindings, Outgoing, Record
 from shared.runtime.step import AnyStep
 from shared.sbi import binding, uris
@@ -38,8 +39,11 @@ def on_request(step: AnyStep, call: Call) -> None:
             indications[NAMF] = each.routing(is_callback=False)
 
 
-def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
+def on_answer(step: AnyStep, flight: str, response: Response | None) -> None:
     """A request of ours has been tried (6.12.2)."""
+    request = next((each for each in step.record.outbox if each.flight == flight), None)
+    if not request or outbox.is_withdrawn(request):
+        return
     service, origin = _service(request), uris.origin(request.uri)
     if known := step.record.bindings.get(request.association):
         if response is None or response.status == 404:

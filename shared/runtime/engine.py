@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.policy.policy import Policy
+from shared.runtime import bindings
 from shared.runtime.admission import Admission
 from shared.runtime.failures import SENDING_FOR, report_failure
 from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
@@ -211,6 +212,9 @@ class Runtime(Generic[S]):
             )
             try:
                 service.take(step, event, self._waiters, self._sending)
+                if waiter:
+                    bindings.on_request(step, waiter.call)
+                bindings.prune(step.record)
                 keep_for = service.keep_for(step)
                 await next_stage()
                 await records.commit(step, loaded, self._edge.random(8).hex(), keep_for, generation)
@@ -251,9 +255,8 @@ class Runtime(Generic[S]):
             self._flights[request.flight] = step.key
             after_answer = bool(effects.responses)
             ue = (record.supi, request.association)
-            self._spawn(
-                self._send(step.key, request.flight, request.due, _wire(request), ue, after_answer)
-            )
+            wire = bindings.addressed(record, request, _wire(request))
+            self._spawn(self._send(step.key, request.flight, request.due, wire, ue, after_answer))
 
     async def _send(
         self,
@@ -276,7 +279,12 @@ class Runtime(Generic[S]):
             except NoAnswerError as error:
                 report_failure(self._edge.report, request, error)
                 response, unsent = None, isinstance(error, NotSentError)
-            await self.step_or_leave(key, service.answered(flight, response, unsent))
+
+            def answered(step: Step[Any, S]) -> None:
+                bindings.on_answer(step, flight, response)
+                service.answered(flight, response, unsent)(step)
+
+            await self.step_or_leave(key, answered)
         del self._flights[flight]
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:

@@ -58,6 +58,13 @@ class Held(Storable, kw_only=True):
     context: Json = field(default_factory=dict)  # What the answer will need to know.
 
 
+class Bindings(Storable):
+    """What the peers of one association have said of who holds its contexts."""
+
+    indications: dict[str, str] = field(default_factory=dict)  # Routing bindings, by service.
+    successors: dict[str, str] = field(default_factory=dict)  # By origin, the apiRoot in its place.
+
+
 class Record(Storable, kw_only=True):
     """All that one service knows of one subscriber."""
 
@@ -66,11 +73,12 @@ class Record(Storable, kw_only=True):
     serial: int = 0
     outbox: list[Outgoing] = field(default_factory=list)
     held: list[Held] = field(default_factory=list)
+    bindings: dict[str, Bindings] = field(default_factory=dict)  # By association.
     udr: Mirror = field(default_factory=Mirror)
 
     @property
     def association_id(self) -> str:
-        """For the log."""
+        """The one in force, if any."""
         return ""
 
 

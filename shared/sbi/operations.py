@@ -18,6 +18,7 @@ _OPERATIONS = {
     "am_policy_update": f"POST .*{_AM_POLICIES}/[^/]+/update",
     "am_policy_delete": f"DELETE .*{_AM_POLICIES}/[^/]+",
     "nf_management": "[A-Z]+ .*/nnrf-nfm/.*",
+    "nf_status_notify": "POST .*/npcf-callback/v1/nf-status/.*",
     "nf_discovery": "GET .*/nnrf-disc/.*",
     "access_token": "POST .*/oauth2/token",
     "udr_query": "GET .*/nudr-dr/.*",

@@ -16,6 +16,7 @@ from shared.sbi.fields import end_to_end
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 from testbed.core.certificates import fqdn
+from testbed.core.nf_subscriptions import SUBSCRIPTIONS, NfSubscriptions
 from testbed.core.profiles import MALFORMED, as_discovered, matches, services
 from testbed.flavors import STANDARD, Flavor
 from testbed.trace.bodies import Json, bad_attribute, read, read_or_empty, respond
@@ -49,6 +50,7 @@ class Nrf:
         self.validity = flavor.nrf.validity
         self.token_life = 1000
         self.profiles: dict[str, Json] = {}  # By instance id.
+        self.subscriptions = NfSubscriptions(transport)
         self._transport = transport
         self._sepp = sepp
         self._token_key = token_key if flavor.nrf.issues_tokens else None
@@ -64,6 +66,8 @@ class Nrf:
             Route("GET", _INSTANCE, self._on_read),
             Route("PATCH", _INSTANCE, self._on_heartbeat),
             Route("DELETE", _INSTANCE, self._on_deregister),
+            Route("POST", SUBSCRIPTIONS, self._on_subscribe),
+            Route("DELETE", SUBSCRIPTIONS + "/{id}", self._on_unsubscribe),
             Route("GET", "/nnrf-disc/v1/nf-instances", self._on_discover),
             Route("POST", "/oauth2/token", self._on_token),
         ]
@@ -99,7 +103,10 @@ class Nrf:
         self._alive_until[name] = self._clock() + self.heartbeat + _GRACE
         uri = call.request.uri
         location = urlsplit(uri).path if self._habits.has_relative_location else uri
-        return respond(status, self.profiles[name], location=location)
+        response = respond(status, self.profiles[name], location=location)
+        event = "NF_REGISTERED" if status == 201 else "NF_PROFILE_CHANGED"
+        await self.subscriptions.notify(event, uri, self.profiles[name])
+        return response
 
     async def _on_read(self, call: Call) -> Response:
         return respond(200, self.profiles[self._registered(call)])
@@ -110,8 +117,17 @@ class Nrf:
 
     async def _on_deregister(self, call: Call) -> Response:
         self._alive_until.pop(self._registered(call), None)
-        del self.profiles[call.params["id"]]
+        profile = self.profiles.pop(call.params["id"])
+        await self.subscriptions.notify("NF_DEREGISTERED", call.request.uri, profile)
         return Response(204)
+
+    async def _on_subscribe(self, call: Call) -> Response:
+        if self._origin_of(call) != self.plmn:
+            raise ProblemError(403, None, "Another network cannot subscribe here.")
+        return self.subscriptions.subscribe(call)
+
+    async def _on_unsubscribe(self, call: Call) -> Response:
+        return self.subscriptions.unsubscribe(self._instance(call))
 
     async def _on_discover(self, call: Call) -> Response:
         query = dict(parse_qsl(urlsplit(call.request.uri).query))

@@ -225,3 +225,30 @@ async def test_home_pcf_is_found_and_its_token_issued_by_the_home_nrf_through_bo
     assert home.header("authorization")[0].startswith("Bearer ")
     assert home.header(TARGET) == [None]
     assert home.header("via")[0].count("2.0 SEPP-") == 2
+
+
+@in_virtual_time
+async def test_relative_location_of_an_scp_that_names_no_target_leads_back_to_its_choice():
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    fields = {"location": POLICIES + "/7", "3gpp-sbi-producer-id": "nfinst=ab"}
+    scp = scene.listen("http://scp", Response(201, fields))
+    made = (await scene.send(to_home(supi="imsi-1"))).headers
+    bound = {"3gpp-sbi-routing-binding": made["3gpp-sbi-binding"]}
+    await scene.send(to_home(), uri=made["location"] + "/update", headers=bound)
+
+    assert scp.requests[1].uri == f"http://scp{POLICIES}/7/update"
+    assert scp.header(TARGET) == [None, None]
+    assert scp.header("3gpp-sbi-discovery-target-nf-instance-id") == [None, "ab"]
+
+
+@in_virtual_time
+async def test_callback_prefix_is_part_of_the_target_and_the_scp_learns_the_targets_type():
+    """TS 29.500 6.10.2.4, example 4, and 6.10.3.2."""
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    scp = scene.listen("http://scp")
+    bound = {"3gpp-sbi-routing-binding": 'bl=nf-set; nfset=a; callback-uri-prefix="/prefix123"'}
+    await scene.send(notification("http://amf/prefix123/a/notification"), headers=bound)
+
+    assert scp.requests[0].uri == "http://scp/a/notification"
+    assert scp.header(TARGET) == ["http://amf/prefix123"]
+    assert scp.header("3gpp-sbi-discovery-target-nf-type") == ["AMF"]

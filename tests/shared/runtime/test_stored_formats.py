@@ -31,8 +31,8 @@ def saved(name):
 
 
 def saved_records():
-    """Each record as it was saved, and opened."""
-    for (name, kind), record_type in RECORD_TYPES.items():
+    """Each record as it was saved, and opened. `additions` has the classes that came later."""
+    for (name, kind), record_type in (RECORD_TYPES | {("additions", "am"): AmRecord}).items():
         for key, entry in saved(name).items():
             if key.startswith(f"{kind}:"):
                 text = json.dumps(entry["record"]).encode()
