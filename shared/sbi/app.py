@@ -30,9 +30,14 @@ def make_app(
     server_name: str,
     limits: Limits = DEFAULT_LIMITS,
     on_refusal: OnRefusal = lambda fields: None,
+    is_pcf: bool = False,
 ) -> web.Application:
-    """`on_refusal` hears once of each request that is refused, here or by the server below."""
-    app = web.Application(middlewares=[_problems(routes, server_name)], client_max_size=limits.body)
+    """`on_refusal` hears once of each request that is refused, here or by the server below.
+
+    `is_pcf` says that the routes are a PCF's SBI: whole APIs, which define no query parameter.
+    """
+    problems = _problems(routes, server_name, is_pcf)
+    app = web.Application(middlewares=[problems], client_max_size=limits.body)
     app[SERVER_NAME] = server_name
     app[bridge.ON_REFUSAL] = on_refusal
     for route in routes:
@@ -109,10 +114,12 @@ def _web_response(response: Response, server_name: str) -> web.Response:
     return answer
 
 
-def _problems(routes: Sequence[Route], server_name: str) -> Middleware:
+def _problems(routes: Sequence[Route], server_name: str, is_pcf: bool) -> Middleware:
     @web.middleware
     async def problems(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
+            if is_pcf:
+                _check_operation(request, routes)
             return await handler(request)
         except Exception as error:
             problem = _as_problem(error, request, routes)
@@ -123,6 +130,21 @@ def _problems(routes: Sequence[Route], server_name: str) -> Middleware:
         return _web_response(response, server_name)
 
     return problems
+
+
+def _check_operation(request: web.Request, routes: Sequence[Route]) -> None:
+    """Refuse a method that the whole API lacks (TS 29.500 5.2.7.2), and unknown queries (5.2.9)."""
+    if request.match_info.http_exception:
+        if asked := _API.match(request.rel_url.raw_path):
+            methods = {route.method for route in routes if route.path.startswith(asked[0])}
+            if methods and request.method not in methods:
+                raise ProblemError(501, None, f"This API has only {', '.join(sorted(methods))}.")
+    elif request.rel_url.raw_query_string and request.method != "GET":
+        # An SCP should have taken the cache key away (6.10.2.6), and it changes nothing.
+        if names := [name[:64] for name in request.query if name not in ("", "ck")]:
+            unknown = {f"query {name}": "not supported" for name in names[:16]}
+            detail = "This operation takes no query parameter."
+            raise ProblemError(400, "INVALID_QUERY_PARAM", detail, invalid_params=unknown)
 
 
 def _report(request: web.Request, refusal: Response) -> None:

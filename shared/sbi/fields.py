@@ -41,6 +41,12 @@ def check_fields(fields: Mapping[str, str]) -> None:
             raise ValueError(f"the header {name[:64]!r} holds a character that is not allowed")
 
 
+def check_request_block(raw: RawFields) -> None:
+    """Raise ValueError for the names, and the order of names, that RFC 9113 8.2 and 8.3 forbid."""
+    if fault := _fault_in_names(tuple([name for name, _ in raw])):
+        raise ValueError(fault)
+
+
 def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
     """What a proxy passes on."""
     return {name: value for name, value in fields.items() if name not in _PER_HOP}
@@ -60,6 +66,24 @@ def has_length(fields: Mapping[str, str], length: int) -> bool:
 def _are_names(*names: str) -> bool:
     """A peer uses the same few sets of names, over and over."""
     return all(map(_NAME.fullmatch, names))
+
+
+@lru_cache(maxsize=64)
+def _fault_in_names(raw_names: tuple[bytes, ...]) -> str | None:
+    names = [name.decode("latin-1") for name in raw_names]
+    pseudo = [name for name in names if name.startswith(":")]
+    for name in names:
+        if name != name.lower():
+            return f"the header name {name[:64]!r} is not in lower case"
+        if name in _HTTP1:
+            return f"HTTP/2 does not allow the header {name!r}"
+    if names[: len(pseudo)] != pseudo:
+        return "a pseudo-header follows a regular header"
+    if len(set(pseudo)) < len(pseudo):
+        return "a pseudo-header is repeated"
+    if set(pseudo) - {":authority"} != {":method", ":scheme", ":path"}:
+        return "a pseudo-header is missing or unknown"
+    return None
 
 
 def _is_text(value: str) -> bool:

@@ -17,8 +17,8 @@ async def serve():
     """Start our server, with the limits given as keywords."""
     sites = []
 
-    async def start(ssl=None, **limits):
-        sites.append(site := Site(Limits(**limits)))
+    async def start(ssl=None, is_pcf=False, **limits):
+        sites.append(site := Site(Limits(**limits), is_pcf))
         await site.server.start("127.0.0.1", 0, ssl=ssl)
         return site
 

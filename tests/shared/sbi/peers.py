@@ -18,7 +18,7 @@ MAX_CONCURRENT_STREAMS, INITIAL_WINDOW_SIZE, MAX_HEADER_LIST_SIZE = 3, 4, 6
 
 
 class Site:
-    def __init__(self, limits):
+    def __init__(self, limits, is_pcf=False):
         self.calls = asyncio.Queue()
         self.finished = asyncio.Queue()
         self.release = asyncio.Event()
@@ -30,7 +30,8 @@ class Site:
             Route("DELETE", "/api/v1/things/{name}", self.delete),
             Route("GET", "/api/v1/faults/{kind}", self.fail),
         ]
-        self.server = Server(make_app(routes, server_name="PCF-1", limits=limits), limits)
+        app = make_app(routes, server_name="PCF-1", limits=limits, is_pcf=is_pcf)
+        self.server = Server(app, limits)
 
     def uri(self, path):
         return f"http://127.0.0.1:{self.server.port}/api/v1/{path}"

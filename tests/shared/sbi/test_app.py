@@ -77,6 +77,33 @@ async def test_wrong_method_gets_405_with_allow(serve, curl):
 
 
 @pytest.mark.parametrize(
+    ("method", "path", "status"),
+    [("PUT", "things/1", 501), ("PUT", "other", 501), ("POST", "things/1", 405), ("GET", "x", 404)],
+)
+async def test_method_that_no_resource_of_the_api_has_gets_501(serve, curl, method, path, status):
+    """TS 29.500 5.2.7.2."""
+    uri = (await serve(is_pcf=True)).uri(path)
+    assert problem(*await curl(uri, "-X", method)) == (status, None)
+
+
+async def test_unknown_query_parameter_is_refused_unless_the_method_is_safe(serve, curl):
+    """TS 29.500 5.2.9."""
+    site = await serve(is_pcf=True)
+    heads, body = await curl(site.uri("echo?dry-run=true&ck=1"), body=b"{}")
+    assert problem(heads, body) == (400, "INVALID_QUERY_PARAM")
+    assert [each["param"] for each in json.loads(body)["invalidParams"]] == ["query dry-run"]
+    assert (await curl(site.uri("echo?ck=1"), body=b"{}"))[1] == b"{}"
+    assert (await curl(site.uri("octets/1?dry-run=true")))[1] == bytes(1)
+
+
+async def test_curl_gets_the_reason_for_a_wrong_content_length(serve):
+    """RFC 9113 8.1.1 wants the stream reset too, and curl would then show no answer at all."""
+    curl = ["curl", "-sS", "--noproxy", "*", "--http2-prior-knowledge", "-d{}"]
+    body = await run(*curl, "-H", "content-length: 5", (await serve()).uri("echo"))
+    assert json.loads(body)["cause"] == "INCORRECT_LENGTH"
+
+
+@pytest.mark.parametrize(
     ("header", "size", "expected"),
     [
         ("x: y", 1001, (413, "MAX_JSON_SIZE_EXCEEDED")),
