@@ -80,7 +80,9 @@ async def serve(
         def refused(fields: Fields) -> None:
             report(Note("request_refused", True, fields))
 
-        sbi_app = make_app(core.guarded(pcf.routes), server_name=name, on_refusal=refused)
+        sbi_app = make_app(
+            core.guarded(pcf.routes), server_name=name, on_refusal=refused, is_pcf=True
+        )
         sbi_app.middlewares.insert(0, metrics.middleware())
         sbi = Server(sbi_app)
         admin_app = admin_port.admin_app(pcf.admin_routes, ready, metrics, admin_token, refused)

@@ -141,7 +141,8 @@ def _check_operation(request: web.Request, routes: Sequence[Route]) -> None:
                 raise ProblemError(501, None, f"This API has only {', '.join(sorted(methods))}.")
     elif request.rel_url.raw_query_string and request.method != "GET":
         # An SCP should have taken the cache key away (6.10.2.6), and it changes nothing.
-        if names := [name[:64] for name in request.query if name not in ("", "ck")]:
+        names = [name[:64] for name in request.query if name not in ("", "ck")]
+        if names:
             unknown = {f"query {name}": "not supported" for name in names[:16]}
             detail = "This operation takes no query parameter."
             raise ProblemError(400, "INVALID_QUERY_PARAM", detail, invalid_params=unknown)

@@ -200,6 +200,16 @@ class Connection(asyncio.Protocol, ABC):
         elif final:
             self.on_sent(stream_id)
 
+    def send_unfinished(self, stream_id: int, fields: Mapping[str, str], body: bytes) -> None:
+        """Send a short message ahead of a reset, if flow control lets it go at once.
+
+        It has no END_STREAM, which could close the stream and so rule out the reset (RFC 9113 5.1).
+        """
+        with suppress(ProtocolError):  # The peer has reset the stream.
+            if not self.closed and len(body) <= self.h2.local_flow_control_window(stream_id):
+                self.h2.send_headers(stream_id, write_fields(fields))
+                self.h2.send_data(stream_id, body)
+
     def reset(self, stream_id: int, code: ErrorCodes) -> None:
         """End a stream, unless it has ended."""
         self._unsent.pop(stream_id, None)

@@ -42,8 +42,15 @@ def check_fields(fields: Mapping[str, str]) -> None:
 
 
 def check_request_block(raw: RawFields) -> None:
-    """Raise ValueError for the names, and the order of names, that RFC 9113 8.2 and 8.3 forbid."""
-    if fault := _fault_in_names(tuple([name for name, _ in raw])):
+    """Raise ValueError for a request that breaks HTTP/2's own rules (RFC 9113 8.2, 8.3)."""
+    names = []
+    for name, value in raw:
+        names.append(name)
+        if name == b"te" and value.strip().lower() != b"trailers":
+            raise ValueError("HTTP/2 allows only 'trailers' in the header 'te'")
+        if not value and name in (b":method", b":scheme", b":path"):
+            raise ValueError(f"{name.decode()} is empty")
+    if fault := _fault_in_names(tuple(names)):
         raise ValueError(fault)
 
 

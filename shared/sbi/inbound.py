@@ -9,7 +9,14 @@ from shared.sbi import log_fields
 from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
 from shared.sbi.bridge import Bridge, Peer
 from shared.sbi.connection import Connection
-from shared.sbi.fields import RawFields, check_fields, fields_size, has_length, read_fields
+from shared.sbi.fields import (
+    RawFields,
+    check_fields,
+    check_request_block,
+    fields_size,
+    has_length,
+    read_fields,
+)
 from shared.sbi.library import ErrorCodes, ProtocolError
 from shared.sbi.limits import Limits
 from shared.sbi.message import Response
@@ -110,7 +117,11 @@ class Inbound(Connection):
         try:
             if fields_size(raw) > limits.headers:
                 raise headers_too_large(limits)
+            check_request_block(raw)
             _check_request(stream, limits)
+        except ValueError as error:
+            self._refuse_and_reset(stream_id, _malformed(error))
+            return
         except ProblemError as problem:
             self._refuse(stream_id, problem)
             return
@@ -217,7 +228,16 @@ class Inbound(Connection):
             return f"{self.limits.abandoned} requests that the peer has reset are still running"
         return None
 
+    def _refuse_and_reset(self, stream_id: int, problem: ProblemError) -> None:
+        """A malformed request is a stream error, which may follow a response (RFC 9113 8.1.1)."""
+        stream, response = self._streams[stream_id], self._service.refusal(problem)
+        self._report(stream, response)
+        body = b"" if stream.method == "HEAD" else response.body
+        self.send_unfinished(stream_id, {":status": str(response.status), **response.headers}, body)
+        self._end(stream_id, ErrorCodes.PROTOCOL_ERROR)
+
     def _refuse(self, stream_id: int, problem: ProblemError) -> None:
+        """No reset follows the faults that curl can commit, since it would lose the response."""
         stream, response = self._streams[stream_id], self._service.refusal(problem)
         self._report(stream, response, self._take_body(stream))
         self._respond(stream_id, response)
@@ -253,21 +273,24 @@ def _address(transport: asyncio.Transport) -> str | None:
     return peername[0] if peername else None
 
 
+def _malformed(error: ValueError) -> ProblemError:
+    return ProblemError(400, "INVALID_MSG_FORMAT", f"Malformed request: {error}.")
+
+
 def _check_request(stream: _Stream, limits: Limits) -> None:
     """Check the fields (RFC 9113 8.3.1), and leave them as HTTP/1.1 would have them."""
     headers = stream.headers
     if authority := headers.pop(":authority", None):
         headers["host"] = authority
+    del headers[":scheme"]
     length = headers.get("content-length", "0")
     try:
         check_fields(headers)
-        if not headers.pop(":scheme", None) or any(name[0] == ":" for name in headers):
-            raise ValueError("a pseudo-header is missing or unknown")
         if not _METHOD.fullmatch(stream.method) or not _TARGET.fullmatch(stream.target):
-            raise ValueError(":method or :path is missing or malformed")
+            raise ValueError(":method or :path is malformed")
         if not _LENGTH.fullmatch(length):
             raise ValueError("Content-Length is not a length")
     except ValueError as error:
-        raise ProblemError(400, "INVALID_MSG_FORMAT", f"Malformed request: {error}.") from None
+        raise _malformed(error) from None
     if int(length) > limits.body:
         raise body_too_large(limits)

@@ -24,6 +24,18 @@ def test_jh2_passes_the_tests_of_server_and_client():
     assert run.returncode == 0, run.stdout
 
 
+def test_importing_us_leaves_h2_as_it_was():
+    check = """
+import h2.connection
+before = dict(vars(h2.connection)), dict(vars(h2.connection.H2Connection))
+import shared.sbi.client, shared.sbi.server
+assert (vars(h2.connection), vars(h2.connection.H2Connection)) == before
+"""
+    run = python_with("h2", "-c", check)
+
+    assert run.returncode == 0, run.stderr
+
+
 def test_an_unknown_library_is_refused_in_one_line():
     run = python_with("nghttp2", "-m", "vpcf", "--help")
 

@@ -1,6 +1,7 @@
 """The server, against peers that send exactly the frames named."""
 
 import asyncio
+import json
 
 import pytest
 from hyperframe.frame import (
@@ -20,6 +21,7 @@ from tests.shared.sbi.peers import (
     MAX_CONCURRENT_STREAMS,
     MAX_HEADER_LIST_SIZE,
     NO_ERROR,
+    PROTOCOL_ERROR,
     REFUSED_STREAM,
 )
 
@@ -85,6 +87,46 @@ async def test_bad_request_does_not_disturb_its_connection(serve, dial, extra, s
     assert await wire.status() == (1, status)
     wire.request(3, "GET", "octets/1")
     assert await wire.status() == (3, 200)
+
+
+METHOD, SCHEME, PATH = (":method", "POST"), (":scheme", "http"), (":path", "/api/v1/held")
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        ([METHOD, SCHEME, PATH, ("X-Upper", "1")], "not in lower case"),
+        ([METHOD, SCHEME, PATH, ("connection", "keep-alive")], "does not allow"),
+        ([METHOD, SCHEME, PATH, ("transfer-encoding", "chunked")], "does not allow"),
+        ([METHOD, SCHEME, PATH, ("te", "trailers, deflate")], "only 'trailers'"),
+        ([METHOD, SCHEME, ("x", "1"), PATH], "follows a regular header"),
+        ([METHOD, SCHEME, SCHEME, PATH], "repeated"),
+        ([METHOD, SCHEME, PATH, (":status", "200")], "unknown"),
+        ([METHOD, PATH], "missing"),
+        ([METHOD, SCHEME, (":path", "")], ":path is empty"),
+    ],
+)
+async def test_malformed_request_gets_the_reason_and_a_reset(serve, dial, fields, reason):
+    """RFC 9113 8.1.1, 8.2 and 8.3."""
+    site = await serve()
+    wire = await dial(site)
+    wire.headers(1, fields, end=False)
+    wire.data(1, b"{}", end=True)
+    assert await wire.status() == (1, 400)
+    problem = await wire.next(DataFrame)
+    assert reason in json.loads(problem.data)["detail"]
+    assert "END_STREAM" not in problem.flags  # No reset may follow on a closed stream (5.1).
+    assert await wire.was_reset() == (1, PROTOCOL_ERROR)
+
+    wire.request(3, "GET", "octets/1", {"te": "trailers"})
+    assert await wire.status() == (3, 200)
+    assert site.calls.empty()
+
+
+async def test_malformed_request_is_reset_even_if_its_window_is_shut(serve, dial):
+    wire = await dial(await serve(), {INITIAL_WINDOW_SIZE: 0})
+    wire.headers(1, [METHOD, PATH])
+    assert await wire.was_reset() == (1, PROTOCOL_ERROR)
 
 
 async def test_broken_framing_gets_goaway(serve, dial):
