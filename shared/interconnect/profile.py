@@ -73,6 +73,9 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
     }
     if name := fqdn(settings):  # Open5GS takes a service's name only from the service.
         offer["fqdn"] = name
+    if settings.VISITED and settings.amf.flavor == "open5gs":
+        # Its NRF drops `pcfInfo`, and would give us to a partner that looks for our H-PCF.
+        offer["allowedNfTypes"] = ["AMF", "SCP"]
     if settings.amf.flavor == "free5gc" and not literal(host):
         return offer | {"apiPrefix": settings.sbi.root}
     prefix = urlsplit(settings.sbi.root).path

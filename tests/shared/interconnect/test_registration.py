@@ -162,6 +162,15 @@ async def test_name_that_does_not_resolve_yet_is_registered_and_gets_its_address
     assert scene.events("own_name_unresolved") == [{"host": "vpcf.example.org"}]
 
 
+def test_vpcf_is_hidden_from_other_pcfs_where_the_nrf_ignores_supi_ranges():
+    def allowed(**keys):
+        [offer] = profile(settings(**keys), [SERVICE], ADDRESSES)["nfServices"]
+        return offer.get("allowedNfTypes")
+
+    assert allowed(amf={"flavor": "open5gs"}) == ["AMF", "SCP"]
+    assert allowed() is None
+
+
 def test_profile_for_free5gc_has_addresses_and_a_whole_uri_but_no_fqdn():
     ours = profile(settings(amf={"flavor": "free5gc"}), [SERVICE], ADDRESSES)
 
