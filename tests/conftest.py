@@ -12,10 +12,10 @@ settings.load_profile(os.environ.get("PCF_FUZZ", "quick"))
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    """CI installs all that the tests need, so there a skip is a failure."""
+def pytest_runtest_makereport(item):
+    """CI installs all that the tests need but Open5GS, so there any other skip is a failure."""
     report = yield
-    if report.skipped and os.environ.get("PCF_NO_SKIP"):
+    if report.skipped and os.environ.get("PCF_NO_SKIP") and item.path.name != "test_open5gs.py":
         report.outcome = "failed"
         report.longrepr = f"skipped, which PCF_NO_SKIP forbids: {report.longrepr[2]}"
     return report

@@ -1,0 +1,138 @@
+"""Two Open5GS cores with our PCFs, each file taken from docs/core.md.
+
+It needs a network and an /etc/hosts of its own: see `run_in_namespaces`.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from shared.sbi import uris
+from shared.sbi.app import make_app
+from shared.sbi.message import Request
+from shared.sbi.server import Server
+from testbed.flavors import OPEN5GS
+from testbed.peers.amf import Amf
+from testbed.peers.ue import HOME, VISITED
+from testbed.processes import Child
+from testbed.virtual.tasks import until
+
+PROGRAMS = os.environ.get("PCF_OPEN5GS_DIR")
+PAGE = Path(__file__).parents[2] / "docs/core.md"
+
+_HOSTS = "PCF_TEST_PRIVATE_HOSTS"
+_EXCHANGED = [
+    ("999-70", "001-01"),
+    ('mcc: "999", mnc: "70"', 'mcc: "001", mnc: "01"'),
+    ("mnc070.mcc999", "mnc001.mcc001"),
+    ("127.0.1.", "127.0.2."),
+]
+
+
+def from_the_manual(name, plmn):
+    """The block that begins with that file's name. The page gives the visited network's."""
+    (text,) = re.findall(rf"^```\w*\n(# {re.escape(name)}\b.*?)^```", PAGE.read_text(), re.M | re.S)
+    if plmn == VISITED:
+        return text
+    other = dict(_EXCHANGED) | {right: left for left, right in _EXCHANGED}
+    return re.sub("|".join(map(re.escape, other)), lambda match: other[match[0]], text)
+
+
+def is_in_namespaces():
+    return _HOSTS in os.environ
+
+
+def run_in_namespaces(test, folder):
+    """Run a test again where only loopback exists, every port is free, and the names resolve."""
+    hosts = folder / "hosts"
+    names = (from_the_manual("hosts", plmn) for plmn in (VISITED, HOME))
+    hosts.write_text("127.0.0.1 localhost\n" + "".join(names))
+    prepare = f'ip link set lo up && mount --bind "${_HOSTS}" /etc/hosts && exec "$@"'
+    command = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-c", prepare, "sh"]
+    command += [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    command += [f"--basetemp={folder / 'run'}", f"{test.path}::{test.name}"]
+    path = f"{os.environ['PATH']}:/usr/sbin"
+    return subprocess.run(command, env=os.environ | {_HOSTS: str(hosts), "PATH": path}).returncode
+
+
+class Network:
+    """One operator. Whatever it starts ends with `site`."""
+
+    def __init__(self, site, plmn):
+        self.site = site
+        self.plmn = plmn
+        self.folder = site.folder / str(plmn)
+        self.folder.mkdir()
+        self._file = self.folder / "open5gs.yaml"
+        self._file.write_text(from_the_manual("open5gs.yaml", plmn))
+        self.scp = yaml.safe_load(from_the_manual("vpcf.yaml", plmn))["scp"]["api_root"]
+
+    def log(self, function):
+        return (self.folder / f"{function}.log").read_text(errors="replace")
+
+    async def logged(self, function, words, times=1):
+        await until(lambda: self.log(function).count(words) >= times, 30)
+
+    async def start(self, function, ready):
+        command = [Path(PROGRAMS, f"open5gs-{function}d"), "-c", self._file]
+        child = Child(command, self.folder / f"{function}.log")
+        self.site.push_async_callback(self._stop, function, child)
+        await self.logged(function, ready)
+
+    async def start_core(self):
+        await self.start("nrf", "initialize...done")
+        await self.start("scp", "NF registered")
+        await self.start("pcf", "NF registered")
+        await self.start("sepp", "NF registered")
+
+    def pcf(self, program, policy, delegated):
+        config = yaml.safe_load(from_the_manual(f"{program}.yaml", self.plmn))
+        config["scp"]["delegated_discovery"] = delegated
+        return self.site.service(program, config, policy, name=f"{program}-{self.plmn}")
+
+    async def amf(self, address):
+        """The testbed's, for Open5GS's carries no UE policy. No PCF can discover either."""
+        origin = f"http://{address}:7777"
+        amf = Amf(self, origin, self.scp, self.plmn, opens_am_associations=True, flavor=OPEN5GS)
+        server = Server(make_app(amf.routes, server_name="AMF"))
+        await server.start(address, 7777)
+        self.site.push_async_callback(server.stop, 0)
+        self.site.push_async_callback(amf.stop)
+        return amf
+
+    async def send(self, request, timeout):
+        """The AMF's transport: everything goes through the SCP, which finds a PCF for a create."""
+        root = uris.origin(request.uri)
+        path = request.uri.removeprefix(root)
+        routing = {"3gpp-sbi-target-apiroot": root}
+        if root == self.scp:
+            routing = {
+                "3gpp-sbi-discovery-target-nf-type": "PCF",
+                "3gpp-sbi-discovery-service-names": path.split("/")[1],
+            }
+        onward = Request(request.method, self.scp + path, request.headers | routing, request.body)
+        return await self.site.client.send(onward, timeout)
+
+    async def _stop(self, function, child):
+        await child.stop()
+        troubles = re.findall(".*(?:WARNING|ERROR|FATAL).*", self.log(function))
+        print(f"--- {function} of {self.plmn}", *troubles[-20:], sep="\n")  # Shown on failure.
+
+
+async def start_in_turn(*pcfs):
+    """Open5GS prefers the PCF that registered first."""
+    for pcf in pcfs:
+        await pcf.start()
+        await until(lambda pcf=pcf: pcf.events("nrf_registered"), 30)
+
+
+async def start_cores(*networks):
+    """In turn: a SEPP aborts if its peer's handshake comes while it starts."""
+    for network in networks:
+        await network.start_core()
+    for network in networks:
+        await network.logged("sepp", "SEPP established")
