@@ -67,8 +67,8 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
         if uri and response and _establish(step, association, uri, response):
             return None
         refusal = read_refusal(response, step.now) if response and not response.ok else Refusal()
-        status = status_sent(response)
-        step.warn("home_create_failed", status=status, cause=refusal.cause)
+        why = {"reason": "no usable Location"} if response and response.ok and not uri else {}
+        step.warn("home_create_failed", status=status_sent(response), cause=refusal.cause, **why)
         _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
     else:
         refusal = Refusal()

@@ -209,7 +209,9 @@ def _on_written(step: AnyStep, resource: Resource, response: Response | None) ->
 
 def _retry_at(step: AnyStep, failures: int, response: Response | None) -> float:
     if not failures:
-        step.warn("udr_unavailable", status=status_sent(response))
+        # An error has had its own line, but nothing else explains a 2xx.
+        why = {"reason": "the body is not JSON, or too large"} if response and response.ok else {}
+        step.warn("udr_unavailable", status=status_sent(response), **why)
     asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
     return step.now + max(min(asked, PATIENCE), step.backoff(failures, FIRST_RETRY, LONGEST_RETRY))
 

@@ -228,7 +228,8 @@ async def test_trial_works_over_mutual_tls_without_a_sepp(tmp_path):
             await pass_trial(
                 pcf.name, target=target, listen=first[pcf.name], certs=certificates.folder
             )
-            assert pcf.events("request_refused") == []
+            # The trial itself asks for what does not exist. Nothing else is refused.
+            assert {line.get("status") for line in pcf.events("request_refused")} <= {404}
 
 
 async def pass_trial(role, **flags):

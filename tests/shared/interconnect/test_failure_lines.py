@@ -5,9 +5,9 @@ import json
 import pytest
 
 from shared.runtime.failures import SENDING_FOR
-from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.message import NoAnswerError, Response, status_sent
 from testbed.virtual.loop import in_virtual_time
-from tests.shared.interconnect.scene import TRANSFER, Scene, to_amf, to_home, to_udr
+from tests.shared.interconnect.scene import NRF, TRANSFER, Scene, to_amf, to_home, to_udr
 
 SUPI = "imsi-001010000000001"
 
@@ -122,3 +122,33 @@ async def test_udr_that_holds_no_data_has_not_failed():
         await scene.send(to_udr("http://udr"))
 
     assert [(note.fields["title"], note.warning) for note in scene.notes] == [("?", False)]
+
+
+@in_virtual_time
+async def test_answer_of_a_proxy_is_told_from_one_that_it_relays():
+    """Open5GS's SCP puts its own name in Server on both."""
+    scene, server = Scene(scp={"api_root": "http://scp"}), "Open5GS v2.8.0"
+    own = answer(504, {"title": "Cannot connect", "status": 504}, server=server)
+    relayed = answer(504, {"error": {"status": 504, "cause": "UE_NOT_REACHABLE"}}, server=server)
+    scene.listen("http://scp", own, relayed)
+
+    with pytest.raises(NoAnswerError):
+        await scene.send(to_amf("http://amf"))
+    await scene.send(to_amf("http://amf"))
+
+    first, second = (note.fields for note in scene.notes)
+    assert (first["proxy"], first["status"], first["title"]) == (True, 504, "Cannot connect")
+    assert (second["proxy"], second["cause"]) == (False, "UE_NOT_REACHABLE")
+    assert first["uri"] == second["uri"] == "http://amf" + TRANSFER
+
+
+@in_virtual_time
+async def test_no_status_is_logged_when_the_nrf_knows_no_udr():
+    scene = Scene(nrf=NRF)
+
+    outcome = await scene.send(to_udr(supi=SUPI))
+
+    (line,) = scene.events("no_answer")
+    assert "knows no UDR" in line["reason"]
+    assert "status" not in line
+    assert status_sent(outcome) is None

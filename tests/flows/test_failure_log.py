@@ -1,0 +1,65 @@
+"""What a running PCF's log says when its peer is dead, and when it refuses a request."""
+
+import json
+
+import pytest
+
+from shared.sbi.message import JSON, Request
+from testbed.processes import free_port
+from testbed.trace.exchange import POLICIES
+from tests.builders import home_policy
+from tests.flows.deployment import Deployment, eventually, metric
+
+UES = 100
+
+
+@pytest.fixture
+async def site(tmp_path):
+    async with Deployment(tmp_path) as deployment:
+        yield deployment
+
+
+async def test_refusals_are_logged_once_and_a_dead_amf_is_summarised(site):
+    dead = f"http://127.0.0.1:{free_port()}"
+    home = site.hpcf(home_policy(1), amf={"api_root": dead}, log={"mask_supi": True})
+    await site.start()
+
+    async def post(path, body, **headers):
+        request = Request(
+            "POST", home.sbi + path, {"content-type": JSON, **headers}, json.dumps(body).encode()
+        )
+        return (await site.client.send(request, 10)).status
+
+    def create(number):
+        supi, guami = (
+            f"imsi-00101{number:010}",
+            {"plmnId": {"mcc": "001", "mnc": "01"}, "amfId": "cafe00"},
+        )
+        return {"supi": supi, "notificationUri": f"{dead}/cb", "suppFeat": "0", "guami": guami}
+
+    statuses = [
+        await post(POLICIES, create(7654321), **{"3gpp-sbi-originating-network-id": "x"}),
+        await post(POLICIES, {"supi": "imsi-001010007654321"}),
+        await post(f"{POLICIES}/{'0' * 48}/update", {}),
+        await post("/nowhere?access_token=hush", {}),
+        await post(POLICIES, {}, padding="x" * 40_000),
+    ]
+    assert {await post(POLICIES, create(7654321 + number)) for number in range(UES)} == {201}
+
+    async def is_counted():
+        return await metric(home, "pcf_events_total", event="no_answer") >= UES
+
+    await eventually(is_counted, True)
+    assert await metric(home, "pcf_events_total", event="request_refused") == len(statuses)
+    await home.stop()
+
+    refusals = home.events("request_refused")
+    assert [line["status"] for line in refusals] == statuses == [400, 400, 404, 404, 431]
+    assert all(line["reason"] and line["client"] == "127.0.0.1" for line in refusals)
+    assert (refusals[1]["supi"], refusals[1]["cause"]) == ("imsi-00101***", "MANDATORY_IE_MISSING")
+    failures = home.events("no_answer")
+    assert len(failures) < UES / 2 < UES <= sum(line.get("repeats", 1) for line in failures)
+    assert failures[0]["uri"].startswith(f"{dead}/namf-comm/v1/ue-contexts/imsi-00101***/")
+    assert (failures[0]["peer"], failures[0]["supi"]) == ("AMF", "imsi-00101***")
+    assert "7654321" not in home.log
+    assert "hush" not in home.log
