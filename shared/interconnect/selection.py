@@ -8,6 +8,7 @@ from functools import partial
 
 from msgspec import structs
 
+from shared.api import ue_policy
 from shared.interconnect.access import Access, kind_of
 from shared.interconnect.amf_status import AmfStatus
 from shared.interconnect.discovery import Discovery, Kind
@@ -158,8 +159,8 @@ class Selection:
         """Others that may have the peer's contexts."""
         kind = kind_of(request.peer or NOBODY)
         bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
-        if bound and not kind.service and bound.services:
-            kind = kind._replace(service=bound.services[0])
+        if bound and kind.nf_type == "PCF":  # The NRF knows a V-PCF that we notify by this too.
+            kind = kind._replace(service=ue_policy.SERVICE)
         if not kind.service or not self._settings.nrf.api_root:
             return []
         found = await self._discovery.stand_ins(kind, request.uri, bound, wait)
@@ -179,7 +180,9 @@ class Selection:
         """As an SCP would, say who has taken over, for the UE's record (TS 29.500 6.10.4)."""
         self._resting.pop(uris.origin(target.uri), None)
         if target is first:
-            return response
+            named = response.headers.get(TARGET_API_ROOT)
+            is_echo = named and uris.endpoint(named) == uris.endpoint(target.uri)
+            return _without_target(response) if is_echo else response
         fields = {"instead_of": uris.origin(first.uri), "origin": uris.origin(target.uri)}
         self._edge.report(Note("failed_over", False, fields))
         return replace(response, headers={TARGET_API_ROOT: split(target)[0], **response.headers})
@@ -213,7 +216,7 @@ def _for_scp(request: Request, peer: Peer) -> Request:
 
 
 def _without_target(response: Response) -> Response:
-    """The SCP's first choice of a producer has not replaced another."""
+    """For when the SCP names a producer that has not replaced another."""
     fields = {name: value for name, value in response.headers.items() if name != TARGET_API_ROOT}
     return replace(response, headers=fields)
 

@@ -246,3 +246,14 @@ async def test_nulls_and_wrong_attributes_cost_only_themselves_and_the_wrong_are
         "a profile without nfInstanceId",
         *(f"{name} of {INSTANCE}" for name in ("capacity", "ipEndPoints", "nfServiceList")),
     ]
+
+
+@in_virtual_time
+@pytest.mark.parametrize(("named", "successor"), [(OLD, None), (NEW, NEW)])
+async def test_scp_that_only_repeats_our_target_has_named_no_successor(named, successor):
+    scene = Scene(nrf=NRF, scp={"api_root": "http://scp"})
+    scene.producer("AMF", "old")
+    scene.listen("http://scp", Response(204, {"3gpp-sbi-target-apiroot": named}))
+    response = await scene.send(to_amf("http://callbacks", **BY_GUAMI))
+
+    assert response.headers.get("3gpp-sbi-target-apiroot") == successor
