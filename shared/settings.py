@@ -84,11 +84,18 @@ class TlsSettings(Model):
         return self
 
 
+def _ping_interval(seconds: float) -> float:
+    if seconds < 60:
+        raise ValueError("must be at least 60s (TS 29.500 5.2.6)")
+    return seconds
+
+
 class SbiSettings(Model):
     listen: Listen = Address("127.0.0.1", 7777)
     api_root: ApiRoot | None = None
     timeout: Duration = 5.0
     answer_wait: Duration = 2.0
+    ping_interval: Annotated[Duration, AfterValidator(_ping_interval)] = 60.0
     tls: TlsSettings = TlsSettings()
     allow: OneOrMany[Annotated[HostPattern, PlainValidator(HostPattern.parse)]] = ()
     refuse_late_requests: bool = True

@@ -7,6 +7,7 @@ from ssl import SSLContext
 from shared.interconnect.tls import Tls
 from shared.plmn import Plmn
 from shared.sbi.client import Client, Resolve
+from shared.sbi.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import Request, Response
 from shared.settings import Settings, TlsSettings
 
@@ -20,10 +21,16 @@ def tls_of(settings: Settings) -> Tls | None:
 class Sockets:
     """A Transport."""
 
-    def __init__(self, user_agent: str, tls: Tls | None, resolve: Resolve | None = None) -> None:
+    def __init__(
+        self,
+        user_agent: str,
+        tls: Tls | None,
+        resolve: Resolve | None = None,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> None:
         def client(network: Plmn | None) -> Client:
             trust = partial(_trust, tls, network) if tls else None
-            return Client(user_agent, ssl=trust, resolve=resolve)
+            return Client(user_agent, limits=limits, ssl=trust, resolve=resolve)
 
         self._own = client(None)
         self._partners: dict[Plmn | None, Client] = {

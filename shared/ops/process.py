@@ -24,6 +24,7 @@ from shared.ops.repeats import FLOODS, Repeats
 from shared.runtime.engine import Edge
 from shared.runtime.step import Note
 from shared.sbi.app import make_app
+from shared.sbi.limits import Limits
 from shared.sbi.log_fields import Fields
 from shared.sbi.problem import ProblemError
 from shared.sbi.server import Server
@@ -59,7 +60,8 @@ async def serve(
     tls, admin_token = tls_of(settings), admin_port.read_token(settings.admin)
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
         report = await stack.enter_async_context(_reporting(settings.log, metrics))
-        client = Sockets(name, tls, Guard(settings).resolve)
+        limits = Limits(ping_interval=settings.sbi.ping_interval)
+        client = Sockets(name, tls, Guard(settings).resolve, limits)
         stack.push_async_callback(client.close)
         edge = Edge(
             store=await stack.enter_async_context(open_store(store, settings.SERVICE)),

@@ -3,11 +3,13 @@
 import asyncio
 import gzip
 import json
+import socket
 
 import pytest
 from hyperframe.frame import DataFrame, GoAwayFrame, HeadersFrame, PingFrame, WindowUpdateFrame
 
 from shared.sbi import outbound
+from shared.sbi.addresses import in_order
 from shared.sbi.limits import MIB
 from shared.sbi.message import NoAnswerError, NotSentError, Request, Response
 from tests.shared.sbi.peers import (
@@ -227,6 +229,15 @@ async def test_request_to_a_peer_that_hangs_up_without_settings_was_not_sent(mak
         await answer
 
 
+async def test_request_that_a_closing_connection_never_wrote_moves_on(make_client, peer):
+    client = make_client()
+    wire = await connected(client, peer)
+    await wire.round_trip()
+    with wire.writer.get_extra_info("socket").dup() as same:
+        same.shutdown(socket.SHUT_WR)  # The client sees this as it frames the next request.
+    await connected(client, peer)
+
+
 async def test_request_waits_for_the_first_connection_if_a_second_is_not_wanted(make_client, peer):
     client = make_client()
     wire = await connected(client, peer, {MAX_CONCURRENT_STREAMS: 1})
@@ -259,6 +270,13 @@ async def test_silent_address_gets_no_request_and_is_then_passed_over(make_clien
     (unused,) = silent.wires
     assert b"amf.test" not in await unused.rest()
     silent.stop()
+
+
+def test_addresses_are_tried_with_the_families_in_turns():
+    """RFC 8305 4."""
+    found = ["2001:db8::1", "2001:db8::2", "2001:db8::3", "192.0.2.1", "192.0.2.1"]
+    assert in_order(found, None) == ["2001:db8::1", "192.0.2.1", "2001:db8::2", "2001:db8::3"]
+    assert in_order(found, "192.0.2.1") == ["192.0.2.1", *found[:3]]
 
 
 async def gzipped_answer(client, peer, body):
