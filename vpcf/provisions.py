@@ -16,6 +16,7 @@ from vpcf import relay, reports, subscriptions
 from vpcf.state import Provision, VisitedStep
 
 _N2_FEATURES = {"V2X": Feature.V2X, "PROSE": Feature.ProSe}
+_REPORTED_UNASKED = (Trigger.UE_POLICY, Trigger.GROUP_ID_LIST_CHG, Trigger.UE_CAP_CH)
 
 
 def read(body: Provisioned, parts: Mapping[str, bytes]) -> Provision:
@@ -39,6 +40,9 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
     """Return the triggers that home has newly provisioned."""
     dropped.log(step, provision.dropped)
     new = subscriptions.apply(step.record.home, provision)
+    taken = {*step.record.home.wants.triggers, *_REPORTED_UNASKED}
+    if refused := sorted(set(provision.triggers or ()) - taken):
+        dropped.log(step, {"/triggers": f"unknown, or not agreed: {', '.join(refused)[:200]}"})
     for information_class, octets in provision.n2_pc5.items():
         if octets and association.features & _N2_FEATURES[information_class]:
             pc5.want(step, {information_class: octets}, again=True)

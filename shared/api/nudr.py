@@ -62,9 +62,18 @@ class PlmnRouteSelectionDescriptor(ApiModel):
     snssaiRouteSelDescs: list[SnssaiRouteSelectionDescriptor] | None = None
 
 
+_TAIS = TypeAdapter(list[Tai])
+
+
+def _check_area(area: Json) -> Json:
+    """A PresenceInfo goes on to the AMF as it is."""
+    _TAIS.validate_python(area.get("trackingAreaList") or [])
+    return area
+
+
 class AmPolicyData(ApiModel):
     subscCats: list[str] | None = None
-    praInfos: dict[str, Json] | None = None
+    praInfos: dict[str, Annotated[Json, AfterValidator(_check_area)]] | None = None
 
 
 class UePolicySet(ApiModel):

@@ -1,6 +1,6 @@
 """Keeping the consumer's triggers and presence areas as we want them (TS 29.525 4.2.3.3)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from shared.api.common import Json
@@ -103,10 +103,8 @@ def present_in(
         if is_predefined(pra_id) or _still_holds(association, pra_id, areas.get(pra_id))
     }
     if tai and areas and (not association.announced or "LOC_CH" in association.told.triggers):
-        here = {"plmnId": {"mcc": tai[0].mcc, "mnc": tai[0].mnc}, "tac": tai[1].zfill(6)}
-        association.assumed_in = [
-            i for i, a in areas.items() if here in a.get("trackingAreaList", ())
-        ]
+        here = tai[0].mcc, tai[0].mnc, tai[1].zfill(6)
+        association.assumed_in = [i for i, area in areas.items() if here in _tais(area)]
     states = dict.fromkeys(association.assumed_in, "IN_AREA") | states
     return frozenset(pra_id for pra_id, state in states.items() if state == "IN_AREA")
 
@@ -116,9 +114,18 @@ def _still_holds(association: Association, pra_id: str, area: Mapping[str, Any] 
     told = association.told.pras.get(pra_id)
     if not told or not area or told == area:
         return told == area
-    tais = told.get("trackingAreaList", ())
-    has_grown = bool(tais) and all(tai in area.get("trackingAreaList", ()) for tai in tais)
+    tais = set(_tais(told))
+    has_grown = bool(tais) and tais.issubset(_tais(area))
     return has_grown and association.presence[pra_id].get("presenceState") == "IN_AREA"
+
+
+def _tais(area: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """MCC, MNC and TAC. An area from home or the UDR is as they wrote it, and may be malformed."""
+    listed = area.get("trackingAreaList")
+    for tai in listed if isinstance(listed, list | tuple) else ():
+        match tai:
+            case {"plmnId": {"mcc": str(mcc), "mnc": str(mnc)}, "tac": str(tac)}:
+                yield mcc, mnc, tac.lower().zfill(6)
 
 
 def is_predefined(pra_id: str) -> bool:

@@ -193,6 +193,20 @@ async def test_the_udr_s_area_replaces_the_file_s_of_the_same_id(stage):
     assert given(association) == {"rfsp": 5, "triggers": ["PRA_CH"], "pras": pras}
 
 
+@pytest.mark.parametrize(("tais", "rfsp"), [([tai(7) | {"tac": "00AB"}], 5), (7, 1), ([7], 1)])
+@staged
+async def test_the_udr_s_area_counts_in_any_spelling_and_is_logged_if_malformed(stage, tais, rfsp):
+    rule = {"when": {"presence_area": "campus"}, "rfsp": 5}
+    udr = await with_udr(stage, rules(rule, presence_areas=CAMPUS))
+    udr.put(AM_DATA, {"praInfos": {"1": {"praId": "1", "trackingAreaList": tais}}})
+    location = {"nrLocation": {"tai": tai(7) | {"tac": "0000ab"}}}
+
+    association = await stage.associate(rfsp=1, userLoc=location)
+
+    assert given(association)["rfsp"] == rfsp
+    assert bool(stage.pcf.events("udr_data_unusable")) == (rfsp == 1)
+
+
 @staged
 async def test_the_udr_s_chf_comes_before_the_file_s(stage):
     udr = await with_udr(stage, rules({"chf": {"primary": "http://chf"}}))

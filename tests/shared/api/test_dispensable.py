@@ -146,6 +146,18 @@ async def test_bad_n2_pc5_policy_does_not_stop_the_command_beside_it():
     assert dropped(visit.vpcf) == ["/n2Pc5Pol"]
 
 
+@in_virtual_time
+async def test_a_trigger_of_home_s_that_we_cannot_pass_on_is_logged():
+    visit = await Visit.begin()
+    [create] = visit.trace.find("N24 create")
+    body = {"resourceUri": "http://hpcf/1", "triggers": ["LOC_CH", "UE_POLICY", "MOON_CH"]}
+
+    await visit.post(create.json["notificationUri"] + "/update", body)
+
+    [line] = visit.vpcf.events("attribute_dropped")
+    assert line["reason"] == "unknown, or not agreed: MOON_CH"
+
+
 @pytest.mark.parametrize(("body", "deleted"), [({"n1n2NotifySubscriptionId": 7}, ["7"]), ({}, [])])
 @in_virtual_time
 async def test_a_201_is_a_subscription_however_it_is_named(body, deleted):
