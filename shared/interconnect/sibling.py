@@ -60,9 +60,10 @@ class Sibling:
         is_ours = call.caller in (None, self._settings.plmn)
         if not is_ours or _VIA_PCF.search(call.request.headers.get("via", "")):
             return None
+        unused = ["servingPlmn"]  # If it is malformed, the PCF that serves the SUPI decides.
         if path == am_policy.POLICIES:
-            return bodies.read(call.request, am_policy.PolicyAssociationRequest).supi
-        request = bodies.read(call.request, ue_policy.PolicyAssociationRequest)
+            return bodies.read(call.request, am_policy.PolicyAssociationRequest, unused=unused).supi
+        request = bodies.read(call.request, ue_policy.PolicyAssociationRequest, unused=unused)
         # Some AMFs give a roamer's home as `servingPlmn`. No V-PCF does.
         names_home = request.servingPlmn and request.servingPlmn.plmn.issued(request.supi)
         is_amf = names_home or consumer.is_amf(request, call.caller, self._settings)

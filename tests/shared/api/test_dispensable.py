@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from shared.sbi.message import Response
+from shared.sbi.operations import operation_of
 from testbed.trace.bodies import post, respond
 from testbed.virtual.loop import in_virtual_time
 from testbed.virtual.world import World
@@ -59,6 +60,7 @@ async def test_the_collection_may_end_in_a_slash(path, visited):
     created = await amf.send(post(f"{pcf.origin}{path}/", CREATE))
 
     assert created.status == 201
+    assert operation_of("POST", f"{path}/") == operation_of("POST", path) != "other"
     assert created.headers["location"].rpartition("/")[0] == pcf.origin + path
 
 
