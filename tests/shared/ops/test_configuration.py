@@ -52,6 +52,7 @@ def test_check_accepts_the_examples(command, folder):
         ("# Ours\nplmn: 1-1", "etc/pcf.yaml:2: plmn: "),
         ("plmn: 001-01\nsbii: {}", "etc/pcf.yaml:2: sbii: "),
         ("plmn: 001-01\nsbi: {listen: '0.0.0.0:1'}", "etc/pcf.yaml:2: sbi: peers cannot call"),
+        ("plmn: 001-01\nsbi: {ping_interval: 59s}", "etc/pcf.yaml:2: sbi.ping_interval: must be"),
         ("plmn: 001-01\npolicy: a.yaml", "etc/pcf.yaml:2: policy: etc/a.yaml: there is no such"),
         ("plmn: 001-01\nstore: {url: 'redis:/:hunter2@h'}", "etc/pcf.yaml:2: store.url: "),
         ("plmn: 001-01\nstore: 'redis://:hunter2@h'", "etc/pcf.yaml:2: store: "),
