@@ -179,12 +179,15 @@ class OpenApi:
         except (ValueError, RecursionError):
             yield "the body is malformed"
         else:
-            yield from self._validate(schema, value)
+            yield from self._validate(schema, value, is_request=isinstance(message, Request))
 
-    def _validate(self, schema: Json, value: object) -> list[str]:
+    def _validate(self, schema: Json, value: object, *, is_request: bool = False) -> list[str]:
         validator = Draft4Validator(schema, registry=self._registry, format_checker=_FORMATS)
         try:
-            return sorted(map(_describe, validator.iter_errors(cast(Any, value))))
+            errors = validator.iter_errors(cast(Any, value))
+            return sorted(
+                _describe(each) for each in errors if not (is_request and _lacks_read_only(each))
+            )
         except Unresolvable as error:
             raise OpenApiError(f"{self._folder} cannot supply {error.ref}") from None
 
@@ -243,6 +246,15 @@ def _as_json_schema(node: Any, file: str) -> Any:
     if schema.get("nullable") is True:
         return {"anyOf": [schema, {"type": "null"}]}
     return schema
+
+
+def _lacks_read_only(error: ValidationError) -> bool:
+    """In OpenAPI 3.0, an attribute that is required and readOnly is required of responses only."""
+    properties = cast(Json, error.schema).get("properties", {})
+    return error.validator == "required" and any(
+        rule.get("readOnly") and error.message.startswith(repr(name))
+        for name, rule in properties.items()
+    )
 
 
 def _describe(error: ValidationError) -> str:

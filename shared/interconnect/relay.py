@@ -60,10 +60,11 @@ class Relay:
         if is_foreign and self._sepp and not proxy:  # The SEPP itself, under a telescopic name.
             request = replace(request, peer=structs.replace(peer, plmn=None))
         fields = self._fields(peer, is_foreign)
-        if self._scp_discovers and proxy == self._scp and peer.nf_type:  # To reselect (6.10.3.2).
+        # So that the SCP can reselect (6.10.3.2). A notification goes without: it is for no
+        # service, and Open5GS's SCP refuses a type alone.
+        if self._scp_discovers and proxy == self._scp and peer.service:
             fields[headers.DISCOVERY + "target-nf-type"] = peer.nf_type
-            if peer.service:
-                fields[headers.DISCOVERY + "service-names"] = peer.service
+            fields[headers.DISCOVERY + "service-names"] = peer.service
         return await self._exchange(request, proxy, fields, timeout)
 
     async def delegate(

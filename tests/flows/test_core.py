@@ -84,7 +84,7 @@ class Operator:
                 "tls": self.certificates.keys("pcf", self.plmn),
                 "allow": ["127.0.0.1", "*.3gppnetwork.org"],
             },
-            "nrf": {"api_root": self.origin("nrf")},
+            "nrf": {"api_root": self.origin("nrf"), "addresses": []},  # So no name server is asked.
             "sepp": {"api_root": self.origin("sepp")},
             "oauth2": {
                 "get_tokens": True,

@@ -174,9 +174,7 @@ async def test_nrf_that_offers_no_subscription_is_asked_once_with_a_valid_body()
     await running.stop()
 
     [asked] = scene.asked("POST", "/subscriptions")
-    body = json.loads(asked.request.body) | {"subscriptionId": "1"}  # That is the NRF's to add.
-    openapi = OpenApi(OPENAPI_DIR / "Rel-18")
-    assert openapi.schema_faults("TS29510_Nnrf_NFManagement.yaml", "SubscriptionData", body) == []
+    assert OpenApi(OPENAPI_DIR / "Rel-18").faults(asked) == []
 
 
 @in_virtual_time

@@ -242,13 +242,15 @@ async def test_relative_location_of_an_scp_that_names_no_target_leads_back_to_it
 
 
 @in_virtual_time
-async def test_callback_prefix_is_part_of_the_target_and_the_scp_learns_the_targets_type():
+async def test_callback_prefix_is_part_of_the_target_and_only_service_requests_name_a_type():
     """TS 29.500 6.10.2.4, example 4, and 6.10.3.2."""
     scene = Scene(scp=SCP | {"delegated_discovery": True})
     scp = scene.listen("http://scp")
     bound = {"3gpp-sbi-routing-binding": 'bl=nf-set; nfset=a; callback-uri-prefix="/prefix123"'}
     await scene.send(notification("http://amf/prefix123/a/notification"), headers=bound)
+    await scene.send(to_amf("http://amf"))
 
     assert scp.requests[0].uri == "http://scp/a/notification"
-    assert scp.header(TARGET) == ["http://amf/prefix123"]
-    assert scp.header("3gpp-sbi-discovery-target-nf-type") == ["AMF"]
+    assert scp.header(TARGET) == ["http://amf/prefix123", "http://amf"]
+    assert scp.header("3gpp-sbi-discovery-target-nf-type") == [None, "AMF"]
+    assert scp.header("3gpp-sbi-discovery-service-names") == [None, "namf-comm"]
