@@ -84,12 +84,16 @@ class Membership:
                 if left := await self._roll.change(self._sign_out):
                     await asyncio.gather(
                         amf_status.unsubscribe(self._send, left.amfs.values()),
-                        self._nfs.unsubscribe(left.nfs.values()),
-                        self._registration.deregister(),
+                        self._leave_nrf(left),
                     )
 
     async def close(self) -> None:
         await asyncio.gather(self._tokens.flights.close(), self._discovery.flights.close())
+
+    async def _leave_nrf(self, left: Roll) -> None:
+        """In this order, since Open5GS ends the subscriptions of an NF that deregisters."""
+        await self._nfs.unsubscribe(left.nfs.values())
+        await self._registration.deregister()
 
     async def _answer_the_roll(self) -> None:
         moves, registrations = self._amfs.moves(), 1
