@@ -95,7 +95,7 @@ def _copy_logs(folder: Path, logs: Path) -> None:
 
 
 def _print(outcome: Outcome) -> None:
-    audit, losses = outcome.audit, outcome.losses
+    audit, losses, audited = outcome.audit, outcome.losses, len(outcome.audit.audited)
     click.echo(
         f"In {outcome.seconds:.0f} s, {outcome.ues:,} UEs had {outcome.registrations:,}"
         f" registrations and {outcome.policy_changes:,} changes of their own policy.\n"
@@ -105,11 +105,7 @@ def _print(outcome: Outcome) -> None:
         (outcome.pauses.total(), "pauses", _by_process(outcome.pauses)),
         (len(audit.made), "made", "home's commands whose result home acknowledged"),
         (len(audit.failed), "failed", "those for which home got a failure notice"),
-        (
-            len(audit.audited),
-            "audited",
-            "those whose every answer the V-PCF was seen to acknowledge",
-        ),
+        (audited, "audited", "those whose every answer the V-PCF was seen to acknowledge"),
         (audit.resends_withheld, "withheld", "home's resends of these, which would hide a loss"),
         (audit.repeated_to_ue + audit.repeated_to_home, "repeated", "the sum of:"),
         (None, f"{audit.repeated_to_ue:,}", "commands that the AMF got again, under the same PTI"),

@@ -1,17 +1,15 @@
 """One UE's AM policy association at an AMF: what the PCF is told (TS 29.507 4.2.3)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 from testbed.peers.am import AmAssociation
+from testbed.peers.amf_base import AmfBase
 from testbed.peers.party import plmn_id, present
 from testbed.peers.places import PresenceReports, location
 from testbed.peers.ue import Ue
 from testbed.trace.bodies import Body, Json, post
-
-if TYPE_CHECKING:
-    from testbed.peers.amf import Amf
 
 # SliceSupport, UE-AMBR_Authorization, DNNReplacementControl, ImmediateReport and ES3XX.
 _FEATURES = "cd"
@@ -27,7 +25,7 @@ _REPORTED = {"LOC_CH": "userLoc", "ALLOWED_NSSAI_CH": "allowedSnssais"}
 class AmRegistration(AmAssociation):
     """An event returns the answer to its report, or None if none was due or none came."""
 
-    def __init__(self, amf: "Amf", ue: Ue, tac: str) -> None:
+    def __init__(self, amf: AmfBase[Any], ue: Ue, tac: str) -> None:
         super().__init__(amf.am_consumer, ue.supi)
         self.amf = amf
         self._plmn, self._tac = amf.plmn, tac
@@ -73,7 +71,7 @@ class AmRegistration(AmAssociation):
             self._due.add("LOC_CH")
         return await self._report_changes()
 
-    async def relocate(self, amf: "Amf") -> Response | None:
+    async def relocate(self, amf: AmfBase[Any]) -> Response | None:
         """The old notification URI answers 404."""
         if not self.is_open:
             return None

@@ -1,99 +1,23 @@
-"""The simulated AMF: its UE contexts, and Namf_Communication (TS 29.518 5.2.2.3)."""
+"""The simulated AMF: registering UEs, and Namf_Communication (TS 29.518 5.2.2.3)."""
 
-import asyncio
-from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
-from uuid import NAMESPACE_URL, UUID, uuid5
 
-from shared.plmn import Plmn
-from shared.sbi.message import Call, Request, Response, Route, Transport
+from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
-from testbed.flavors import STANDARD, Flavor
-from testbed.peers.am import AmConsumer
-from testbed.peers.consumer import Association, Consumer
-from testbed.peers.party import plmn_id
+from testbed.peers.amf_base import AmfBase
 from testbed.peers.radio import Reach
 from testbed.peers.registration import Registration
 from testbed.peers.transfer import read_subscription, read_transfer
-from testbed.peers.ue import VISITED, Ue
-from testbed.trace.bodies import Json, read, respond
-from testbed.trace.record import Trace
+from testbed.peers.ue import Ue
+from testbed.trace.bodies import read, respond
 
 _MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
 _STATUS = "/namf-comm/v1/subscriptions"
-_LINGER = 60.0  # For so long after a UE has left, the PCF can still unsubscribe and notify.
 
 
-class _AmSide(AmConsumer):
-    """It sends and numbers as its AMF does, whose address may not be known yet."""
-
-    def __init__(self, amf: "Amf") -> None:
-        super().__init__(amf.transport, amf.origin, amf.pcf)
-        self._amf = amf
-
-    def listen(self, association: Association) -> str:
-        self.origin, self.pcf = self._amf.origin, self._amf.pcf
-        return self._amf.traced(super().listen(association), association)
-
-    async def pcf_for(self, supi: str) -> str:
-        find = self._amf.find_pcf
-        return await find(supi, "npcf-am-policy-control") if find else self.pcf
-
-    def new_id(self) -> str:
-        return self._amf.new_id()
-
-    async def send(self, request: Request) -> Response:
-        return await self._amf.send(request)
-
-    def _callback_id(self, association: Association) -> str:
-        if self._amf.flavor.amf.am_callback_needs_id and association.uri:
-            return association.uri.rpartition("/")[2]
-        return self.new_id()
-
-
-class Amf(Consumer):
-    """A visited or a home AMF, by its PLMN. `trace` gets what passes between it and its UEs.
-
-    With `opens_am_associations`, each registration has an AM policy association too, as `am`.
-    `find_pcf`, if it is set, gives the apiRoot for a SUPI and a service, in place of `pcf`.
-    """
-
-    def __init__(
-        self,
-        transport: Transport,
-        origin: str,
-        pcf: str,
-        plmn: Plmn = VISITED,
-        *,
-        name: str = "AMF",
-        trace: Trace | None = None,
-        opens_am_associations: bool = False,
-        flavor: Flavor = STANDARD,
-    ) -> None:
-        super().__init__(transport, origin, pcf)
-        self.plmn = plmn
-        self.name = name
-        self.trace = trace
-        self.flavor = flavor
-        self.find_pcf: Callable[[str, str], Awaitable[str]] | None = None
-        self.opens_am_associations = opens_am_associations
-        self.am_consumer: AmConsumer = _AmSide(self)
-        self.radio_delay = 0.005  # Seconds from a transfer to the UE's answer.
-        self.paging_time = 0.1
-        self.refuses_while_paging = flavor.amf.refuses_while_paging
-        self.deletes_when_terminated = True
-        self.registrations: dict[str, Registration] = {}  # By SUPI.
-        self.status_subscriptions: dict[str, Json] = {}  # By id.
-        self._leavers: dict[str, list[Registration]] = {}  # By SUPI, while they linger.
-        instance = UUID(bytes=uuid5(NAMESPACE_URL, origin).bytes, version=4)
-        self._amf_id = instance.hex[:6]
-        self.identity: Json = {
-            "guami": {"plmnId": plmn_id(plmn), "amfId": self._amf_id},
-            "servingNfId": str(instance),
-        }
-
+class Amf(AmfBase[Registration]):
     @property
     def routes(self) -> list[Route]:
         callbacks = [*super().routes, *self.am_consumer.routes]
@@ -123,49 +47,8 @@ class Amf(Consumer):
         await registration.create(attributes)
         return registration
 
-    async def pcf_for(self, supi: str) -> str:
-        return await self.find_pcf(supi, "npcf-ue-policy-control") if self.find_pcf else self.pcf
-
-    def listen(self, association: Association) -> str:
-        return self.traced(super().listen(association), association)
-
-    def traced(self, notification_uri: str, association: Association) -> str:
-        """So that even a create without a SUPI is known to be this UE's."""
-        if self.trace is not None:
-            self.trace.learn(notification_uri, association.supi)
-        return notification_uri
-
-    def admit(self, registration: Registration) -> None:
-        if earlier := self.registrations.get(registration.supi):
-            self.release(earlier)
-            if earlier.am and earlier is not registration:
-                earlier.am.forget()
-        self.registrations[registration.supi] = registration
-
-    def release(self, registration: Registration) -> None:
-        registration.radio.registered = False
-        self._remove(registration)
-
-    def hand_over(self, registration: Registration) -> None:
-        self.stop_listening(registration.notification_uri)
-        self._remove(registration)
-
     def _new_registration(self, ue: Ue, tac: str) -> Registration:
         return Registration(self, ue, tac)
-
-    def _remove(self, registration: Registration) -> None:
-        if self.registrations.get(registration.supi) is registration:
-            del self.registrations[registration.supi]
-            self._leavers.setdefault(registration.supi, []).append(registration)
-            asyncio.get_running_loop().call_later(
-                _LINGER, self._purge, registration.supi, registration.notification_uri
-            )
-
-    def _purge(self, supi: str, notification_uri: str) -> None:
-        self.stop_listening(notification_uri)
-        del self._leavers[supi][0]
-        if not self._leavers[supi]:
-            del self._leavers[supi]
 
     async def _on_transfer(self, call: Call) -> Response:
         radio = self._addressed(call).radio

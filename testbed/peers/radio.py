@@ -5,18 +5,16 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import Any
 
 from shared.sbi.message import Request, Response
 from shared.sbi.multipart import BodyPart
+from testbed.peers.amf_base import AmfBase
 from testbed.peers.inbox import Inbox
 from testbed.peers.transfer import Transfer, transfer_error
 from testbed.peers.ue import Ue
 from testbed.trace.bodies import NAS, post, respond
 from testbed.virtual.tasks import now
-
-if TYPE_CHECKING:
-    from testbed.peers.amf import Amf
 
 
 class Reach(Enum):
@@ -27,7 +25,7 @@ class Reach(Enum):
 
 
 class Radio:
-    def __init__(self, amf: "Amf", ue: Ue, on_paged: Callable[[], None]) -> None:
+    def __init__(self, amf: AmfBase[Any], ue: Ue, on_paged: Callable[[], None]) -> None:
         self.amf = amf
         self.ue = ue
         self.reach = Reach.CONNECTED

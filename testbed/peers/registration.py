@@ -1,13 +1,13 @@
 """One UE at an AMF: what happens to it, and what the PCF is told (TS 29.525 4.2.3)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from shared.nas import codec
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response
 from testbed.peers.am_registration import AmRegistration
-from testbed.peers.consumer import Association
+from testbed.peers.amf_base import AmfBase, UeAssociation
 from testbed.peers.party import ALL_FEATURES, Feature, plmn_id, present
 from testbed.peers.places import PresenceReports, location
 from testbed.peers.radio import Radio, Reach
@@ -15,14 +15,13 @@ from testbed.peers.transfer import transfer_error
 from testbed.peers.ue import Ue
 from testbed.trace.bodies import Body, Json, post
 
-if TYPE_CHECKING:
-    from testbed.peers.amf import Amf
 
-
-class Registration(Association):
+class Registration(UeAssociation):
     """An event returns the answer to its report, or None if none was due or none came."""
 
-    def __init__(self, amf: "Amf", ue: Ue, tac: str) -> None:
+    am: AmRegistration | None
+
+    def __init__(self, amf: AmfBase[Any], ue: Ue, tac: str) -> None:
         super().__init__(amf, ue.supi)
         self.ue = ue
         self.tac = tac
@@ -34,7 +33,7 @@ class Registration(Association):
         ue.serving = amf.plmn
 
     @property
-    def amf(self) -> "Amf":
+    def amf(self) -> AmfBase[Any]:
         return self.radio.amf
 
     async def create(self, attributes: Json) -> None:
@@ -78,6 +77,9 @@ class Registration(Association):
     def forget(self) -> None:
         super().forget()
         self.amf.release(self)
+
+    def on_released(self) -> None:
+        self.radio.registered = False
 
     async def go_idle(self) -> Response | None:
         """A transfer gets 202, and is delivered after paging."""
@@ -132,7 +134,7 @@ class Registration(Association):
         return request
 
     async def relocate(
-        self, amf: "Amf", *, with_subscriptions: bool = True, **attributes: Any
+        self, amf: AmfBase[Any], *, with_subscriptions: bool = True, **attributes: Any
     ) -> Response | None:
         """Move the context to another AMF, which keeps the PCF. The old one answers 404."""
         self.amf.hand_over(self)

@@ -26,7 +26,7 @@ class AmActor(Actor):
         """The kit has one AMF at home, so there only the notification URI is new."""
         first, second = self._setup.consumers
         am = self.subscriber.am
-        await am.relocate({first: second, second: first}.get(am.amf, am.amf))
+        await am.relocate(second if am.amf is first else first if am.amf is second else am.amf)
 
     async def deregister(self, _: None) -> None:
         await self.subscriber.am.deregister()

@@ -35,7 +35,7 @@ class Monitor:
         self._tracker = Tracker(by_association=True)
         self._reports: defaultdict[HomeCommand, Reports] = defaultdict(Reports)
         self._deleted: set[str] = set()  # A later result is one with an unknown PTI (R11).
-        self._last_trouble = 0.0  # With a transfer, which may have closed a delivery (R8).
+        self._last_failure = 0.0  # A failed transfer may have closed a delivery (R8).
 
     def on_sent(self, exchange: Exchange) -> None:
         match exchange.name:
@@ -51,7 +51,7 @@ class Monitor:
                 self._subjects[exchange] = ["AMF"], exchange.request.body
                 self._latest["AMF"] = exchange.request.body
             case "N1N2TransferFailureNotification":
-                self._last_trouble = now()
+                self._last_failure = now()
 
     def on_handled(self, exchange: Exchange, response: Response | None) -> None:
         """The target has finished with a request. With no response, it has crashed."""
@@ -72,7 +72,7 @@ class Monitor:
         status = exchange.status
         if exchange.operation in (Operation.TRANSFER, Operation.SUBSCRIBE):
             if not (exchange.response and exchange.response.ok):
-                self._last_trouble = now()
+                self._last_failure = now()
         elif exchange.name == "N24 update" and status in (403, 404):  # R16
             self._on_reported(exchange)
         elif exchange.name == "N24 update" and status == 200:
@@ -82,7 +82,7 @@ class Monitor:
             self.home_may_forget = True
 
     def on_note(self, note: Note, at: float) -> None:
-        """The wire cannot show every report that is accepted, so we take the log's word too."""
+        """The wire cannot show every report that is accepted, so the PCF's log counts too."""
         if note.event in ("result_reported", "failure_reported"):
             memory = self._limits[VPCF].window if note.event == "result_reported" else 0
             commands = [e for e in self._tracker.home_commands if e.pti == note.fields["h_pti"]]
@@ -138,7 +138,7 @@ class Monitor:
         """A report is owed if nothing can have closed the delivery before its last result."""
         if (home := self._tracker.acknowledge(v_pti)) and home.association not in self._deleted:
             sent_at, window = home.first.at, self._limits[VPCF].window
-            if self._last_trouble < sent_at > now() - window:
+            if self._last_failure < sent_at > now() - window:
                 self._reports[home].accepted.append((sent_at, sent_at + window))
 
     def _check_report(self, update: Exchange) -> None:

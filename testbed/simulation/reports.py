@@ -28,14 +28,8 @@ class Reports:
     @property
     def owed_since(self) -> float | None:
         """When the V-PCF last accepted a report that home has neither had nor cancelled."""
-        return max(
-            (
-                at
-                for at, cancellable in self.accepted
-                if self.last_reported < at and self.last_repeated < cancellable
-            ),
-            default=None,
-        )
+        standing = (at for at, cancellable in self.accepted if self.last_repeated < cancellable)
+        return max((at for at in standing if self.last_reported < at), default=None)
 
 
 def check_result(home: HomeCommand, result: DeliveryResult, ue: WatchedUe, size_limit: int) -> None:

@@ -1,4 +1,4 @@
-"""One replica's connection to a store that is slow, away, or loses its replies."""
+"""One replica's connection to a store that is slow, unreachable, or loses its replies."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
