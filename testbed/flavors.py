@@ -30,13 +30,15 @@ class SbiHabits:
     server: str | None = None  # The Server header of every answer.
     json_type: str | None = None  # The Content-Type of every answer with a body, errors too.
     omits_cause: bool = False  # An error has its explanation in `title`.
+    causes: tuple[str, ...] = ()  # Those that it gives even so.
     limits: Limits = DEFAULT_LIMITS  # Those of its HTTP/2 server.
     addressing: Addressing = Addressing.ANYWHERE
 
     def refusal(self, problem: ProblemError) -> Response:
         if not self.omits_cause:
             return problem.response()
-        body = json.dumps({"title": problem.detail, "status": problem.status}).encode()
+        cause = {"cause": problem.cause} if problem.cause in self.causes else {}
+        body = json.dumps({"title": problem.detail, "status": problem.status, **cause}).encode()
         return Response(problem.status, {"content-type": PROBLEM_JSON, **problem.headers}, body)
 
     def applied_to(self, routes: Sequence[Route]) -> list[Route]:
@@ -118,6 +120,7 @@ class ProxyHabits:
     adds_via: bool = True
     names_originating_network: bool = True  # A SEPP that does not, does not check it either.
     needs_nf_type_in_user_agent: bool = False
+    needs_type_and_service: bool = False  # One discovery header without the other gets 400.
     plain_json_parameters: tuple[str, ...] = ()  # In these, percent-encoding gets 400.
     nobody_found: int = 400  # The status of a delegated discovery without a result.
     names_chosen_producer: bool = True  # In 3gpp-Sbi-Target-apiRoot (TS 29.500 6.10.4).
@@ -140,6 +143,7 @@ OPEN5GS = Flavor(
     SbiHabits(
         server="Open5GS v2.8.0",  # Seen, also on what its SCP and SEPP only relay.
         omits_cause=True,  # Seen from its AMF, SCP and UDR.
+        causes=("TARGET_NF_NOT_REACHABLE", "MANDATORY_IE_MISSING"),  # Seen from its SCP.
         addressing=Addressing.SERVICE_ONLY,  # Seen: 504 "No client" for a profile's `fqdn`.
     ),
     AmfHabits(
@@ -167,6 +171,7 @@ OPEN5GS = Flavor(
         adds_via=False,  # Seen.
         names_originating_network=False,  # Seen.
         needs_nf_type_in_user_agent=True,  # Source.
+        needs_type_and_service=True,  # Seen, even beside a 3gpp-Sbi-Target-apiRoot.
         plain_json_parameters=("target-plmn-list", "requester-plmn-list"),  # Seen; source.
         nobody_found=504,  # Seen.
         names_chosen_producer=False,  # Source.

@@ -184,6 +184,9 @@ class Scp(Sepp):
         nf_type = fields.get("user-agent", "").partition("-")[0]
         if self._habits.needs_nf_type_in_user_agent and nf_type not in _NF_TYPES:
             raise ProblemError(400, "INVALID_MSG_FORMAT", "Invalid User-Agent")
+        is_half = ("target-nf-type" in query) != ("service-names" in query)
+        if self._habits.needs_type_and_service and is_half:
+            raise ProblemError(400, "MANDATORY_IE_MISSING", "Missing mandatory discovery header")
         for name in self._habits.plain_json_parameters:
             if query.get(name, "").startswith("%"):
                 raise ProblemError(400, "INVALID_MSG_FORMAT", f"Invalid {name}")

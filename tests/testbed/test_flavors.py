@@ -292,6 +292,23 @@ async def test_open5gs_scp_refuses_with_a_title_and_no_cause(fields, status, tit
 
 
 @in_virtual_time
+@pytest.mark.parametrize(
+    ("fields", "status", "cause"),
+    [
+        ({}, 504, "TARGET_NF_NOT_REACHABLE"),
+        ({DISCOVERY + "target-nf-type": "AMF"}, 400, "MANDATORY_IE_MISSING"),
+        ({DISCOVERY + "service-names": "namf-comm"}, 400, "MANDATORY_IE_MISSING"),
+    ],
+)
+async def test_open5gs_scp_gives_a_cause_for_a_dead_target_or_half_a_query(fields, status, cause):
+    usual = {"user-agent": "PCF-1", "3gpp-sbi-target-apiroot": "http://nobody"}
+
+    answer = await Core(OPEN5GS).send(Request("POST", "http://scp/callback", usual | fields))
+
+    assert (answer.status, json.loads(answer.body)["cause"]) == (status, cause)
+
+
+@in_virtual_time
 async def test_open5gs_sepp_names_no_network_and_its_nrf_keeps_a_partners_profile():
     core, home_nrf = Core(OPEN5GS), "http://nrf.5gc.mnc001.mcc001.3gppnetwork.org:80"
     for origin, plmn, partner in (("sepp", VISITED, HOME), ("far", HOME, VISITED)):
