@@ -1,12 +1,14 @@
 """Two Open5GS cores with our PCFs, each file taken from docs/core.md.
 
-It needs a network and an /etc/hosts of its own: see `run_in_namespaces`.
+It needs a network and an /etc/hosts of its own: see `in_namespaces`.
 """
 
 import os
 import re
 import subprocess
 import sys
+from contextlib import AsyncExitStack
+from functools import wraps
 from pathlib import Path
 
 import yaml
@@ -15,6 +17,7 @@ from shared.sbi import uris
 from shared.sbi.app import make_app
 from shared.sbi.message import Request
 from shared.sbi.server import Server
+from testbed.core.amf_membership import AmfMembership
 from testbed.flavors import OPEN5GS
 from testbed.peers.amf import Amf
 from testbed.peers.ue import HOME, VISITED
@@ -22,7 +25,8 @@ from testbed.processes import Child
 from testbed.virtual.tasks import until
 
 PROGRAMS = os.environ.get("PCF_OPEN5GS_DIR")
-PAGE = Path(__file__).parents[2] / "docs/core.md"
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs/core.md"
 
 _HOSTS = "PCF_TEST_PRIVATE_HOSTS"
 _EXCHANGED = [
@@ -42,21 +46,30 @@ def from_the_manual(name, plmn):
     return re.sub("|".join(map(re.escape, other)), lambda match: other[match[0]], text)
 
 
-def is_in_namespaces():
-    return _HOSTS in os.environ
+def in_namespaces(test):
+    """Run the test where only loopback exists, every port is free, and the page's names resolve."""
+
+    @wraps(test)
+    async def run(tmp_path, **parameters):
+        if _HOSTS in os.environ:
+            await test(tmp_path, **parameters)
+        else:
+            assert _run_again(tmp_path) == 0, "it has failed in its namespaces: see the output"
+
+    return run
 
 
-def run_in_namespaces(test, folder):
-    """Run a test again where only loopback exists, every port is free, and the names resolve."""
+def _run_again(folder):
+    test = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)")
     hosts = folder / "hosts"
     names = (from_the_manual("hosts", plmn) for plmn in (VISITED, HOME))
     hosts.write_text("127.0.0.1 localhost\n" + "".join(names))
     prepare = f'ip link set lo up && mount --bind "${_HOSTS}" /etc/hosts && exec "$@"'
     command = ["unshare", "--map-root-user", "--net", "--mount", "sh", "-c", prepare, "sh"]
     command += [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
-    command += [f"--basetemp={folder / 'run'}", f"{test.path}::{test.name}"]
-    path = f"{os.environ['PATH']}:/usr/sbin"
-    return subprocess.run(command, env=os.environ | {_HOSTS: str(hosts), "PATH": path}).returncode
+    command += [f"--basetemp={folder / 'run'}", test]
+    environment = os.environ | {_HOSTS: str(hosts), "PATH": f"{os.environ['PATH']}:/usr/sbin"}
+    return subprocess.run(command, cwd=ROOT, env=environment).returncode
 
 
 class Network:
@@ -67,15 +80,17 @@ class Network:
         self.plmn = plmn
         self.folder = site.folder / str(plmn)
         self.folder.mkdir()
+        self._amf = AsyncExitStack()
         self._file = self.folder / "open5gs.yaml"
         self._file.write_text(from_the_manual("open5gs.yaml", plmn))
-        self.scp = yaml.safe_load(from_the_manual("vpcf.yaml", plmn))["scp"]["api_root"]
+        config = yaml.safe_load(from_the_manual("vpcf.yaml", plmn))
+        self.nrf, self.scp = config["nrf"]["api_root"], config["scp"]["api_root"]
 
     def log(self, function):
         return (self.folder / f"{function}.log").read_text(errors="replace")
 
-    async def logged(self, function, words, times=1):
-        await until(lambda: self.log(function).count(words) >= times, 30)
+    async def logged(self, function, words):
+        await until(lambda: words in self.log(function), 30)
 
     async def start(self, function, ready):
         command = [Path(PROGRAMS, f"open5gs-{function}d"), "-c", self._file]
@@ -94,15 +109,27 @@ class Network:
         config["scp"]["delegated_discovery"] = delegated
         return self.site.service(program, config, policy, name=f"{program}-{self.plmn}")
 
-    async def amf(self, address):
-        """The testbed's, for Open5GS's carries no UE policy. No PCF can discover either."""
+    async def amf(self, address, flavor=OPEN5GS, identity=None):
+        """The testbed's, since Open5GS's carries no UE policy. It registers with the NRF."""
         origin = f"http://{address}:7777"
-        amf = Amf(self, origin, self.scp, self.plmn, opens_am_associations=True, flavor=OPEN5GS)
+        amf = Amf(self, origin, self.scp, self.plmn, opens_am_associations=True, flavor=flavor)
+        amf.identity = identity or amf.identity
         server = Server(make_app(amf.routes, server_name="AMF"))
         await server.start(address, 7777)
-        self.site.push_async_callback(server.stop, 0)
-        self.site.push_async_callback(amf.stop)
+        self.site.push_async_callback(self.stop_amf)
+        self._amf.push_async_callback(server.stop, 0)
+        self._amf.push_async_callback(amf.stop)
+        amf.background.start(AmfMembership(self.site.client, self.nrf, amf).run())
+        await self.logged("nrf", f"[{address}:7777]")
         return amf
+
+    async def stop_amf(self):
+        """As in a crash: it tells nobody."""
+        await self._amf.aclose()
+
+    async def deregister(self, amf):
+        uri = f"{self.nrf}/nnrf-nfm/v1/nf-instances/{amf.identity['servingNfId']}"
+        assert (await self.site.client.send(Request("DELETE", uri), 30)).ok
 
     async def send(self, request, timeout):
         """The AMF's transport: everything goes through the SCP, which finds a PCF for a create."""

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from testbed.flavors import STANDARD
 from testbed.peers.ue import HOME, VISITED
 from testbed.virtual.tasks import until
 from tests.builders import home_policy, visited_policy
@@ -12,14 +13,14 @@ from tests.flows.deployment import Deployment, confirmed, subscriber
 
 ROAMERS = 10
 
+pytestmark = [
+    pytest.mark.skipif(not open5gs.PROGRAMS, reason="PCF_OPEN5GS_DIR does not name its programs"),
+    pytest.mark.parametrize("delegated", [False, True], ids=["own", "delegated"]),
+]
 
-@pytest.mark.skipif(not open5gs.PROGRAMS, reason="PCF_OPEN5GS_DIR does not name Open5GS's programs")
-@pytest.mark.parametrize("delegated", [False, True], ids=["own-discovery", "delegated-discovery"])
-async def test_policy_reaches_roamers_and_own_subscribers(request, tmp_path, delegated):
-    if not open5gs.is_in_namespaces():
-        status = open5gs.run_in_namespaces(request.node, tmp_path)
-        assert status == 0, "the run in the namespaces has failed: see its output"
-        return
+
+@open5gs.in_namespaces
+async def test_policy_reaches_roamers_and_own_subscribers(tmp_path, delegated):
     async with Deployment(tmp_path) as site:
         visited, home = open5gs.Network(site, VISITED), open5gs.Network(site, HOME)
         await open5gs.start_cores(visited, home)
@@ -52,3 +53,32 @@ async def test_policy_reaches_roamers_and_own_subscribers(request, tmp_path, del
 
         await asyncio.gather(*(each.deregister() for each in registrations))
         await until(lambda: len(hpcf.events("association_deleted")) == len(ues), 30)
+
+
+@open5gs.in_namespaces
+async def test_amf_that_restarts_at_a_new_address_is_found_again(tmp_path, delegated):
+    async with Deployment(tmp_path) as site:
+        home = open5gs.Network(site, HOME)
+        await home.start_core()
+        hpcf = home.pcf("hpcf", home_policy(1), delegated)
+        await open5gs.start_in_turn(hpcf)
+
+        async def deliver(amf, ue):
+            """Nothing listens at `notificationUri`, so only discovery can find the AMF."""
+            await amf.register(ue, notificationUri="http://127.0.2.99:7777/nobody")
+            await confirmed(hpcf, ue.supi, [1])
+
+        first = await home.amf("127.0.2.5", STANDARD)
+        await deliver(first, subscriber(1))
+        await home.stop_amf()
+        second = await home.amf("127.0.2.6", STANDARD, first.identity)
+        await deliver(second, subscriber(2))
+
+        if not delegated:
+            await until(lambda: about_amfs(hpcf.events("nf_status_subscription")), 30)
+            await home.deregister(second)
+            await until(lambda: about_amfs(hpcf.events("nf_status_changed")), 30)
+
+
+def about_amfs(events):
+    return [event for event in events if event["nf_type"] == "AMF"]
