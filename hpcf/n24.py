@@ -31,7 +31,10 @@ def take_policy(
     return attributes, parts
 
 
-def advance(step: HomeStep, association: UeAssociation, changes: list[supplier.Change]) -> None:
+def notify_policy(
+    step: HomeStep, association: UeAssociation, changes: list[supplier.Change]
+) -> None:
+    """TS 29.525 4.2.4.2."""
     if association.notification_uris:
         attributes, parts = take_policy(step, association, changes, outbox.next_id(step))
         if attributes:

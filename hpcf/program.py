@@ -1,19 +1,8 @@
-"""The H-PCF's resources: those of any PCF."""
+"""The `hpcf` program: its settings and its two services."""
 
-from hpcf.service import HomePcf, is_subscriber
+from hpcf.am_policy import AM_POLICY
+from hpcf.procedures import UE_POLICY
 from hpcf.settings import HpcfSettings
-from shared.am_policy.producer import AmPolicyProducer
-from shared.am_policy.state import AmStep
-from shared.plmn import Plmn
 from shared.service.pcf import Program
-from shared.ue_policy.routes import routes
 
-
-class HomeAmPolicy(AmPolicyProducer[HpcfSettings]):
-    def home_of(self, step: AmStep, supi: str) -> Plmn | None:
-        return step.settings.plmn if is_subscriber(step, supi) else None
-
-
-pcf = HomePcf()
-
-HPCF = Program(HpcfSettings, pcf, HomeAmPolicy(), lambda runtime: routes(runtime, pcf))
+HPCF = Program(HpcfSettings, UE_POLICY, AM_POLICY)

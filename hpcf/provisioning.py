@@ -1,7 +1,5 @@
 """Answering a UE POLICY PROVISIONING REQUEST (TS 29.525 4.2.2.2.1.2, 4.2.2.2.1.3)."""
 
-from collections.abc import Callable
-
 from hpcf.state import HomeStep
 from shared.api.ue_policy import Feature
 from shared.delivery import pc5, supervision, supplier
@@ -14,31 +12,31 @@ _V2X_BITS = 0x03  # Over PC5 and over Uu. We take any other bit as a request for
 _N2_CLASSES = {PartType.V2XP: "V2X", PartType.PROSEP: "PROSE"}
 
 
-def answer(
-    step: HomeStep,
-    association: UeAssociation,
-    request: UePolicyProvisioningRequest,
-    decide: Callable[[], Decision],
-) -> None:
+def accept(
+    step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest
+) -> list[PartType]:
+    """Return what the UE asks for. That is empty if the request needs no decision."""
     if command := supervision.find(step, request.pti):  # The UE repeats itself: it has not got it.
         command.resend = True
-        return
+        return []
     part_types = _requested(association, request)
     if not part_types:
         supplier.reject_request(step, request.pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
-        return
     step.record.equipment.asked_for_v2x |= PartType.V2XP in part_types
     step.record.equipment.asked_for_prose |= PartType.PROSEP in part_types
-    decision = decide()
+    return part_types
+
+
+def answer(step: HomeStep, pti: int, part_types: list[PartType], decision: Decision) -> None:
     upscs = [
         upsc
         for upsc, section in decision.sections.items()
         if any(part.type & 0x0F in part_types for part in section.instruction.parts)
     ]
     if not upscs:
-        supplier.reject_request(step, request.pti, UpdsCause.REQUEST_REJECTED)
+        supplier.reject_request(step, pti, UpdsCause.REQUEST_REJECTED)
         return
-    _send_again(step, request.pti, upscs)
+    _send_again(step, pti, upscs)
     classes = [_N2_CLASSES[part_type] for part_type in part_types]
     pc5.want(
         step, {name: ie for name, ie in decision.n2_pc5.items() if name in classes}, again=True

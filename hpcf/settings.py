@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
+from shared.api.am_policy import Feature
 from shared.settings import AdminSettings, Listen, Partner, SbiSettings, Settings, distinct_partners
 from shared.store.settings import Address
 
@@ -23,6 +24,7 @@ class VisitedPartner(Partner):
 class HpcfSettings(Settings):
     SERVICE = "hpcf"
     VISITED = False
+    AM_FEATURES = sum(Feature)
 
     sbi: HpcfSbiSettings = HpcfSbiSettings()
     admin: HpcfAdminSettings = HpcfAdminSettings()

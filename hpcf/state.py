@@ -1,15 +1,30 @@
 """What the H-PCF stores of a subscriber."""
 
-from msgspec import field
+from msgspec import Struct, field
 
 from hpcf.settings import HpcfSettings
+from shared.runtime.record import Held
 from shared.runtime.step import Step
-from shared.ue_policy.state import UeRecord
+from shared.ue_policy.state import HeldDeleteInEps, UeRecord
+
+
+class KnownSections(Struct):
+    """What we knew of the UE's sections when the create came."""
+
+    stranger: bool  # We had no record of any.
+    listed: bool  # The UE listed them in a UE STATE INDICATION.
+
+
+class HeldCreate(Held, tag="create", kw_only=True):
+    """It waits for the UDR."""
+
+    context: KnownSections
 
 
 class HomeRecord(UeRecord, kw_only=True):
     PTI_NAME = "h_pti"
 
+    held: list[HeldCreate | HeldDeleteInEps] = field(default_factory=list)
     noted: str = ""  # A digest of what we last wrote to the UDR's UE policy set.
     noted_transfers: dict[str, tuple[str, str]] = field(default_factory=dict)  # S-NSSAI and DNN.
     outcomes: dict[str, str] = field(default_factory=dict)  # As told to AFs, by entry's digest.

@@ -235,7 +235,8 @@ def distinct_partners(partners: tuple[P, ...]) -> tuple[P, ...]:
 
 class Settings(Model):
     SERVICE: ClassVar[str]
-    VISITED: ClassVar[bool]
+    VISITED: ClassVar[bool]  # For the policy compiler: a visited network's policy has no URSP.
+    AM_FEATURES: ClassVar[int]  # Of TS 29.507 5.8.
 
     plmn: PlmnField
     sbi: SbiSettings = SbiSettings()
@@ -277,6 +278,15 @@ class Settings(Model):
     def may_serve(self, supi: str) -> bool:
         """False if the configuration alone shows that the subscriber is not this PCF's."""
         return True
+
+    @property
+    def served_networks(self) -> list[Plmn]:
+        """Whose subscribers this PCF serves."""
+        return [self.plmn]
+
+    def udr_query(self, supi: str) -> dict[str, str]:
+        """How the NRF finds the UDR for a subscriber."""
+        return {"supi": supi}
 
     def gets_tokens_for(self, network: Plmn | None) -> bool:
         """None is our own."""

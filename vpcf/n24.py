@@ -4,7 +4,7 @@ from msgspec.structs import replace
 from pydantic_core import to_json
 
 from shared.api import bodies
-from shared.api.common import SupportedFeatures
+from shared.api.common import Json, SupportedFeatures
 from shared.api.ue_policy import (
     POLICIES,
     PolicyAssociation,
@@ -19,6 +19,7 @@ from shared.runtime.record import Outgoing, Retry
 from shared.sbi import uris
 from shared.sbi.message import Peer, Response, status_sent
 from shared.sbi.problem import ProblemError, Refusal, read_refusal
+from shared.ue_policy import roster
 from shared.ue_policy.state import UeAssociation
 from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
 from vpcf.state import MAX_EARLY, HomeLeg, VisitedStep
@@ -26,14 +27,14 @@ from vpcf.state import MAX_EARLY, HomeLeg, VisitedStep
 CREATE, DELETE = "N24 create", "N24 delete"
 CALLBACK = "/npcf-callback/v1/n24/{id}"
 
-FAREWELL = 30.0  # How long reports may hold up the DELETE, and then how long that is tried.
+DELETE_GRACE = 30.0  # How long reports may hold up the DELETE, and then how long that is tried.
 
 
 class _Created(PolicyAssociation):
     suppFeat: SupportedFeatures = ""  # It is mandatory, but its absence can only mean no features.
 
 
-def advance(step: VisitedStep, association: UeAssociation) -> None:
+def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
     roaming = step.record.roaming
     if roaming.leg.callback_id or association.termination:
         return
@@ -111,6 +112,19 @@ def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | 
         _take_policy_update(step, association, response)
 
 
+def called_back(step: VisitedStep, callback_id: str) -> UeAssociation:
+    """The association that home notifies. Raises ProblemError."""
+    association = step.record.association
+    if not association or callback_id != step.record.home.callback_id:
+        # A 404 would end the association at home before our last reports get there (R16).
+        if reports.are_pending(step, callback_id):
+            raise ProblemError(503, None, "The association is being deleted.")
+        raise roster.not_found()
+    if not step.admits(association.home_plmn):
+        raise ProblemError(403, None, "Only the UE's home network can notify this association.")
+    return association
+
+
 def close(step: VisitedStep) -> int | None:
     """Delete the association at home, behind the reports that it has not yet had."""
     home, lane = step.record.home, reports.lane(step)
@@ -119,9 +133,23 @@ def close(step: VisitedStep) -> int | None:
         return None
     for request in outbox.in_lane(step, lane):
         if request.until is None:
-            request.until = step.now + FAREWELL
+            request.until = step.now + DELETE_GRACE
     outbox.hurry(step, lane)
     return _delete(step, home.uri, step.record.association_id, lane, reports.peer(step))
+
+
+def describe(step: VisitedStep) -> Json:
+    """The association at home, as the admin API shows it."""
+    home = step.record.home
+    return {
+        "uri": home.uri or None,
+        "suppFeat": f"{home.features:x}",
+        "triggers": home.wants.triggers,
+        "commands": [
+            {"h_pti": each.h_pti, "v_ptis": [fragment.v_pti for fragment in each.fragments]}
+            for each in home.commands
+        ],
+    }
 
 
 def _query(association: UeAssociation) -> dict[str, str]:
@@ -198,5 +226,5 @@ def _delete(step: VisitedStep, uri: str, association: str, lane: str, peer: Peer
         peer=peer,
         lane=lane,
         retry=Retry.PERSISTENT,
-        within=2 * FAREWELL,
+        within=2 * DELETE_GRACE,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from shared import storable
 from shared.api import bodies
 from shared.api.common import Json
 from shared.api.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
@@ -13,7 +14,7 @@ from shared.runtime import outbox
 from shared.sbi.problem import ProblemError
 from shared.ue_policy.state import UeAssociation
 from vpcf import relay, reports, subscriptions
-from vpcf.state import Provision, VisitedStep
+from vpcf.state import MAX_EARLY, Provision, VisitedStep
 
 _N2_FEATURES = {"V2X": Feature.V2X, "PROSE": Feature.ProSe}
 _REPORTED_UNASKED = (Trigger.UE_POLICY, Trigger.GROUP_ID_LIST_CHG, Trigger.UE_CAP_CH)
@@ -50,7 +51,7 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
             reason = "the AMF has not agreed the feature" if octets else "no binary part came"
             step.warn("n2_pc5_policy_dropped", information_class=information_class, reason=reason)
     if provision.ue_policy is not None:
-        relay.tidy(step)
+        relay.forget_old_results(step)
         message = message_for_ue(provision.ue_policy)
         if isinstance(message, ManageUePolicyCommand):
             relay.on_command(step, message, provision.ue_policy, association.home_plmn)
@@ -58,6 +59,17 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
             step.record.roaming.ue_requests.pop(message.pti, None)
             supplier.queue_reject(step, provision.ue_policy)
     return new
+
+
+def keep_until_created(step: VisitedStep, provision: Provision) -> None:
+    """A notification has overtaken home's 201, whose policy must come first (R14)."""
+    early = step.record.home.early_provisions
+    if provision.ue_policy is not None:
+        message_for_ue(provision.ue_policy)  # Refuse a malformed one while we can.
+    early.append(provision)
+    if len(early) > MAX_EARLY:
+        raise ProblemError(429, "NF_CONGESTION_RISK", "Too many notifications precede the 201.")
+    relay.require_room(step, len(storable.encode(early)))
 
 
 def apply_unrefusable(step: VisitedStep, association: UeAssociation, provision: Provision) -> None:

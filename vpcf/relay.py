@@ -1,6 +1,6 @@
 """Home's commands on their way to the UE, and the UE's results on their way home.
 
-TS 29.525 4.2.2.2.1.0 is the law here. docs/relay.md lists the rules R1 to R16.
+This implements TS 29.525 4.2.2.2.1.0. docs/relay.md lists the rules R1 to R16.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ from itertools import count
 from shared.delivery import ptis, supervision, supplier
 from shared.delivery.state import Command, Failure
 from shared.nas.codec import decode, encode
-from shared.nas.messages import DeliveryResult, ManageUePolicyCommand
+from shared.nas.messages import UE_PTIS, DeliveryResult, ManageUePolicyCommand
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
 from shared.sbi.problem import ProblemError
@@ -66,8 +66,8 @@ def has_unsent(step: VisitedStep) -> bool:
     return _next_fragment(step) is not None
 
 
-def next_command(step: VisitedStep, visited: list[supplier.Change]) -> Command | None:
-    """Home's next fragment under a new PTI, with those of the `visited` sections that fit."""
+def next_command(step: VisitedStep) -> Command | None:
+    """Home's next fragment, under a V-PTI (R12) or under the PTI of the UE's request (R13)."""
     unsent = _next_fragment(step)
     if not unsent:
         return None
@@ -79,17 +79,22 @@ def next_command(step: VisitedStep, visited: list[supplier.Change]) -> Command |
         return None
     command = Command(pti=pti, octets=bytes([pti]) + fragment.octets[1:], h_pti=relayed.h_pti)
     fragment.v_pti, fragment.octets = pti, b""
-    # The UE's own PTI may be used again, so what it carries must be home's alone.
-    if visited and not fragment.keeps_pti:
-        room = step.settings.delivery.size_limit - len(command.octets)
-        sublist, command.own = supplier.take(step, visited, room)
-        if command.own:
-            message = _message(command)
-            command.octets = encode(replace(message, sublists=(*message.sublists, sublist)))
     return command
 
 
+def combine(step: VisitedStep, command: Command, visited: list[supplier.Change]) -> None:
+    """R2. Fill the room that is left with visited sections, in a sublist after home's."""
+    if command.pti in UE_PTIS:  # The UE may use its PTI again, so only home's sections go (R13).
+        return
+    room = step.settings.delivery.size_limit - len(command.octets)
+    sublist, command.own = supplier.take(step, visited, room)
+    if command.own:
+        message = _message(command)
+        command.octets = encode(replace(message, sublists=(*message.sublists, sublist)))
+
+
 def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_plmn: Plmn) -> None:
+    """R7. Note the outcome of one fragment. After the last, send home one result."""
     relayed = _find(step, command.h_pti)
     fragment = relayed and next((f for f in relayed.fragments if f.v_pti == command.pti), None)
     if not relayed or not fragment:
@@ -132,7 +137,7 @@ def abandon(step: VisitedStep, h_pti: int | None) -> None:
             supervision.close(step, command)
 
 
-def tidy(step: VisitedStep) -> None:
+def forget_old_results(step: VisitedStep) -> None:
     """Let go of results and requests that are too old to matter."""
     roaming, now = step.record.roaming, step.now
     roaming.leg.answered = {pti: a for pti, a in roaming.leg.answered.items() if a.until > now}
@@ -164,9 +169,8 @@ def _report(step: VisitedStep, relayed: HomeCommand) -> bytes | None:
     result = aggregate.result_for_home(relayed)
     try:
         octets = encode(result)
-    except (
-        EncodeError
-    ):  # Too many failures for one message, and one left out would count as stored.
+    except EncodeError:
+        # The failures do not fit in one message, and home would take any left out as stored.
         reports.failure(step, [relayed.h_pti], Failure("UNSPECIFIED"))
         return None
     step.note("result_reported", h_pti=relayed.h_pti, failed=len(relayed.failed))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo, field_validator
 
+from shared.api.am_policy import Feature
 from shared.plmn import Plmn
 from shared.settings import ApiRoot, Partner, Settings, distinct_partners
 
@@ -18,6 +19,7 @@ class HomePartner(Partner):
 class VpcfSettings(Settings):
     SERVICE = "vpcf"
     VISITED = True
+    AM_FEATURES = sum(Feature) ^ Feature.WirelineWirelessConvergence ^ Feature.NetSliceUsageCtrl
 
     partners: Annotated[tuple[HomePartner, ...], AfterValidator(distinct_partners)] = ()
 
@@ -45,6 +47,14 @@ class VpcfSettings(Settings):
     @property
     def partner_roots(self) -> dict[Plmn, str]:
         return {partner.plmn: partner.api_root for partner in self.partners if partner.api_root}
+
+    @property
+    def served_networks(self) -> list[Plmn]:
+        return [partner.plmn for partner in self.partners]
+
+    def udr_query(self, supi: str) -> dict[str, str]:
+        """A roamer is in no UDR of ours, so we ask for any that holds policy data."""
+        return {"data-set": "POLICY"}
 
     def may_serve(self, supi: str) -> bool:
         return self.partner_of(supi) is not None

@@ -3,15 +3,16 @@
 import struct
 from typing import NamedTuple
 
-from msgspec import field
+from msgspec import Struct, field
 
 from shared.api.common import Json
 from shared.api.ue_policy import PolicyAssociationUpdateRequest
 from shared.association.state import Subscriptions
 from shared.plmn import Plmn
+from shared.runtime.record import Held
 from shared.runtime.step import Step
 from shared.storable import Storable
-from shared.ue_policy.state import UeRecord
+from shared.ue_policy.state import HeldDeleteInEps, UeRecord
 from vpcf.settings import VpcfSettings
 
 MAX_EARLY = 64  # Of each kind of message that waits for home's 201.
@@ -124,9 +125,40 @@ class Roaming(Storable, kw_only=True):
         self.confirm(latest)
 
 
+class CreateOutcome(Struct):
+    user_unknown: bool = False  # Home has refused the subscriber.
+
+
+class HeldCreate(Held, tag="create"):
+    context: CreateOutcome = field(default_factory=CreateOutcome)
+
+
+class HeldUpdate(Held, tag="update"): ...
+
+
+class NewTriggers(Struct):
+    report: list[str]  # Home has just subscribed to them, and our answer gives their values.
+
+
+class HeldUpdateNotify(Held, tag="update notify", kw_only=True):
+    context: NewTriggers
+
+
+class HeldTermination(Held, tag="terminate"): ...
+
+
+class HeldDelete(Held, tag="delete"): ...
+
+
+VisitedHeld = (
+    HeldCreate | HeldUpdate | HeldUpdateNotify | HeldTermination | HeldDelete | HeldDeleteInEps
+)
+
+
 class VisitedRecord(UeRecord, kw_only=True):
     PTI_NAME = "v_pti"
 
+    held: list[VisitedHeld] = field(default_factory=list)
     roaming: Roaming = field(default_factory=Roaming)
 
     @property

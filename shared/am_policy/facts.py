@@ -30,7 +30,8 @@ def find(step: AmStep, association: AmAssociation) -> Finding:
     request, data = association.request, subscription.data(step)
     # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
     named = request.guami.plmnId if request.guami else request.servingPlmn
-    serving = named.plmn if named and not step.settings.VISITED else step.settings.plmn
+    is_inbound_roamer = association.home_plmn != step.settings.plmn  # Then only we can serve it.
+    serving = named.plmn if named and not is_inbound_roamer else step.settings.plmn
     ue = UeFacts(
         supi=step.record.supi,
         home_plmn=association.home_plmn,

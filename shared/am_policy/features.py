@@ -6,9 +6,6 @@ from shared.api.am_policy import Feature, Trigger
 from shared.api.ue_policy import negotiate
 from shared.settings import Settings
 
-_ALL = sum(Feature)
-_FOR_ROAMERS = _ALL ^ Feature.WirelineWirelessConvergence ^ Feature.NetSliceUsageCtrl
-
 _PREREQUISITES = {
     Feature.NetTimeSyncStatus: Feature.AccessStratumTime,
     Feature.NetSliceUsageCtrl: Feature.SliceSupport | Feature.DNNReplacementControl,
@@ -44,7 +41,7 @@ _APPLICABILITY: dict[str, int] = {
 
 
 def agree(settings: Settings, supp_feat: str) -> int:
-    features = negotiate(supp_feat, _FOR_ROAMERS if settings.VISITED else _ALL)
+    features = negotiate(supp_feat, settings.AM_FEATURES)
     for feature, one_of in _PREREQUISITES.items():
         if not features & one_of:
             features &= ~feature

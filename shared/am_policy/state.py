@@ -7,11 +7,9 @@ from shared.api.am_policy import POLICIES, PolicyAssociationRequest
 from shared.api.common import Json
 from shared.association.state import Association
 from shared.plmn import Plmn
-from shared.runtime.record import Record
+from shared.runtime.record import Held, Record
 from shared.runtime.step import Step
 from shared.settings import Settings
-
-FORMAT = 1
 
 
 class AmAssociation(Association, kw_only=True):
@@ -42,12 +40,24 @@ class AmAssociation(Association, kw_only=True):
         return flavors.restated(settings, self.told.triggers)
 
 
+class HeldCreate(Held, tag="create"):
+    """It waits for the UDR."""
+
+
 class AmRecord(Record, kw_only=True):
+    KIND = "am"
+
+    held: list[HeldCreate] = field(default_factory=list)
     associations: list[AmAssociation] = field(default_factory=list)  # Oldest first.
 
     @property
     def association_id(self) -> str:
         return self.associations[-1].id if self.associations else ""
+
+    def keep_for(self, settings: Settings) -> float | None:
+        if self.policy:
+            return None
+        return settings.delivery.remember if self.udr.resources else 0.0
 
 
 AmStep = Step[AmRecord, Settings]

@@ -9,7 +9,7 @@ from shared.api.nudr import AmPolicyData, read_one
 from shared.association.triggers import MAX_PRAS
 from shared.udr import mirror
 
-_AM_DATA = "am-data"
+AM_DATA = "am-data"
 _NOT_FOR_THE_AMF = ("presenceState", "additionalPraId")  # TS 29.507 5.6.2.2
 
 
@@ -19,19 +19,9 @@ class SubscriptionData(NamedTuple):
     chf_info: Json | None = None
 
 
-def advance(step: AmStep) -> None:
-    """Follow the data for as long as the subscriber has an association."""
-    if step.settings.VISITED or not step.settings.has_udr:
-        mirror.forget(step)
-    elif step.record.associations:
-        mirror.advance(step, mirror.policy_data(step, mirror.ue_path(step, _AM_DATA)))
-    elif step.record.udr.callback_id:
-        mirror.close(step)
-
-
 def data(step: AmStep) -> SubscriptionData:
     udr = step.record.udr
-    read = udr.resources and read_one(udr.text(mirror.ue_path(step, _AM_DATA)), AmPolicyData)
+    read = udr.resources and read_one(udr.text(mirror.ue_path(step, AM_DATA)), AmPolicyData)
     if not read:
         return SubscriptionData((), {})
     areas = {

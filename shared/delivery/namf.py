@@ -4,7 +4,6 @@ The N1 subscription comes first. Then transfers go in order, each once the AMF h
 one before.
 """
 
-from collections.abc import Callable
 from urllib.parse import quote
 
 from pydantic import ValidationError
@@ -60,31 +59,41 @@ def detach(step: DeliveryStep) -> None:
         _unsubscribe(step, subscription, association, _lane(step), _peer(step))
 
 
-def advance(
-    step: DeliveryStep, next_command: Callable[[], Command | None], *, waiting: bool, listen: bool
-) -> None:
-    """Make the next request, if one may go now.
-
-    `waiting` says that there is a new command to send, and `listen` that the UE may speak first.
-    """
+def prepare_transfer(step: DeliveryStep, *, has_command: bool, ue_may_ask: bool) -> bool:
+    """Make any request that must precede a new transfer. Return True if there is none."""
     delivery, namf = step.record.delivery, step.record.delivery.namf
-    n2 = pc5.unsent(step)
+    has_work = pc5.unsent(step) or has_command or delivery.commands or delivery.provisioning_rejects
     if not namf.subscription:
-        has_work = waiting or n2 or delivery.commands or delivery.provisioning_rejects
-        if not namf.subscribing and (has_work or (listen and step.reached(namf.subscribe_after))):
+        if namf.subscribing:
+            return False
+        if has_work or (ue_may_ask and step.reached(namf.subscribe_after)):
             _subscribe(step)
     elif outbox.in_lane(step, _lane(step)):
-        return
+        return False  # One request goes at a time.
     elif paging := next((command for command in delivery.commands if command.paging), None):
         # An AMF may refuse other transfers while it pages.
         if paging.resend:
-            _transfer_command(step, paging)
+            transfer_command(step, paging)
     elif delivery.provisioning_rejects:
         _transfer_n1(step, delivery.provisioning_rejects.pop(0))
-    elif command := supervision.next_resend(step) or next_command():
-        _transfer_command(step, command)
-    elif n2:
-        _transfer_n2(step, n2[0])
+    elif command := supervision.next_resend(step):
+        transfer_command(step, command)
+    else:
+        return True
+    return False
+
+
+def transfer_command(step: DeliveryStep, command: Command) -> None:
+    supervision.transmitted(step, command, _transfer_n1(step, command.octets))
+
+
+def transfer_n2_pc5(step: DeliveryStep) -> None:
+    """The first N2 PC5 policy that waits, if any (TS 29.525 4.2.2.3, 4.2.2.4)."""
+    for information_class in pc5.unsent(step)[:1]:
+        content, part = pc5.take(step, information_class, outbox.next_id(step))
+        info, attribute = _PC5_INFO[information_class]
+        container = {"n2InformationClass": information_class, info: {attribute: content}}
+        _transfer(step, {"n2InfoContainer": container}, part)
 
 
 def on_subscribed(
@@ -204,20 +213,9 @@ def _unsubscribe(
     )
 
 
-def _transfer_command(step: DeliveryStep, command: Command) -> None:
-    supervision.transmitted(step, command, _transfer_n1(step, command.octets))
-
-
 def _transfer_n1(step: DeliveryStep, octets: bytes) -> int:
     container = {"n1MessageClass": "UPDP", "n1MessageContent": {"contentId": "n1"}}
     return _transfer(step, {"n1MessageContainer": container}, BodyPart("n1", NAS, octets))
-
-
-def _transfer_n2(step: DeliveryStep, information_class: str) -> None:
-    content, part = pc5.take(step, information_class, outbox.next_id(step))
-    info, attribute = _PC5_INFO[information_class]
-    container = {"n2InformationClass": information_class, info: {attribute: content}}
-    _transfer(step, {"n2InfoContainer": container}, part)
 
 
 def _transfer(step: DeliveryStep, container: Json, part: BodyPart) -> int:

@@ -3,6 +3,7 @@
 from shared.api.common import Json
 from shared.delivery import backoff, ptis
 from shared.delivery.state import Command, DeliveryStep, Failure
+from shared.nas.messages import DeliveryResult, ManageUePolicyComplete
 from shared.runtime import outbox
 
 MAX_TRANSMISSIONS = 5
@@ -32,6 +33,20 @@ def transmitted(step: DeliveryStep, command: Command, transfer: int | None) -> N
     command.sent_at, command.resend = step.now, False
     if transfer is not None:
         command.transfers = [*command.transfers[-MAX_TRANSMISSIONS:], transfer]
+
+
+def close_answered(step: DeliveryStep, result: DeliveryResult) -> Command | None:
+    """Close the command that the UE has answered. With none open, the result is dropped (R11)."""
+    command = find(step, result.pti)
+    if not command:  # TS 24.501 D.8.3
+        step.note("result_ignored", **{step.record.PTI_NAME: result.pti})
+        ptis.rest(step, result.pti, step.now)
+        return None
+    outcome = "complete" if isinstance(result, ManageUePolicyComplete) else "rejected"
+    step.note(f"command_{outcome}", **log_fields(step, command))
+    close(step, command, answered=True)
+    backoff.on_reachable(step)
+    return command
 
 
 def close(step: DeliveryStep, command: Command, *, answered: bool = False) -> None:

@@ -34,7 +34,7 @@ class Gate:
             caller = self._callers.identify(call, service)
             self._require_in_time(call)
             if caller:
-                call = Call(call.request, call.params, call.inform, caller, call.certificates)
+                call = replace(call, caller=caller)
             return await route.handler(call)
 
         return replace(route, handler=handler)

@@ -30,10 +30,7 @@ def fqdn(settings: Settings) -> str | None:
 
 def profile(settings: Settings, services: Iterable[str], addresses: Sequence[IpAddress]) -> Json:
     offers = [_offer(settings, service, addresses) for service in services]
-    served = (
-        [partner.plmn for partner in settings.partners] if settings.VISITED else [settings.plmn]
-    )
-    ranges = [each for plmn in served for each in _supi_ranges(plmn)]
+    ranges = [each for plmn in settings.served_networks for each in _supi_ranges(plmn)]
     host = uris.endpoint(settings.sbi.root)[1]
     optional = {
         "fqdn": fqdn(settings),
@@ -73,7 +70,7 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
     }
     if name := fqdn(settings):  # Open5GS takes a service's name only from the service.
         offer["fqdn"] = name
-    if settings.VISITED and settings.amf.flavor == "open5gs":
+    if settings.plmn not in settings.served_networks and settings.amf.flavor == "open5gs":
         # Its NRF drops `pcfInfo`, and would give us to a partner that looks for our H-PCF.
         offer["allowedNfTypes"] = ["AMF", "SCP"]
     if settings.amf.flavor == "free5gc" and not literal(host):

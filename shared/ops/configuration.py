@@ -15,7 +15,7 @@ from shared.interconnect.claims import Verifier
 from shared.interconnect.files import CredentialError
 from shared.interconnect.sockets import tls_of
 from shared.ops.admin_port import read_token
-from shared.runtime.procedures import S
+from shared.runtime.service import S
 from shared.service.live_policy import compile_for
 from shared.store.opening import StoreSetupError, check_tls_files
 

@@ -10,9 +10,9 @@ from shared.policy.policy import Policy
 from shared.runtime import bindings
 from shared.runtime.admission import Admission
 from shared.runtime.failures import SENDING_FOR, report_failure
-from shared.runtime.procedures import HELD_GRACE, Event, Procedures, R, S, hand_back
 from shared.runtime.record import Outgoing, key_for_id, key_for_supi, kind_of
 from shared.runtime.records import Records
+from shared.runtime.service import HELD_GRACE, Event, R, S, Service, answered, hand_back, take_step
 from shared.runtime.step import Note, Step
 from shared.runtime.turns import Turns
 from shared.sbi.message import Call, NoAnswerError, NotSentError, Request, Response, Transport
@@ -59,17 +59,18 @@ class _Waiter:
     deadline: float = 0.0
     response: Response | None = None
     woken: asyncio.Event = field(default_factory=asyncio.Event)
+    sent: asyncio.Event | None = None  # If requests of ours must follow the response.
 
 
 class Runtime(Generic[S]):
     """Runs the procedures of every service of one PCF, each on its own kind of record."""
 
     def __init__(
-        self, services: Sequence[Procedures[Any, S]], settings: S, policy: PolicySource, edge: Edge
+        self, services: Sequence[Service[Any, S]], settings: S, policy: PolicySource, edge: Edge
     ) -> None:
         self.settings = settings
         self._services = {
-            service.kind: (service, Records(service.record_type, service.format, edge.store))
+            service.record_type.KIND: (service, Records(service.record_type, edge.store))
             for service in services
         }
         self._policy = policy
@@ -92,7 +93,7 @@ class Runtime(Generic[S]):
 
     async def ask_by_supi(
         self,
-        service: Procedures[R, S],
+        service: Service[R, S],
         call: Call,
         supi: str,
         event: Event[R, S],
@@ -107,19 +108,19 @@ class Runtime(Generic[S]):
         if not await self._admission.wait_for_room() and may_be_shed:
             raise self._shed()
         return await self._ask(
-            key_for_supi(service.kind, supi), _Waiter(call, expects_no_record), event
+            key_for_supi(service.record_type.KIND, supi), _Waiter(call, expects_no_record), event
         )
 
     async def ask_by_id(
         self,
-        service: Procedures[R, S],
+        service: Service[R, S],
         call: Call,
         procedure: Callable[[Step[R, S], str, *Args], None],
         *args: *Args,
     ) -> Response:
         """Run a procedure on the record to which the identifier in the path leads."""
         identifier = call.params["id"]
-        key = key_for_id(service.kind, identifier)
+        key = key_for_id(service.record_type.KIND, identifier)
         if not key:
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such resource.")
         return await self._ask(key, _Waiter(call), lambda step: procedure(step, identifier, *args))
@@ -138,6 +139,8 @@ class Runtime(Generic[S]):
                 raise store_unavailable() from None
         finally:
             del self._waiters[ticket]
+            if waiter.sent:
+                waiter.call.when_answered(waiter.sent.set)
         return waiter.response
 
     async def _poll(self, key: str, waiter: _Waiter) -> None:
@@ -145,7 +148,7 @@ class Runtime(Generic[S]):
         if left < -HELD_GRACE:  # We were away or stuck, and another replica may have given it up.
             raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
         await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
-        # A step under way may answer. In line behind it, that answer would trail its requests.
+        # A step that is running for this key may produce our answer, so do not queue behind it.
         if not waiter.response and not self._turns.is_taken(key):
             await self.step(key)
 
@@ -192,7 +195,7 @@ class Runtime(Generic[S]):
 
     async def _commit_and_perform(
         self,
-        service: Procedures[R, S],
+        service: Service[R, S],
         records: Records[R],
         key: str,
         event: Event[R, S] | None,
@@ -211,11 +214,11 @@ class Runtime(Generic[S]):
                 key, loaded.record, now, seed, self.settings, policy, ticket, caller, waited
             )
             try:
-                service.take(step, event, self._waiters, self._sending)
+                take_step(service, step, event, self._waiters, self._sending)
                 if waiter:
                     bindings.on_request(step, waiter.call)
                 bindings.prune(step.record)
-                keep_for = service.keep_for(step)
+                keep_for = step.record.keep_for(self.settings)
                 await next_stage()
                 await records.commit(step, loaded, self._edge.random(8).hex(), keep_for, generation)
             except ProblemError:
@@ -244,19 +247,22 @@ class Runtime(Generic[S]):
         for held in record.held:
             if waiter := self._waiters.get(held.ticket):
                 waiter.deadline = held.deadline
+        answers_sent = []
         for ticket, response in effects.responses:
             waiter = self._waiters.get(ticket)
             if waiter and response.status >= 200:
                 waiter.response = response
                 waiter.woken.set()
+                if effects.requests:
+                    waiter.sent = asyncio.Event()
+                    answers_sent.append(waiter.sent)
             elif waiter:
                 waiter.call.inform(response)
         for request in effects.requests:
             self._flights[request.flight] = step.key
-            after_answer = bool(effects.responses)
             ue = (record.supi, request.association)
             wire = bindings.addressed(record, request, _wire(request))
-            self._spawn(self._send(step.key, request.flight, request.due, wire, ue, after_answer))
+            self._spawn(self._send(step.key, request.flight, request.due, wire, ue, answers_sent))
 
     async def _send(
         self,
@@ -265,12 +271,11 @@ class Runtime(Generic[S]):
         lease_end: float,
         request: Request,
         ue: tuple[str, str],
-        after_answer: bool,
+        answers_sent: list[asyncio.Event],
     ) -> None:
         service, _ = self._services[kind_of(key)]
-        if after_answer:  # A 201 must reach its socket before the first request about it does.
-            await next_stage()  # Its handler wakes,
-            await next_stage()  # and it is framed.
+        for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
+            await sent.wait()
         if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
             SENDING_FOR.set(ue)
             unsent = False
@@ -279,12 +284,7 @@ class Runtime(Generic[S]):
             except NoAnswerError as error:
                 report_failure(self._edge.report, request, error)
                 response, unsent = None, isinstance(error, NotSentError)
-
-            def answered(step: Step[Any, S]) -> None:
-                bindings.on_answer(step, flight, response)
-                service.answered(flight, response, unsent)(step)
-
-            await self.step_or_leave(key, answered)
+            await self.step_or_leave(key, answered(service, flight, response, unsent))
         del self._flights[flight]
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:

@@ -2,11 +2,12 @@
 
 from enum import StrEnum
 from hashlib import blake2b
+from typing import Any, ClassVar
 
 from msgspec import field
 
-from shared.api.common import Json
 from shared.sbi.message import Peer
+from shared.settings import Settings
 from shared.storable import Storable
 from shared.udr.state import Mirror
 
@@ -47,15 +48,13 @@ class Outgoing(Storable, kw_only=True):
         return self.detour or self.uris[0]
 
 
-class Held(Storable, kw_only=True):
-    """A peer's request whose answer waits for one of ours, or for a deadline."""
+class Held(Storable, tag_field="operation"):
+    """A peer's request whose answer waits. Each operation that can wait has a subclass."""
 
-    ticket: str
-    operation: str
     association: str
-    deadline: float
-    awaits: int | None = None
-    context: Json = field(default_factory=dict)  # What the answer will need to know.
+    awaits: int | None = None  # The request of ours that it waits for, if any.
+    ticket: str = ""
+    deadline: float = 0.0
 
 
 class Bindings(Storable):
@@ -68,11 +67,14 @@ class Bindings(Storable):
 class Record(Storable, kw_only=True):
     """All that one service knows of one subscriber."""
 
+    KIND: ClassVar[str]  # The prefix of its keys.
+    FORMAT: ClassVar[int] = 1
+
     supi: str = ""
     policy: str = ""  # This subscriber's own policy, as JSON.
     serial: int = 0
     outbox: list[Outgoing] = field(default_factory=list)
-    held: list[Held] = field(default_factory=list)
+    held: list[Any] = field(default_factory=list)  # Each service lists its kinds of Held.
     bindings: dict[str, Bindings] = field(default_factory=dict)  # By association.
     udr: Mirror = field(default_factory=Mirror)
 
@@ -80,6 +82,10 @@ class Record(Storable, kw_only=True):
     def association_id(self) -> str:
         """The one in force, if any."""
         return ""
+
+    def keep_for(self, settings: Settings) -> float | None:
+        """How long it is worth keeping once it has no timer. None is for ever."""
+        raise NotImplementedError
 
 
 def key_for_supi(kind: str, supi: str) -> str:

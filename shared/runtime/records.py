@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Generic
 
 from shared import storable
-from shared.runtime.procedures import R
+from shared.runtime.service import R
 from shared.runtime.step import Step
 from shared.sbi.problem import ProblemError
 from shared.settings import Settings
@@ -32,10 +32,10 @@ def require_format(key: str, stored: Stored, known: int) -> None:
 
 
 class Records(Generic[R]):
-    def __init__(self, record_type: type[R], format: int, store: Store) -> None:
+    def __init__(self, record_type: type[R], store: Store) -> None:
         self._record_type = record_type
         self._decode = storable.decoder(record_type)
-        self._format = format
+        self._format = record_type.FORMAT
         self._store = store
         self._cache: OrderedDict[str, Loaded[R]] = OrderedDict()
         self._cached_octets = 0

@@ -51,6 +51,7 @@ class Step(Generic[R_co, S_co]):
     caller: Caller = None  # That peer's network, if it is proven.
     waited: float = 0.0  # Since that request arrived.
     effects: Effects = field(default_factory=Effects)
+    decided: str = ""  # An association whose policy this step has decided, so it need not again.
 
     def admits(self, network: Plmn) -> bool:
         """Whether the caller may act for that network."""
@@ -61,18 +62,10 @@ class Step(Generic[R_co, S_co]):
     def reply(self, response: Response) -> None:
         self.effects.responses.append((self.ticket, response))
 
-    def hold(
-        self, operation: str, association: str, wait: float, awaits: int | None, **context: Any
-    ) -> None:
-        """Answer once the request `awaits` has been tried, and after `wait` at the latest."""
-        held = Held(
-            ticket=self.ticket,
-            operation=operation,
-            association=association,
-            deadline=self.now + wait,
-            awaits=awaits,
-            context=context,
-        )
+    def hold(self, held: Held, wait: float | None = None) -> None:
+        """Answer once `held.awaits` has been tried, or after `wait` (else sbi.answer_wait)."""
+        held.ticket = self.ticket
+        held.deadline = self.now + (self.settings.sbi.answer_wait if wait is None else wait)
         self.record.held.append(held)
 
     def wake_at(self, when: float) -> None:

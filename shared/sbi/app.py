@@ -66,9 +66,13 @@ def system_failure(method: str, path: str) -> ProblemError:
 
 def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
     async def handle(request: web.Request) -> web.Response:
-        inform = partial(bridge.inform, request)
-        chain = bridge.client_certificates(request)
-        call = Call(await _read(request, limits), dict(request.match_info), inform, None, chain)
+        call = Call(
+            await _read(request, limits),
+            dict(request.match_info),
+            inform=partial(bridge.inform, request),
+            certificates=bridge.client_certificates(request),
+            when_answered=partial(bridge.when_answered, request),
+        )
         response = await route.handler(call)
         if response.status >= 400:
             _report(request, response)

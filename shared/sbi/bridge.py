@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Mapping
 from http.client import responses as phrases
 from ssl import PEM_cert_to_DER_cert
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from aiohttp import HttpVersion, HttpVersion11, web
 from aiohttp.helpers import rfc822_formatted_time
@@ -50,6 +50,13 @@ class Peer:
         self.peername = transport.get_extra_info("peername")
         self.sockname = transport.get_extra_info("sockname")
         self.certificates = _verified_chain(transport)  # Now, while the connection is there.
+
+
+class StreamWriter(NamedTuple):
+    """Stands in for aiohttp's writer on an HTTP/2 stream."""
+
+    inform: Callable[[Response], None]
+    after_response: list[Callable[[], None]]
 
 
 class Bridge:
@@ -110,7 +117,7 @@ class Bridge:
         target: str,
         headers: Mapping[str, str],
         body: bytes,
-        inform: Callable[[Response], None],
+        writer: StreamWriter,
     ) -> Response:
         """Pass one whole HTTP/2 request through the application, which must answer in one piece.
 
@@ -131,8 +138,7 @@ class Bridge:
             url=URL.build(path=path, query_string=query, encoded=True),
         )
         make_request: Callable[..., web.BaseRequest] = self._server.request_factory
-        # `inform` takes the place of the writer, which only a 1xx has use for. No task is named.
-        request = make_request(message, EMPTY_PAYLOAD, peer, inform, None)
+        request = make_request(message, EMPTY_PAYLOAD, peer, writer, None)
         request._read_bytes = body
         try:
             response = await self._handle(request)
@@ -185,11 +191,21 @@ def inform(request: web.Request, interim: Response) -> None:
     if not 100 <= interim.status < 200 or interim.status == 101:
         raise ValueError(f"{interim.status} is not an interim status")
     check_fields(interim.headers)
-    writer, transport = request.writer, request.transport
-    if callable(writer):
-        writer(interim)
-    elif request.version == HttpVersion11 and transport and not writer.output_size:
+    writer: object = request.writer
+    transport = request.transport
+    if isinstance(writer, StreamWriter):
+        writer.inform(interim)
+    elif request.version == HttpVersion11 and transport and not request.writer.output_size:
         transport.write(http1_head(interim))
+
+
+def when_answered(request: web.Request, then: Callable[[], None]) -> None:
+    """Over HTTP/1.1, the task that runs the handler also writes the response, and then ends."""
+    writer: object = request.writer
+    if isinstance(writer, StreamWriter):
+        writer.after_response.append(then)
+    elif task := asyncio.current_task():
+        task.add_done_callback(lambda _: then())
 
 
 def http1_head(response: Response) -> bytes:

@@ -2,12 +2,13 @@
 
 import asyncio
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
 from shared.sbi import log_fields
 from shared.sbi.app import body_too_large, headers_too_large, system_failure, too_slow
-from shared.sbi.bridge import Bridge, Peer
+from shared.sbi.bridge import Bridge, Peer, StreamWriter
 from shared.sbi.connection import Connection
 from shared.sbi.fields import (
     RawFields,
@@ -66,6 +67,7 @@ class _Stream:
     received: bool = False
     handling: bool = False
     answered: bool = False
+    after_response: list[Callable[[], None]] = field(default_factory=list)
 
 
 class Inbound(Connection):
@@ -194,10 +196,10 @@ class Inbound(Connection):
             self.drain()
 
     async def _answer(self, stream_id: int, stream: _Stream, body: bytes) -> None:
-        inform = partial(self._inform, stream_id)
+        writer = StreamWriter(partial(self._inform, stream_id), stream.after_response)
         try:
             response = await self._service.bridge.answer(
-                self._peer, stream.method, stream.target, stream.headers, body, inform
+                self._peer, stream.method, stream.target, stream.headers, body, writer
             )
         except (Exception, asyncio.CancelledError):
             # A handler that awaits a cancelled future has failed. One that we cancel has not.
@@ -212,6 +214,8 @@ class Inbound(Connection):
             self._respond(stream_id, response)
         else:
             self._abandoned -= 1
+        for then in stream.after_response:
+            then()
 
     def _inform(self, stream_id: int, interim: Response) -> None:
         stream = self._streams.get(stream_id)

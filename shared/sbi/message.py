@@ -1,5 +1,6 @@
 """Requests and responses as plain values, so that steps, sockets and simulators share them."""
 
+import operator
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -85,6 +86,8 @@ class Call:
     inform: Callable[[Response], None]  # Sends a 1xx ahead of the final response.
     caller: Caller = None  # The sender's network, if a token, certificate or SEPP shows it.
     certificates: tuple[bytes, ...] = ()  # The client's verified chain in DER, its own first.
+    # Calls a function once the final response has been given to the connection, or cannot be.
+    when_answered: Callable[[Callable[[], None]], None] = operator.call
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,30 +2,26 @@
 
 import json
 from collections.abc import Callable
-from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from shared.am_policy import view as am_view
-from shared.am_policy.producer import AmPolicyProducer
+from shared.am_policy.operations import AmPolicyControl
 from shared.am_policy.state import AmStep
 from shared.api import bodies
 from shared.api.common import Json, Supi
 from shared.association import lifetime
 from shared.documents import Document, DocumentError
 from shared.runtime.engine import Runtime, store_unavailable
-from shared.runtime.procedures import Procedures, S
-from shared.runtime.record import Record
+from shared.runtime.service import R, S, Service
 from shared.runtime.step import AnyStep, Step
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 from shared.service.live_policy import LivePolicy, compile_for
 from shared.store.interface import StoreUnavailableError
 from shared.ue_policy import roster
-from shared.ue_policy.producer import R, UePolicyProducer
+from shared.ue_policy.operations import U, UePolicyControl
 from shared.ue_policy.state import UeStep
-
-K = TypeVar("K", bound=Record)
 
 _SUPI = TypeAdapter[str](Supi)
 
@@ -53,12 +49,12 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
 
 
 def subscriber_routes(
-    runtime: Runtime[S], ue: UePolicyProducer[R, S], am: AmPolicyProducer[S]
+    runtime: Runtime[S], ue: UePolicyControl[U, S], am: AmPolicyControl[S]
 ) -> list[Route]:
     """Each service has its own record of a subscriber, so a request may take a step on both."""
 
     async def ask(
-        service: Procedures[K, S], call: Call, procedure: Callable[[Step[K, S], Call], Response]
+        service: Service[R, S], call: Call, procedure: Callable[[Step[R, S], Call], Response]
     ) -> Response:
         return await runtime.ask_by_supi(
             service,
@@ -71,7 +67,7 @@ def subscriber_routes(
     async def show(call: Call) -> Response:
         of_am = json.loads((await ask(am, call, _show_am)).body)
 
-        def show_both(step: Step[R, S], call: Call) -> Response:
+        def show_both(step: Step[U, S], call: Call) -> Response:
             if not step.record.supi and not of_am:
                 raise ProblemError(404, None, "Nothing is stored for this SUPI.")
             return _json(ue.describe(step) | {"supi": _supi(call)} | of_am)

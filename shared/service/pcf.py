@@ -6,47 +6,51 @@ from dataclasses import dataclass, replace
 from typing import Generic
 from urllib.parse import urlsplit
 
-from shared.am_policy import routes as am_policy
-from shared.am_policy.producer import AmPolicyProducer
+from shared.am_policy.operations import AmPolicyControl
 from shared.documents import Document
 from shared.runtime.engine import Edge, Runtime, wait_at_most
-from shared.runtime.procedures import S
+from shared.runtime.service import S
 from shared.runtime.step import Note
 from shared.sbi.message import Route
 from shared.sbi.problem import ProblemError
-from shared.service import admin
+from shared.service import admin, sbi_routes
 from shared.service.live_policy import LivePolicy
 from shared.service.rollout import roll_out
 from shared.store.interface import StoreUnavailableError
-from shared.ue_policy.producer import R, UePolicyProducer
+from shared.ue_policy.operations import U, UePolicyControl
 
 
 @dataclass(frozen=True, slots=True)
-class Program(Generic[R, S]):
+class Program(Generic[U, S]):
     """What tells `vpcf` from `hpcf`."""
 
     settings_type: type[S]
-    producer: UePolicyProducer[R, S]
-    am_producer: AmPolicyProducer[S]
-    routes: Callable[[Runtime[S]], list[Route]]
+    ue_policy: UePolicyControl[U, S]
+    am_policy: AmPolicyControl[S]
+    callbacks: Callable[[Runtime[S]], list[Route]] = lambda runtime: []  # Those of this PCF alone.
+    unused_in_create: tuple[str, ...] = ()  # Attributes that this PCF never reads.
 
 
-class Pcf(Generic[R, S]):
+class Pcf(Generic[U, S]):
     """Await `start`, keep `run` going while `routes` are served, and end with `runtime.drain`."""
 
     def __init__(
-        self, program: Program[R, S], settings: S, read_policy: Callable[[], Document], edge: Edge
+        self, program: Program[U, S], settings: S, read_policy: Callable[[], Document], edge: Edge
     ) -> None:
         self._edge = edge
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), edge)
-        self.runtime = Runtime([program.producer, program.am_producer], settings, self.policy, edge)
-        prefix = urlsplit(settings.sbi.root).path
-        routes = program.routes(self.runtime) + am_policy.routes(self.runtime, program.am_producer)
+        self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, edge)
+        prefix, unused = urlsplit(settings.sbi.root).path, program.unused_in_create
+        routes = [
+            *sbi_routes.ue_policy_control(self.runtime, program.ue_policy, unused),
+            *sbi_routes.am_policy_control(self.runtime, program.am_policy, unused),
+            *program.callbacks(self.runtime),
+        ]
         self.routes = [replace(route, path=prefix + route.path) for route in routes]
         self.admin_routes = [
             *admin.policy_routes(self.policy, read_policy),
-            *admin.subscriber_routes(self.runtime, program.producer, program.am_producer),
+            *admin.subscriber_routes(self.runtime, program.ue_policy, program.am_policy),
         ]
 
     async def start(self, *, publish: bool = True) -> None:

@@ -81,6 +81,10 @@ def lacks_user(step: AnyStep) -> bool:
     return any(each.unknown_user for each in step.record.udr.resources.values())
 
 
+def user_unknown() -> Response:
+    return ProblemError(400, "USER_UNKNOWN", "The UDR has no such subscriber.").response()
+
+
 def write(step: AnyStep, method: str, path: str, body: bodies.Body) -> None:
     """Change a resource that we follow. If that fails, we read it again before anything else."""
     resource = step.record.udr.resources[path]
@@ -276,8 +280,7 @@ def _send(
     lane: str = "",
     within: float = LONGEST_RETRY,
 ) -> int:
-    # A roamer is in no UDR of ours, so the V-PCF asks for any that holds policy data.
-    query = {"data-set": "POLICY"} if step.settings.VISITED else {"supi": step.record.supi}
+    query = step.settings.udr_query(step.record.supi)
     return outbox.send(
         step,
         operation,

@@ -2,12 +2,10 @@
 
 from shared.api.ue_policy import Feature, PolicyAssociationUpdateRequest
 from shared.nas.messages import Classmark
-from shared.runtime.record import Held
 from shared.sbi.message import Response
+from shared.ue_policy import roster
 from shared.ue_policy.facts import supports
-from shared.ue_policy.state import UeAssociation, UeStep
-
-DELETE_IN_EPS = "delete in EPS"
+from shared.ue_policy.state import HeldDeleteInEps, UeAssociation, UeStep
 
 # A 1xx has no body, so the cause of the draft's ProcessingResponse travels in a header.
 PROCESSING = Response(102, {"processing-cause": "URSP_IN_EPS"})
@@ -19,7 +17,7 @@ def applies(step: UeStep, association: UeAssociation) -> bool:
 
 def hold_deletion(step: UeStep, association: UeAssociation) -> None:
     step.reply(PROCESSING)
-    step.hold(DELETE_IN_EPS, association.id, step.settings.eps_ursp.wait, None)
+    step.hold(HeldDeleteInEps(association.id), step.settings.eps_ursp.wait)
 
 
 def on_update(
@@ -27,11 +25,11 @@ def on_update(
 ) -> None:
     """Any update ends the wait. One from a new consumer also saves the association."""
     for held in step.record.held:
-        if held.operation == DELETE_IN_EPS and held.association == association.id:
+        if isinstance(held, HeldDeleteInEps) and held.association == association.id:
             held.deadline = step.now
             if update.notificationUri not in (None, association.request.notificationUri):
-                held.context["taken_over"] = True
+                held.context.taken_over = True
 
 
-def ends_association(held: Held) -> bool:
-    return held.operation == DELETE_IN_EPS and not held.context.get("taken_over")
+def association_to_end(step: UeStep, held: HeldDeleteInEps) -> UeAssociation | None:
+    return None if held.context.taken_over else roster.find(step, held.association)

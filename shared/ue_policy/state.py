@@ -2,17 +2,16 @@
 
 from uuid import UUID
 
-from msgspec import field
+from msgspec import Struct, field
 
 from shared.api.ue_policy import POLICIES, PolicyAssociationRequest
 from shared.association.state import Association
 from shared.delivery.state import DeliveryRecord
 from shared.plmn import Plmn
+from shared.runtime.record import Held
 from shared.runtime.step import Step
 from shared.settings import Settings
 from shared.storable import Storable
-
-FORMAT = 1
 
 
 class UeAssociation(Association, kw_only=True):
@@ -40,10 +39,27 @@ class Equipment(Storable, kw_only=True):
     asked_for_prose: bool = False
 
 
+class Takeover(Struct):
+    taken_over: bool = False  # A new consumer has claimed the association, so it stays.
+
+
+class HeldDeleteInEps(Held, tag="delete in EPS"):
+    context: Takeover = field(default_factory=Takeover)
+
+
 class UeRecord(DeliveryRecord, kw_only=True):
+    KIND = "ue"
+
     association: UeAssociation | None = None  # The one that delivers.
     superseded: list[UeAssociation] = field(default_factory=list)  # Not deleted yet; oldest first.
     equipment: Equipment = field(default_factory=Equipment)
+
+    def keep_for(self, settings: Settings) -> float | None:
+        if self.policy:
+            return None
+        if self.sections:
+            return settings.delivery.remember
+        return settings.delivery.window if self.resting_ptis else 0.0
 
 
 UeStep = Step[UeRecord, Settings]

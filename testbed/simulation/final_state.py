@@ -19,9 +19,9 @@ from vpcf.state import VisitedRecord
 
 async def stored(pcf: Deployment, subscriber: RandomSubscriber) -> Any:
     """Not through the admin API, whose step would make up for a timer that was lost."""
-    producer = pcf.program.producer
-    records = Records(producer.record_type, producer.format, pcf.store)
-    return (await records.load(key_for_supi(producer.kind, subscriber.ue.supi))).record
+    record_type = pcf.program.ue_policy.record_type
+    records = Records(record_type, pcf.store)
+    return (await records.load(key_for_supi(record_type.KIND, subscriber.ue.supi))).record
 
 
 def knows(home: UeRecord, uri: str) -> bool:
@@ -47,7 +47,7 @@ def check_at_rest(pcf: Deployment, record: UeRecord) -> None:
     if ptis:
         raise ViolationError("rest", f"PTI 0x{ptis[0]:02X} is still open at the {pcf.name}")
     if record.outbox or record.held:
-        operation = [*(r.operation for r in record.outbox), *(h.operation for h in record.held)][0]
+        operation = record.outbox[0].operation if record.outbox else "a peer's"
         raise ViolationError("rest", f"a request ({operation}) still waits at the {pcf.name}")
 
 

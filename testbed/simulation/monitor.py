@@ -14,7 +14,7 @@ from testbed.simulation.violation import ViolationError
 from testbed.trace.exchange import Exchange, Operation
 from testbed.trace.tracker import HomeCommand, Tracker, Transmission, reported_ptis
 from testbed.virtual.tasks import now
-from vpcf.n24 import FAREWELL
+from vpcf.n24 import DELETE_GRACE
 
 VPCF, HPCF = "V-PCF", "H-PCF"
 
@@ -45,7 +45,7 @@ class Monitor:
             case "N24 update":
                 self._check_report(exchange)
             case "N24 delete":  # R16
-                self.check_reports_arrived(exchange.request.uri, since=now() - FAREWELL)
+                self.check_reports_arrived(exchange.request.uri, since=now() - DELETE_GRACE)
                 self._deleted.add(self._tracker.association(exchange))
             case "N15 create" | "N15 update" if "notificationUri" in exchange.json:
                 self._subjects[exchange] = ["AMF"], exchange.request.body

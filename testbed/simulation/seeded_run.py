@@ -110,7 +110,7 @@ class SeededRun:
 
     async def _make_home_forget(self, subscriber: RandomSubscriber) -> None:
         supi, store = subscriber.ue.supi, self._home.store
-        key = key_for_supi(hpcf.pcf.kind, supi)
+        key = key_for_supi(hpcf.HPCF.ue_policy.record_type.KIND, supi)
         if stored := await store.load(key):
             self._chance.happened("home forgets", supi)
             await store.commit(Commit(key, stored.version, None))

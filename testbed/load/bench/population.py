@@ -18,8 +18,8 @@ from shared.store.settings import StoreSettings
 from testbed.load.bench.subjects import Visited
 from testbed.processes import Service, ServiceError
 from testbed.trace.bodies import Json
-from vpcf.program import pcf
 from vpcf.settings import VpcfSettings
+from vpcf.state import VisitedRecord
 
 _BATCH = 1000
 _IDLE = 7 * 86400.0  # An idle association is next due for its probe.
@@ -30,7 +30,7 @@ async def grow(visited: Visited, associations: int) -> int:
     """Return how many there are now: no fewer than that."""
     model = visited.roamers.served[0]
     async with open_store(StoreSettings(url=visited.redis.url), VpcfSettings.SERVICE) as store:
-        original = await store.load(key_for_supi(pcf.kind, model))
+        original = await store.load(key_for_supi(VisitedRecord.KIND, model))
         assert original
         numbers = range(await store.count_scheduled(), associations)
         for start in range(0, len(numbers), _BATCH):
@@ -87,7 +87,7 @@ def _supi(number: int) -> str:
 def _copy(original: Stored, model: str, number: int) -> Commit:
     """Every identifier in a record begins with the digest in its key."""
     supi = _supi(number)
-    old_key, key = key_for_supi(pcf.kind, model), key_for_supi(pcf.kind, supi)
+    old_key, key = key_for_supi(VisitedRecord.KIND, model), key_for_supi(VisitedRecord.KIND, supi)
     record = original.record.replace(model.encode(), supi.encode())
     record = record.replace(old_key.partition(":")[2].encode(), key.partition(":")[2].encode())
     stored = Stored(original.format, os.urandom(8).hex(), record)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from shared.am_policy.producer import MAX_ASSOCIATIONS
+from shared.am_policy.operations import MAX_ASSOCIATIONS
 from shared.plmn import Plmn
 from shared.runtime import admission
 from shared.sbi.message import Call, Request

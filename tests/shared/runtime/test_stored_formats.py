@@ -26,6 +26,20 @@ from vpcf.state import VisitedRecord
 RECORD_TYPES = {("vpcf", "ue"): VisitedRecord, ("hpcf", "ue"): HomeRecord, ("vpcf", "am"): AmRecord}
 
 
+# Held requests as format 1 has them, of the kinds that none of the saved records holds.
+HELD = [
+    (VisitedRecord, "create", {"context": {"user_unknown": True}}),
+    (VisitedRecord, "update", {"awaits": 3}),
+    (VisitedRecord, "update notify", {"awaits": 3, "context": {"report": ["LOC_CH"]}}),
+    (VisitedRecord, "terminate", {"awaits": 3}),
+    (VisitedRecord, "delete", {"awaits": 3}),
+    (VisitedRecord, "delete in EPS", {}),
+    (HomeRecord, "delete in EPS", {"context": {"taken_over": True}}),
+    (HomeRecord, "create", {"context": {"stranger": False, "listed": True}}),
+    (AmRecord, "create", {}),
+]
+
+
 def saved(name):
     return json.loads((capture.FOLDER / "format-1" / f"{name}.json").read_text())
 
@@ -37,6 +51,10 @@ def saved_records():
             if key.startswith(f"{kind}:"):
                 text = json.dumps(entry["record"]).encode()
                 yield entry["record"], storable.decoder(record_type)(text)
+    for record_type, operation, rest in HELD:
+        held = {"ticket": "2b", "operation": operation, "association": "f0", "deadline": 9.5}
+        record = {"held": [held | rest]}
+        yield record, storable.decoder(record_type)(json.dumps(record).encode())
 
 
 def classes_of(annotation):

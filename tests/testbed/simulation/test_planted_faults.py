@@ -10,7 +10,7 @@ from shared.runtime import outbox
 from shared.runtime.step import Step
 from testbed.simulation.runs import simulate
 from vpcf import aggregate, n24, relay, reports
-from vpcf.service import VisitedPcf
+from vpcf.state import VisitedRecord
 
 SEEDS = range(400)
 PLANTED = []
@@ -132,8 +132,8 @@ def association_left_at_home(close, step):
     return None
 
 
-@planted(VisitedPcf, "keep_for", "expiry")
-def key_left_without_expiry(keep_for, pcf, step):
+@planted(VisitedRecord, "keep_for", "expiry")
+def key_left_without_expiry(keep_for, record, settings):
     return None
 
 

@@ -1,0 +1,35 @@
+"""Npcf_AMPolicyControl for roamers (TS 29.507 4.2). It is decided here alone, with no N24."""
+
+from shared.am_policy import facts, operations
+from shared.am_policy.operations import AmPolicyControl
+from shared.am_policy.state import AmRecord
+from shared.api.am_policy import PolicyAssociationRequest
+from shared.runtime.step import Step
+from shared.sbi.problem import ProblemError
+from vpcf.settings import VpcfSettings
+
+
+def create(step: Step[AmRecord, VpcfSettings], request: PolicyAssociationRequest) -> None:
+    """TS 29.507 4.2.2."""
+    operations.require_our_amf(step)
+    partner = step.settings.partner_of(request.supi)
+    if not partner:
+        raise operations.not_served()
+    if facts.is_wireline(request):
+        detail = "There is no roaming over wireline access (TS 29.507 B.2.1.2)."
+        raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", detail)
+    association = operations.add_association(step, request, partner.plmn)
+    step.reply(operations.created(step, association))
+
+
+def after_every_event(step: Step[AmRecord, VpcfSettings]) -> None:
+    operations.update_notify(step, is_served=step.settings.may_serve(step.record.supi))
+
+
+AM_POLICY = AmPolicyControl(
+    record_type=AmRecord,
+    create=create,
+    on_answer=operations.on_notification_answer,
+    answer_held=operations.answer_create,
+    after_every_event=after_every_event,
+)
