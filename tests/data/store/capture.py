@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 from shared.sbi.message import Response
-from shared.ue_policy.state import FORMAT
+from shared.ue_policy.state import UeRecord
 from testbed.peers.ue import HOME, VISITED, Ue
 from testbed.trace.bodies import post, respond
 from testbed.trace.exchange import Match
@@ -115,7 +115,7 @@ def _to_udr(method):
 
 
 if __name__ == "__main__":
-    folder = FOLDER / f"format-{FORMAT}"
+    folder = FOLDER / f"format-{UeRecord.FORMAT}"
     folder.mkdir(exist_ok=True)
     for name, content in run(capture()).items():
         (folder / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n")
