@@ -2,14 +2,14 @@
 
 from hpcf.procedures import is_subscriber
 from hpcf.settings import HpcfSettings
-from shared.am_policy import operations
-from shared.am_policy.operations import AmPolicyControl
-from shared.am_policy.state import AmRecord, AmStep, HeldCreate
-from shared.am_policy.subscription import AM_DATA
-from shared.api.am_policy import PolicyAssociationRequest
-from shared.runtime.record import Outgoing
+from shared.procedures.am_policy import operations
+from shared.procedures.am_policy.operations import AmPolicyControl
+from shared.procedures.am_policy.state import AmRecord, AmStep, HeldCreate
+from shared.procedures.am_policy.subscription import AM_DATA
+from shared.procedures.udr import nudr_dr
+from shared.sbi.am_policy import PolicyAssociationRequest
 from shared.sbi.message import Response
-from shared.udr import mirror
+from shared.step.record import Outgoing
 
 
 def create(step: AmStep, request: PolicyAssociationRequest) -> None:
@@ -18,10 +18,10 @@ def create(step: AmStep, request: PolicyAssociationRequest) -> None:
     if not is_subscriber(step, request.supi):
         raise operations.not_served()
     association = operations.add_association(step, request, step.settings.plmn)
-    if mirror.lacks_user(step):  # The subscriber may have been provisioned since.
-        mirror.close(step)
+    if nudr_dr.lacks_user(step):  # The subscriber may have been provisioned since.
+        nudr_dr.close(step)
     _follow_am_data(step)
-    if mirror.is_settled(step):
+    if nudr_dr.is_settled(step):
         step.reply(operations.created(step, association))
     else:
         step.hold(HeldCreate(association.id))
@@ -30,31 +30,31 @@ def create(step: AmStep, request: PolicyAssociationRequest) -> None:
 def _follow_am_data(step: AmStep) -> None:
     """For as long as the subscriber has an association (TS 29.519 5.2.3)."""
     if not step.settings.has_udr:
-        mirror.forget(step)
+        nudr_dr.forget(step)
     elif step.record.associations:
-        mirror.advance(step, mirror.policy_data(step, mirror.ue_path(step, AM_DATA)))
+        nudr_dr.advance(step, nudr_dr.policy_data(step, nudr_dr.ue_path(step, AM_DATA)))
     elif step.record.udr.callback_id:
-        mirror.close(step)
+        nudr_dr.close(step)
 
 
 def on_answer(step: AmStep, request: Outgoing, response: Response | None) -> None:
-    if request.operation in mirror.OPERATIONS:
-        mirror.on_answer(step, request, response)
-        for held in step.record.held if mirror.is_settled(step) else ():
+    if request.operation in nudr_dr.OPERATIONS:
+        nudr_dr.on_answer(step, request, response)
+        for held in step.record.held if nudr_dr.is_settled(step) else ():
             held.deadline = step.now
     else:
         operations.on_notification_answer(step, request, response)
 
 
 def answer_held(step: AmStep, held: HeldCreate) -> Response:
-    if mirror.lacks_user(step) and (association := operations.find(step, held.association)):
+    if nudr_dr.lacks_user(step) and (association := operations.find(step, held.association)):
         operations.end(step, association)
-        return mirror.user_unknown()
+        return nudr_dr.user_unknown()
     return operations.answer_create(step, held)
 
 
 def after_every_event(step: AmStep) -> None:
-    is_served = is_subscriber(step, step.record.supi) and not mirror.lacks_user(step)
+    is_served = is_subscriber(step, step.record.supi) and not nudr_dr.lacks_user(step)
     operations.update_notify(step, is_served=is_served)
     _follow_am_data(step)
 

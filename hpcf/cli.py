@@ -1,6 +1,6 @@
 """The `hpcf` command."""
 
 from hpcf.program import HPCF
-from shared.ops.command import command
+from shared.app.command import command
 
 main = command(HPCF, "The home PCF: decides UE policy for its subscribers, roaming or not.")

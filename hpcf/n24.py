@@ -1,17 +1,20 @@
 """The way to a roaming UE: `uePolicy` in a response or a notification (TS 29.525 4.2.2.2.1.0)."""
 
 from hpcf.state import HomeStep
-from shared.api.common import Json, to_base64
-from shared.api.ue_policy import N2_PC5_ATTRIBUTES
-from shared.association import notify
-from shared.delivery import pc5, supervision, supplier
-from shared.runtime import outbox
+from shared.procedures.association import notify
+from shared.procedures.delivery import own_sections, pc5, supervision
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import Json, to_base64
 from shared.sbi.multipart import BodyPart
-from shared.ue_policy.state import UeAssociation
+from shared.sbi.ue_policy import N2_PC5_ATTRIBUTES
+from shared.step import outbox
 
 
 def take_policy(
-    step: HomeStep, association: UeAssociation, changes: list[supplier.Change], request: int | None
+    step: HomeStep,
+    association: UeAssociation,
+    changes: list[own_sections.Change],
+    request: int | None,
 ) -> tuple[Json, list[BodyPart]]:
     """The next message for the UE, and N2 PC5 policy. With no `request`, they go in a response."""
     attributes: Json = {}
@@ -21,7 +24,7 @@ def take_policy(
     rejects = step.record.delivery.provisioning_rejects
     if rejects:
         attributes["uePolicy"] = to_base64(rejects.pop(0))
-    elif command := supervision.next_resend(step) or supplier.next_command(step, changes):
+    elif command := supervision.next_resend(step) or own_sections.next_command(step, changes):
         supervision.transmitted(step, command, request)
         attributes["uePolicy"] = to_base64(command.octets)
     for information_class in pc5.unsent(step):
@@ -32,7 +35,7 @@ def take_policy(
 
 
 def notify_policy(
-    step: HomeStep, association: UeAssociation, changes: list[supplier.Change]
+    step: HomeStep, association: UeAssociation, changes: list[own_sections.Change]
 ) -> None:
     """TS 29.525 4.2.4.2."""
     if association.notification_uris:

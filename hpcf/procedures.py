@@ -7,17 +7,6 @@ from hpcf import n24, provisioning
 from hpcf.state import HeldCreate, HomeRecord, HomeStep, KnownSections
 from hpcf.udr import data, outcomes, write_back
 from hpcf.udr.derive import Derived, derive, has_bounds, safe_changes
-from shared.api.common import Json
-from shared.api.namf import N1N2MsgTxfrFailureNotification
-from shared.api.ue_policy import (
-    PC5_FEATURES,
-    PolicyAssociationRequest,
-    PolicyAssociationUpdateRequest,
-)
-from shared.association import lifetime, notify, triggers
-from shared.association.subscriber_policy import subscriber_policy
-from shared.delivery import namf, pc5, supervision, supplier
-from shared.delivery.state import Failure
 from shared.nas.codec import decode
 from shared.nas.messages import (
     DeliveryResult,
@@ -26,16 +15,27 @@ from shared.nas.messages import (
     UeStateIndication,
 )
 from shared.policy.decision import Decision
-from shared.runtime.record import Outgoing
-from shared.runtime.step import AnyStep
+from shared.procedures.association import lifetime, notify, triggers
+from shared.procedures.association.subscriber_policy import subscriber_policy
+from shared.procedures.delivery import namf, own_sections, pc5, supervision
+from shared.procedures.delivery.state import Failure
+from shared.procedures.udr import nudr_dr
+from shared.procedures.ue_policy import associations, consumer, context, eps_ursp, operations, view
+from shared.procedures.ue_policy.facts import facts
+from shared.procedures.ue_policy.operations import Plan, UePolicyControl
+from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
+from shared.sbi.common import Json
 from shared.sbi.message import Response
 from shared.sbi.multipart import BodyPart
+from shared.sbi.namf import N1N2MsgTxfrFailureNotification
 from shared.sbi.problem import ProblemError
-from shared.udr import mirror
-from shared.ue_policy import consumer, context, eps_ursp, operations, roster, view
-from shared.ue_policy.facts import facts
-from shared.ue_policy.operations import Plan, UePolicyControl
-from shared.ue_policy.state import HeldDeleteInEps, UeAssociation
+from shared.sbi.ue_policy import (
+    PC5_FEATURES,
+    PolicyAssociationRequest,
+    PolicyAssociationUpdateRequest,
+)
+from shared.step.record import Outgoing
+from shared.step.step import AnyStep
 
 OVERTAKING = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
 
@@ -73,14 +73,14 @@ def is_subscriber(step: AnyStep, supi: str) -> bool:
 
 
 def _answer_create(step: HomeStep, held: HeldCreate) -> Response:
-    association = roster.find(step, held.association)
+    association = associations.find(step, held.association)
     if not association:
         return operations.replaced()
     if association is not step.record.association:
         return _created(step, association, None)
-    if mirror.lacks_user(step):
+    if nudr_dr.lacks_user(step):
         _end(step, association)
-        return mirror.user_unknown()
+        return nudr_dr.user_unknown()
     if held.context.stranger and step.record.udr.is_complete:
         write_back.adopt_notes(step, listed=held.context.listed)
     octets = association.request.uePolReq
@@ -101,14 +101,14 @@ def _decide(step: HomeStep, association: UeAssociation) -> Decision:
     ue = facts(step, association)
     decision = step.policy.decide(ue, subscriber_policy(step))
     if not step.settings.has_udr:
-        mirror.forget(step)
+        nudr_dr.forget(step)
         return decision
-    mirror.advance(step, data.needs(step, association))
+    nudr_dr.advance(step, data.needs(step, association))
     return derive(step, association, ue, decision)
 
 
 def _plan(step: HomeStep, association: UeAssociation) -> Plan:
-    is_unknown = association.announced and mirror.lacks_user(step)
+    is_unknown = association.announced and nudr_dr.lacks_user(step)
     if is_unknown or not is_subscriber(step, step.record.supi):
         lifetime.terminate(step, association, "UE_SUBSCRIPTION")
     decision, changes = operations.plan(step, association, _decide(step, association))
@@ -123,10 +123,10 @@ def _deliver(step: HomeStep, association: UeAssociation, plan: Plan) -> None:
     if association.over_n24:
         n24.notify_policy(step, association, plan.changes)
         return
-    has_command = supplier.is_ready(step, plan.changes)
+    has_command = own_sections.is_ready(step, plan.changes)
     ue_may_ask = bool(association.features & PC5_FEATURES)
     if namf.prepare_transfer(step, has_command=has_command, ue_may_ask=ue_may_ask):
-        if command := supplier.next_command(step, plan.changes):
+        if command := own_sections.next_command(step, plan.changes):
             namf.transfer_command(step, command)
         else:
             namf.transfer_n2_pc5(step)
@@ -134,7 +134,7 @@ def _deliver(step: HomeStep, association: UeAssociation, plan: Plan) -> None:
 
 def _record_delivery(step: HomeStep, decision: Decision) -> None:
     """Write to the UDR what the UE holds, and tell the AFs that have asked for the outcome."""
-    if isinstance(decision, Derived) and has_bounds(step) and not mirror.lacks_user(step):
+    if isinstance(decision, Derived) and has_bounds(step) and not nudr_dr.lacks_user(step):
         write_back.note_policy_set(step, decision.derivation)
         write_back.note_transfers(step, decision.derivation)
         outcomes.report(step, decision.derivation)
@@ -142,7 +142,7 @@ def _record_delivery(step: HomeStep, decision: Decision) -> None:
 
 def n1_message_notify(step: HomeStep, callback_id: str, message: Message) -> None:
     """The AMF passes on a message of the UE (TS 29.518 5.2.2.3.5)."""
-    association = roster.called_back(step, callback_id)
+    association = associations.called_back(step, callback_id)
     lifetime.touch(step, association)
     _on_ue_message(step, association, message)
     step.reply(Response(204))
@@ -151,7 +151,7 @@ def n1_message_notify(step: HomeStep, callback_id: str, message: Message) -> Non
 def _on_ue_message(step: HomeStep, association: UeAssociation, message: Message) -> None:
     if isinstance(message, DeliveryResult):
         if command := supervision.close_answered(step, message):
-            supplier.on_result(step, command, message)
+            own_sections.on_result(step, command, message)
     elif request := operations.provisioning_request(step, message):
         part_types = provisioning.accept(step, association, request)
         if part_types:
@@ -162,7 +162,7 @@ def transfer_failure_notify(
     step: HomeStep, callback_id: str, transfer: int, body: N1N2MsgTxfrFailureNotification
 ) -> None:
     """The AMF has paged the UE in vain (TS 29.518 5.2.2.3.2)."""
-    roster.called_back(step, callback_id)
+    associations.called_back(step, callback_id)
     operations.on_failure_notification(step, transfer, body)
     step.reply(Response(204))
 
@@ -171,7 +171,7 @@ def transfer_failure_notify(
 
 
 def update(step: HomeStep, association_id: str, body: PolicyAssociationUpdateRequest) -> None:
-    association = roster.require(step, association_id)
+    association = associations.require(step, association_id)
     messages = context.messages_in_update(body)
     _resume_if_superseded_by_copy(step, association)
     operations.apply_update(step, association, body)
@@ -193,7 +193,7 @@ def _resume_if_superseded_by_copy(step: HomeStep, used: UeAssociation) -> None:
     is_copy = current and used.over_n24 and used.notification_uris == current.notification_uris
     if is_copy and used is not current:
         operations.stop_delivering(step)
-        roster.resume(step, used)
+        associations.resume(step, used)
 
 
 def _provide(step: HomeStep, association: UeAssociation) -> tuple[Json, list[BodyPart]]:
@@ -227,7 +227,7 @@ def _on_notification_answer(
 
 
 def delete(step: HomeStep, association_id: str) -> None:
-    association = roster.require(step, association_id)
+    association = associations.require(step, association_id)
     if eps_ursp.applies(step, association):
         eps_ursp.hold_deletion(step, association)
     else:
@@ -238,32 +238,32 @@ def delete(step: HomeStep, association_id: str) -> None:
 def _end(step: HomeStep, association: UeAssociation) -> None:
     if association is step.record.association:
         operations.stop_delivering(step)
-    roster.remove(step, association)
+    associations.remove(step, association)
     # A create that the V-PCF had given up may have come last, and superseded the real one.
     superseded = step.record.superseded
     if not step.record.association and superseded and superseded[-1].over_n24:
-        roster.resume(step, superseded[-1])
+        associations.resume(step, superseded[-1])
 
 
 # What the runtime calls
 
 
 def on_answer(step: HomeStep, request: Outgoing, response: Response | None) -> None:
-    if request.operation in mirror.OPERATIONS:
+    if request.operation in nudr_dr.OPERATIONS:
         _on_udr_answer(step, request, response)
     elif request.operation not in notify.OPERATIONS:
         operations.on_namf_answer(step, request, response)
-    elif association := roster.find(step, request.association):
+    elif association := associations.find(step, request.association):
         _on_notification_answer(step, association, request, response)
 
 
 def _on_udr_answer(step: HomeStep, request: Outgoing, response: Response | None) -> None:
-    mirror.on_answer(step, request, response)
+    nudr_dr.on_answer(step, request, response)
     association = step.record.association
-    if association and request.operation in (mirror.READ, mirror.SUBSCRIBE):
-        mirror.advance(step, data.needs(step, association))  # One answer may call for more.
+    if association and request.operation in (nudr_dr.READ, nudr_dr.SUBSCRIBE):
+        nudr_dr.advance(step, data.needs(step, association))  # One answer may call for more.
         for held in step.record.held:
-            if isinstance(held, HeldCreate) and mirror.is_settled(step):
+            if isinstance(held, HeldCreate) and nudr_dr.is_settled(step):
                 held.deadline = step.now
 
 
@@ -279,7 +279,7 @@ def after_every_event(step: HomeStep) -> None:
     """Run the timers, and start whatever the record now calls for."""
     while (association := step.record.association) and operations.has_expired(step, association):
         _end(step, association)
-    roster.expire_superseded(step)
+    associations.expire_superseded(step)
     if not association:
         return
     supervision.expire(step)

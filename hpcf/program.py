@@ -3,6 +3,6 @@
 from hpcf.am_policy import AM_POLICY
 from hpcf.procedures import UE_POLICY
 from hpcf.settings import HpcfSettings
-from shared.service.pcf import Program
+from shared.app.pcf import Program
 
 HPCF = Program(HpcfSettings, UE_POLICY, AM_POLICY)

@@ -1,12 +1,12 @@
 """Answering a UE POLICY PROVISIONING REQUEST (TS 29.525 4.2.2.2.1.2, 4.2.2.2.1.3)."""
 
 from hpcf.state import HomeStep
-from shared.api.ue_policy import Feature
-from shared.delivery import pc5, supervision, supplier
-from shared.delivery.state import UNKNOWN, Backoff
 from shared.nas.messages import PartType, UePolicyProvisioningRequest, UpdsCause
 from shared.policy.decision import Decision
-from shared.ue_policy.state import UeAssociation
+from shared.procedures.delivery import own_sections, pc5, supervision
+from shared.procedures.delivery.state import UNKNOWN, Backoff
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.ue_policy import Feature
 
 _V2X_BITS = 0x03  # Over PC5 and over Uu. We take any other bit as a request for ProSe.
 _N2_CLASSES = {PartType.V2XP: "V2X", PartType.PROSEP: "PROSE"}
@@ -21,7 +21,7 @@ def accept(
         return []
     part_types = _requested(association, request)
     if not part_types:
-        supplier.reject_request(step, request.pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
+        own_sections.reject_request(step, request.pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
     step.record.equipment.asked_for_v2x |= PartType.V2XP in part_types
     step.record.equipment.asked_for_prose |= PartType.PROSEP in part_types
     return part_types
@@ -34,7 +34,7 @@ def answer(step: HomeStep, pti: int, part_types: list[PartType], decision: Decis
         if any(part.type & 0x0F in part_types for part in section.instruction.parts)
     ]
     if not upscs:
-        supplier.reject_request(step, pti, UpdsCause.REQUEST_REJECTED)
+        own_sections.reject_request(step, pti, UpdsCause.REQUEST_REJECTED)
         return
     _send_again(step, pti, upscs)
     classes = [_N2_CLASSES[part_type] for part_type in part_types]

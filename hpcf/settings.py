@@ -4,9 +4,16 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from shared.api.am_policy import Feature
-from shared.settings import AdminSettings, Listen, Partner, SbiSettings, Settings, distinct_partners
-from shared.store.settings import Address
+from shared.config.settings import (
+    AdminSettings,
+    Listen,
+    Partner,
+    SbiSettings,
+    Settings,
+    distinct_partners,
+)
+from shared.config.store_settings import Address
+from shared.sbi.am_policy import Feature
 
 
 class HpcfSbiSettings(SbiSettings):

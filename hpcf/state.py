@@ -3,9 +3,9 @@
 from msgspec import Struct, field
 
 from hpcf.settings import HpcfSettings
-from shared.runtime.record import Held
-from shared.runtime.step import Step
-from shared.ue_policy.state import HeldDeleteInEps, UeRecord
+from shared.procedures.ue_policy.state import HeldDeleteInEps, UeRecord
+from shared.step.record import Held
+from shared.step.step import Step
 
 
 class KnownSections(Struct):

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from testbed.peers.ue import HOME, VISITED
+from pcf_testbed.nfs.ue import HOME, VISITED
 
 SUPI = "imsi-001010000000001"
 URSP, ANDSP = 1, 2

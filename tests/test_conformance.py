@@ -1,11 +1,11 @@
 """docs/conformance.md has a row for everything, and names only tests that exist."""
 
 import re
-from pathlib import Path
 
-from shared.api.ue_policy import Feature
+from shared.sbi.ue_policy import Feature
+from tests.paths import ROOT
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = ROOT / "docs"
 PAGE = (DOCS / "conformance.md").read_text(encoding="utf-8")
 
 LINK = re.compile(r"\[`(test_\w+)`\]\(([^)]+)\)")

@@ -1,11 +1,11 @@
 """Npcf_AMPolicyControl for roamers (TS 29.507 4.2). It is decided here alone, with no N24."""
 
-from shared.am_policy import facts, operations
-from shared.am_policy.operations import AmPolicyControl
-from shared.am_policy.state import AmRecord
-from shared.api.am_policy import PolicyAssociationRequest
-from shared.runtime.step import Step
+from shared.procedures.am_policy import facts, operations
+from shared.procedures.am_policy.operations import AmPolicyControl
+from shared.procedures.am_policy.state import AmRecord
+from shared.sbi.am_policy import PolicyAssociationRequest
 from shared.sbi.problem import ProblemError
+from shared.step.step import Step
 from vpcf.settings import VpcfSettings
 
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from shared.api.common import ApiModel, Json, to_base64
-from shared.api.ue_policy import Feature
 from shared.nas.codec import decode, encode
 from shared.nas.messages import UeStateIndication, UpsiSublist
 from shared.nas.octets import EncodeError
-from shared.ue_policy.state import UeAssociation
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import ApiModel, Json, to_base64
+from shared.sbi.ue_policy import Feature
 from vpcf.state import Roaming
 
 _OURS_ALONE = Feature.PendingTransaction | Feature.ErrorResponse | Feature.ES3XX

@@ -1,6 +1,6 @@
 """The `vpcf` command."""
 
-from shared.ops.command import command
+from shared.app.command import command
 from vpcf.program import VPCF
 
 main = command(VPCF, "The visited PCF: relays UE policy between the AMF and a roamer's home.")

@@ -3,24 +3,24 @@
 from msgspec.structs import replace
 from pydantic_core import to_json
 
-from shared.api import bodies
-from shared.api.common import Json, SupportedFeatures
-from shared.api.ue_policy import (
+from shared.config import uris
+from shared.procedures.association import lifetime
+from shared.procedures.delivery.backoff import LONGEST_SLOW_RETRY
+from shared.procedures.ue_policy import associations
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi import bodies
+from shared.sbi.common import Json, SupportedFeatures
+from shared.sbi.message import Peer, Response, status_sent
+from shared.sbi.problem import ProblemError, Refusal, read_refusal
+from shared.sbi.ue_policy import (
     POLICIES,
     PolicyAssociation,
     PolicyAssociationUpdateRequest,
     Provisioned,
     negotiate,
 )
-from shared.association import lifetime
-from shared.delivery.backoff import LONGEST_SLOW_RETRY
-from shared.runtime import outbox
-from shared.runtime.record import Outgoing, Retry
-from shared.sbi import uris
-from shared.sbi.message import Peer, Response, status_sent
-from shared.sbi.problem import ProblemError, Refusal, read_refusal
-from shared.ue_policy import roster
-from shared.ue_policy.state import UeAssociation
+from shared.step import outbox
+from shared.step.record import Outgoing, Retry
 from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
 from vpcf.state import MAX_EARLY, HomeLeg, VisitedStep
 
@@ -119,7 +119,7 @@ def called_back(step: VisitedStep, callback_id: str) -> UeAssociation:
         # A 404 would end the association at home before our last reports get there (R16).
         if reports.are_pending(step, callback_id):
             raise ProblemError(503, None, "The association is being deleted.")
-        raise roster.not_found()
+        raise associations.not_found()
     if not step.admits(association.home_plmn):
         raise ProblemError(403, None, "Only the UE's home network can notify this association.")
     return association

@@ -3,31 +3,31 @@
 The procedures are in the order of TS 29.525 clause 4.2. docs/relay.md lists the rules R1 to R16.
 """
 
-from shared.api import bodies
-from shared.api.common import WIRELINE_RAT_TYPES, Json
-from shared.api.namf import N1N2MsgTxfrFailureNotification
-from shared.api.ue_policy import (
+from shared.nas.codec import encode
+from shared.nas.messages import UE_PTIS, DeliveryResult, Message, UePolicyProvisioningRequest
+from shared.procedures.association import lifetime, notify, triggers
+from shared.procedures.association.state import Subscriptions
+from shared.procedures.association.subscriber_policy import subscriber_policy
+from shared.procedures.delivery import namf, own_sections, supervision
+from shared.procedures.delivery.state import Command
+from shared.procedures.udr import nudr_dr
+from shared.procedures.ue_policy import associations, context, eps_ursp, operations, view
+from shared.procedures.ue_policy.facts import facts
+from shared.procedures.ue_policy.operations import Plan, Report, UePolicyControl
+from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
+from shared.sbi import bodies
+from shared.sbi.common import WIRELINE_RAT_TYPES, Json
+from shared.sbi.message import Response
+from shared.sbi.namf import N1N2MsgTxfrFailureNotification
+from shared.sbi.problem import ProblemError
+from shared.sbi.ue_policy import (
     PC5_FEATURES,
     Feature,
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
 )
-from shared.association import lifetime, notify, triggers
-from shared.association.state import Subscriptions
-from shared.association.subscriber_policy import subscriber_policy
-from shared.delivery import namf, supervision, supplier
-from shared.delivery.state import Command
-from shared.nas.codec import encode
-from shared.nas.messages import UE_PTIS, DeliveryResult, Message, UePolicyProvisioningRequest
-from shared.runtime import outbox
-from shared.runtime.record import Outgoing
-from shared.sbi.message import Response
-from shared.sbi.problem import ProblemError
-from shared.udr import mirror
-from shared.ue_policy import context, eps_ursp, operations, roster, view
-from shared.ue_policy.facts import facts
-from shared.ue_policy.operations import Plan, Report, UePolicyControl
-from shared.ue_policy.state import HeldDeleteInEps, UeAssociation
+from shared.step import outbox
+from shared.step.record import Outgoing
 from vpcf import n24, provisions, relay, reports, subscriptions, udr, ue_requests
 from vpcf.state import (
     CreateOutcome,
@@ -76,7 +76,7 @@ def create(step: VisitedStep, request: PolicyAssociationRequest) -> None:
 def _answer_create(step: VisitedStep, held: HeldCreate) -> Response:
     if held.context.user_unknown:
         return ProblemError(400, "USER_UNKNOWN", "The home network has no such user.").response()
-    if association := roster.find(step, held.association):
+    if association := associations.find(step, held.association):
         return operations.created(step, association, _provide(step, association.id))
     return operations.replaced()
 
@@ -103,7 +103,7 @@ def _plan(step: VisitedStep, association: UeAssociation) -> Plan:
 
 
 def _deliver(step: VisitedStep, association: UeAssociation, plan: Plan) -> None:
-    has_command = relay.has_unsent(step) or supplier.is_ready(step, plan.changes)
+    has_command = relay.has_unsent(step) or own_sections.is_ready(step, plan.changes)
     ue_may_ask = bool(association.features & PC5_FEATURES)
     if namf.prepare_transfer(step, has_command=has_command, ue_may_ask=ue_may_ask):
         if command := _next_command(step, association, plan):
@@ -116,7 +116,7 @@ def _next_command(step: VisitedStep, association: UeAssociation, plan: Plan) -> 
     """Home's sections go first (R1, R3). Ours are combined with them (R2), or go alone."""
     command = relay.next_command(step)
     if not command:
-        return supplier.next_command(step, plan.changes)
+        return own_sections.next_command(step, plan.changes)
     partner = step.settings.partner(association.home_plmn)
     if partner and partner.combine:
         relay.combine(step, command, plan.changes)
@@ -125,7 +125,7 @@ def _next_command(step: VisitedStep, association: UeAssociation, plan: Plan) -> 
 
 def n1_message_notify(step: VisitedStep, callback_id: str, message: Message) -> None:
     """The AMF passes on a message of the UE (TS 29.518 5.2.2.3.5)."""
-    association = roster.called_back(step, callback_id)
+    association = associations.called_back(step, callback_id)
     lifetime.touch(step, association)
     _on_ue_message(step, association, message)
     step.reply(Response(204))
@@ -134,7 +134,7 @@ def n1_message_notify(step: VisitedStep, callback_id: str, message: Message) -> 
 def _on_ue_message(step: VisitedStep, association: UeAssociation, message: Message) -> None:
     if isinstance(message, DeliveryResult):
         if command := supervision.close_answered(step, message):  # Else it is a stray (R11).
-            supplier.on_result(step, command, message)
+            own_sections.on_result(step, command, message)
             relay.on_result(step, command, message, association.home_plmn)  # R6, R7
     elif request := operations.provisioning_request(step, message):
         ue_requests.forward(step, association, encode(request))  # R13
@@ -144,7 +144,7 @@ def transfer_failure_notify(
     step: VisitedStep, callback_id: str, transfer: int, body: N1N2MsgTxfrFailureNotification
 ) -> None:
     """The AMF has paged the UE in vain (TS 29.518 5.2.2.3.2)."""
-    roster.called_back(step, callback_id)
+    associations.called_back(step, callback_id)
     if undelivered := operations.on_failure_notification(step, transfer, body):
         relay.on_failure(step, *undelivered)  # R8
     step.reply(Response(204))
@@ -155,7 +155,7 @@ def transfer_failure_notify(
 
 def update(step: VisitedStep, association_id: str, body: PolicyAssociationUpdateRequest) -> None:
     """If home has subscribed to what the AMF reports, our answer waits for home's."""
-    association = roster.require(step, association_id)
+    association = associations.require(step, association_id)
     messages = context.messages_in_update(body)
     report = operations.apply_update(step, association, body)
     awaited = None
@@ -213,7 +213,7 @@ def update_notify(step: VisitedStep, callback_id: str, provision: Provision) -> 
 
 
 def _answer_update_notify(step: VisitedStep, held: HeldUpdateNotify) -> Response:
-    association = roster.find(step, held.association)
+    association = associations.find(step, held.association)
     if not association or not held.context.report:
         return Response(204)
     values = subscriptions.current_values(step.record.home, association, held.context.report)
@@ -245,7 +245,7 @@ def terminate_notify(step: VisitedStep, callback_id: str, cause: str) -> None:
 
 
 def delete(step: VisitedStep, association_id: str) -> None:
-    association = roster.require(step, association_id)
+    association = associations.require(step, association_id)
     if eps_ursp.applies(step, association):
         eps_ursp.hold_deletion(step, association)
     elif awaited := _end(step, association):
@@ -257,7 +257,7 @@ def delete(step: VisitedStep, association_id: str) -> None:
 def _end(step: VisitedStep, association: UeAssociation) -> int | None:
     """Return our DELETE at home, if there is one."""
     awaited = _stop_delivering(step) if association is step.record.association else None
-    roster.remove(step, association)
+    associations.remove(step, association)
     return awaited
 
 
@@ -272,13 +272,13 @@ def _stop_delivering(step: VisitedStep) -> int | None:
 
 
 def on_answer(step: VisitedStep, request: Outgoing, response: Response | None) -> None:
-    association = roster.find(step, request.association)
+    association = associations.find(step, request.association)
     if request.operation == n24.CREATE:
         if n24.on_create_answer(step, request, response) == "USER_UNKNOWN" and association:
             _on_user_unknown(step, association)
     elif request.operation == reports.UPDATE:
         n24.on_update_answer(step, request, response)
-    elif request.operation in mirror.OPERATIONS:
+    elif request.operation in nudr_dr.OPERATIONS:
         udr.on_answer(step, request, response)
     elif request.operation in notify.OPERATIONS and association:
         report = operations.on_notification_answer(step, association, request, response)
@@ -306,7 +306,7 @@ def after_every_event(step: VisitedStep) -> None:
     association = step.record.association
     if association and operations.has_expired(step, association):
         _end(step, association)
-    roster.expire_superseded(step)
+    associations.expire_superseded(step)
     if not (association := step.record.association):
         return
     for command in supervision.expire(step):

@@ -1,10 +1,10 @@
 """The `vpcf` program: its settings, its two services, and its callbacks for the H-PCF."""
 
-from shared.api import bodies
-from shared.api.ue_policy import PolicyUpdate, TerminationNotification
-from shared.runtime.engine import Runtime
+from shared.app.pcf import Program
+from shared.io.engine.runtime import Runtime
+from shared.sbi import bodies
 from shared.sbi.message import Call, Response, Route
-from shared.service.pcf import Program
+from shared.sbi.ue_policy import PolicyUpdate, TerminationNotification
 from vpcf import n24, procedures, provisions
 from vpcf.am_policy import AM_POLICY
 from vpcf.procedures import UE_POLICY

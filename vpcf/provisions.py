@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 
-from shared import storable
-from shared.api import bodies
-from shared.api.common import Json
-from shared.api.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
-from shared.association import dropped
-from shared.association.triggers import is_predefined
-from shared.delivery import pc5, supplier
 from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
-from shared.runtime import outbox
+from shared.procedures.association import dropped
+from shared.procedures.association.triggers import is_predefined
+from shared.procedures.delivery import own_sections, pc5
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi import bodies, storable
+from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from shared.ue_policy.state import UeAssociation
+from shared.sbi.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
+from shared.step import outbox
 from vpcf import relay, reports, subscriptions
 from vpcf.state import MAX_EARLY, Provision, VisitedStep
 
@@ -57,7 +56,7 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
             relay.on_command(step, message, provision.ue_policy, association.home_plmn)
         else:
             step.record.roaming.ue_requests.pop(message.pti, None)
-            supplier.queue_reject(step, provision.ue_policy)
+            own_sections.queue_reject(step, provision.ue_policy)
     return new
 
 

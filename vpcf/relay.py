@@ -7,12 +7,12 @@ from dataclasses import replace
 from hashlib import blake2b
 from itertools import count
 
-from shared.delivery import ptis, supervision, supplier
-from shared.delivery.state import Command, Failure
 from shared.nas.codec import decode, encode
 from shared.nas.messages import UE_PTIS, DeliveryResult, ManageUePolicyCommand
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
+from shared.procedures.delivery import own_sections, ptis, supervision
+from shared.procedures.delivery.state import Command, Failure
 from shared.sbi.problem import ProblemError
 from vpcf import aggregate, reports
 from vpcf.split import split
@@ -82,12 +82,12 @@ def next_command(step: VisitedStep) -> Command | None:
     return command
 
 
-def combine(step: VisitedStep, command: Command, visited: list[supplier.Change]) -> None:
+def combine(step: VisitedStep, command: Command, visited: list[own_sections.Change]) -> None:
     """R2. Fill the room that is left with visited sections, in a sublist after home's."""
     if command.pti in UE_PTIS:  # The UE may use its PTI again, so only home's sections go (R13).
         return
     room = step.settings.delivery.size_limit - len(command.octets)
-    sublist, command.own = supplier.take(step, visited, room)
+    sublist, command.own = own_sections.take(step, visited, room)
     if command.own:
         message = _message(command)
         command.octets = encode(replace(message, sublists=(*message.sublists, sublist)))

@@ -2,13 +2,13 @@
 
 import json
 
-from shared.api import bodies
-from shared.api.common import Json, to_base64
-from shared.api.ue_policy import SERVICE, Trigger
-from shared.delivery.state import Failure
-from shared.runtime import outbox
-from shared.runtime.record import Outgoing, Retry
+from shared.procedures.delivery.state import Failure
+from shared.sbi import bodies
+from shared.sbi.common import Json, to_base64
 from shared.sbi.message import Peer
+from shared.sbi.ue_policy import SERVICE, Trigger
+from shared.step import outbox
+from shared.step.record import Outgoing, Retry
 from vpcf.state import VisitedStep
 
 UPDATE = "N24 update"

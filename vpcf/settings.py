@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo, field_validator
 
-from shared.api.am_policy import Feature
+from shared.config.settings import ApiRoot, Partner, Settings, distinct_partners
 from shared.plmn import Plmn
-from shared.settings import ApiRoot, Partner, Settings, distinct_partners
+from shared.sbi.am_policy import Feature
 
 
 class HomePartner(Partner):

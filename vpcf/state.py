@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
-from shared.api.common import Json
-from shared.api.ue_policy import PolicyAssociationUpdateRequest
-from shared.association.state import Subscriptions
 from shared.plmn import Plmn
-from shared.runtime.record import Held
-from shared.runtime.step import Step
-from shared.storable import Storable
-from shared.ue_policy.state import HeldDeleteInEps, UeRecord
+from shared.procedures.association.state import Subscriptions
+from shared.procedures.ue_policy.state import HeldDeleteInEps, UeRecord
+from shared.sbi.common import Json
+from shared.sbi.storable import Storable
+from shared.sbi.ue_policy import PolicyAssociationUpdateRequest
+from shared.step.record import Held
+from shared.step.step import Step
 from vpcf.settings import VpcfSettings
 
 MAX_EARLY = 64  # Of each kind of message that waits for home's 201.

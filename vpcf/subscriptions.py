@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Mapping
 
-from shared.api.common import Json
-from shared.api.ue_policy import Feature, PolicyAssociationUpdateRequest, Trigger, subscribable
-from shared.association import triggers
-from shared.association.state import Subscriptions
-from shared.association.triggers import FIRST_PREDEFINED_PRA, MAX_PRAS, is_predefined
+from shared.procedures.association import triggers
+from shared.procedures.association.state import Subscriptions
+from shared.procedures.association.triggers import FIRST_PREDEFINED_PRA, MAX_PRAS, is_predefined
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from shared.ue_policy.state import UeAssociation
+from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, Trigger, subscribable
 from vpcf import attributes
 from vpcf.state import HomeLeg, Provision
 

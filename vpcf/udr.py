@@ -4,28 +4,28 @@ from dataclasses import replace
 
 from shared.policy.decision import Decision, UeFacts
 from shared.policy.tailoring import Audience
-from shared.runtime.record import Outgoing
+from shared.procedures.udr import nudr_dr, sections
+from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.message import Response
-from shared.udr import mirror, sections
-from shared.ue_policy.state import UeAssociation
+from shared.step.record import Outgoing
 from vpcf.state import VisitedStep
 
 
 def extend(step: VisitedStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Decision:
     """Add the UDR's sections to what the policy file decides."""
     if not step.settings.has_udr:
-        mirror.forget(step)
+        nudr_dr.forget(step)
         return local
-    mirror.advance(step, mirror.policy_data(step, _path(association)))
+    nudr_dr.advance(step, nudr_dr.policy_data(step, _path(association)))
     # URSP is the home network's alone (TS 29.525 4.2.2.2.3).
     provisioned = sections.tailor(_contents(step, association), Audience.of(ue), ursp=False)
     return replace(local, sections={**local.sections, **provisioned})
 
 
 def on_answer(step: VisitedStep, request: Outgoing, response: Response | None) -> None:
-    mirror.on_answer(step, request, response)
-    if request.operation == mirror.READ and (association := step.record.association):
-        for fault in _contents(step, association).faults[: mirror.MAX_WARNINGS]:
+    nudr_dr.on_answer(step, request, response)
+    if request.operation == nudr_dr.READ and (association := step.record.association):
+        for fault in _contents(step, association).faults[: nudr_dr.MAX_WARNINGS]:
             step.warn("udr_data_unusable", reason=fault)
 
 

@@ -1,11 +1,11 @@
 """The UE's own requests for V2X and ProSe policy, on their way home (4.2.3.1 item 12, R13)."""
 
-from shared.api.common import to_base64
-from shared.api.ue_policy import PC5_FEATURES, Trigger
-from shared.delivery import supervision, supplier
 from shared.nas.messages import UpdsCause
-from shared.runtime import outbox
-from shared.ue_policy.state import UeAssociation
+from shared.procedures.delivery import own_sections, supervision
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import to_base64
+from shared.sbi.ue_policy import PC5_FEATURES, Trigger
+from shared.step import outbox
 from vpcf import reports
 from vpcf.state import MAX_EARLY, UeRequest, VisitedStep
 
@@ -15,11 +15,11 @@ LIFETIME = 120.0  # How long home may take to answer under the request's PTI.
 def forward(step: VisitedStep, association: UeAssociation, octets: bytes) -> None:
     home, pti = step.record.home, octets[0]
     if not (home.features if home.uri else association.features) & PC5_FEATURES:
-        supplier.reject_request(step, pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
+        own_sections.reject_request(step, pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
     elif home.creating:
         home.early_requests = [*home.early_requests[-MAX_EARLY:], octets]
     elif not home.uri or outbox.is_full(step):
-        supplier.reject_request(step, pti, UpdsCause.SERVICE_OPTION_OUT_OF_ORDER)
+        own_sections.reject_request(step, pti, UpdsCause.SERVICE_OPTION_OUT_OF_ORDER)
     else:
         expect_answer(step, pti)
         reports.update(step, {"triggers": [Trigger.UE_POLICY], "uePolReq": to_base64(octets)})

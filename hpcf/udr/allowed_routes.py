@@ -5,11 +5,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hpcf.udr import ursp
-from shared.api.am_policy import slice_key
-from shared.api.nudr import DnnRouteSelectionDescriptor, UePolicySet
 from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
 from shared.policy.decision import Section
+from shared.sbi.am_policy import slice_key
+from shared.sbi.nudr import DnnRouteSelectionDescriptor, UePolicySet
 
 
 class Allowed(NamedTuple):

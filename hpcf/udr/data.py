@@ -5,8 +5,10 @@ from functools import cached_property, lru_cache
 from urllib.parse import quote
 
 from hpcf.state import HomeStep
-from shared.api.common import Json
-from shared.api.nudr import (
+from shared.procedures.udr import nudr_dr
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import Json
+from shared.sbi.nudr import (
     BdtData,
     BdtPolicyData,
     M,
@@ -17,8 +19,6 @@ from shared.api.nudr import (
     read_many,
     read_one,
 )
-from shared.udr import mirror
-from shared.ue_policy.state import UeAssociation
 
 MAX_GROUPS = 16
 MAX_TRANSFERS = 16
@@ -106,9 +106,9 @@ def of(step: HomeStep, association: UeAssociation) -> SubscriberData:
     return _shared(step.record.supi, groups, policy_set_path(step), texts)
 
 
-def needs(step: HomeStep, association: UeAssociation) -> mirror.Needs:
+def needs(step: HomeStep, association: UeAssociation) -> nudr_dr.Needs:
     known = of(step, association)
-    paths, subscriptions = mirror.policy_data(step, policy_set_path(step), *known.bdt_policies)
+    paths, subscriptions = nudr_dr.policy_data(step, policy_set_path(step), *known.bdt_policies)
     # One filter's conditions must all hold, so each kind of target gets its own.
     targets: list[Json] = [{"supis": [step.record.supi]}]
     targets += [{"internalGroupIds": known.groups}] if known.groups else []
@@ -116,13 +116,13 @@ def needs(step: HomeStep, association: UeAssociation) -> mirror.Needs:
     filters.append({"dataInd": "SVC_PARAM", "anyUeInd": True})
     subscriptions = {**subscriptions, "application-data": {"dataFilters": filters}}
     if known.groups:
-        monitored = [mirror.uri(step, _VN_GROUPS)]
+        monitored = [nudr_dr.uri(step, _VN_GROUPS)]
         subscriptions["subscription-data"] = {"monitoredResourceUris": monitored}
-    return mirror.Needs([*paths, *known.queries], subscriptions)
+    return nudr_dr.Needs([*paths, *known.queries], subscriptions)
 
 
 def policy_set_path(step: HomeStep) -> str:
-    return mirror.ue_path(step, "ue-policy-set")
+    return nudr_dr.ue_path(step, "ue-policy-set")
 
 
 @lru_cache(maxsize=1024)

@@ -13,20 +13,20 @@ from typing import NamedTuple
 
 from hpcf.state import HomeStep
 from hpcf.udr import allowed_routes, data, rules, ursp
-from shared.api.common import Json
-from shared.api.nudr import BdtData, BdtPolicyData, ServiceParameterData, UrspRuleRequest
 from shared.contents import UrspRule
 from shared.contents.checks import ursp_breaches
-from shared.delivery.state import DELETED
-from shared.delivery.supplier import Change
 from shared.plmn import Plmn
 from shared.policy.decision import Decision, Section, UeFacts
 from shared.policy.model import SectionModel
 from shared.policy.section import WrittenSection
 from shared.policy.tailoring import Audience
-from shared.udr import sections
-from shared.udr.mending import WHOLE
-from shared.ue_policy.state import UeAssociation
+from shared.procedures.delivery.own_sections import Change
+from shared.procedures.delivery.state import DELETED
+from shared.procedures.udr import sections
+from shared.procedures.udr.malformed import WHOLE
+from shared.procedures.ue_policy.state import UeAssociation
+from shared.sbi.common import Json
+from shared.sbi.nudr import BdtData, BdtPolicyData, ServiceParameterData, UrspRuleRequest
 
 # UEs hold sections under these UPSCs, so they must not change between releases.
 RULE_UPSCS = 0xE000  # Plus the precedence.

@@ -5,12 +5,12 @@ from hashlib import blake2b
 
 from hpcf.state import HomeStep
 from hpcf.udr.derive import Derivation, Yield
-from shared.api import bodies
-from shared.api.nudr import ServiceParameterData
-from shared.runtime import outbox
-from shared.runtime.record import Retry
-from shared.sbi import uris
+from shared.config import uris
+from shared.sbi import bodies
 from shared.sbi.message import Peer
+from shared.sbi.nudr import ServiceParameterData
+from shared.step import outbox
+from shared.step.record import Retry
 
 NOTIFY = "outcome"
 SUCCESS, FAILURE = "SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"

@@ -10,8 +10,8 @@ from itertools import count
 from math import prod
 from typing import Any
 
-from shared.api.common import Json, Tai
-from shared.api.nudr import (
+from shared.sbi.common import Json, Tai
+from shared.sbi.nudr import (
     AppDescriptor,
     BdtData,
     BdtPolicyData,

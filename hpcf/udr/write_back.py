@@ -7,16 +7,16 @@ from pydantic_core import from_json
 from hpcf.state import HomeStep
 from hpcf.udr import data
 from hpcf.udr.derive import Derivation
-from shared.api import bodies
-from shared.api.common import Json
-from shared.api.nudr import UePolicySet, read_one
-from shared.delivery.state import UNKNOWN
 from shared.nas.messages import Classmark
 from shared.policy.decision import Section
-from shared.runtime import outbox
-from shared.udr import mirror, sections
-from shared.udr.state import Resource
-from shared.ue_policy.facts import supports
+from shared.procedures.delivery.state import UNKNOWN
+from shared.procedures.udr import nudr_dr, sections
+from shared.procedures.ue_policy.facts import supports
+from shared.sbi import bodies
+from shared.sbi.common import Json
+from shared.sbi.nudr import UePolicySet, read_one
+from shared.step import outbox
+from shared.step.udr_state import Resource
 
 MERGE_PATCH = "application/merge-patch+json"
 MAX_OS_IDS = 15  # TS 24.501 D.6.6
@@ -52,10 +52,10 @@ def note_policy_set(step: HomeStep, derivation: Derivation) -> None:
     if digest == record.noted and not resource.failed_writes:
         return
     if not resource.unsupported and not _write(step, path, resource, _notes(step, derivation)):
-        mirror.refresh(step, path)
+        nudr_dr.refresh(step, path)
     elif digest != record.noted:
         record.noted = digest
-        for fault in derivation.faults[: mirror.MAX_WARNINGS]:
+        for fault in derivation.faults[: nudr_dr.MAX_WARNINGS]:
             step.warn("udr_data_unusable", reason=fault)
 
 
@@ -65,7 +65,7 @@ def _write(step: HomeStep, path: str, resource: Resource, notes: Json) -> bool:
         return False
     stored = from_json(resource.text or "{}")
     wanted = _with_notes(stored, notes)
-    if len(bodies.write(wanted).octets) > mirror.MAX_TEXT // 2:  # We must be able to read it back.
+    if len(bodies.write(wanted).octets) > nudr_dr.MAX_TEXT // 2:  # We must be able to read it back.
         notes = notes | {_SECTIONS: {}}
         wanted = _with_notes(stored, notes)
     kept = wanted.get(_SECTIONS, {}).keys() >= (stored.get(_SECTIONS) or {}).keys()
@@ -74,11 +74,11 @@ def _write(step: HomeStep, path: str, resource: Resource, notes: Json) -> bool:
     if wanted == stored or (resource.flaws and not patch):
         resource.failed_writes = 0
     elif resource.flaws or (resource.text and only_adds):  # Our mended copy is not theirs to get.
-        mirror.write(step, "PATCH", path, _merge_patch(patch))
+        nudr_dr.write(step, "PATCH", path, _merge_patch(patch))
     elif resource.read_at == step.now:
         # UePolicySetPatch has no null, so only a PUT can remove anything. It replaces what others
         # have written too, so it goes straight after a read.
-        mirror.write(step, "PUT", path, bodies.write(wanted))
+        nudr_dr.write(step, "PUT", path, bodies.write(wanted))
     else:
         return False
     return True
@@ -96,7 +96,7 @@ def _with_notes(stored: Json, notes: Json) -> Json:
 
 def note_transfers(step: HomeStep, derivation: Derivation) -> None:
     """The SMF's PCF finds a background data transfer by its reference in `sm-data` (4.2.2.2.3)."""
-    if len(outbox.in_lane(step, mirror.WRITE)) >= MAX_WAITING:
+    if len(outbox.in_lane(step, nudr_dr.WRITE)) >= MAX_WAITING:
         return
     noted, wanted = step.record.noted_transfers, {}
     for policy, transfer, result in derivation.transfers:
@@ -139,7 +139,7 @@ def _patch_sm_data(step: HomeStep, snssai: str, dnn: str, references: Json) -> N
         "smPolicyDnnData": {dnn: {"dnn": dnn, "bdtRefIds": references}},
     }
     patch = _merge_patch({"smPolicySnssaiData": {snssai: entry}})
-    mirror.patch(step, mirror.ue_path(step, "sm-data"), patch)
+    nudr_dr.patch(step, nudr_dr.ue_path(step, "sm-data"), patch)
 
 
 def _merge_patch(changes: Json) -> bodies.Body:

@@ -5,10 +5,10 @@ from uuid import UUID
 
 from pydantic import Field
 
+from shared.config.causes import describe
+from shared.config.fields import Model
 from shared.contents.fields import Text, Written
 from shared.contents.layout import octets
-from shared.documents.causes import describe
-from shared.documents.fields import Model
 
 ANDROID = UUID("97a498e3-fc92-5c94-8986-0333d06e4e47")
 IOS = UUID("4301d211-97d9-42c9-b1c2-f67583c0f920")

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from typing import Any, NamedTuple
 
+from shared.config.causes import describe
+from shared.config.errors import KeyPath
 from shared.contents.apps import ANDROID, ANDROID_CATEGORIES
 from shared.contents.components import Components
 from shared.contents.criteria import Criterion
@@ -20,8 +22,6 @@ from shared.contents.traffic import IpTuple
 from shared.contents.ursp import UrspRule
 from shared.contents.validity import TimeOfDay
 from shared.contents.wlansp import WlanspRule
-from shared.documents.causes import describe
-from shared.documents.errors import KeyPath
 
 _MOST_IN_SSID = 32  # IEEE 802.11
 _MOST_IN_LABEL = 63  # RFC 1035 2.3.4

@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import TypeAdapter
 
+from shared.config.fields import Model
 from shared.contents.layout import (
     REST,
     Layout,
@@ -20,7 +21,6 @@ from shared.contents.layout import (
     sized,
     within,
 )
-from shared.documents.fields import Model
 from shared.nas.octets import EncodeError, Reader
 
 UNKNOWN = "A component that has no readable form, from its type octet on."

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator
 
+from shared.config.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.contents.components import (
     IN_ORDER,
     UNKNOWN,
@@ -28,7 +29,6 @@ from shared.contents.layout import (
     repeated,
     sized,
 )
-from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.nas.octets import Reader
 
 _MOST_IN_SET = 15

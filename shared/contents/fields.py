@@ -17,9 +17,9 @@ from pydantic import (
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
-from shared.documents.causes import describe
-from shared.documents.errors import suggest
-from shared.documents.fields import Hex, Int, Model, OneOrMany
+from shared.config.causes import describe
+from shared.config.errors import suggest
+from shared.config.fields import Hex, Int, Model, OneOrMany
 
 T = TypeVar("T")
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated
 
+from shared.config.causes import describe
 from shared.contents.components import Component
 from shared.contents.fields import Written, named
 from shared.contents.layout import Layout, number, octets
-from shared.documents.causes import describe
 
 _ALL_ONES = 0xFFFF_FFFF
 _PREFIX_LENGTHS = {_ALL_ONES ^ (_ALL_ONES >> length): length for length in range(33)}

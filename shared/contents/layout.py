@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from shared.config.fields import Model
 from shared.contents.fields import Raw
-from shared.documents.fields import Model
 from shared.nas.octets import EncodeError, Reader, uint
 
 

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from shared.config.fields import Hex, Int, Model, PlmnField
 from shared.contents.components import UNKNOWN, Components, once
 from shared.contents.fields import Many, Tac, hex_digits
 from shared.contents.layout import PLMN, TAC, Layout, counted, digits, record, repeated, sized
-from shared.documents.fields import Hex, Int, Model, PlmnField
 from shared.nas.octets import Reader
 
 _MOST_TAIS = 32  # A partial list counts them in five bits.

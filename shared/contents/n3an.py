@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from shared.config.fields import Choice, Hex, Int, Model, OneOrMany, PlmnField
 from shared.contents.components import IN_ORDER, UNKNOWN, Components, components, inline, once
 from shared.contents.fields import Labels, Many, OrHex, Written
 from shared.contents.layout import (
@@ -19,7 +20,6 @@ from shared.contents.layout import (
     repeated,
     sized,
 )
-from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany, PlmnField
 from shared.nas.octets import Reader
 
 FqdnFormat = Literal["operator_identifier", "tracking_area"]

@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from shared.config.fields import Hex, Model, OneOrMany
 from shared.contents.components import Components, components, once
 from shared.contents.fields import Many, Octet, OrHex, named
 from shared.contents.layout import OCTET, REST, record, repeated, sized
 from shared.contents.n3an import N3AN_INFO, N3an
 from shared.contents.ursp import URSP_RULE, UrspRule
 from shared.contents.wlansp import WLANSP_RULE, WlanspRule
-from shared.documents.fields import Hex, Model, OneOrMany
 from shared.nas.messages import Part, PartType
 from shared.nas.octets import Reader
 

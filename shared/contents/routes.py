@@ -6,6 +6,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from shared.config.causes import describe
+from shared.config.fields import Choice, Hex, Int, Model
 from shared.contents.components import IN_ORDER, UNKNOWN, Components, components, each, inline, once
 from shared.contents.fields import Labels, Many, Octet, ShortForm, Written, hex_digits
 from shared.contents.layout import (
@@ -20,8 +22,6 @@ from shared.contents.layout import (
     sized,
 )
 from shared.contents.location import Location
-from shared.documents.causes import describe
-from shared.documents.fields import Choice, Hex, Int, Model
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICKS = 2**32  # In a second. The field also holds so many seconds.

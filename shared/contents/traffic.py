@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
+from shared.config.fields import Hex, Int, Model
 from shared.contents.apps import OS_ID, App
 from shared.contents.components import UNKNOWN, Components, each, once
 from shared.contents.fields import Labels, Mac, Many, Octet, Text, Uint32, named
@@ -22,7 +23,6 @@ from shared.contents.layout import (
     record,
     sized,
 )
-from shared.documents.fields import Hex, Int, Model
 from shared.nas.octets import EncodeError, Reader
 
 Capability = Annotated[

@@ -4,13 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from shared.config.causes import describe
+from shared.config.fields import Model, OneOrMany
 from shared.contents.components import components
 from shared.contents.fields import Many, Octet, OrHex, ShortForm, fold
 from shared.contents.layout import OCTET, REST, or_hex, record, repeated, sized
 from shared.contents.routes import ROUTE, Route
 from shared.contents.traffic import Traffic
-from shared.documents.causes import describe
-from shared.documents.fields import Model, OneOrMany
 
 
 def _match_all(word: str) -> dict[str, bool]:

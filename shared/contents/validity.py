@@ -4,6 +4,7 @@ from typing import ClassVar, Literal, get_args
 
 from pydantic import Field
 
+from shared.config.fields import Choice, Hex, Model, PlmnField
 from shared.contents.components import (
     UNKNOWN,
     Components,
@@ -27,7 +28,6 @@ from shared.contents.layout import (
     record,
     sized,
 )
-from shared.documents.fields import Choice, Hex, Model, PlmnField
 
 _MOST_PLACES = 63
 

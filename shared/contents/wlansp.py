@@ -4,11 +4,11 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from shared.config.fields import Model, OneOrMany
 from shared.contents.criteria import CRITERION, Criterion
 from shared.contents.fields import Many, Octet, OrHex
 from shared.contents.layout import OCTET, Layout, counted, or_hex, record, sized
 from shared.contents.validity import TIMES_OF_DAY, VALIDITY_AREA, TimeOfDay, ValidityArea
-from shared.documents.fields import Model, OneOrMany
 from shared.nas.octets import Reader
 
 _ROAMING = 0x80

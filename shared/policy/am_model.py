@@ -4,10 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from shared.api.am_policy import slice_key
+from shared.config.fields import Choice, Model, OneOrMany
 from shared.contents.fields import Labels
 from shared.contents.routes import Slice, Snssai
-from shared.documents.fields import Choice, Model, OneOrMany
 from shared.policy.am_values import (
     Chf,
     PcfForUe,
@@ -21,6 +20,7 @@ from shared.policy.am_values import (
 )
 from shared.policy.selectors import AnyOf, CommonConditions
 from shared.policy.times import Period
+from shared.sbi.am_policy import slice_key
 
 ANY_DNN = "*"
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from shared.api.am_policy import Trigger
-from shared.documents import Document, DocumentError
-from shared.documents.fields import Model
+from shared.config import Document, DocumentError
+from shared.config.fields import Model
 from shared.policy.am_model import AmRule, AmValues, SliceValues
 from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
 from shared.policy.index import SelectorIndex
 from shared.policy.selectors import Selector, Trait
 from shared.policy.times import Period
+from shared.sbi.am_policy import Trigger
 
 V = TypeVar("V", AmValues, SliceValues)
 

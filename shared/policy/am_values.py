@@ -7,13 +7,13 @@ from uuid import UUID
 
 from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
-from shared.api.am_policy import BIT_RATE_UNITS, bits_per_second
-from shared.api.common import Json, to_base64
+from shared.config import uris
+from shared.config.causes import describe
+from shared.config.fields import Choice, Duration, Hex, Int, Model, OneOrMany
 from shared.contents.fields import Labels, ShortForm, Tac, Uint16, Written, hex_digits
 from shared.contents.routes import Slice, Snssai
-from shared.documents.causes import describe
-from shared.documents.fields import Choice, Duration, Hex, Int, Model, OneOrMany
-from shared.sbi import uris
+from shared.sbi.am_policy import BIT_RATE_UNITS, bits_per_second
+from shared.sbi.common import Json, to_base64
 
 
 def _bit_rate(text: str) -> str:

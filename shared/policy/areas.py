@@ -4,8 +4,8 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from shared.config.fields import Int, Model, OneOrMany
 from shared.contents.location import EutraCell, NrCell, Tai
-from shared.documents.fields import Int, Model, OneOrMany
 from shared.plmn import Plmn
 
 _FIRST_PREDEFINED = 2**23  # TS 23.003 28.10

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from shared.config import Document, DocumentError
+from shared.config.causes import describe
+from shared.config.errors import suggest
 from shared.contents import N3an, Route, UrspRule, WlanspRule
 from shared.contents.checks import Breach, n3an_breaches, ursp_breaches, wlansp_breaches
-from shared.documents import Document, DocumentError
-from shared.documents.causes import describe
-from shared.documents.errors import suggest
 from shared.nas.messages import (
     PartType,
     room_in_command,

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from shared.config import Document, DocumentError
+from shared.config.errors import KeyPath
 from shared.contents import UrspRule
 from shared.contents.checks import is_default
-from shared.documents import Document, DocumentError
-from shared.documents.errors import KeyPath
 from shared.policy.entries import Entry, N2Pc5
 from shared.policy.index import SelectorIndex
 from shared.policy.units import Kind

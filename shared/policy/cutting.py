@@ -10,7 +10,7 @@ UEs hold sections under these UPSCs, so they must not change between releases.
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 
-from shared.documents.errors import KeyPath
+from shared.config.errors import KeyPath
 from shared.nas.messages import Instruction
 from shared.policy.units import Kind, Unit, assemble, size
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from shared.documents import Document
+from shared.config import Document
 from shared.policy.section import WrittenSection
 from shared.policy.selectors import Selector
 

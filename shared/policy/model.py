@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from shared.config.errors import KeyPath
+from shared.config.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.contents import PartModel
-from shared.documents.errors import KeyPath
-from shared.documents.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.policy.am_model import AmRule
 from shared.policy.areas import PresenceArea
 from shared.policy.selectors import CommonConditions, When

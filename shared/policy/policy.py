@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from shared.documents import Document, DocumentError
+from shared.config import Document, DocumentError
 from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules

@@ -1,6 +1,6 @@
 """One section of a policy file, encoded once and then cut for each kind of UE."""
 
-from shared.documents.errors import KeyPath
+from shared.config.errors import KeyPath
 from shared.policy.cutting import cut, piece_upscs
 from shared.policy.decision import Section
 from shared.policy.model import SectionModel

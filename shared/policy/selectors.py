@@ -12,11 +12,11 @@ from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, Field, model_validator
 
+from shared.config.causes import describe
+from shared.config.fields import Choice, Model, OneOrMany, PlmnField
 from shared.contents.apps import OsId
 from shared.contents.fields import Text
 from shared.contents.location import Tai
-from shared.documents.causes import describe
-from shared.documents.fields import Choice, Model, OneOrMany, PlmnField
 from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
 from shared.policy.supis import SupiIndex, SupiRange, Supis, SupiSet

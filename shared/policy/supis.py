@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from shared.documents.causes import describe
+from shared.config.causes import describe
 
 _IMSI = re.compile(r"(?:imsi-)?([0-9]{6,15})", re.IGNORECASE)
 _OTHER = re.compile(r"(nai|gci|gli)-(\S+)", re.IGNORECASE)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 from uuid import UUID
 
-from shared.api.common import WIRELINE_RAT_TYPES
 from shared.contents import App, Route, Traffic, UrspRule
 from shared.nas.messages import PartType
 from shared.policy.decision import UeFacts
 from shared.policy.units import Unit, size
+from shared.sbi.common import WIRELINE_RAT_TYPES
 
 _OS_ID_SIZE = 16
 

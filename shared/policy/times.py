@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, model_validator
 
+from shared.config.causes import describe
+from shared.config.fields import Choice, Model, OneOrMany
 from shared.contents.fields import Written
 from shared.contents.validity import Weekday
-from shared.documents.causes import describe
-from shared.documents.fields import Choice, Model, OneOrMany
 
 _DAY = 86400
 _WEEK = get_args(Weekday)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import groupby
 
+from shared.config.errors import KeyPath
 from shared.contents import Andsp, N3an, PartModel, UrspRule, WlanspRule
 from shared.contents.ursp import URSP_RULE
 from shared.contents.wlansp import WLANSP_RULE
-from shared.documents.errors import KeyPath
 from shared.nas.messages import Instruction, Part, PartType
 from shared.nas.octets import block
 

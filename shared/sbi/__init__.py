@@ -1,1 +1,1 @@
-"""HTTP/2 and the conventions of the service-based interface (TS 29.500)."""
+"""The SBI's messages as plain values: JSON types, headers, problems and multipart."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from shared.sbi.message import PROBLEM_JSON, Response, media_type
-from shared.sbi.operations import operation_of
+from shared.sbi.operation_names import operation_of
 from shared.sbi.problem import json_of, member
 
 MAX_TEXT = 400  # Characters of one field. A discovery URI with two PLMN lists fits.

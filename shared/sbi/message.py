@@ -8,7 +8,7 @@ from typing import Protocol
 import msgspec
 
 from shared.plmn import Caller, Plmn
-from shared.storable import Storable
+from shared.sbi.storable import Storable
 
 JSON = "application/json"
 PROBLEM_JSON = "application/problem+json"

@@ -6,22 +6,22 @@ import socket
 from dataclasses import dataclass, replace
 
 from hpcf.program import HPCF
-from shared.interconnect.membership import Membership
-from shared.runtime.engine import Edge
+from pcf_testbed.env.memory_store import MemoryStore
+from pcf_testbed.env.network import Network
+from pcf_testbed.env.replica import document
+from pcf_testbed.env.world import POLL
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.core.amf_membership import AmfMembership
+from pcf_testbed.nfs.core.certificates import fqdn
+from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.sepp import Scp, Sepp
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.virtual_time.tasks import Background, now
+from pcf_testbed.wire.bodies import read
+from shared.app.pcf import Pcf
+from shared.io.core.membership import Membership
+from shared.io.engine.runtime import Edge
 from shared.sbi.message import Request
-from shared.service.pcf import Pcf
-from testbed.core.amf_membership import AmfMembership
-from testbed.core.certificates import fqdn
-from testbed.core.nrf import Nrf
-from testbed.core.sepp import Scp, Sepp
-from testbed.memory_store import MemoryStore
-from testbed.peers.amf import Amf
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.trace.bodies import read
-from testbed.virtual.network import Network
-from testbed.virtual.replica import document
-from testbed.virtual.tasks import Background, now
-from testbed.virtual.world import POLL
 from tests.builders import SUPI, settle
 from vpcf.program import VPCF
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from shared.sbi.app import make_app
-from shared.sbi.client import Client
+from pcf_testbed.env.processes import Service, free_port
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.wire.wire import Wire
+from shared.io.http2.application import make_app
+from shared.io.http2.client import Client
+from shared.io.http2.server import Server
 from shared.sbi.message import NoAnswerError
-from shared.sbi.server import Server
-from testbed.peers.amf import Amf
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import Service, free_port
-from testbed.trace.wire import Wire
 
 NO_RESEND = {"t3501": "600s"}  # So that a resend cannot hide a loss.
 

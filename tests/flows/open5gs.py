@@ -13,19 +13,19 @@ from pathlib import Path
 
 import yaml
 
-from shared.sbi import uris
-from shared.sbi.app import make_app
+from pcf_testbed.env.processes import Child
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.core.amf_membership import AmfMembership
+from pcf_testbed.nfs.flavors import OPEN5GS
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.tasks import until
+from shared.config import uris
+from shared.io.http2.application import make_app
+from shared.io.http2.server import Server
 from shared.sbi.message import Request
-from shared.sbi.server import Server
-from testbed.core.amf_membership import AmfMembership
-from testbed.flavors import OPEN5GS
-from testbed.peers.amf import Amf
-from testbed.peers.ue import HOME, VISITED
-from testbed.processes import Child
-from testbed.virtual.tasks import until
+from tests.paths import ROOT
 
 PROGRAMS = os.environ.get("PCF_OPEN5GS_DIR")
-ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs/core.md"
 
 _HOSTS = "PCF_TEST_PRIVATE_HOSTS"

@@ -12,14 +12,14 @@ from xml.etree import ElementTree
 import pytest
 from click.testing import CliRunner
 
-from testbed.cli import main
-from testbed.processes import free_port
+from pcf_testbed.cli import main
+from pcf_testbed.env.processes import free_port
 from tests.flows.deployment import Deployment
 from tests.needs import needs
 
 
 async def start(out, *arguments):
-    command = sys.executable, "-m", "testbed", "bench", "--seconds", "0.2", "--out", out
+    command = sys.executable, "-m", "pcf_testbed", "bench", "--seconds", "0.2", "--out", out
     command += "--callers", "32"  # So few that even a busy machine sheds none.
     pipe = asyncio.subprocess.PIPE
     return await asyncio.create_subprocess_exec(*command, *arguments, stdout=pipe, stderr=pipe)

@@ -13,14 +13,14 @@ from pathlib import Path
 import psutil
 import pytest
 
-from testbed.load.chaos.policies import Policies
-from testbed.load.chaos.run import reckon
-from testbed.load.chaos.site import Site
-from testbed.load.chaos.subscribers import Subscribers
-from testbed.virtual.tasks import until
+from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.run import reckon
+from pcf_testbed.chaos.site import Site
+from pcf_testbed.chaos.subscribers import Subscribers
+from pcf_testbed.virtual_time.tasks import until
 from tests.flows.deployment import is_alive
 
-CHAOS = [sys.executable, "-m", "testbed", "chaos"]
+CHAOS = [sys.executable, "-m", "pcf_testbed", "chaos"]
 SUPI = "imsi-001010000000001"
 
 

@@ -12,13 +12,13 @@ from urllib.parse import urlsplit
 import aiohttp
 import yaml
 
-from testbed.processes import Child, free_port
+from pcf_testbed.env.processes import Child, free_port
 from tests.builders import SUPI
 from tests.flows.deployment import Deployment, eventually
 from tests.needs import needs
+from tests.paths import ROOT
 from tests.redis_servers import needs_redis
 
-ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "compose.yaml").read_text())
 SERVICES = COMPOSE["services"]
 MOUNT = "./examples/compose:/etc/pcf:ro"

@@ -8,29 +8,29 @@ from functools import cache
 
 import pytest
 
+from pcf_testbed.commands.trial import trial
+from pcf_testbed.env.processes import free_port
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.core.certificates import Certificates, fqdn
+from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.member import Member
+from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.profiles import amf_profile, nf_profile
+from pcf_testbed.nfs.core.sepp import Sepp
+from pcf_testbed.nfs.core.udr import Udr
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.trial.console import summary
+from pcf_testbed.trial.run import Trial, cases_of
+from pcf_testbed.trial.scenario.files import CATALOGUE, load
+from pcf_testbed.trial.scenario.profile import read_profile
+from pcf_testbed.trial.target import require_reachable
+from pcf_testbed.virtual_time.tasks import until
+from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import NoAnswerError, Request, Response, Route
-from testbed.commands.trial import trial
-from testbed.core.certificates import Certificates, fqdn
-from testbed.core.hosting import Host
-from testbed.core.member import Member
-from testbed.core.nrf import Nrf
-from testbed.core.profiles import amf_profile, nf_profile
-from testbed.core.sepp import Sepp
-from testbed.core.udr import Udr
-from testbed.openapi import OpenApi
-from testbed.peers.amf import Amf
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import free_port
-from testbed.scenario.files import CATALOGUE, load
-from testbed.scenario.profile import read_profile
-from testbed.trial.console import summary
-from testbed.trial.run import Trial, cases_of
-from testbed.trial.target import require_reachable
-from testbed.virtual.tasks import until
 from tests.builders import SUPI, home_policy
 from tests.flows.deployment import NO_RESEND, Deployment, confirmed
+from tests.hpcf.udr.scene import CORP_RULE, GUIDANCE, guidance
 from tests.needs import OPENAPI_DIR
-from tests.udr.scene import CORP_RULE, GUIDANCE, guidance
 
 SUCCESS = "SUCCESS_UE_POL_DEL_SP"
 CASES = {"vpcf": ["relay-from-notification"], "hpcf": ["delivery", "relocate", "at-home"]}

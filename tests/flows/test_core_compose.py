@@ -11,14 +11,14 @@ from pathlib import Path
 import aiohttp
 import yaml
 
-from testbed.processes import Child, free_port
-from testbed.virtual.tasks import until
+from pcf_testbed.env.processes import Child, free_port
+from pcf_testbed.virtual_time.tasks import until
 from tests.builders import SUPI
 from tests.flows.deployment import Deployment, eventually
 from tests.needs import needs
+from tests.paths import ROOT
 from tests.redis_servers import needs_redis
 
-ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "compose.core.yaml").read_text())["services"]
 ADDRESSES = {name: f"127.0.0.{number}" for number, name in enumerate(SERVICES, 10)}
 

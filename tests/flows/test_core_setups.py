@@ -4,8 +4,8 @@ import pytest
 import yaml
 
 from hpcf.settings import HpcfSettings
-from testbed.peers.ue import VISITED
-from testbed.virtual.replica import document
+from pcf_testbed.env.replica import document
+from pcf_testbed.nfs.ue import VISITED
 from tests.flows.open5gs import from_the_manual
 from vpcf.settings import VpcfSettings
 

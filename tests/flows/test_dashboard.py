@@ -2,18 +2,16 @@
 
 import json
 import re
-from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from testbed.load.bench.roamers import visited_policy, visited_section
-from testbed.peers.am import AmConsumer
-from testbed.peers.ue import VISITED
+from pcf_testbed.bench.roamers import visited_policy, visited_section
+from pcf_testbed.nfs.am import AmConsumer
+from pcf_testbed.nfs.ue import VISITED
 from tests.flows.deployment import Deployment, eventually, subscriber
+from tests.paths import ROOT
 
-DASHBOARD = json.loads(
-    (Path(__file__).parents[2] / "examples/grafana/roaming-pcf.json").read_text()
-)
+DASHBOARD = json.loads((ROOT / "examples/grafana/roaming-pcf.json").read_text())
 HOME_POLICY = {"sections": [{"upsc": 1, "parts": [{"type": "ursp", "hex": "000dff00"}]}]}
 ADDED_BY_PROMETHEUS = {"job"}
 

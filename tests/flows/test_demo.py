@@ -6,15 +6,15 @@ import signal
 import subprocess
 import sys
 
-from testbed.commands.demo import PROFILE, show
-from testbed.scenario.setup import Setup
-from testbed.scenario.virtual import Virtual
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.commands.demo import PROFILE, show
+from pcf_testbed.trial.scenario.setup import Setup
+from pcf_testbed.trial.scenario.virtual import Virtual
+from pcf_testbed.virtual_time.loop import in_virtual_time
 
 
 def start(folder):
     return subprocess.Popen(
-        [sys.executable, "-m", "testbed", "demo"],
+        [sys.executable, "-m", "pcf_testbed", "demo"],
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder)},
         stdout=subprocess.PIPE,

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from pcf_testbed.env.processes import free_port
+from pcf_testbed.wire.exchange import POLICIES
 from shared.sbi.message import JSON, Request
-from testbed.processes import free_port
-from testbed.trace.exchange import POLICIES
 from tests.builders import home_policy
 from tests.flows.deployment import Deployment, eventually, metric
 

@@ -5,15 +5,15 @@ import sys
 
 import pytest
 
+from pcf_testbed.env.processes import Child, free_port
+from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.flavors import FLAVORS, FREE5GC, OPEN5GS
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.virtual_time.tasks import until
+from pcf_testbed.wire.bodies import read
 from shared.sbi.message import NoAnswerError, Request
-from testbed.core.hosting import Host
-from testbed.core.nrf import Nrf
-from testbed.flavors import FLAVORS, FREE5GC, OPEN5GS
-from testbed.peers.ue import HOME, VISITED
-from testbed.processes import Child, free_port
-from testbed.trace.bodies import read
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.tasks import until
 from tests.builders import (
     T3501,
     command_of,
@@ -176,7 +176,9 @@ async def test_no_delivery_is_lost_to_free5gcs_goaway_on_real_sockets(tmp_path):
         nrf = Nrf(host.transport, f"http://127.0.0.1:{nrf_port}", VISITED, flavor=FREE5GC)
         await host.serve(nrf.routes, "127.0.0.1", nrf_port)
         flags = [f"--listen={listen}", f"--nrf={nrf.origin}", "--register", "--flavor=free5gc"]
-        amf = Child([sys.executable, "-P", "-m", "testbed", "amf", *flags], tmp_path / "amf.log")
+        amf = Child(
+            [sys.executable, "-P", "-m", "pcf_testbed", "amf", *flags], tmp_path / "amf.log"
+        )
         site.push_async_callback(amf.stop)
         hpcf, keys = site.hpcf(home_policy(1)), KEYS["free5gc"]
         membership = {"api_root": nrf.origin, **keys["nrf"]}

@@ -12,6 +12,11 @@ import pytest
 import pytest_asyncio
 from hyperframe import frame as frames
 
+from pcf_testbed.load.running import loopback, origin, serve
+from pcf_testbed.nfs.home import HomePcf
+from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.wire.bodies import NAS, post
+from pcf_testbed.wire.exchange import POLICIES
 from shared.nas.codec import encode
 from shared.nas.messages import (
     Instruction,
@@ -23,13 +28,8 @@ from shared.nas.messages import (
 )
 from shared.sbi.message import JSON, Request
 from shared.sbi.multipart import BodyPart
-from testbed.load.running import loopback, origin, serve
-from testbed.peers.home import HomePcf
-from testbed.peers.ue import HOME
-from testbed.trace.bodies import NAS, post
-from testbed.trace.exchange import POLICIES
 from tests.flows.deployment import Deployment, subscriber
-from tests.shared.sbi.peers import ENHANCE_YOUR_CALM, REFUSED_STREAM, Wire
+from tests.shared.io.http2.peers import ENHANCE_YOUR_CALM, REFUSED_STREAM, Wire
 
 pytestmark = [
     pytest.mark.asyncio(loop_scope="module"),

@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from testbed.flavors import STANDARD
-from testbed.peers.ue import HOME, VISITED
-from testbed.virtual.tasks import until
+from pcf_testbed.nfs.flavors import STANDARD
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.tasks import until
 from tests.builders import home_policy, visited_policy
 from tests.flows import open5gs
 from tests.flows.deployment import Deployment, confirmed, subscriber

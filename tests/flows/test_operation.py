@@ -4,24 +4,24 @@ import asyncio
 import json
 import signal
 from functools import partial
-from pathlib import Path
 
 import aiohttp
 import pytest
 
+from pcf_testbed.env.processes import free_port
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.virtual_time.tasks import until
+from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import Request
-from testbed.openapi import OpenApi
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import free_port
-from testbed.trace.exchange import POLICIES
-from testbed.virtual.tasks import until
 from tests import builders
 from tests.builders import SUPI, home_policy, visited_policy
 from tests.flows.deployment import Deployment, confirmed, eventually, metric, shown, status_of
 from tests.needs import OPENAPI_DIR, needs_openapi
+from tests.paths import ROOT
 from tests.redis_servers import RedisServer, needs_redis
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture

@@ -1,14 +1,14 @@
-"""testbed.processes leaves no process behind."""
+"""pcf_testbed.env.processes leaves no process behind."""
 
 import sys
 
-from testbed.processes import Child
-from testbed.virtual.tasks import until
+from pcf_testbed.env.processes import Child
+from pcf_testbed.virtual_time.tasks import until
 from tests.flows.deployment import is_alive
 
 PARENT = """
 import pathlib, signal, sys
-from testbed.processes import Child
+from pcf_testbed.env.processes import Child
 child = Child(["sleep", "100"], pathlib.Path(sys.argv[1]))
 print(child.pid, flush=True)
 signal.pause()

@@ -7,7 +7,7 @@ from asyncio.subprocess import PIPE
 
 import pytest
 
-from testbed.processes import Service, free_port
+from pcf_testbed.env.processes import Service, free_port
 from tests.builders import home_policy
 from tests.flows.deployment import shown
 from tests.redis_servers import RedisServer, needs_redis

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from testbed.peers.ue import HOME, VISITED, Ue
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from tests import redis_servers
 from tests.builders import SUPI, home_policy, visited_policy
 from tests.flows.deployment import Deployment, confirmed, eventually, status_of, subscriber

@@ -10,11 +10,11 @@ from itertools import cycle
 
 import pytest
 
-from shared.sbi.client import Client
+from pcf_testbed.env.processes import ServiceError, free_port
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.virtual_time.tasks import until
+from shared.io.http2.client import Client
 from shared.sbi.message import NoAnswerError
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.processes import ServiceError, free_port
-from testbed.virtual.tasks import until
 from tests.builders import SUPI, home_policy, visited_policy
 from tests.flows.deployment import (
     NO_RESEND,

@@ -1,12 +1,12 @@
 """Both PCF processes in one core, under mutual TLS."""
 
+from pcf_testbed.env.processes import free_port
+from pcf_testbed.nfs.core.certificates import Certificates
+from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.wire.bodies import write
 from shared.sbi.message import Request
 from shared.sbi.problem import read_refusal
-from testbed.core.certificates import Certificates
-from testbed.core.hosting import Host
-from testbed.peers.ue import HOME, VISITED
-from testbed.processes import free_port
-from testbed.trace.bodies import write
 from tests.flows.deployment import Deployment
 
 POLICIES = "/npcf-am-policy-control/v1/policies"

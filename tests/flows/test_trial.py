@@ -5,16 +5,16 @@ import socket
 import sys
 from contextlib import ExitStack, suppress
 
-from shared.sbi.app import make_app
-from shared.sbi.client import Client
-from shared.sbi.server import Server
-from testbed.processes import free_port
+from pcf_testbed.env.processes import free_port
+from shared.io.http2.application import make_app
+from shared.io.http2.client import Client
+from shared.io.http2.server import Server
 from tests.needs import OPENAPI_DIR, needs_openapi
-from tests.testbed.trial.other_pcfs import LIMIT, LeaksItsPti
+from tests.pcf_testbed.trial.other_pcfs import LIMIT, LeaksItsPti
 
 
 async def trial(*flags):
-    command = sys.executable, "-m", "testbed", "trial", *map(str, flags)
+    command = sys.executable, "-m", "pcf_testbed", "trial", *map(str, flags)
     process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
     output, _ = await process.communicate()
     return process.returncode, output.decode()

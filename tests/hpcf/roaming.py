@@ -1,6 +1,6 @@
 """A real H-PCF in virtual time, facing a scripted V-PCF."""
 
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
 from tests.builders import home_policy, settle
 
 

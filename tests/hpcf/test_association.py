@@ -5,7 +5,7 @@ from base64 import b64decode
 
 import pytest
 
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
     SUPI,
     WINDOW,

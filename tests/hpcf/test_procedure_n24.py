@@ -2,11 +2,11 @@
 
 import pytest
 
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.tasks import now
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.virtual_time.tasks import now
 from tests.builders import T3501, settle
-from tests.shared.ue_policy.scenes import GROUP, named, policy, wifi
+from tests.shared.procedures.ue_policy.scenes import GROUP, named, policy, wifi
 
 
 async def associated(content, **config):

@@ -2,11 +2,11 @@
 
 import pytest
 
-from testbed.peers.ue import VISITED
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import VISITED
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import settle
-from tests.shared.ue_policy.scenes import from_home, opaque, policy, stage
+from tests.shared.procedures.ue_policy.scenes import from_home, opaque, policy, stage
 
 AGREED = [{"plmn": str(VISITED), "n2_pc5_multipart": True}]
 CAPABLE = {"pc5Capab": "NR_PC5", "proSeCapab": ["PROSE_DD"]}

@@ -4,11 +4,19 @@ import json
 
 import pytest
 
-from testbed.peers.ue import HOME, Ue
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import HOME, Ue
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import SUPI, settle
-from tests.shared.ue_policy.scenes import AT_HOME, GROUP, ROAMING, policy, stage, wifi, written
+from tests.shared.procedures.ue_policy.scenes import (
+    AT_HOME,
+    GROUP,
+    ROAMING,
+    policy,
+    stage,
+    wifi,
+    written,
+)
 
 HOME_ID, VISITED_ID = {"mcc": "001", "mnc": "01"}, {"mcc": "999", "mnc": "70"}
 NAI = "nai-sensor@snpn.example.org"

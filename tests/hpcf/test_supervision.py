@@ -1,6 +1,6 @@
 """Packing, T3501 and results over N24 (TS 29.525 4.2.2.2.1.0, TS 24.501 D.2.1)."""
 
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
     T3501,
     WINDOW,

@@ -2,7 +2,7 @@
 
 import json
 
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import SUPI, command, complete, home_policy, section, settle, visited_policy
 from tests.vpcf.visit import Visit
 

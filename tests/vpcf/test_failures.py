@@ -2,9 +2,9 @@
 
 import pytest
 
-from testbed.peers.ue import HOME, VISITED
-from testbed.trace.bodies import respond
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.bodies import respond
 from tests.builders import (
     T3501,
     WINDOW,

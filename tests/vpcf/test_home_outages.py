@@ -6,11 +6,11 @@ from base64 import b64decode
 
 import pytest
 
-from shared.runtime.record import key_for_supi
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from shared.io.redis.interface import StoreUnavailableError
 from shared.sbi.message import Response
-from shared.store.interface import StoreUnavailableError
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.virtual.loop import in_virtual_time
+from shared.step.record import key_for_supi
 from tests.builders import command, complete, deletion, section, settle, visited_policy
 from tests.vpcf.visit import RESULT, SUBSCRIBE, Visit
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from testbed.peers.ue import HOME
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import command, complete, deletion, section, settle, visited_policy
 from tests.vpcf.visit import SUBSCRIBE, TRANSFER, Visit
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from testbed.openapi import OpenApi
-from testbed.peers.ue import HOME, Ue
-from testbed.trace.exchange import Operation
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import HOME, Ue
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.exchange import Operation
+from pcf_testbed.wire.openapi import OpenApi
 from tests.builders import home_policy, settle, visited_policy
 from tests.needs import OPENAPI_DIR, needs, needs_openapi
 from tests.tshark import dissect

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.sbi.message import Response
-from testbed.peers.ue import Ue
-from testbed.virtual.loop import in_virtual_time
-from testbed.virtual.world import World
 from tests.builders import settle
-from tests.shared.ue_policy.scenes import GROUP
+from tests.shared.procedures.ue_policy.scenes import GROUP
 
 
 async def networks():

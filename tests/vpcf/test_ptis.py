@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
     WINDOW,
     command,

@@ -2,22 +2,19 @@
 
 import json
 from base64 import b64decode
-from pathlib import Path
 
 import pytest
 
+from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.bodies import respond
 from shared.sbi.message import Request
-from testbed.peers.registration import Registration
-from testbed.peers.ue import Ue
-from testbed.trace.bodies import respond
-from testbed.virtual.loop import in_virtual_time
 from tests.builders import command, complete, reject, section, settle
+from tests.paths import DATA
 from tests.vpcf.visit import SUBSCRIBE, TRANSFER, Visit
 
-SAMPLES = {
-    each["name"]: each
-    for each in json.loads((Path(__file__).parents[1] / "data/peer-requests.json").read_text())
-}
+SAMPLES = {each["name"]: each for each in json.loads((DATA / "peer-requests.json").read_text())}
 
 
 async def play(visit, name, uri, pti=0x80):

@@ -1,7 +1,7 @@
 """Home uses an H-PTI again (R10)."""
 
-from testbed.peers.ue import HOME
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import WINDOW, command, complete, reject, section, settle
 from tests.vpcf.visit import Visit
 

@@ -3,8 +3,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from testbed.peers.ue import HOME
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import command, complete, deletion, reject, section
 from tests.vpcf.visit import Visit
 

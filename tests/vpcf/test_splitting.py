@@ -4,8 +4,8 @@ from itertools import permutations
 
 import pytest
 
-from testbed.peers.ue import HOME, VISITED
-from testbed.virtual.loop import in_virtual_time
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
     ANDSP,
     command,

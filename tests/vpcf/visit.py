@@ -2,10 +2,10 @@
 
 from base64 import b64decode
 
-from testbed.peers.ue import Ue
-from testbed.trace.bodies import post
-from testbed.trace.exchange import Match
-from testbed.virtual.world import World
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.wire.bodies import post
+from pcf_testbed.wire.exchange import Match
 from tests.builders import SUPI, settle
 
 TRANSFER, SUBSCRIBE = "N1N2MessageTransfer", "N1N2MessageSubscribe"

@@ -6,14 +6,14 @@ Run it when a format is new. The files of a released format stay as they are.
 import json
 from pathlib import Path
 
+from pcf_testbed.env.world import World
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.virtual_time.loop import run
+from pcf_testbed.virtual_time.tasks import now
+from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.exchange import Match
+from shared.procedures.ue_policy.state import UeRecord
 from shared.sbi.message import Response
-from shared.ue_policy.state import UeRecord
-from testbed.peers.ue import HOME, VISITED, Ue
-from testbed.trace.bodies import post, respond
-from testbed.trace.exchange import Match
-from testbed.virtual.loop import run
-from testbed.virtual.tasks import now
-from testbed.virtual.world import World
 from tests.builders import home_policy, settle, visited_policy
 
 FOLDER = Path(__file__).parent

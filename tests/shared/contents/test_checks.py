@@ -1,8 +1,8 @@
 import pytest
 
+from shared.config import Document
 from shared.contents import N3an, PartModel, UrspRule, WlanspRule
 from shared.contents.checks import is_default, n3an_breaches, ursp_breaches, wlansp_breaches
-from shared.documents import Document
 from shared.nas.codec import decode
 from tests.vectors import MESSAGES
 

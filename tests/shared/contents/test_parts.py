@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
+from shared.config import Document, DocumentError
 from shared.contents import Info, N3an, PartModel, UrspRule, WlanspRule
 from shared.contents.checks import n3an_breaches, ursp_breaches, wlansp_breaches
-from shared.documents import Document, DocumentError
 from shared.nas.codec import decode
 from shared.nas.messages import Part
 from shared.nas.octets import EncodeError

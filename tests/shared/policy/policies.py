@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from shared.documents import Document, DocumentError
+from shared.config import Document, DocumentError
 from shared.plmn import Plmn
 from shared.policy.decision import UeFacts
 from shared.policy.policy import compile_policy

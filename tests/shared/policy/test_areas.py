@@ -1,6 +1,6 @@
-from testbed.openapi import OpenApi
-from testbed.trace.bodies import post, respond
-from testbed.trace.exchange import POLICIES, Exchange
+from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.exchange import POLICIES, Exchange
+from pcf_testbed.wire.openapi import OpenApi
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.shared.policy.policies import SUPI, compiled, ue
 

@@ -1,16 +1,15 @@
 import json
 import re
-from pathlib import Path
 
 import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
-from shared.documents import Document
+from shared.config import Document
 from shared.policy.model import json_schema
+from tests.paths import ROOT
 from tests.shared.policy.policies import VISITED, compiled, faults, sent, ue
 
-ROOT = Path(__file__).parents[3]
 EXAMPLES = ROOT / "examples" / "policies"
 SCHEMA = json.loads((ROOT / "examples" / "policy.schema.json").read_text())
 BLOCKS = re.findall(

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shared.documents import DocumentError
+from shared.config import DocumentError
 from tests.shared.policy.policies import (
     HOME,
     SUPI,

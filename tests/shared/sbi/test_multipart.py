@@ -1,6 +1,5 @@
 import base64
 import json
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,13 +7,14 @@ from hypothesis import strategies as st
 
 from shared.sbi.multipart import MAX_PARTS, BodyPart, decode, encode
 from shared.sbi.problem import ProblemError
+from tests.paths import DATA
 
 NAS = "application/vnd.3gpp.5gnas"
 TYPE = "multipart/related; boundary=b"
 BODY = (
     b"--b\r\nContent-Type: application/json\r\n\r\n{}\r\n--b\r\nContent-Id: n1\r\n\r\nNAS\r\n--b--"
 )
-SAMPLES = json.loads((Path(__file__).parents[2] / "data/peer-requests.json").read_text())
+SAMPLES = json.loads((DATA / "peer-requests.json").read_text())
 
 PIECES = [b"--b", b"--", b"\r\n", b"\r\n\r\n", b" ", b"Content-Id: x", b"--sbi-boundary"]
 tricky_octets = st.lists(st.sampled_from(PIECES) | st.binary(max_size=4)).map(b"".join)

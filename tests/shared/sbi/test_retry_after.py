@@ -2,9 +2,9 @@
 
 import pytest
 
+from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.sbi.message import Response
 from shared.sbi.problem import read_refusal
-from testbed.virtual.loop import in_virtual_time
 from tests.builders import command, section, settle
 from tests.vpcf.visit import TRANSFER, Visit
 

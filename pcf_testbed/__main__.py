@@ -1,0 +1,3 @@
+from pcf_testbed.cli import main
+
+main(prog_name="pcf-testbed")

@@ -1,0 +1,147 @@
+"""The servers that the benchmark starts, each with the flow that loads it."""
+
+import asyncio
+import shutil
+import socket
+import sys
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from pcf_testbed.bench import machine
+from pcf_testbed.bench.creates import AM_POLICY, AmCreates
+from pcf_testbed.bench.measure import Subject
+from pcf_testbed.bench.roamers import Roamers, Shape, visited_policy
+from pcf_testbed.env.processes import Child, Service, ServiceError, free_port
+from pcf_testbed.env.redis_process import RedisProcess
+from pcf_testbed.load.generator import DEADLINE
+from pcf_testbed.load.running import connect, loopback, origin, serve
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.tasks import until
+from shared.config.store_settings import Address
+from shared.sbi.am_policy import POLICIES
+from shared.sbi.message import NoAnswerError, Request
+
+ROLLOUT_RATE = 5000  # Above what one process can do, so that the pace is not what is measured.
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """Another PCF. Our home listens at `home`, and our AMF on a free port of that host."""
+
+    api_root: str
+    pids: tuple[int, ...]
+    home: Address
+
+
+@dataclass(frozen=True, slots=True)
+class Visited:
+    subject: Subject
+    roamers: Roamers
+    service: Service
+    redis: RedisProcess
+
+
+class Subjects(AsyncExitStack):
+    """Whatever it starts ends with it."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+        folder.mkdir(parents=True)
+        self.callback(shutil.rmtree, folder, ignore_errors=True)
+
+    async def baseline(self) -> Subject:
+        address = loopback()
+        command = [sys.executable, "-P", "-m", f"{__package__}.baseline", "{}:{}".format(*address)]
+        return await self._reference("baseline", command, address, 201)
+
+    async def nghttpd(self) -> Subject:
+        """It answers a POST with the file of that name."""
+        address, root = loopback(), self._folder / "htdocs"
+        file = root / POLICIES.lstrip("/")
+        file.parent.mkdir(parents=True)
+        file.touch()
+        command = ["nghttpd", "--no-tls", "-a", address.host, "-d", str(root), str(address.port)]
+        return await self._reference("nghttpd", command, address, 200)
+
+    async def am(self) -> Subject:
+        service, redis = await self._pcf("hpcf", {"plmn": str(HOME)}, AM_POLICY)
+        flow = self._am_creates(service.sbi).with_our_policy
+        return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
+
+    async def visited(self, name: str, shape: Shape) -> Visited:
+        home = loopback()
+        config = {
+            "plmn": str(VISITED),
+            "partners": [{"plmn": str(HOME), "api_root": origin(home), "combine": True}],
+            "delivery": {"rollout_rate": ROLLOUT_RATE},
+        }
+        service, redis = await self._pcf("vpcf", config, visited_policy(*shape.visited))
+        roamers = await self._roamers(service.sbi, home, shape)
+        pids = {"vpcf": service.pid, "redis": redis.pid}
+        subject = Subject(name, roamers.register, pids, lambda: roamers.exchanges)
+        return Visited(subject, roamers, service, redis)
+
+    async def target(self, name: str, shape: Shape, target: Target) -> Subject:
+        """Its policy is not ours to know, so less is demanded of an outcome."""
+        try:
+            await connect(self, "AMF").send(Request("GET", target.api_root), DEADLINE)
+        except NoAnswerError as error:
+            raise ServiceError(f"the target does not answer: {error}") from None
+        pids = {f"pid {pid}": pid for pid in target.pids}
+        if name == "am":
+            return Subject(name, self._am_creates(target.api_root).with_any_policy, pids)
+        roamers = await self._roamers(target.api_root, target.home, shape)
+        flow = partial(roamers.register, exactly=False)
+        return Subject(name, flow, pids, lambda: roamers.exchanges)
+
+    async def _pcf(
+        self, program: Literal["vpcf", "hpcf"], config: dict[str, Any], policy: dict[str, Any]
+    ) -> tuple[Service, RedisProcess]:
+        redis = RedisProcess(self._folder, "redis")
+        self.push_async_callback(redis.kill)
+        await redis.start()
+        service = Service(program, self._folder, config | {"store": {"url": redis.url}}, policy)
+        self.push_async_callback((await service.start()).kill)
+        self.callback(_require_running, service)
+        machine.give_the_spare_core(service.pid)
+        return service, redis
+
+    async def _reference(
+        self, name: str, command: list[str], address: Address, status: int
+    ) -> Subject:
+        log = self._folder / f"{name}.log"
+        child = Child(command, log)
+        self.push_async_callback(child.stop)
+        await until(lambda: child.status is not None or _listens(address))
+        if child.status is not None:
+            raise ServiceError(f"{name} has exited:\n{await asyncio.to_thread(log.read_text)}")
+        machine.give_the_spare_core(child.pid)
+        flow = partial(self._am_creates(origin(address)).with_status, status)
+        return Subject(name, flow, {name: child.pid})
+
+    def _am_creates(self, pcf: str) -> AmCreates:
+        return AmCreates(connect(self, "AMF"), pcf, origin(loopback()))
+
+    async def _roamers(self, pcf: str, home: Address, shape: Shape) -> Roamers:
+        amf = Address(home.host, free_port())
+        clients = connect(self, "AMF"), connect(self, "AMF")
+        roamers = Roamers(*clients, pcf, origin(amf), origin(home), shape)
+        self.push_async_callback(roamers.background.stop)
+        await serve(self, "AMF", amf, roamers.amf_routes)
+        await serve(self, "PCF", home, roamers.home_routes)
+        return roamers
+
+
+def _require_running(service: Service) -> None:
+    """Its log is about to be deleted."""
+    if not service.is_running:
+        raise ServiceError(f"{service.name} has exited:\n{service.log[-4000:]}")
+
+
+def _listens(address: Address) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(address) == 0

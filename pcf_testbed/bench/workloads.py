@@ -1,0 +1,207 @@
+"""The workloads: which loads each server is put under, and in which order."""
+
+import asyncio
+import math
+import shutil
+import sys
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from signal import SIGINT
+from time import perf_counter
+
+import psutil
+
+from pcf_testbed.bench import measure, population
+from pcf_testbed.bench.measure import Step, Subject
+from pcf_testbed.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
+from pcf_testbed.bench.subjects import Subjects, Target
+from pcf_testbed.env.processes import Child, ServiceError
+from pcf_testbed.load.generator import DEADLINE, Tally, keep_busy
+from pcf_testbed.load.running import Display
+from pcf_testbed.virtual_time.tasks import PATIENCE
+from shared.nas.messages import MAX_MESSAGE
+
+# Each with its usual share of a whole run, for the progress bar.
+WORKLOADS = {
+    "baseline": 2, "nghttpd": 3, "am": 3, "plain": 3, "combined": 3, "split": 3,
+    "curve": 9, "rollout": 2, "large": 2, "scale": 15,
+}  # fmt: skip
+FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
+
+# Shares of the saturation load.
+IDLE, HALF, FULL, OVERLOAD = "idle", "50%", "100%", "200%"
+CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, "90%": 0.9, FULL: 1.0, "150%": 1.5, OVERLOAD: 2.0}
+
+_IDLE_SHARE = 0.05
+_ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    seconds: float
+    callers: int
+    associations: int
+    target: Target | None = None
+    profiles: Path | None = None
+
+
+class Bench:
+    """It adds to `steps` as it goes, so that a run that is cut short leaves what it has."""
+
+    def __init__(self, options: Options, steps: list[Step], folder: Path, display: Display) -> None:
+        self._steps = steps
+        self._options = options
+        self._folder = folder
+        self._display = display
+        self._share_done = 0.0
+        self._baseline: Subject | None = None
+
+    async def run(self, workloads: Sequence[str]) -> None:
+        async with Subjects(self._folder / "beside") as lasting:
+            if "baseline" in workloads:
+                self._baseline = await lasting.baseline()
+            for name in workloads:
+                self._display.show(f"{name}: starting", self._share_done)
+                async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
+                    await self._run(name, subjects)
+                self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
+
+    async def _run(self, name: str, subjects: Subjects) -> None:
+        if name == "rollout":
+            await self._rollout(subjects)
+        elif name == "large":
+            await self._large()
+        elif name == "scale":
+            await self._scale(subjects)
+        else:
+            loads = list(CURVE) if name == "curve" else [HALF]
+            await self._climb(await self._subject(subjects, name), loads)
+
+    async def _subject(self, subjects: Subjects, name: str) -> Subject:
+        shape = SHAPES.get(name, SHAPES["combined"])
+        if name in ("baseline", "nghttpd"):
+            return await (subjects.baseline() if name == "baseline" else subjects.nghttpd())
+        if self._options.target:
+            return await subjects.target(name, shape, self._options.target)
+        return (
+            await subjects.am() if name == "am" else (await subjects.visited(name, shape)).subject
+        )
+
+    async def _climb(self, subject: Subject, loads: list[str]) -> None:
+        if not (most := await self._saturate(subject)):
+            return
+        if OVERLOAD in loads:
+            await self._step(subject, IDLE, most * _IDLE_SHARE)
+        for load in loads:
+            await self._step(subject, load, most * CURVE[load], overload=CURVE[load] > 1)
+
+    async def _rollout(self, subjects: Subjects) -> None:
+        """Latency counts from the PUT of the policy, so p99 is nearly the whole rollout."""
+        visited = await subjects.visited("rollout", SHAPES["combined"])
+        subject, roamers = visited.subject, visited.roamers
+        self._announce(subject, "registering UEs")
+        wanted = iter(range(1, 1 + max(self._options.associations // 50, 1)))
+        callers = self._options.callers
+        errors = (await keep_busy(subject.flow, callers, lambda: next(wanted, 0))).errors
+        self._display.show(f"rollout: to {len(roamers.served):,} UEs", self._share_done)
+        section = visited_section(2)
+        policy = visited_policy(*SHAPES["combined"].visited, section)
+        patience = DEADLINE + len(roamers.served) / _ROLLOUT_PATIENCE
+
+        async def roll_out() -> Tally:
+            tally, start = Tally(errors=errors), perf_counter()
+            flows = (partial(roamers.await_section, supi, section) for supi in roamers.served)
+            outcomes = (tally.count(flow, start, patience) for flow in flows)
+            await asyncio.gather(*outcomes, population.publish(visited.service, policy))
+            return tally
+
+        async with self._profiling(subject):
+            step, _ = await measure.watch(subject, f"{len(roamers.served):,} UEs", roll_out())
+        self._steps.append(step)
+
+    async def _large(self) -> None:
+        """One flow at a time. CPU time should grow as the command does, and no faster."""
+
+        async def in_turn(subject: Subject, flows: int) -> Tally:
+            tally = Tally()
+            for _ in range(flows):
+                await tally.count(subject.flow, perf_counter(), PATIENCE)
+            return tally
+
+        for octets in (MAX_MESSAGE // 4, MAX_MESSAGE // 2, MAX_MESSAGE):
+            load = f"{octets:,} octets"
+            self._display.show(f"large: {load}", self._share_done)
+            async with Subjects(self._folder / str(octets)) as subjects:
+                subject = (await subjects.visited("large", smallest_sections(octets))).subject
+                flows = in_turn(subject, math.ceil(self._options.seconds / 2))
+                self._steps.append((await measure.watch(subject, load, flows))[0])
+
+    async def _scale(self, subjects: Subjects) -> None:
+        """With a tenth of the associations and with all.
+
+        Both at saturation: below it, a flow's cost depends on how many happen to share a loop turn.
+        """
+        visited = await subjects.visited("scale", SHAPES["combined"])
+        empty = await population.redis_memory(visited)
+        if not await self._saturate(visited.subject, self._options.seconds / 2):
+            return
+        for size in (self._options.associations // 10, self._options.associations):
+            self._display.show(f"scale: making {size:,} associations", self._share_done)
+            live = await population.grow(visited, size)
+            await population.rewrite_aof(visited)
+            per_association = (await population.redis_memory(visited) - empty) / live
+            await self._saturate(visited.subject)
+            step = self._steps[-1]
+            step.load = f"{live:,} live"
+            step.memory = {
+                "service": psutil.Process(visited.service.pid).memory_info().rss,
+                "redis_per_association": round(per_association),
+            }
+
+    async def _saturate(self, subject: Subject, seconds: float | None = None) -> float:
+        self._announce(subject, "finding the saturation load")
+        callers, seconds = self._options.callers, seconds or self._options.seconds
+        baseline = None if subject.name in ("baseline", "curve") else self._baseline
+        async with self._profiling(subject):
+            self._steps.append(await measure.saturate(subject, callers, seconds, baseline))
+        return self._steps[-1].throughput
+
+    async def _step(
+        self, subject: Subject, load: str, rate: float, *, overload: bool = False
+    ) -> Step:
+        """Under overload a queue must first have time to grow, up to the callers' deadline."""
+        seconds = self._options.seconds
+        warm_up = min(seconds, DEADLINE) if overload else seconds / 8
+        self._display.show(f"{subject.name}: {load}, {rate:,.0f} per second", self._share_done)
+        self._steps.append(await measure.at_rate(subject, load, rate, warm_up, seconds))
+        return self._steps[-1]
+
+    def _announce(self, subject: Subject, doing: str) -> None:
+        pids = ", ".join(f"{name} is process {pid}" for name, pid in subject.pids.items())
+        self._display.say(f"{subject.name}: {pids or 'no process is watched'}")
+        self._display.show(f"{subject.name}: {doing}", self._share_done)
+
+    @asynccontextmanager
+    async def _profiling(self, subject: Subject) -> AsyncIterator[None]:
+        pid = subject.pids.get("vpcf") or subject.pids.get("hpcf")
+        if not self._options.profiles or not pid:
+            yield
+            return
+        output = self._options.profiles / f"{subject.name}.folded"
+        command = [str(py_spy()), "record", "--nonblocking", "--rate", "200", "--format", "raw"]
+        log = self._folder / "py-spy.log"
+        spy = Child([*command, "--pid", str(pid), "--output", str(output)], log)
+        try:
+            yield
+        finally:
+            spy.signal(SIGINT)  # At that it writes its file.
+            status = await spy.wait()
+        if status:
+            raise ServiceError(f"py-spy failed:\n{log.read_text()}")
+
+
+def py_spy() -> str | None:
+    return shutil.which("py-spy") or shutil.which("py-spy", path=Path(sys.executable).parent)

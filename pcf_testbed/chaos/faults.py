@@ -1,0 +1,68 @@
+"""Killing and pausing processes."""
+
+import asyncio
+import random
+from collections import Counter
+from signal import SIGCONT, SIGSTOP
+
+from pcf_testbed.chaos.site import SBI_TIMEOUT, Process, Site
+from pcf_testbed.env.processes import Service, ServiceError
+from pcf_testbed.virtual_time.tasks import PATIENCE, now
+from shared.step.outbox import LEASE_MARGIN
+
+PAUSE = SBI_TIMEOUT + LEASE_MARGIN + 1  # Its leases run out, and others take its work over.
+
+_DOWNTIME = 0.1, 1.0
+
+
+class Faults:
+    """Each process takes its turn. Faults of different processes may overlap."""
+
+    def __init__(self, site: Site, rng: random.Random) -> None:
+        self.kills: Counter[str] = Counter()
+        self.pauses: Counter[str] = Counter()
+        self._site, self._rng = site, rng
+        self._turns = {process.name: asyncio.Lock() for process in site.processes}
+
+    async def kill(self, process: Process) -> None:
+        async with self._turns[process.name]:
+            _require_running(process)
+            await process.kill()
+            self.kills[process.name] += 1
+            await asyncio.sleep(self._rng.uniform(*_DOWNTIME))
+            await self._restart(process)
+
+    async def pause(self, process: Process) -> None:
+        async with self._turns[process.name]:
+            _require_running(process)
+            process.signal(SIGSTOP)
+            self.pauses[process.name] += 1
+            await asyncio.sleep(PAUSE)
+            process.signal(SIGCONT)
+
+    def victims(self, count: int) -> list[Process]:
+        """In a random order, but none for the second time before all have had a first."""
+        processes, chosen = self._site.processes, list[Process]()
+        while len(chosen) < count:
+            chosen += self._rng.sample(processes, len(processes))
+        return chosen[:count]
+
+    def require_survivors(self) -> None:
+        for process in self._site.processes:
+            _require_running(process)
+
+    async def _restart(self, process: Process) -> None:
+        """As a supervisor would: a service refuses to start while its Redis is away."""
+        give_up = now() + PATIENCE
+        while True:
+            try:
+                await process.start()
+                return
+            except ServiceError:
+                if not isinstance(process, Service) or now() > give_up:
+                    raise
+
+
+def _require_running(process: Process) -> None:
+    if not process.is_running:
+        raise ServiceError(f"{process.name} has ended by itself:\n{process.log[-4000:]}")

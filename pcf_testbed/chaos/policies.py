@@ -1,0 +1,54 @@
+"""The policies of a chaos run. No two sections ever have the same contents."""
+
+import random
+
+from pcf_testbed.nfs.ue import HOME, VISITED, Upsi
+from pcf_testbed.wire.bodies import Json
+from shared.nas.messages import Part, PartType
+from shared.plmn import Plmn
+
+_GENERAL_UPSC = 1
+_OWN_UPSCS = range(2, 6)
+_OCTETS = 50, 700
+
+
+class Policies:
+    """Each network has a general policy. At home, each subscriber has one of its own too."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        self._sections: dict[Plmn | str, dict[int, Part]] = {}
+        self.change(HOME)
+        self.change(VISITED)
+
+    def change(self, whose: Plmn | str) -> None:
+        """That of a network or of a SUPI. Some sections are new, and others stay or go."""
+        rng = self._rng
+        if isinstance(whose, Plmn):
+            kind = PartType.URSP if whose == HOME else PartType.ANDSP
+            self._sections[whose] = {_GENERAL_UPSC: Part(kind, rng.randbytes(_OCTETS[0]))}
+            return
+        old = self._sections.get(whose, {})
+        self._sections[whose] = {upsc: part for upsc, part in old.items() if rng.random() < 0.7} | {
+            upsc: Part(PartType.URSP, rng.randbytes(rng.randint(*_OCTETS)))
+            for upsc in rng.sample(_OWN_UPSCS, rng.randint(1, len(_OWN_UPSCS)))
+        }
+
+    def document(self, whose: Plmn | str) -> Json:
+        sections = [
+            {
+                "upsc": upsc,
+                "parts": [{"type": PartType(p.type).name.lower(), "hex": p.contents.hex()}],
+            }
+            for upsc, p in self._sections[whose].items()
+        ]
+        return {"sections": sections}
+
+    def wanted(self, supi: str) -> dict[Upsi, tuple[Part, ...]]:
+        """What that UE should hold."""
+        layers = (VISITED, VISITED), (HOME, HOME), (HOME, supi)
+        return {
+            (plmn, upsc): (part,)
+            for plmn, whose in layers
+            for upsc, part in self._sections.get(whose, {}).items()
+        }

@@ -1,0 +1,95 @@
+"""Both networks as real processes, and a simulated AMF.
+
+AMF ──▶ balancer ──▶ V-PCF replicas ──▶ proxy ──▶ H-PCF
+                       │    ▲                       │ │
+                     Redis  └─ balancer ◀── proxy ──┘ Redis
+"""
+
+import asyncio
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Self
+
+from pcf_testbed.chaos.audit import Audit
+from pcf_testbed.chaos.balancer import Balancer, proxy
+from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.taps import AuditedTransport, audited_route
+from pcf_testbed.env.processes import Service
+from pcf_testbed.env.redis_process import RedisProcess
+from pcf_testbed.load.running import connect, loopback, origin, serve
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.ue import HOME, VISITED
+
+SBI_TIMEOUT = 3.0
+SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
+_PACE = {"slow_retry": 1, "rollout_rate": 25}
+
+Process = Service | RedisProcess
+
+
+class Site(AsyncExitStack):
+    """`async with` starts it, and ends every process."""
+
+    def __init__(self, folder: Path, replicas: int, policies: Policies) -> None:
+        super().__init__()
+        self.audit = Audit()
+        self._at_amf, self._at_visited, self._at_home = loopback(), loopback(), loopback()
+        self.home_redis = RedisProcess(folder, "home-redis")
+        self.visited_redis = RedisProcess(folder, "visited-redis")
+        home = {
+            "plmn": str(HOME),
+            "sbi": {"api_root": origin(self._at_home), "timeout": SBI_TIMEOUT},
+            "store": {"url": self.home_redis.url},
+            "delivery": {"size_limit": 8000, "t3501": 4, **_PACE},
+        }
+        visited = {
+            "plmn": str(VISITED),
+            "sbi": {"api_root": origin(self._at_visited), "timeout": SBI_TIMEOUT},
+            "store": {"url": self.visited_redis.url},
+            "delivery": {"size_limit": SIZE_LIMIT, **_PACE},
+            "partners": [{"plmn": str(HOME), "api_root": origin(self._at_home), "combine": True}],
+        }
+        self.hpcf = Service("hpcf", folder, home, policies.document(HOME))
+        self.vpcfs = [
+            Service("vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
+            for number in range(replicas)
+        ]
+        client = connect(self, "SCP")
+        self._to_home = Balancer(client, [self.hpcf.sbi])
+        self._to_visited = Balancer(client, [each.sbi for each in self.vpcfs])
+        self.home_admin = Balancer(client, [self.hpcf.admin_root])
+        self.visited_admin = Balancer(client, [each.admin_root for each in self.vpcfs])
+        from_amf = AuditedTransport(self.audit, self._to_visited, "AMF", "V-PCF")
+        self.amf = Amf(from_amf, origin(self._at_amf), origin(self._at_visited))
+        self.amf.retry_delays = (0.25, 0.5, *[1] * 30)  # Within the V-PCF's window of 40 s.
+
+    @property
+    def processes(self) -> list[Process]:
+        return [*self.vpcfs, self.hpcf, self.visited_redis, self.home_redis]
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._start()
+        except BaseException:
+            await self.aclose()
+            raise
+        return self
+
+    async def _start(self) -> None:
+        routes = [audited_route(self.audit, each) for each in self.amf.routes]
+        await serve(self, "AMF", self._at_amf, routes)
+        homeward = AuditedTransport(self.audit, self._to_home, "V-PCF", "H-PCF")
+        outward = AuditedTransport(self.audit, self._to_visited, "H-PCF", "V-PCF")
+        await serve(self, "SCP", self._at_home, proxy(homeward, SBI_TIMEOUT + 1))
+        await serve(self, "SCP", self._at_visited, proxy(outward, SBI_TIMEOUT + 1))
+        self.push_async_callback(self.amf.stop)
+        self.push_async_callback(self._kill_all)
+        await self.visited_redis.start()
+        await self.home_redis.start()
+        starts = (each.start() for each in (self.hpcf, *self.vpcfs))
+        for outcome in await asyncio.gather(*starts, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+
+    async def _kill_all(self) -> None:
+        await asyncio.gather(*(each.kill() for each in self.processes if each.is_running))

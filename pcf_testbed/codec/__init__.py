@@ -1,0 +1,1 @@
+"""UE policy messages as YAML, and back."""

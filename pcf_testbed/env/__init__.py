@@ -1,0 +1,1 @@
+"""Two networks around the PCFs, as processes or in virtual time."""

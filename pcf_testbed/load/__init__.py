@@ -1,0 +1,1 @@
+"""What `bench` and `chaos` share: the load generator, and a run's start and end."""

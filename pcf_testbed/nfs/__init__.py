@@ -1,0 +1,1 @@
+"""Simulated network functions and UEs, and scripted PCFs."""

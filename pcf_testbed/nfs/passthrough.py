@@ -1,0 +1,75 @@
+"""A V-PCF with its AMF and UEs in one, to face an H-PCF. It relays all, and has no policy."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.radio import Radio, Reach
+from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.transfer import Transfer
+from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.virtual_time.tasks import until
+from pcf_testbed.wire.bodies import Body, Json
+from pcf_testbed.wire.exchange import decode_or_none
+from shared.nas.messages import ManageUePolicyCommand, UePolicyProvisioningRequest
+from shared.sbi.problem import ProblemError
+
+_CAUSES = {Reach.UNREACHABLE: "UE_NOT_REACHABLE", Reach.NOT_RESPONDING: "UE_NOT_RESPONDING"}
+
+
+class PassThroughPcf(Amf):
+    """Its UEs are driven as an AMF's are, and what they do is reported over N24."""
+
+    def __init__(self, *args: Any, **keys: Any) -> None:
+        super().__init__(*args, **keys)
+        self.identity = {}  # Only an AMF gives a GUAMI (TS 29.525 4.2.2.1).
+
+    def _new_registration(self, ue: Ue, tac: str) -> Registration:
+        return _Roamer(self, ue, tac)
+
+
+class _Radio(Radio):
+    to_home: Callable[[bytes], None]
+
+    def uplink(self, octets: bytes) -> None:
+        if self.registered:
+            if self.amf.trace is not None:
+                self.amf.trace.record_nas("UE", self.amf.name, self.ue.supi, octets)
+            self.to_home(octets)
+
+
+class _Roamer(Registration):
+    def __init__(self, pcf: PassThroughPcf, ue: Ue, tac: str) -> None:
+        super().__init__(pcf, ue, tac)
+        self.radio = radio = _Radio(pcf, ue, self._on_paged)
+        radio.to_home = self._on_uplink
+
+    def on_notification(self, policy: Body) -> Json:
+        if "uePolicy" in policy.json:
+            policy.message("uePolicy")  # A malformed one is refused.
+        return super().on_notification(policy)
+
+    def _take(self, policy: Body) -> None:
+        super()._take(policy)
+        with suppress(ProblemError):
+            self._on_downlink(policy.octets("uePolicy"))
+
+    def _on_downlink(self, octets: bytes) -> None:
+        cause = _CAUSES.get(self.radio.reach)
+        if not cause:
+            self.radio.transfer(Transfer(octets, None, None), "")
+        elif isinstance(command := decode_or_none(octets), ManageUePolicyCommand):
+            self._tell_home("uePolTransFailNotif", {"cause": cause, "ptis": [command.pti]})
+
+    def _on_uplink(self, octets: bytes) -> None:
+        asks = isinstance(decode_or_none(octets), UePolicyProvisioningRequest)
+        self._tell_home("uePolReq" if asks else "uePolDelResult", octets)
+
+    def _tell_home(self, name: str, value: object) -> None:
+        async def report() -> None:
+            with suppress(TimeoutError):
+                await until(lambda: self.uri)  # A notification may have overtaken the 201.
+            await self._report(triggers=["UE_POLICY"], **{name: value})
+
+        self.amf.background.start(report())

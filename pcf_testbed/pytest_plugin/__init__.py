@@ -1,0 +1,76 @@
+"""The pytest plugin, and the project's only public Python API. docs/pytest.md describes it.
+
+pytest imports this in every project that has us installed, so all else is imported on first use.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from pcf_testbed.pytest_plugin.host import Host
+    from pcf_testbed.pytest_plugin.roaming import Roaming
+    from pcf_testbed.pytest_plugin.ue import Ue
+    from pcf_testbed.pytest_plugin.values import Exchange, Result, RoamingError
+
+__all__ = ["Exchange", "Result", "Roaming", "RoamingError", "Ue"]
+
+_ROAMING = pytest.StashKey["Roaming"]()
+
+if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from importlib import import_module
+
+        module = {"Roaming": "roaming", "Ue": "ue"}.get(name, "values")
+        return getattr(import_module(f"{__name__}.{module}"), name)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("roaming-pcf").addoption(
+        "--roaming-profile",
+        metavar="FILE",
+        help="The trial profile for the fixture `roaming`: role, target, PLMNs, limits.",
+    )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_makereport(item: pytest.Item, call: pytest.CallInfo[None]) -> None:
+    if call.when == "call" and call.excinfo and _ROAMING in item.stash:
+        item.add_report_section("call", "roaming ladder", item.stash[_ROAMING].ladder())
+
+
+@pytest.fixture
+def roaming_profile() -> Mapping[str, object]:
+    """Keys of a trial profile, which win over --roaming-profile. Override or parametrize it."""
+    return {}
+
+
+@pytest.fixture
+def roaming(
+    request: pytest.FixtureRequest, roaming_profile: Mapping[str, object], _roaming_host: "Host"
+) -> Iterator["Roaming"]:
+    """A running V-PCF and H-PCF, or your PCF in either role, with simulated AMFs and UEs."""
+    from pcf_testbed.pytest_plugin.roaming import Roaming
+    from pcf_testbed.pytest_plugin.values import RoamingError
+
+    try:
+        _roaming_host.start(request.config.getoption("roaming_profile"), roaming_profile)
+    except RoamingError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    request.node.stash[_ROAMING] = Roaming(_roaming_host)
+    yield request.node.stash[_ROAMING]
+    del request.node.stash[_ROAMING]
+    _roaming_host.end_test()
+
+
+@pytest.fixture(scope="session")
+def _roaming_host() -> Iterator[Any]:
+    from pcf_testbed.pytest_plugin.host import Host
+
+    host = Host()
+    yield host
+    host.close()

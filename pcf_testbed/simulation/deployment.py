@@ -1,0 +1,146 @@
+"""One PCF as it is run: two replicas on one store, and an operator who restarts them."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
+
+from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
+from pcf_testbed.simulation.network import FaultyNetwork
+from pcf_testbed.simulation.policies import RandomPolicy
+from pcf_testbed.simulation.store import SharedStore, StoreConnection
+from pcf_testbed.virtual_time.tasks import Background, now
+from shared.app.pcf import Pcf, Program
+from shared.config.settings import Settings
+from shared.io.engine.runtime import Edge
+from shared.io.redis.interface import StoreUnavailableError
+from shared.step.step import Note
+
+REPLICAS = 2
+
+_NEVER = 1e9  # Days must pass quickly, so replicas look for a new policy only in `poll`.
+
+
+class Deployment:
+    """`on_note` gets each log line, with the time of the commit that it tells of."""
+
+    def __init__(
+        self,
+        name: str,
+        program: Program[Any, Any],
+        settings: Settings,
+        policy: RandomPolicy,
+        chance: Chance,
+        net: FaultyNetwork,
+        on_note: Callable[[Note, float], None],
+    ) -> None:
+        self.name = name
+        self.program = program
+        self.settings = settings
+        self.policy = policy
+        self.store = SharedStore()
+        self._chance = chance
+        self._net = net
+        self._on_note = on_note
+        self._file = policy.document()
+        self._running: dict[str, tuple[Pcf[Any, Any], Background]] = {}  # By origin.
+        self._serving = net.replicas[settings.sbi.root]
+        self._operator = Background()
+        self._publishing = asyncio.Lock()  # Of two at once, either policy might stay in force.
+        net.attach(name, settings.sbi.root, ())
+
+    async def start(self) -> None:
+        for number in range(1, REPLICAS + 1):
+            await self._start(f"{self.settings.sbi.root}-{number}")
+
+    def change_policy(self) -> None:
+        self.policy.change()
+        self._file = self.policy.document()
+        self._chance.happened("policy change", f"{self.name}, {len(self.policy.sections)} sections")
+        self._operator.start(self._reload())
+
+    def crash(self) -> None:
+        """One replica, or all."""
+        origins = self._chance.rng.sample(list(self._running), len(self._running))
+        for origin in origins if self._chance.one_in(3) else origins[:1]:
+            self._chance.faults["crash"] += 1
+            self._crash(origin)
+
+    def lose_store(self) -> None:
+        seconds = self._chance.duration(LONGEST_OUTAGE)
+        self._chance.happened("store outage", f"{self.name}, {seconds:.3f} s")
+        self.store.away_until = max(self.store.away_until, now() + seconds)
+
+    def poll(self) -> None:
+        for pcf, _ in self._running.values():
+            pcf.policy.changed.set()
+
+    async def _start(self, origin: str) -> None:
+        store = StoreConnection(origin, self.store, self._chance, lambda: self._crash(origin))
+
+        def report(note: Note) -> None:
+            if note.event == "commit_conflict":
+                self._chance.faults["commit conflict"] += 1
+            elif note.warning:
+                self._chance.log(f"{origin} warns: {note.event}")
+            self._on_note(note, store.written_at)
+
+        edge = Edge(
+            store=store,
+            transport=self._net.transport(self.name),
+            clock=now,
+            random=self._chance.rng.randbytes,
+            report=report,
+            offload=lambda work: asyncio.get_running_loop().run_in_executor(None, work),
+        )
+        async with self._publishing:
+            pcf = Pcf(self.program, self.settings, lambda: self._file, edge)
+            self._running[origin] = pcf, Background()
+            while not await self._succeeds(origin, pcf.start):
+                if origin not in self._running:
+                    return
+                await asyncio.sleep(1)
+        if origin in self._running:
+            self._running[origin][1].start(pcf.run(_NEVER))
+            self._net.attach(self.name, origin, pcf.routes)
+            self._serving.append(origin)
+
+    def _crash(self, origin: str) -> None:
+        if origin not in self._running:
+            return
+        self._chance.log(f"{origin} is down")
+        if origin in self._serving:
+            self._serving.remove(origin)
+            self._net.detach(origin, crash=True)
+        self._operator.start(self._restart(origin, *self._running.pop(origin)))
+
+    async def _restart(self, origin: str, pcf: Pcf[Any, Any], tasks: Background) -> None:
+        await asyncio.gather(tasks.stop(), pcf.runtime.abort())
+        await asyncio.sleep(self._chance.duration(LONGEST_OUTAGE))
+        await self._start(origin)
+
+    async def _reload(self) -> None:
+        while True:
+            async with self._publishing:
+                if self._serving:
+                    origin = self._chance.rng.choice(self._serving)
+                    publish = self._running[origin][0].policy.publish
+                    if await self._succeeds(origin, partial(publish, lambda: self._file)):
+                        return
+            await asyncio.sleep(2)
+
+    async def _succeeds(self, origin: str, work: Callable[[], Awaitable[None]]) -> bool:
+        """Do it in a replica, which may crash meanwhile."""
+
+        async def attempt() -> bool:
+            try:
+                await work()
+            except StoreUnavailableError:
+                return False
+            return True
+
+        if origin not in self._running:
+            return False
+        task = self._running[origin][1].start(attempt())
+        await asyncio.wait([task])
+        return not task.cancelled() and task.result()

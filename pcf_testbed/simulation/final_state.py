@@ -1,0 +1,77 @@
+"""The invariants that must hold once the faults have stopped, judged from UEs and stores."""
+
+from typing import Any
+
+from pcf_testbed.simulation.deployment import Deployment
+from pcf_testbed.simulation.policies import V2X_UPSC
+from pcf_testbed.simulation.reports import fits
+from pcf_testbed.simulation.subscriber import RandomSubscriber
+from pcf_testbed.simulation.violation import ViolationError
+from shared.io.engine.record_cache import Records
+from shared.nas.messages import Instruction
+from shared.policy.decision import Section
+from shared.procedures.delivery.state import UNKNOWN
+from shared.procedures.ue_policy.state import UeRecord
+from shared.sbi.ue_policy import Feature
+from shared.step.record import key_for_supi
+from vpcf.state import VisitedRecord
+
+
+async def stored(pcf: Deployment, subscriber: RandomSubscriber) -> Any:
+    """Not through the admin API, whose step would make up for a timer that was lost."""
+    record_type = pcf.program.ue_policy.record_type
+    records = Records(record_type, pcf.store)
+    return (await records.load(key_for_supi(record_type.KIND, subscriber.ue.supi))).record
+
+
+def knows(home: UeRecord, uri: str) -> bool:
+    return any(each and uri.endswith(each.id) for each in (home.association, *home.superseded))
+
+
+def needs_registration(
+    subscriber: RandomSubscriber, visited: VisitedRecord, home: UeRecord
+) -> bool:
+    """Whether home's forgetting has left what only the UE's next registration puts right.
+
+    The V-PCF notices only when it has something to report, and then lists only confirmed sections.
+    """
+    ue, confirmed = subscriber.ue, visited.roaming.confirmed
+    unlisted = (upsc for upsc in ue.upscs(ue.home) if not confirmed.get(upsc))
+    return not knows(home, visited.home.uri) or any(upsc not in home.sections for upsc in unlisted)
+
+
+def check_at_rest(pcf: Deployment, record: UeRecord) -> None:
+    ptis = [command.pti for command in record.delivery.commands]
+    if isinstance(record, VisitedRecord):
+        ptis += [command.h_pti for command in record.home.commands]
+    if ptis:
+        raise ViolationError("rest", f"PTI 0x{ptis[0]:02X} is still open at the {pcf.name}")
+    if record.outbox or record.held:
+        operation = record.outbox[0].operation if record.outbox else "a peer's"
+        raise ViolationError("rest", f"a request ({operation}) still waits at the {pcf.name}")
+
+
+def check_sections(
+    pcf: Deployment, record: UeRecord, subscriber: RandomSubscriber, limit: int
+) -> None:
+    """`limit` is that of the PCF which sends to the AMF."""
+    ue, plmn = subscriber.ue, pcf.settings.plmn
+    wanted = {upsc: Instruction(upsc, (part,)) for upsc, part in pcf.policy.sections.items()}
+    if not subscriber.features & Feature.V2X:
+        wanted.pop(V2X_UPSC, None)
+    for upsc in sorted({*wanted, *record.sections, *ue.upscs(plmn)}):
+        held = Instruction(upsc, ue.sections.get((plmn, upsc), ()))
+        believed, due = record.sections.get(upsc), wanted.get(upsc, Instruction(upsc))
+        if believed not in (UNKNOWN, Section(held).digest if held.parts else None):
+            has = "lacks" if not held.parts else "holds another" if believed else "holds"
+            detail = f"{has} {plmn} UPSC {upsc}, against what the {pcf.name} believes"
+            raise ViolationError("belief", f"the UE {detail}")
+        was_rejected = (plmn, due) in ue.failed or not fits(due, limit)
+        if not was_rejected if believed == UNKNOWN else held != due:
+            raise ViolationError("policy", f"the {pcf.name} has not delivered UPSC {upsc}")
+
+
+def check_expiries(pcf: Deployment) -> None:
+    for key, expiry in pcf.store.keys().items():
+        if expiry is None:
+            raise ViolationError("expiry", f"the {pcf.name} has left {key} without an expiry")

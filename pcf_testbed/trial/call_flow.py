@@ -1,0 +1,106 @@
+"""What the rules judge: one UE's messages, and the facts that the wire does not show."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from pcf_testbed.wire.record import Trace, http_messages
+from pcf_testbed.wire.tracker import HomeCommand, SbiMessage, Section, Tracker, Transmission
+from shared.nas.messages import (
+    COMMAND_HEADER,
+    SUBLIST_HEADER,
+    ManageUePolicyCommandReject,
+    Message,
+    UePolicyProvisioningRequest,
+    UeStateIndication,
+)
+from shared.plmn import Plmn
+
+Upsi = tuple[Plmn, int]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class KnownFacts:
+    """A rule that needs a fact which is not known finds nothing."""
+
+    judged: tuple[str, ...] = ("V-PCF", "H-PCF")
+    home: Plmn | None = None
+    visited: Plmn | None = None
+    size_limits: Mapping[str, int] = field(default_factory=dict)  # By party.
+    t3501: float = 0.0  # Zero if it is not known.
+
+    def in_words(self) -> dict[str, str]:
+        limits = {f"{party} size limit": f"{n} octets" for party, n in self.size_limits.items()}
+        timer = self.t3501 and f"{self.t3501:g} s"
+        facts = {"home PLMN": self.home, "visited PLMN": self.visited, **limits, "T3501": timer}
+        return {name: str(fact) for name, fact in facts.items() if fact}
+
+
+class CallFlow(Tracker):
+    """Of UE policy or, with `is_am`, of AM policy. Neither is judged by the other's rules."""
+
+    def __init__(self, trace: Trace, facts: KnownFacts, *, is_am: bool = False) -> None:
+        super().__init__()
+        self.is_am, self.facts, self.judged = is_am, facts, facts.judged
+        self.exchanges = [each for each in trace if each.is_am == is_am]
+        self.messages: list[SbiMessage] = []
+        self.indications: dict[Transmission, UeStateIndication | None] = {}  # The last before it.
+        self.requested: set[Transmission] = set()  # Those under the PTI of a request of the UE's.
+        indication, requested_ptis = None, set()
+        for place, (exchange, http, at) in enumerate(http_messages(trace.events)):
+            # A 404 from a party that is not judged is about an association that has ended, maybe
+            # in an earlier case with this SUPI.
+            is_unknown = exchange.given is not None and exchange.given.status == 404
+            if exchange.is_am != is_am or (is_unknown and exchange.target not in self.judged):
+                continue
+            self.messages.append(message := SbiMessage(exchange, http, at, place))
+            if isinstance(message.decoded, UeStateIndication):
+                indication = message.decoded
+            elif isinstance(message.decoded, UePolicyProvisioningRequest):
+                requested_ptis.add(message.decoded.pti)
+            if (sent := self._track(message)) and sent.place == place:
+                self.indications[sent] = indication
+                if sent.command.pti in requested_ptis:
+                    self.requested.add(sent)
+        # The transmissions of the PCFs that are judged, with those on N24 first.
+        own = (each for each in self.indications if each.sender in self.judged)
+        self.commands = sorted(own, key=lambda each: not each.exchange.name.startswith("N24"))
+        # Home's commands, if it is a V-PCF's work that we judge.
+        self.relayed = self.home_commands if "V-PCF" in self.judged else []
+
+    @property
+    def room(self) -> int:
+        """For home's sections, in one command of the V-PCF's."""
+        return self.facts.size_limits["V-PCF"] - COMMAND_HEADER - SUBLIST_HEADER
+
+    def deliverable(self, home: HomeCommand) -> list[Section]:
+        """The specification does not say what becomes of oversized sections or of foreign ones."""
+        sections = home.first.sections
+        if not (self.facts.home and "V-PCF" in self.facts.size_limits):
+            return [each for each in sections if each not in home.unsent]
+        return [
+            each for each in sections if each[0] == self.facts.home and each[1].size <= self.room
+        ]
+
+    def originated(self, sent: Transmission) -> list[Section]:
+        """The sections that are the sender's own work, as home has not sent them."""
+        return [s for s in sent.sections if sent.sender != "V-PCF" or s not in self.holders]
+
+    def pairs_with_one_pti(self) -> list[tuple[Transmission, Transmission]]:
+        """An earlier and a later command of the same PCF."""
+        groups = defaultdict(list)
+        for each in self.commands:
+            groups[each.sender, each.command.pti].append(each)
+        pairs = (pair for group in groups.values() for pair in combinations(group, 2))
+        return sorted(pairs, key=lambda pair: pair[0].place)
+
+
+def upsis(sections: Iterable[Section]) -> set[Upsi]:
+    return {(plmn, instruction.upsc) for plmn, instruction in sections}
+
+
+def failed_upsis(result: Message | None) -> set[Upsi]:
+    if not isinstance(result, ManageUePolicyCommandReject):
+        return set()
+    return {(each.plmn, one.upsc) for each in result.subresults for one in each.results}

@@ -1,0 +1,20 @@
+"""What a trial leaves behind: a report to read, results for CI, and a capture for Wireshark."""
+
+from pathlib import Path
+
+from pcf_testbed.trial.evidence import junit, pcap, report
+from pcf_testbed.trial.evidence.redaction import redacted
+from pcf_testbed.trial.results import Run
+
+
+def write(run: Run, directory: Path, mask: bool = False) -> None:
+    """Credentials are always left out, and with `mask` subscriber identities too."""
+    shown = redacted(run, mask=mask)
+    files = {
+        "report.html": report.page(shown, masked=mask).encode(),
+        "junit.xml": junit.document(shown),
+        "trace.pcap": pcap.capture(shown),
+    }
+    directory.mkdir(parents=True, exist_ok=True)
+    for name, octets in files.items():
+        (directory / name).write_bytes(octets)

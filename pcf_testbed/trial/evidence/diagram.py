@@ -1,0 +1,140 @@
+"""A trace as the data that assets/ladder.js draws, in the report and in the live view."""
+
+import json
+from collections import Counter
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+
+from pcf_testbed.codec.transcript import describe
+from pcf_testbed.codec.yaml_text import to_yaml
+from pcf_testbed.trial.console import plain
+from pcf_testbed.wire import bodies
+from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire.exchange import Exchange, carried_nas
+from pcf_testbed.wire.ladder import Annotator, contents, rank
+from pcf_testbed.wire.record import Answered, Event, OverTheAir, Sent, Trace
+from pcf_testbed.wire.tracker import Transmission
+from shared.nas.octets import DecodeError
+from shared.sbi.message import Request, Response
+from shared.sbi.problem import ProblemError
+
+_LONGEST = 200_000  # Characters of one block. The capture has all.
+
+Block = tuple[str, str]  # A heading and its text.
+
+
+def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
+    """Exchanges are numbered as at the terminal. A request's id is its number, such as `3`."""
+    events, numbers = trace.as_given(), trace.numbers()
+    annotator = Annotator(events, brief=False)
+    deliveries: dict[Transmission, int] = {}  # The number of each, by its first transmission.
+    entries, seen = [], Counter[int]()
+    for event, arrow in zip(events, annotator.arrows(), strict=True):
+        delivery = None
+        if sent := annotator.subject:
+            first = sent.home.first if sent.home else sent.series[0]
+            delivery = deliveries.setdefault(first, len(deliveries))
+        exchange = None if isinstance(event, OverTheAir) else event.exchange
+        number = numbers.get(exchange, 0) if exchange else 0
+        is_request = isinstance(event, Sent)
+        seen[number] += not is_request
+        entries.append(
+            {
+                "id": str(number) if is_request else f"{number}.{seen[number]}",
+                "number": number,
+                "time": f"{event.at - events[0].at:.3f}",
+                "source": arrow.source,
+                "target": arrow.target,
+                "kind": _kind(event),
+                "label": plain(arrow.label),
+                "notes": list(map(plain, arrow.notes)),
+                "delivery": delivery,
+                "marked": exchange is not None and exchange in marked,
+                "blocks": [(title, _printable(text)) for title, text in _blocks(event) if text],
+            }
+        )
+    parties = dict.fromkeys(str(entry[end]) for entry in entries for end in ("source", "target"))
+    table = [_delivery(first, number) for first, number in deliveries.items()]
+    return {"parties": sorted(parties, key=rank), "entries": entries, "deliveries": table}
+
+
+def _delivery(first: Transmission, number: int) -> Json:
+    """A part of the PTI table: a command of home's, if any, and the V-PCF's commands."""
+    if first.sender != "H-PCF":
+        return {"number": number, "home": None, "fragments": [_row(first)]}
+    transfers = first.home.transfers if first.home else []  # None for a subscriber at home.
+    fragments = map(_row, dict.fromkeys(each.series[0] for each in transfers))
+    return {"number": number, "home": _row(first), "fragments": list(fragments)}
+
+
+def _row(first: Transmission) -> Json:
+    outcomes = {}
+    for sent in first.series:
+        for result in sent.results:
+            if message := result.decoded:
+                outcomes[result.place] = " ".join([message.NAME.split()[-1], *contents(message)])
+        if sent.failure and sent.failure.exchange.name.startswith("N24"):
+            cause = sent.failure.body.get("uePolTransFailNotif", "cause")
+            outcomes[sent.failure.place] = f"failure: {cause!s:.80}"
+    return {
+        "pti": f"0x{first.command.pti:02X}",
+        "sections": list(contents(first.command)),
+        "transmissions": len(first.series),
+        "outcome": plain(outcomes[max(outcomes)]) if outcomes else "",
+    }
+
+
+def _kind(event: Event) -> str:
+    if isinstance(event, Answered):
+        return (
+            "lost" if not event.response else "error" if event.response.status >= 400 else "answer"
+        )
+    return "request" if isinstance(event, Sent) else "radio"
+
+
+def _blocks(event: Event) -> Iterator[Block]:
+    match event:
+        case Sent(_, exchange):
+            yield "Fault made by the kit", exchange.fault or ""
+            request = exchange.request
+            yield from _message_blocks(f"{request.method} {request.uri}", request)
+        case Answered(_, exchange, response):
+            if not response:
+                yield "No answer", exchange.no_answer or "The sender gave up."
+            if shown := response or exchange.given:
+                yield from _message_blocks(f"HTTP/2 {shown.status}", shown)
+        case OverTheAir():
+            yield from _nas_blocks(event.nas)
+
+
+def _message_blocks(first_line: str, message: Request | Response) -> list[Block]:
+    """The decoded NAS comes first, as it says most."""
+    fields = (f"{name}: {value}" for name, value in message.headers.items())
+    headers = "Headers", "\n".join(map(plain, [first_line, *fields]))
+    try:
+        body = bodies.read(message)
+        text = json.dumps(body.json, indent=2, ensure_ascii=False)
+    except (ProblemError, RecursionError):
+        return [headers, ("Body, as text", message.body.decode(errors="backslashreplace"))]
+    nas = carried_nas(body)
+    of_nas = () if nas is None else _nas_blocks(nas)
+    parts = [
+        (f"Part {plain(name)}", data.hex(" ")) for name, data in body.parts.items() if data != nas
+    ]
+    return [*of_nas[:1], headers, ("JSON", text), *of_nas[1:], *parts]
+
+
+@lru_cache(maxsize=256)
+def _nas_blocks(octets: bytes) -> tuple[Block, Block]:
+    try:
+        decoded = "NAS", to_yaml(describe(octets)).rstrip()
+    except DecodeError as error:
+        decoded = "NAS, which is malformed", str(error)
+    return decoded, (f"NAS in hex, {len(octets)} octets", octets.hex(" "))
+
+
+def _printable(text: str) -> str:
+    """Controls are spelt out, so that a peer cannot reorder or hide what is shown."""
+    lines = text[:_LONGEST].split("\n")
+    shown = "\n".join(line if line.isprintable() else plain(line) for line in lines)
+    return shown + (f"\n... and {len(text) - _LONGEST} characters" if text[_LONGEST:] else "")

@@ -1,0 +1,71 @@
+"""Applying the rules that always hold, to a trial's case or to a bare list of exchanges."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import islice
+
+from pcf_testbed.trial import rules, sbi_rules
+from pcf_testbed.trial.call_flow import CallFlow, KnownFacts
+from pcf_testbed.trial.results import CaseResult, Finding, Run, Verdict
+from pcf_testbed.trial.scenario.terms import Level, Role
+from pcf_testbed.wire.exchange import Exchange
+from pcf_testbed.wire.openapi import OpenApi
+from pcf_testbed.wire.record import Trace
+
+MOST_FINDINGS = 3  # Of one rule. More would only repeat them.
+
+
+def judge(exchanges: Iterable[Exchange], facts: KnownFacts, openapi: OpenApi | None = None) -> Run:
+    """A run for the report, with one case for each SUPI. Times are in seconds since 1970."""
+    whole, cases = Trace.of(exchanges), []
+    role = next(each for each in Role if set(each.parties) == set(facts.judged))
+    for supi, trace in whole.by_supi().items():
+        flows = (CallFlow(trace, facts, is_am=is_am) for is_am in (False, True))
+        found = tuple(finding for flow in flows for finding in broken_rules(flow, openapi))
+        case = CaseResult(
+            id=supi,
+            role=role,
+            title="The rules that always hold",
+            clause="TS 29.525, TS 29.507",
+            level=Level.SHALL,
+            verdict=Verdict.FAIL if found else Verdict.PASS,
+            trace=trace,
+            findings=found,
+            supis=(supi,),
+        )
+        cases.append(case)
+    start, end = (whole.events[0].at, whole.events[-1].at) if whole.events else (0.0, 0.0)
+    return Run(
+        target="recorded traffic",
+        cases=tuple(cases),
+        settings=facts.in_words(),
+        started=datetime.fromtimestamp(start, UTC),
+        clock_at_start=start,
+        seconds=end - start,
+    )
+
+
+def broken_rules(flow: CallFlow, openapi: OpenApi | None) -> Iterator[Finding]:
+    for rule, clause in (
+        sbi_rules.AM_RULES if flow.is_am else sbi_rules.RULES | rules.RULES
+    ).items():
+        for mismatch in islice(rule(flow), MOST_FINDINGS):
+            yield Finding(clause, Level.SHALL, *mismatch)
+    if openapi:
+        annexes = "TS 29.507 annex A" if flow.is_am else "TS 29.525 annex A, TS 29.518 annex A"
+        faults = {f: e for e in flow.exchanges for f in _schema_faults(openapi, e, flow.judged)}
+        for fault, exchange in faults.items():
+            expected = "a message as the OpenAPI files describe it"
+            yield Finding(annexes, Level.SHALL, expected, fault, exchange)
+
+
+def _schema_faults(openapi: OpenApi, exchange: Exchange, judged: Sequence[str]) -> Iterator[str]:
+    """Only in what the PCF wrote: a scenario may have the kit send nonsense."""
+    for fault in openapi.faults(exchange):
+        is_of_request = fault.startswith(f"{exchange.name} request:")
+        if (
+            exchange.source in judged
+            if is_of_request
+            else exchange.target in judged and exchange.given
+        ):
+            yield fault

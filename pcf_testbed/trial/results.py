@@ -1,0 +1,79 @@
+"""What a trial found, as plain values. Every text may quote a peer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from pcf_testbed.trial.scenario.terms import Level, Role
+from pcf_testbed.wire.exchange import Exchange
+from pcf_testbed.wire.record import Trace
+
+
+class Verdict(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    INCONCLUSIVE = "inconclusive"  # The situation that the case judges did not come about.
+    NOT_APPLICABLE = "not applicable"  # The PCF lacks an option, or makes another allowed choice.
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Some rules hold in every case, so clause and level may differ from the case's."""
+
+    clause: str
+    level: Level
+    expected: str
+    seen: str
+    exchange: Exchange | None = None  # The wrong message, or the one that called for a missing one.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CaseResult:
+    id: str
+    role: Role
+    title: str
+    clause: str
+    level: Level
+    verdict: Verdict
+    trace: Trace  # Of this case's UEs alone.
+    reason: str = ""  # Why it is inconclusive or not applicable.
+    findings: tuple[Finding, ...] = ()  # Also of a convention that does not bind this PCF.
+    supis: tuple[str, ...] = ()
+    seconds: float = 0.0
+    essential: bool = False  # A run is no pass while this case is inconclusive.
+
+    @property
+    def name(self) -> str:
+        """Unique in a run."""
+        return f"{self.role}/{self.id}"
+
+    @property
+    def fails_run(self) -> bool:
+        return any(finding.level is Level.SHALL for finding in self.findings)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Run:
+    target: str | None  # None for our own services.
+    cases: tuple[CaseResult, ...]
+    settings: Mapping[str, str]  # What the verdicts assume, in words: PLMNs, size limit, T3501.
+    started: datetime  # In UTC.
+    clock_at_start: float  # The same instant, on the clock of the traces.
+    seconds: float
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return tuple(dict.fromkeys(case.role for case in self.cases))
+
+    @property
+    def verdict(self) -> Verdict:
+        """Only a broken "shall" fails a run, and one that has judged nothing is no pass."""
+        if any(case.fails_run for case in self.cases):
+            return Verdict.FAIL
+        judged = self.count(Verdict.PASS) + self.count(Verdict.FAIL)
+        unproven = (c.essential and c.verdict is Verdict.INCONCLUSIVE for c in self.cases)
+        return Verdict.PASS if judged and not any(unproven) else Verdict.INCONCLUSIVE
+
+    def count(self, verdict: Verdict) -> int:
+        return sum(case.verdict is verdict for case in self.cases)

@@ -1,0 +1,219 @@
+"""What each step of a scenario does. A method has the name of its step."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pcf_testbed.nfs.party import plmn_id
+from pcf_testbed.nfs.transfer import transfer_error
+from pcf_testbed.trial.scenario import steps
+from pcf_testbed.trial.scenario.files import Policies
+from pcf_testbed.trial.scenario.selection import selects
+from pcf_testbed.trial.scenario.subscriber import Subscriber
+from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
+from pcf_testbed.wire.bodies import Json, read_or_empty
+from pcf_testbed.wire.exchange import split_uri
+from pcf_testbed.wire.faults import Fault, Matcher
+from shared.nas.messages import Message, UePolicyProvisioningReject
+from shared.sbi.message import NoAnswerError, Response
+
+
+class Actor:
+    """Raises NotPossibleError, NotReachedError or NoAnswerError."""
+
+    def __init__(self, subscriber: Subscriber) -> None:
+        self.subscriber = subscriber
+        self._setup = subscriber.setup
+        self._profile = subscriber.setup.profile
+        self._faults: list[Fault] = []
+        self._registering: asyncio.Task[None] | None = None
+        self._request_pti: int | None = None
+        self._pushed: Message | None = None
+
+    async def prepare(self, policies: Policies) -> None:
+        for visited, policy in ((False, policies.home), (True, policies.visited)):
+            if policy.sections or policy.triggers:
+                with suppress(NotPossibleError):  # A target brings its own.
+                    await self.subscriber.provide(policy.sections, visited=visited, **_keys(policy))
+
+    async def perform(self, step: steps.Step) -> None:
+        if self._registering and step.name not in ("push", "wait", "mend"):
+            registering, self._registering = self._registering, None
+            await registering
+        await getattr(self, step.name)(step.argument)
+
+    async def finish(self, *, leave: bool) -> None:
+        await self.mend(None)
+        if self._registering:
+            with suppress(NoAnswerError, NotReachedError):
+                await self._registering
+        if leave:
+            await self.subscriber.leave()
+
+    # The UE and its AMF.
+
+    async def register(self, step: steps.Register) -> None:
+        async def register() -> None:
+            created = await self._create(step)
+            if created.status != 201 and not step.may_fail:
+                cause = read_or_empty(created).get("cause")
+                answer = f"{created.status} {cause or ''}".strip()[:80]
+                raise NotReachedError(f"the create got {answer}; are URL, PLMNs and SUPIs right?")
+
+        if step.wait:
+            await register()
+        else:
+            self._registering = asyncio.create_task(register())
+
+    async def move(self, step: steps.Move) -> None:
+        await self.subscriber.registration.move(step.tac, step.plmn)
+
+    async def go_idle(self, _: None) -> None:
+        await self.subscriber.registration.go_idle()
+
+    async def go_unreachable(self, step: steps.Unreachable) -> None:
+        await self.subscriber.become_unreachable(paged=step.paged)
+
+    async def connect(self, _: None) -> None:
+        await self.subscriber.registration.connect()
+
+    async def relocate(self, _: None) -> None:
+        await self.subscriber.relocate()
+
+    async def deregister(self, _: None) -> None:
+        await self.subscriber.registration.deregister()
+
+    async def read(self, _: None) -> None:
+        await self.subscriber.association.read()
+
+    async def update(self, attributes: Json) -> None:
+        await self.subscriber.registration.update(**attributes)
+
+    async def request_policies(self, _: None) -> None:
+        self._request_pti = (await self.subscriber.registration.request_policies()).pti
+
+    async def uplink(self, octets: bytes) -> None:
+        self.subscriber.registration.radio.uplink(octets)
+
+    async def misbehave(self, step: steps.Misbehave) -> None:
+        ue, times = self.subscriber.ue, 1 if step.once else None
+        ue.reject(self._profile.home, *step.rejects, times=times)
+        if step.rejects_visited:
+            ue.reject_all(self._profile.visited, times=times)
+        if step.rejects_home:
+            ue.reject_all(self._profile.home, times=times)
+        if step.silent != 0:
+            ue.stay_silent(step.silent)
+        if step.holds_answers:
+            ue.hold_answers()
+
+    async def release(self, step: steps.Release) -> None:
+        ue = self.subscriber.ue
+        ue.release(*(reversed(range(len(ue.held))) if step.reversed else ()))
+
+    async def behave(self, _: None) -> None:
+        self.subscriber.ue.behave()
+
+    # Home, and the visited network's policy.
+
+    async def push(self, step: steps.Push) -> None:
+        if step.visited or not (self._setup.scripted_home or step.is_scripted):
+            await self.subscriber.push(step.sections, visited=step.visited, **_keys(step))
+            return
+        home = await self.subscriber.at_home()
+        message, attributes = self._message(step), self._attributes(step)
+        self._pushed = message or self._pushed
+        if step.in_next_answer:
+            home.answer_next_update(message, **attributes)
+        else:
+            await home.push(message, **attributes)
+
+    async def resend(self, _: None) -> None:
+        home = await self.subscriber.at_home()
+        in_201 = self.subscriber.trace.find("N24 create")[-1].response_message
+        await home.push(self._pushed or in_201)
+
+    async def terminate(self, step: steps.Terminate) -> None:
+        await self.subscriber.terminate(step.cause)
+
+    # The wire.
+
+    async def drop(self, step: steps.Drop) -> None:
+        faults = self._setup.faults
+        arm = faults.lose_answer if step.answer else faults.drop_request
+        self._faults.append(arm(self._matcher(step), times=step.times))
+
+    async def delay(self, step: steps.Delay) -> None:
+        faults, seconds = self._setup.faults, step.by.at(self._profile.timer)
+        arm = faults.delay_answer if step.answer else faults.delay_request
+        self._faults.append(arm(self._matcher(step), seconds, times=step.times))
+
+    async def duplicate(self, step: steps.Disturbance) -> None:
+        self._faults.append(self._setup.faults.duplicate(self._matcher(step), times=step.times))
+
+    async def refuse(self, step: steps.Refuse) -> None:
+        answer: int | Response = step.status
+        if step.message == "N1N2MessageTransfer" and step.status in (409, 504) and step.cause:
+            answer = transfer_error(step.status, step.cause)
+        matcher = self._matcher(step)
+        self._faults.append(
+            self._setup.faults.answer(matcher, answer, step.cause, times=step.times)
+        )
+
+    async def redirect(self, operation: str) -> None:
+        """The consumer's notification URI answers 307, and a second one of its own works."""
+        association = self.subscriber.association
+        suffix = "/terminate" if operation == "terminate" else "/update"
+        moved = Response(307, {"location": association.consumer.listen(association) + suffix})
+        old = split_uri(association.notification_uri)[1] + suffix
+        mine = self.subscriber.only()
+        fault = self._setup.faults.answer(lambda e: mine(e) and e.path == old, moved, times=None)
+        self._faults.append(fault)
+
+    async def mend(self, _: None) -> None:
+        while self._faults:
+            self._faults.pop().release()
+
+    async def wait(self, span: steps.Span) -> None:
+        await asyncio.sleep(span.at(self._profile.timer))
+
+    async def settle(self, _: None) -> None:
+        await self.subscriber.settle()
+
+    async def _create(self, step: steps.Register) -> Response:
+        return await self.subscriber.register(**step.json_)
+
+    def _matcher(self, step: steps.Selection) -> Matcher:
+        supi, role, home = self.subscriber.supi, self._setup.role, self._profile.home
+        return lambda exchange: exchange.supi == supi and selects(step, exchange, role, home)
+
+    def _message(self, step: steps.Push) -> Message | None:
+        pti = self._request_pti if step.is_answer else step.pti
+        if pti is not None and step.provisioning_reject is not None:
+            return UePolicyProvisioningReject(pti, step.provisioning_reject)
+        if not step.sections:
+            return None
+        return replace(self.subscriber.command(step.sections, pti), optional_ies=step.optional_ies)
+
+    def _attributes(self, step: steps.Push) -> Json:
+        attributes: Json = {}
+        if step.triggers is not None:
+            attributes["triggers"] = list(step.triggers) or None  # TS 29.525 4.2.3.3
+        if step.areas:
+            attributes["pras"] = {
+                pra_id: {"praId": pra_id, "trackingAreaList": list(map(self._tai, tacs))}
+                if tacs
+                else None
+                for pra_id, tacs in step.areas.items()
+            }
+        if step.n2_pc5:
+            attributes["n2Pc5Pol"] = step.n2_pc5
+        return attributes
+
+    def _tai(self, tac: str) -> Json:
+        return {"plmnId": plmn_id(self._profile.visited), "tac": tac}
+
+
+def _keys(policy: steps.Provision) -> dict[str, Any]:
+    return {} if policy.triggers is None else {"triggers": list(policy.triggers)}

@@ -1,1 +1,0 @@
-"""The JSON types of the APIs, under their names in the specifications."""

@@ -1,0 +1,1 @@
+"""The process: command line, workers, routes, admin port, logs and metrics."""

@@ -1,0 +1,226 @@
+"""The policy in force. It is published in the store, so that every replica follows it.
+
+Each publication has a higher generation. The store refuses a commit that used an earlier one than
+its shard has seen, so replicas that briefly differ cannot flip a UE back and forth.
+"""
+
+import asyncio
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from hashlib import blake2b
+
+from pydantic import TypeAdapter
+
+from shared.config import Document, DocumentError
+from shared.config.settings import Settings
+from shared.io.engine.record_cache import require_format
+from shared.io.engine.runtime import Edge
+from shared.io.redis.interface import SHARDS, Commit, ConflictError, Stored
+from shared.policy.policy import Policy, compile_policy
+from shared.step.step import Note
+
+FORMAT = 1
+HEAD = "policy:00"
+LIFETIME = 30 * 86400.0  # A running replica then publishes anew; a retired one leaves nothing.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Head:
+    """Which policy is in force, and how far its rollout has come."""
+
+    generation: int
+    digest: str
+    file_digest: str  # Of the last policy that came from a file, and not from the admin API.
+    section_limit: int  # All replicas must cut sections alike.
+    shard: int = 0  # The first that the rollout has not finished.
+    done: int = 0
+    total: int = 0
+    leased_until: float = 0.0
+
+    @property
+    def is_rolled_out(self) -> bool:
+        return self.shard == SHARDS
+
+
+_HEAD = TypeAdapter(Head)
+
+
+def compile_for(
+    settings: Settings,
+    document: Document,
+    section_limit: int = 0,
+    base: Policy | None = None,
+    supi: str | None = None,
+) -> Policy:
+    return compile_policy(
+        document,
+        plmn=settings.plmn,
+        visited=settings.VISITED,
+        size_limit=settings.delivery.size_limit,
+        section_limit=section_limit or settings.delivery.section_limit,
+        base=base,
+        supi=supi,
+    )
+
+
+class LivePolicy:
+    def __init__(self, settings: Settings, document: Document, edge: Edge) -> None:
+        self._settings = settings
+        self._edge = edge
+        self._lock = asyncio.Lock()
+        self._reading = asyncio.Lock()  # The last to ask is the last to publish.
+        self._unusable = 0  # A generation that does not compile under this replica's limits.
+        self._file_digest = _digest(document)
+        self.document = document
+        self.current = 0, compile_for(settings, document)
+        self.changed = asyncio.Event()
+
+    @property
+    def is_behind(self) -> bool:
+        return not self.current[0] or self._unusable > self.current[0]
+
+    async def publish(self, read: Callable[[], Document], *, from_file: bool = True) -> None:
+        """Raises DocumentError, and then the old policy stays in force."""
+        async with self._reading:
+            try:
+                document, policy = await self._compile(read)
+                if document.data is None and self.document.data is not None:
+                    # A file caught half saved must not delete every section from every UE.
+                    raise document.error(
+                        (), "there is no policy here; an empty one is `sections: []`"
+                    )
+            except DocumentError as error:
+                self._edge.report(Note("policy_refused", True, {"reason": str(error)}))
+                raise
+            async with self._lock:
+                if from_file:
+                    self._file_digest = _digest(document)
+                await self._publish(document, policy, from_file)
+
+    async def start(self, *, publish: bool) -> None:
+        """A file that has not changed since it was published does not undo what came after it."""
+        async with self._lock:
+            head, _ = await self.head()
+            is_old = head and (head.file_digest, head.section_limit) == (
+                self._file_digest,
+                self._settings.delivery.section_limit,
+            )
+            if head and (is_old or not publish) and head.digest != self._file_digest:
+                await self._adopt(head)
+            if not self.current[0]:
+                await self._publish(self.document, self.current[1], from_file=True)
+
+    async def refresh(self) -> None:
+        if not self.current[0]:
+            await self.start(publish=True)
+            return
+        async with self._lock:
+            head, _ = await self.head()
+            if not head or head.generation < self.current[0]:  # The store has lost what we knew.
+                await self._publish(self.document, self.current[1], from_file=False)
+            elif head.generation not in (self.current[0], self._unusable):
+                await self._adopt(head)
+
+    async def head(self) -> tuple[Head | None, str | None]:
+        """Also return its version."""
+        stored = await self._edge.store.load(HEAD)
+        if not stored:
+            return None, None
+        require_format(HEAD, stored, FORMAT)
+        return _HEAD.validate_json(stored.record), stored.version
+
+    async def move_head(self, head: Head, expected: str | None) -> str:
+        """Return its new version. Raises ConflictError."""
+        return await self._write(HEAD, _HEAD.dump_json(head), expected)
+
+    async def _publish(self, document: Document, policy: Policy, from_file: bool) -> None:
+        digest, limit = _digest(document), self._settings.delivery.section_limit
+        while True:
+            old, version = await self.head()
+            file_digest = old.file_digest if old and not from_file else self._file_digest
+            is_same = old and (old.digest, old.file_digest, old.section_limit) == (
+                digest,
+                file_digest,
+                limit,
+            )
+            if old and is_same and old.generation >= self.current[0]:
+                head = old
+                break
+            # From the clock, so that it passes the fences even if the head was lost.
+            newest = max(old.generation if old else 0, self.current[0])
+            generation = max(newest + 1, int(self._edge.clock() * 1000))
+            total = await self._edge.store.count_scheduled()
+            head = Head(
+                generation=generation,
+                digest=digest,
+                file_digest=file_digest,
+                section_limit=limit,
+                total=total,
+            )
+            if not newest and not total:  # No replica can know another policy.
+                head = replace(head, shard=SHARDS)
+            if await self._replace(old, version, head, _text(document)):
+                self._edge.report(Note("policy_published", False, {"generation": generation}))
+                break
+        self._use(head, document, policy)
+
+    async def _replace(self, old: Head | None, version: str | None, new: Head, text: bytes) -> bool:
+        try:
+            await self._write(_text_key(new), text, None)
+        except ConflictError:  # Another replica is publishing the same, in the same millisecond.
+            await asyncio.sleep(0.002)
+            return False
+        try:
+            await self.move_head(new, version)
+        except ConflictError:
+            await self._discard(new)
+            return False
+        if old:
+            await self._discard(old)
+        return True
+
+    async def _adopt(self, head: Head) -> None:
+        stored = await self._edge.store.load(_text_key(head))
+        if not stored:  # It has been replaced meanwhile.
+            return
+        try:
+            read = partial(Document.parse, stored.record, "published policy")
+            self._use(head, *await self._compile(read, head.section_limit))
+        except DocumentError as error:
+            self._unusable = head.generation
+            self._edge.report(Note("policy_unusable", True, {"reason": str(error)}))
+
+    async def _compile(
+        self, read: Callable[[], Document], section_limit: int = 0
+    ) -> tuple[Document, Policy]:
+        document = await self._edge.offload(read)
+        work = partial(compile_for, self._settings, document, section_limit)
+        return document, await self._edge.offload(work)
+
+    def _use(self, head: Head, document: Document, policy: Policy) -> None:
+        self.document, self.current = document, (head.generation, policy)
+        self.changed.set()
+
+    async def _write(self, key: str, record: bytes, expected: str | None) -> str:
+        stored = Stored(FORMAT, self._edge.random(8).hex(), record)
+        expires = self._edge.clock() + LIFETIME
+        await self._edge.store.commit(Commit(key, expected, stored, expires=expires))
+        return stored.version
+
+    async def _discard(self, head: Head) -> None:
+        if stored := await self._edge.store.load(_text_key(head)):
+            await self._edge.store.commit(Commit(_text_key(head), stored.version, None))
+
+
+def _text(document: Document) -> bytes:
+    return json.dumps(document.data or {}).encode()
+
+
+def _digest(document: Document) -> str:
+    return blake2b(_text(document), digest_size=16).hexdigest()
+
+
+def _text_key(head: Head) -> str:
+    return f"{HEAD}{head.generation:x}{head.digest}"

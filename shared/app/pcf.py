@@ -1,0 +1,80 @@
+"""One replica of a PCF, put together. A process or a simulator gives it an edge and serves it."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic
+from urllib.parse import urlsplit
+
+from shared.app import admin, sbi_routes
+from shared.app.live_policy import LivePolicy
+from shared.app.rollout import roll_out
+from shared.config import Document
+from shared.io.engine.runtime import Edge, Runtime, wait_at_most
+from shared.io.redis.interface import StoreUnavailableError
+from shared.procedures.am_policy.operations import AmPolicyControl
+from shared.procedures.ue_policy.operations import U, UePolicyControl
+from shared.sbi.message import Route
+from shared.sbi.problem import ProblemError
+from shared.step.service import S
+from shared.step.step import Note
+
+
+@dataclass(frozen=True, slots=True)
+class Program(Generic[U, S]):
+    """What tells `vpcf` from `hpcf`."""
+
+    settings_type: type[S]
+    ue_policy: UePolicyControl[U, S]
+    am_policy: AmPolicyControl[S]
+    callbacks: Callable[[Runtime[S]], list[Route]] = lambda runtime: []  # Those of this PCF alone.
+    unused_in_create: tuple[str, ...] = ()  # Attributes that this PCF never reads.
+
+
+class Pcf(Generic[U, S]):
+    """Await `start`, keep `run` going while `routes` are served, and end with `runtime.drain`."""
+
+    def __init__(
+        self, program: Program[U, S], settings: S, read_policy: Callable[[], Document], edge: Edge
+    ) -> None:
+        self._edge = edge
+        self.settings = settings
+        self.policy = LivePolicy(settings, read_policy(), edge)
+        self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, edge)
+        prefix, unused = urlsplit(settings.sbi.root).path, program.unused_in_create
+        routes = [
+            *sbi_routes.ue_policy_control(self.runtime, program.ue_policy, unused),
+            *sbi_routes.am_policy_control(self.runtime, program.am_policy, unused),
+            *program.callbacks(self.runtime),
+        ]
+        self.routes = [replace(route, path=prefix + route.path) for route in routes]
+        self.admin_routes = [
+            *admin.policy_routes(self.policy, read_policy),
+            *admin.subscriber_routes(self.runtime, program.ue_policy, program.am_policy),
+        ]
+
+    async def start(self, *, publish: bool = True) -> None:
+        """Put this replica's policy in force, or else follow the one that is."""
+        await self.policy.start(publish=publish)
+
+    async def ready(self) -> bool:
+        return not self.policy.is_behind and await self._edge.store.ready()
+
+    async def run(self, poll: float = 1.0) -> None:
+        """Run timers and follow the policy, until cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.runtime.run_timers())
+            tasks.create_task(self._follow_policy(poll))
+
+    async def _follow_policy(self, poll: float) -> None:
+        rate, is_failing = self.settings.delivery.rollout_rate, False
+        while True:
+            try:
+                await self.policy.refresh()
+                await roll_out(self.policy, self._edge, self.runtime.step, rate)
+                is_failing = False
+            except (StoreUnavailableError, ProblemError) as error:
+                if not is_failing:
+                    self._edge.report(Note("store_unavailable", True, {"reason": str(error)}))
+                is_failing = True
+            await wait_at_most(self.policy.changed, poll)

@@ -1,0 +1,307 @@
+"""The configuration keys that both PCFs have. docs/configuration.md describes each."""
+
+import re
+from hashlib import blake2b
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from uuid import UUID
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from shared.config import uris
+from shared.config.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
+from shared.config.hosts import HostPattern, IpAddress, is_loopback
+from shared.config.store_settings import Address, StoreSettings
+from shared.nas.messages import MAX_MESSAGE
+from shared.plmn import Plmn
+
+SMALLEST_COMMAND = 13
+
+
+def _listen(text: object) -> Address:
+    """A port alone means loopback."""
+    if isinstance(text, Address):
+        return text
+    return Address.parse(re.sub(r"^:?(?=[0-9]+$)", "127.0.0.1:", str(text).strip()))
+
+
+def _api_root(text: str) -> str:
+    if not 0 < uris.endpoint(text)[2] < 65536 or re.search("[?#{}]", text):
+        raise ValueError("must be a URL such as http://127.0.0.1:7778")
+    if re.search("/n[a-z]+-[a-z-]+/v[0-9]+(/|$)", text):
+        raise ValueError("an apiRoot ends before the API's name and version")
+    return text.rstrip("/")
+
+
+def _address(text: object) -> IpAddress:
+    try:
+        return ip_address(str(text))
+    except ValueError:
+        raise ValueError("must be an IP address such as 192.0.2.7") from None
+
+
+def _certificate_name(written: object) -> HostPattern:
+    pattern = HostPattern.parse(written)
+    if pattern.port:
+        raise ValueError("a name in a certificate has no port")
+    return pattern
+
+
+def check_token(text: str) -> str:
+    """The message does not quote it."""
+    if not re.fullmatch("[!-~]{8,}", text):
+        raise ValueError("a token has 8 or more ASCII characters, and no spaces")
+    return text
+
+
+Listen = Annotated[Address, BeforeValidator(_listen)]
+ApiRoot = Annotated[str, AfterValidator(_api_root)]
+CertificateNames = OneOrMany[Annotated[HostPattern, PlainValidator(_certificate_name)]]
+
+
+class TlsSettings(Model):
+    """PEM files. With a certificate, the SBI port speaks TLS only."""
+
+    certificate: Path | None = None
+    key: Path | None = None  # If it is not in the certificate's file.
+    ca: Path | None = None  # Of our own network. Without it, the system's.
+    require_client_certificate: bool = True  # Once there is a CA to check it against.
+    key_log: Path | None = None
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key and not self.certificate:
+            raise ValueError("key needs a certificate")
+        return self
+
+
+def _ping_interval(seconds: float) -> float:
+    if seconds < 60:
+        raise ValueError("must be at least 60s (TS 29.500 5.2.6)")
+    return seconds
+
+
+class SbiSettings(Model):
+    listen: Listen = Address("127.0.0.1", 7777)
+    api_root: ApiRoot | None = None
+    timeout: Duration = 5.0
+    answer_wait: Duration = 2.0
+    ping_interval: Annotated[Duration, AfterValidator(_ping_interval)] = 60.0
+    tls: TlsSettings = TlsSettings()
+    allow: OneOrMany[Annotated[HostPattern, PlainValidator(HostPattern.parse)]] = ()
+    refuse_late_requests: bool = True
+
+    @property
+    def root(self) -> str:
+        host, port = self.listen
+        scheme = "https" if self.tls.certificate else "http"
+        return self.api_root or (
+            f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+        )
+
+    @model_validator(mode="after")
+    def _peers_can_call_back(self) -> Self:
+        try:
+            everywhere = ip_address(self.listen.host).is_unspecified
+        except ValueError:
+            everywhere = False
+        if everywhere and not self.api_root:
+            raise ValueError(f"peers cannot call {self.listen.host}: give api_root as well")
+        return self
+
+
+class AdminSettings(Model):
+    listen: Listen = Address("127.0.0.1", 9090)
+    token: Annotated[str, AfterValidator(check_token)] | None = Field(default=None, repr=False)
+    token_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _is_not_open_to_all(self) -> Self:
+        if self.token and self.token_file:
+            raise ValueError("give only one of token and token_file")
+        if not (self.token or self.token_file or is_loopback(self.listen.host)):
+            raise ValueError(f"to listen on {self.listen.host}, give token or token_file as well")
+        return self
+
+
+class AmfSettings(Model):
+    api_root: ApiRoot | None = None
+    flavor: Choice[Literal["standard", "free5gc", "open5gs"]] = "standard"
+
+
+class NrfSettings(Model):
+    api_root: ApiRoot | None = None
+    instance_id: UUID | None = None
+    set_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z.-]+$")] | None = None
+    priority: Annotated[Int, Field(ge=0, le=65535)] = 0
+    capacity: Annotated[Int, Field(ge=0, le=65535)] = 100
+    locality: Annotated[str, Field(min_length=1)] | None = None
+    # None stands for those that the host of sbi.api_root resolves to.
+    addresses: OneOrMany[Annotated[IpAddress, PlainValidator(_address)]] | None = None
+
+
+class ScpSettings(Model):
+    api_root: ApiRoot | None = None
+    delegated_discovery: bool = False
+    certificate_names: CertificateNames = ()
+
+    @model_validator(mode="after")
+    def _has_someone_to_delegate_to(self) -> Self:
+        if self.delegated_discovery and not self.api_root:
+            raise ValueError("delegated_discovery needs api_root")
+        return self
+
+
+class SeppSettings(Model):
+    api_root: ApiRoot | None = None
+    certificate_names: CertificateNames = ()
+
+
+class SiblingSettings(Model):
+    """The other PCF of this network: `hpcf` for `vpcf`, and the reverse."""
+
+    api_root: ApiRoot | None = None
+
+
+class OAuth2Settings(Model):
+    get_tokens: bool = False
+    nrf_keys: OneOrMany[Path] = ()  # With one, every service request needs a token.
+    allow_empty_audience: bool = False  # free5GC's NRF issues such tokens.
+
+
+class UdrSettings(Model):
+    """With no `api_root`, the NRF finds the UDR. With neither, there is none."""
+
+    enabled: bool = True
+    api_root: ApiRoot | None = None
+    version: Choice[Literal["v1", "v2"]] = "v2"
+
+
+class DeliverySettings(Model):
+    size_limit: Annotated[Int, Field(ge=SMALLEST_COMMAND, le=MAX_MESSAGE)] = 2000
+    section_limit: Annotated[Int, Field(ge=SMALLEST_COMMAND, le=MAX_MESSAGE)] = 900
+    t3501: Duration = 8.0
+    reject_retries: Annotated[Int, Field(ge=0, le=100)] = 2
+    slow_retry: Duration = 60.0
+    remember: Duration = 30 * 86400.0
+    rollout_rate: Annotated[Int, Field(ge=1)] = 200
+
+    @property
+    def window(self) -> float:
+        """So long may a UE answer a PTI with its old answer (TS 24.501 D.2.1.6)."""
+        return 5 * self.t3501
+
+
+class AssociationSettings(Model):
+    idle_timeout: Duration = 7 * 86400.0
+
+
+class EpsUrspSettings(Model):
+    enabled: bool = False
+    wait: Duration = 2.0
+
+
+class LogSettings(Model):
+    level: Choice[Literal["debug", "info", "warning", "error"]] = "info"
+    format: Choice[Literal["auto", "console", "json"]] = "auto"
+    mask_supi: bool = False
+
+
+class Partner(Model):
+    plmn: PlmnField
+    ca: Path | None = None
+
+
+P = TypeVar("P", bound=Partner)
+
+
+def distinct_partners(partners: tuple[P, ...]) -> tuple[P, ...]:
+    seen = set()
+    for partner in partners:
+        if partner.plmn in seen:
+            raise ValueError(f"{partner.plmn} is listed twice")
+        seen.add(partner.plmn)
+    return partners
+
+
+class Settings(Model):
+    SERVICE: ClassVar[str]
+    VISITED: ClassVar[bool]  # For the policy compiler: a visited network's policy has no URSP.
+    AM_FEATURES: ClassVar[int]  # Of TS 29.507 5.8.
+
+    plmn: PlmnField
+    sbi: SbiSettings = SbiSettings()
+    admin: AdminSettings = AdminSettings()
+    store: StoreSettings = StoreSettings()
+    nrf: NrfSettings = NrfSettings()
+    scp: ScpSettings = ScpSettings()
+    sepp: SeppSettings = SeppSettings()
+    sibling: SiblingSettings = SiblingSettings()
+    oauth2: OAuth2Settings = OAuth2Settings()
+    partners: tuple[Partner, ...] = ()
+    amf: AmfSettings = AmfSettings()
+    udr: UdrSettings = UdrSettings()
+    delivery: DeliverySettings = DeliverySettings()
+    associations: AssociationSettings = AssociationSettings()
+    eps_ursp: EpsUrspSettings = EpsUrspSettings()
+    log: LogSettings = LogSettings()
+    policy: Any = None  # A policy, or the path of its file. shared.policy reads it.
+
+    @property
+    def has_udr(self) -> bool:
+        return self.udr.enabled and (self.udr.api_root is not None or self.can_discover)
+
+    @property
+    def can_discover(self) -> bool:
+        return self.nrf.api_root is not None or self.scp.delegated_discovery
+
+    @property
+    def instance_id(self) -> str:
+        """The same at every replica and after a restart. It has to look like a version 4 UUID."""
+        seed = blake2b(f"{self.SERVICE} {self.plmn} {self.sbi.root}".encode(), digest_size=16)
+        return str(self.nrf.instance_id or UUID(bytes=seed.digest(), version=4))
+
+    @property
+    def partner_roots(self) -> dict[Plmn, str]:
+        """The apiRoots of those partners' PCFs that are configured."""
+        return {}
+
+    def may_serve(self, supi: str) -> bool:
+        """False if the configuration alone shows that the subscriber is not this PCF's."""
+        return True
+
+    @property
+    def served_networks(self) -> list[Plmn]:
+        """Whose subscribers this PCF serves."""
+        return [self.plmn]
+
+    def udr_query(self, supi: str) -> dict[str, str]:
+        """How the NRF finds the UDR for a subscriber."""
+        return {"supi": supi}
+
+    def gets_tokens_for(self, network: Plmn | None) -> bool:
+        """None is our own."""
+        return self.oauth2.get_tokens
+
+    @field_validator("sibling")
+    @classmethod
+    def _is_another_pcf(cls, sibling: SiblingSettings, info: ValidationInfo) -> SiblingSettings:
+        if (sbi := info.data.get("sbi")) and sibling.api_root == sbi.root:
+            raise ValueError("api_root is this PCF's own; give that of the other PCF")
+        return sibling
+
+    @model_validator(mode="after")
+    def _tokens_have_a_source(self) -> Self:
+        networks = (None, *(partner.plmn for partner in self.partners))
+        if any(map(self.gets_tokens_for, networks)) and not self.nrf.api_root:
+            raise ValueError("get_tokens needs nrf.api_root")
+        return self

@@ -1,0 +1,112 @@
+"""The `store` section of a configuration file."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from shared.config.fields import Choice, Model, OneOrMany
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"(?:([\w.-]+)|\[([\w:.%]+)\]):(\d{1,5})", text, re.ASCII)
+        if not match or not 0 < int(match[3]) < 65536:
+            raise ValueError("must be host:port or [IPv6]:port, with a port from 1 to 65535")
+        return cls(match[1] or match[2], int(match[3]))
+
+
+def _check_address(text: str) -> str:
+    Address.parse(text)
+    return text
+
+
+def _check_url(text: str) -> str:
+    """No message quotes the URL, or a part of it: any part may be a misplaced password."""
+    if not text.startswith(("redis://", "rediss://", "unix://")):
+        raise ValueError("must begin with redis://, rediss:// or unix://")
+    hint = " (in a password, write / ? # [ ] as %2F %3F %23 %5B %5D)"
+    try:
+        url = urlsplit(text)
+        port = url.port
+    except ValueError:
+        raise ValueError("has a bad host or port" + hint) from None
+    if url.scheme == "unix":
+        located = not url.hostname and len(url.path) > 1
+        example = "unix:///run/redis.sock?db=0"
+    else:
+        located = bool(url.hostname and port != 0 and re.fullmatch(r"/?[0-9]*", url.path))
+        example = f"{url.scheme}://:password@127.0.0.1:6379/0"
+    if not located or url.fragment or not re.fullmatch(r"(db=[0-9]+)?", url.query):
+        raise ValueError(f"must look like {example}{hint}")
+    return text
+
+
+_Addresses = Annotated[
+    OneOrMany[Annotated[str, AfterValidator(_check_address)]], Field(min_length=1)
+]
+
+
+class _Section(Model):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+
+class SentinelSettings(_Section):
+    addresses: _Addresses
+    master: str = Field(min_length=1)
+    password: str | None = Field(default=None, repr=False)  # Of the sentinels, not the master.
+
+
+class TlsSettings(_Section):
+    """PEM files."""
+
+    ca: Path | None = None  # Trusted beside the system's authorities.
+    certificate: Path | None = None
+    key: Path | None = None  # If it is not in the certificate's file.
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key and not self.certificate:
+            raise ValueError("key needs a certificate")
+        return self
+
+
+class StoreSettings(_Section):
+    """Without `url`, `cluster` or `sentinel`, the service starts the embedded server."""
+
+    url: Annotated[str, AfterValidator(_check_url)] | None = Field(default=None, repr=False)
+    cluster: _Addresses | None = None
+    sentinel: SentinelSettings | None = None
+    username: str | None = None
+    password: str | None = Field(default=None, repr=False)
+    tls: TlsSettings | None = None  # With `cluster` or `sentinel`, its presence turns TLS on.
+    dir: Path | None = None
+    # What the embedded server can lose of what it acknowledged. `always`: nothing. `everysec`: two
+    # seconds, even if only the process dies. `no`: nothing if only the process dies, but all that
+    # the kernel had not flushed if the machine does.
+    fsync: Choice[Literal["always", "everysec", "no"]] = "always"
+
+    @property
+    def source(self) -> str:
+        """The key that says where the store is."""
+        return next((key for key in ("url", "cluster", "sentinel") if getattr(self, key)), "dir")
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if sum(map(bool, (self.url, self.cluster, self.sentinel))) > 1:
+            raise ValueError("give only one of url, cluster and sentinel")
+        if self.source == "dir" and (self.username or self.password or self.tls):
+            raise ValueError("username, password and tls need url, cluster or sentinel")
+        if self.source != "dir" and self.fsync != "always":
+            raise ValueError("fsync is for the embedded server; set appendfsync in your Redis")
+        if self.url and self.tls and not self.url.startswith("rediss://"):
+            raise ValueError("tls needs a url that begins with rediss://")
+        if self.url and self.password and urlsplit(self.url).password:
+            raise ValueError("give the password once: in url or in password")
+        return self

@@ -1,1 +1,0 @@
-"""Joining a core: NRF, SCP, SEPP, TLS and tokens, around the transport and the routes."""

@@ -1,0 +1,1 @@
+"""A PCF among other network functions: NRF, SCP, SEPP, TLS and tokens."""

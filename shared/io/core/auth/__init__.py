@@ -1,0 +1,1 @@
+"""Who may call us and whom we may call: TLS, token verification and the allow-list."""

@@ -1,0 +1,140 @@
+"""TLS in both directions, with one CA for our network and one for each partner (TS 33.501 13.1)."""
+
+import os
+import ssl
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from shared.config.settings import TlsSettings
+from shared.io.core.auth.credential_files import CredentialError, Watched
+from shared.plmn import Plmn
+
+
+@dataclass(frozen=True, slots=True)
+class _Material:
+    server: ssl.SSLContext | None
+    clients: dict[Plmn | None, ssl.SSLContext]
+    owners: dict[bytes, set[Plmn | None]]  # By CA certificate.
+    certificate: bytes
+
+
+class Tls:
+    """None stands for our own network. Raises CredentialError."""
+
+    def __init__(
+        self,
+        settings: TlsSettings,
+        partners: Mapping[Plmn, Path] | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self._settings = settings
+        self._cas: dict[Plmn | None, Path] = {None: settings.ca} if settings.ca else {}
+        self._cas.update((partners or {}).items())
+        self.partners = list(partners or {})
+        files = filter(None, (settings.certificate, settings.key, *self._cas.values()))
+        self._material = Watched(files, self._read, clock)
+
+    @property
+    def asks_for_certificates(self) -> bool:
+        return bool(self._settings.certificate and self._cas)
+
+    @property
+    def certificate(self) -> bytes:
+        """Our own, in DER. Empty if we have none."""
+        return self._material.get().certificate
+
+    def server(self) -> ssl.SSLContext | None:
+        """Each handshake moves on to the context of the files as they are then."""
+
+        def renew(connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
+            connection.context = self._material.get().server or connection.context
+
+        context = self._material.get().server
+        if context:
+            context.sni_callback = renew
+        return context
+
+    def client(self, network: Plmn | None = None) -> ssl.SSLContext:
+        """It trusts that network's CA alone."""
+        clients = self._material.get().clients
+        return clients.get(network) or clients[None]
+
+    def owners(self, chain: Sequence[bytes]) -> set[Plmn | None]:
+        """Whose CA has vouched for a client. The nearest counts, as networks may share a root."""
+        owners = self._material.get().owners
+        return next((owners[each] for each in chain if each in owners), set())
+
+    def _read(self) -> _Material:
+        trusted = {network: _read_ca(network, path) for network, path in self._cas.items()}
+        owners: dict[bytes, set[Plmn | None]] = {}
+        for network, certificates in trusted.items():
+            for certificate in certificates:
+                owners.setdefault(certificate, set()).add(network)
+        clients = {
+            network: self._context(ssl.PROTOCOL_TLS_CLIENT, trusted.get(network, []))
+            for network in (None, *trusted)
+        }
+        if None not in trusted:
+            clients[None].load_default_certs()
+        path = self._settings.certificate
+        own = _read_certificates("sbi.tls.certificate", path)[0] if path else b""
+        return _Material(self._server(list(owners)), clients, owners, own)
+
+    def _server(self, trusted: list[bytes]) -> ssl.SSLContext | None:
+        if not self._settings.certificate:
+            return None
+        context = self._context(ssl.PROTOCOL_TLS_SERVER, trusted)
+        context.set_alpn_protocols(["h2", "http/1.1"])
+        # A resumed session would not show whose CA has vouched for the client.
+        context.options |= ssl.OP_NO_TICKET
+        context.num_tickets = 0
+        if trusted:
+            required = self._settings.require_client_certificate
+            context.verify_mode = ssl.CERT_REQUIRED if required else ssl.CERT_OPTIONAL
+        return context
+
+    def _context(self, side: int, trusted: list[bytes]) -> ssl.SSLContext:
+        settings, context = self._settings, ssl.SSLContext(side)
+        context.minimum_version = ssl.TLSVersion.TLSv1_2
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # A CA need not be a root.
+        if trusted:
+            context.load_verify_locations(cadata=b"".join(trusted))
+        if settings.certificate:
+            _load_identity(context, settings.certificate, settings.key)
+        if settings.key_log:
+            try:
+                os.close(os.open(settings.key_log, os.O_CREAT | os.O_WRONLY, 0o600))
+                context.keylog_filename = str(settings.key_log)
+            except OSError as error:
+                raise CredentialError("sbi.tls.key_log", settings.key_log, error) from None
+        return context
+
+
+def _load_identity(context: ssl.SSLContext, certificate: Path, key: Path | None) -> None:
+    _read_certificates("sbi.tls.certificate", certificate)
+    name = "sbi.tls.key" if key else "sbi.tls.certificate"
+    try:
+        context.load_cert_chain(certificate, key, password="")  # Never prompt for one.
+    except ssl.SSLError:
+        reason = "it does not hold the certificate's private key, as unencrypted PEM"
+        raise CredentialError(name, key or certificate, reason) from None
+    except OSError as error:
+        raise CredentialError(name, key or certificate, error) from None
+
+
+def _read_ca(network: Plmn | None, path: Path) -> list[bytes]:
+    return _read_certificates("partners" if network else "sbi.tls.ca", path)
+
+
+def _read_certificates(key: str, path: Path) -> list[bytes]:
+    try:
+        certificates = x509.load_pem_x509_certificates(path.read_bytes())
+    except OSError as error:
+        raise CredentialError(key, path, error) from None
+    except ValueError:
+        raise CredentialError(key, path, "it holds no PEM certificate") from None
+    return [certificate.public_bytes(Encoding.DER) for certificate in certificates]

@@ -1,0 +1,1 @@
+"""The NRF's services, and the choice among the producers that it names."""

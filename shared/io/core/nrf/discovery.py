@@ -1,0 +1,244 @@
+"""Nnrf_NFDiscovery, with a memory that outlasts the NRF (TS 29.510 5.3.2.2)."""
+
+import asyncio
+import json
+import re
+from collections import OrderedDict
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+from urllib.parse import quote, urlencode
+
+from pydantic import ValidationError
+
+from shared.config import uris
+from shared.config.settings import Settings
+from shared.io.core.nrf.nnrf import Nrf
+from shared.io.core.nrf.pending_queries import Flights
+from shared.io.core.nrf.producers import Producer, Query, SearchResult, ranked, read_producers
+from shared.io.engine.runtime import Edge
+from shared.plmn import Plmn
+from shared.sbi.binding import Indication
+from shared.sbi.headers import plmn_id
+from shared.sbi.message import NoAnswerError, NotSentError
+from shared.sbi.problem import read_refusal
+from shared.step.step import Note
+
+MAX_RESULTS = 10_000
+MAX_KNOWN = 1024  # Producers of one kind.
+PAUSE = 2.0  # After the NRF has failed, or has found nobody.
+SHORT_WAIT = 0.5  # For the NRF, when we remember an answer.
+
+_AMF_SET = re.compile(r"set(?P<set>\w+)-region(?P<region>\w+)\.amfset\.")  # TS 23.003 28.12
+_IN_DOUBT = float("-inf")
+
+
+class Kind(NamedTuple):
+    nf_type: str
+    service: str
+    plmn: Plmn | None = None
+
+
+@dataclass(slots=True)
+class _Result:
+    producers: list[Producer]
+    valid_until: float
+
+
+class Discovery:
+    def __init__(self, settings: Settings, nrf: Nrf, edge: Edge) -> None:
+        self._plmn = settings.plmn
+        self._nrf = nrf
+        self._edge = edge
+        self._results: OrderedDict[tuple[Kind, Query], _Result] = OrderedDict()
+        self._known: dict[Kind, dict[str, Producer]] = {}  # By apiRoot.
+        self._failing: dict[Kind, float] = {}  # When the NRF may be asked again.
+        self._next_again: dict[tuple[Kind, tuple[str, ...]], float] = {}
+        self._last_dropped: dict[Kind, list[str]] = {}
+        self.flights: Flights[list[Producer]] = Flights()
+
+    def parameters(self, kind: Kind, query: Mapping[str, str]) -> dict[str, str]:
+        parameters = {
+            "target-nf-type": kind.nf_type,
+            "requester-nf-type": "PCF",
+            "service-names": kind.service,
+            **query,
+        }
+        if kind.plmn:
+            for name, plmn in (("target", kind.plmn), ("requester", self._plmn)):
+                parameters[f"{name}-plmn-list"] = json.dumps([plmn_id(plmn)], separators=(",", ":"))
+        return parameters
+
+    async def find(
+        self, kind: Kind, query: Mapping[str, str], wait: float, *, again: bool = False
+    ) -> list[Producer]:
+        """The best first. Raises NotSentError if neither the NRF nor our memory answers.
+
+        `again` says that the producers we know have failed, so a valid result may be out of date.
+        """
+        key, now = (kind, tuple(query.items())), self._edge.clock()
+        result = self._results.get(key)
+        if result and now < result.valid_until and not (again and self._may_ask_again(key)):
+            return result.producers
+        remembered = result.producers if result else self._would_match(kind, query)
+        retry_at = self._failing.get(kind)
+        if remembered and retry_at is not None:
+            wait = 0
+        elif remembered and not again:
+            wait = min(wait, SHORT_WAIT)
+        try:
+            if retry_at is not None:
+                if now < retry_at and key not in self.flights:
+                    raise NotSentError("the NRF is failing")
+                self._failing[kind] = now + PAUSE
+            return await self.flights.join(key, partial(self._ask, *key), wait)
+        except NotSentError:
+            if remembered:
+                return remembered
+            raise
+
+    async def identify(self, kind: Kind, uri: str, wait: float) -> Producer | None:
+        """The producer that the NRF has named for a URI's origin. Raises NotSentError."""
+        if not self.known_at(kind, uri):
+            await self.find(kind, {}, wait)
+        return self.known_at(kind, uri)
+
+    async def successors(
+        self, kind: Kind, uri: str, query: Mapping[str, str], wait: float
+    ) -> list[Producer]:
+        """What the NRF now says to the query that led to a URI, or else of the instance there."""
+        with suppress(NotSentError):
+            if not query and (producer := await self.identify(kind, uri, wait / 2)):
+                query = {"target-nf-instance-id": producer.instance_id}
+            if query:
+                found = await self.find(kind, query, wait / 2, again=True)
+                return [each for each in found if uris.endpoint(each.root) != uris.endpoint(uri)]
+        return []
+
+    async def stand_ins(
+        self, kind: Kind, uri: str, bound: Indication | None, wait: float
+    ) -> list[Producer]:
+        """Those that a binding names, then the sets of the producer at a URI (TS 29.500 6.12.1)."""
+        queries = _bound_to(bound) if bound else []
+        with suppress(NotSentError):
+            if producer := await self.identify(kind, uri, wait / 2):
+                queries += [query for query in producer.sets[:2] if query not in queries]
+
+        async def members(query: Query) -> list[Producer]:
+            with suppress(NotSentError):
+                found = await self.find(kind, dict(query), wait / 2, again=True)
+                # An NRF ignores a parameter that it does not know.
+                return [each for each in found if each.would_match(dict(query))]
+            return []
+
+        answers = await asyncio.gather(*map(members, queries))
+        by_root = {each.root: each for found in answers for each in found}
+        return [each for each in by_root.values() if uris.endpoint(uri) not in each.endpoints]
+
+    def known_at(self, kind: Kind, uri: str) -> Producer | None:
+        """Of several that the NRF has named for a URI's origin, the latest."""
+        endpoint, known = uris.endpoint(uri), self._known.get(kind, {}).values()
+        return next((each for each in reversed(known) if endpoint in each.endpoints), None)
+
+    def own_nf_types(self) -> set[str]:
+        """Those that we have asked for in our own network."""
+        return {kind.nf_type for kind in self._known if not kind.plmn}
+
+    def distrust(self, nf_type: str) -> None:
+        """Ask again, whatever the validity of the answers."""
+        for (kind, _), result in self._results.items():
+            if kind.nf_type == nf_type and not kind.plmn:
+                result.valid_until = _IN_DOUBT
+
+    def _may_ask_again(self, key: tuple[Kind, Query]) -> bool:
+        """Once in a pause for each form of query, however many subscribers are affected."""
+        form, now = (key[0], tuple(name for name, _ in key[1])), self._edge.clock()
+        if key in self.flights:
+            return True
+        if now < self._next_again.get(form, now):
+            return False
+        self._next_again[form] = now + PAUSE
+        return True
+
+    def _expire_the_gone(self, kind: Kind, before: _Result, now_named: list[Producer]) -> None:
+        """A producer that one answer no longer names is in doubt in all the others."""
+        gone = {each.root for each in before.producers} - {each.root for each in now_named}
+        if gone and before.valid_until != _IN_DOUBT:
+            for (other, _), result in self._results.items():
+                if other == kind and any(each.root in gone for each in result.producers):
+                    result.valid_until = _IN_DOUBT
+
+    def _would_match(self, kind: Kind, query: Mapping[str, str]) -> list[Producer]:
+        known = self._known.get(kind, {}).values()
+        return ranked((each for each in known if each.would_match(query)), str(dict(query)))
+
+    async def _ask(self, kind: Kind, query: Query) -> list[Producer]:
+        try:
+            result = await self._search(kind, query)
+        except NoAnswerError as error:
+            if kind not in self._failing:
+                fields = {"service": kind.service, "reason": str(error)}
+                self._edge.report(Note("discovery_failed", True, fields))
+            self._failing[kind] = self._edge.clock() + PAUSE
+            raise
+        self._failing.pop(kind, None)
+        dropped: list[str] = []
+        found = read_producers(result, kind.service, kind.plmn is not None, dropped)
+        producers = ranked(found, str(dict(query)))
+        if dropped and dropped != self._last_dropped.get(kind):
+            self._last_dropped[kind] = dropped
+            fields = {"service": kind.service, "dropped": "; ".join(dropped[:10])}
+            self._edge.report(Note("profile_data_dropped", True, fields))
+        if before := self._results.get((kind, query)):
+            self._expire_the_gone(kind, before, producers)
+        validity = result.validityPeriod if producers else PAUSE
+        self._results[kind, query] = _Result(producers, self._edge.clock() + validity)
+        self._results.move_to_end((kind, query))
+        if len(self._results) > MAX_RESULTS:
+            self._results.popitem(last=False)
+        known = self._known.setdefault(kind, {})
+        known.update((producer.root, producer) for producer in producers)
+        for root in list(known)[:-MAX_KNOWN]:
+            del known[root]
+        return producers
+
+    async def _search(self, kind: Kind, query: Query) -> SearchResult:
+        written = urlencode(self.parameters(kind, dict(query)), quote_via=quote)
+        response = await self._nrf.call("GET", "nnrf-disc", f"/nf-instances?{written}")
+        if response.status in (400, 404):  # That is about this query, not about the NRF.
+            fields = {"status": response.status, "cause": read_refusal(response).cause}
+            self._edge.report(Note("discovery_refused", True, fields))
+            return SearchResult()
+        with suppress(ValidationError):
+            if response.ok:
+                result = SearchResult.model_validate_json(response.body)
+                result.validityPeriod = _fresh_for(response.headers, result.validityPeriod)
+                return result
+        raise NoAnswerError(f"the NRF answered {response.status} without a SearchResult")
+
+
+def _fresh_for(fields: Mapping[str, str], validity: int) -> int:
+    """Cache-Control and Age can shorten the validity period (TS 29.500 table 5.2.2.2-2)."""
+    control, age = fields.get("cache-control", "").lower(), fields.get("age", "")
+    if "no-cache" in control or "no-store" in control:
+        return 0
+    if max_age := re.search(r'\bmax-age="?([0-9]{1,10})', control):
+        validity = min(validity, int(max_age[1]))
+    return validity - (int(age) if re.fullmatch("[0-9]{1,10}", age) else 0)
+
+
+def _bound_to(bound: Indication) -> list[Query]:
+    """In the order of TS 29.500 6.12.1."""
+    queries: list[Query] = [
+        (("target-nf-instance-id", bound.entities[name].lower()),)
+        for name in ("backupnf", "nfinst", "backupamfinst")
+        if name in bound.entities
+    ]
+    if nf_set := bound.entities.get("nfset"):
+        queries.append((("target-nf-set-id", nf_set),))
+        if amf := _AMF_SET.match(nf_set):  # An AMF's profile need not list this name of its set.
+            region, number = amf["region"].lower().zfill(2), amf["set"].lower().zfill(3)
+            queries.append((("amf-region-id", region), ("amf-set-id", number)))
+    return queries

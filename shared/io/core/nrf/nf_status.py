@@ -1,0 +1,148 @@
+"""NFStatusSubscribe: the NRF tells us when its answers are out of date (TS 29.510 5.2.2.5)."""
+
+import asyncio
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from hmac import compare_digest
+from urllib.parse import quote
+
+from pydantic import AwareDatetime, ValidationError
+
+from shared.config.settings import Settings
+from shared.io.core.nrf.instance_state import NfSubscription, Roll, SharedRoll
+from shared.io.core.nrf.nnrf import Nrf
+from shared.io.core.nrf.producers import Lenient
+from shared.io.engine.runtime import Edge, store_unavailable
+from shared.io.redis.interface import StoreUnavailableError
+from shared.sbi.message import Call, NoAnswerError, Response
+from shared.sbi.problem import ProblemError
+from shared.step.step import Note
+
+CALLBACK = "/npcf-callback/v1/nf-status/{id}"
+LIFETIME = 3600.0  # We ask for it. The NRF decides.
+EARLY = 0.9  # Of its lifetime, a subscription is replaced.
+RETRY = 60.0
+
+_SERVICE = "nnrf-nfm"
+
+
+class _SubscriptionData(Lenient):
+    subscriptionId: str = ""
+    validityTime: AwareDatetime | None = None
+
+
+class NfStatus:
+    """One replica subscribes, any may be notified, and all learn of it from the roll."""
+
+    def __init__(
+        self, settings: Settings, nrf: Nrf, roll: SharedRoll, changed: asyncio.Event, edge: Edge
+    ) -> None:
+        self._settings = settings
+        self._nrf = nrf
+        self._roll = roll
+        self._changed = changed
+        self._edge = edge
+        self._seen: dict[str, str] = {}
+
+    def news(self) -> list[str]:
+        """The NF types of which the NRF has told since the last call."""
+        seen = self._seen
+        self._seen = {nf_type: each.last_change for nf_type, each in self._roll.last.nfs.items()}
+        return [name for name, change in self._seen.items() if change != seen.get(name, "")]
+
+    async def notified(self, call: Call) -> Response:
+        """The body is not read: whatever has changed, discovery is asked again."""
+        if call.caller not in (None, self._settings.plmn):
+            raise ProblemError(403, None, "This subscription is another network's.")
+        try:
+            change = self._edge.random(8).hex()
+            nf_type = await self._roll.change(partial(_take, call.params["id"], change))
+        except StoreUnavailableError:
+            raise store_unavailable() from None
+        self._edge.report(Note("nf_status_changed", False, {"nf_type": nf_type}))
+        self._changed.set()
+        return Response(204)
+
+    async def keep_up(self, nf_types: Iterable[str], *, are_lost: bool) -> None:
+        """Have a live subscription for each type. `are_lost` says that the NRF has restarted."""
+        now = self._edge.clock()
+
+        def is_due(roll: Roll, nf_type: str) -> bool:
+            return are_lost or nf_type not in roll.nfs or now >= roll.nfs[nf_type].ends
+
+        known = {*nf_types, *self._roll.last.nfs}
+        due = [nf_type for nf_type in sorted(known) if is_due(self._roll.last, nf_type)]
+        if not due:
+            return
+        callback_ids = {nf_type: self._edge.random(16).hex() for nf_type in due}
+
+        def claim(roll: Roll) -> list[str]:
+            ours = [nf_type for nf_type in due if is_due(roll, nf_type)]
+            for nf_type in ours:
+                roll.nfs.setdefault(nf_type, NfSubscription(callback_ids[nf_type]))
+                roll.nfs[nf_type].ends = now + RETRY
+            return ours
+
+        await asyncio.gather(*map(self._subscribe, await self._roll.change(claim)))
+
+    async def unsubscribe(self, subscriptions: Iterable[NfSubscription]) -> None:
+        for subscription in subscriptions:
+            if subscription.id:
+                with suppress(NoAnswerError):
+                    path = f"/subscriptions/{quote(subscription.id, safe='')}"
+                    await self._nrf.call("DELETE", _SERVICE, path)
+
+    async def _subscribe(self, nf_type: str) -> None:
+        """The new one is made before the old one ends, so that no change falls between them."""
+        old, now = self._roll.last.nfs[nf_type], self._edge.clock()
+        until = datetime.fromtimestamp(now + LIFETIME, UTC)
+        body = {
+            "nfStatusNotificationUri": self._settings.sbi.root
+            + CALLBACK.format(id=old.callback_id),
+            "reqNfInstanceId": self._settings.instance_id,
+            "reqNfType": "PCF",
+            "subscrCond": {"nfType": nf_type},
+            "validityTime": f"{until:%Y-%m-%dT%H:%M:%SZ}",
+        }
+        try:
+            response = await self._nrf.call(
+                "POST", _SERVICE, "/subscriptions", json.dumps(body).encode()
+            )
+        except NoAnswerError:
+            return
+        fields = {"nf_type": nf_type, "status": response.status}
+        self._edge.report(Note("nf_status_subscription", False, fields))
+        if response.status in (429, 500, 502, 503, 504):
+            return
+        created = _created(response)
+        granted = min(created.validityTime or until, until).timestamp() - now
+
+        def keep(roll: Roll) -> None:
+            if subscription := roll.nfs.get(nf_type):
+                subscription.id = created.subscriptionId
+                subscription.ends = now + max(granted * EARLY, RETRY / 6)
+
+        await self._roll.change(keep)
+        if old.id != created.subscriptionId:
+            await self.unsubscribe([old])
+
+
+def _created(response: Response) -> _SubscriptionData:
+    created = _SubscriptionData()
+    if response.ok:
+        with suppress(ValidationError):
+            created = _SubscriptionData.model_validate_json(response.body)
+        in_location = response.headers.get("location", "").rpartition("/")[2]
+        created.subscriptionId = created.subscriptionId or in_location
+    return created
+
+
+def _take(callback_id: str, change: str, roll: Roll) -> str:
+    for nf_type, subscription in roll.nfs.items():
+        if compare_digest(subscription.callback_id.encode(), callback_id.encode(errors="replace")):
+            subscription.last_change = change
+            return nf_type
+    raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "There is no such subscription.")

@@ -1,0 +1,230 @@
+"""Choosing the producer for a request, and another if that one fails (TS 29.500 6.5, 6.10.3)."""
+
+import asyncio
+import re
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from msgspec import structs
+
+from shared.config import uris
+from shared.config.settings import Settings
+from shared.io.core.nrf.amf_status import AmfStatus
+from shared.io.core.nrf.discovery import Discovery, Kind
+from shared.io.core.nrf.producers import Producer
+from shared.io.core.nrf.token_use import Access, kind_of
+from shared.io.core.routing.router import NOBODY, NOT_DISCOVERED, NotDiscoveredError, follow, split
+from shared.io.engine.failures import report_failure
+from shared.io.engine.runtime import Edge
+from shared.sbi import binding, ue_policy
+from shared.sbi.headers import RESPONSE_INFO, TARGET_API_ROOT
+from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response, StandInResponse
+from shared.sbi.problem import ProblemError, read_refusal
+from shared.step.step import Note
+
+MAX_TARGETS = 4  # Of one request.
+REST = 10.0  # For so long after a failure, a producer is tried last.
+
+_IDEMPOTENT = ("GET", "PUT", "DELETE")
+_AMF = Kind("AMF", "namf-comm")
+_NO_RETRY = re.compile(r"\bno-retry=\s*true", re.IGNORECASE)
+_UDR_VERSION = re.compile(r"/nudr-dr/(v[0-9]+)")
+
+
+class Selection:
+    """A Transport, for when there is an NRF or an SCP that discovers."""
+
+    def __init__(
+        self, settings: Settings, access: Access, discovery: Discovery, amfs: AmfStatus, edge: Edge
+    ) -> None:
+        self._settings = settings
+        self._access = access
+        self._discovery = discovery
+        self._amfs = amfs
+        self._edge = edge
+        self._resting: dict[str, float] = {}  # By origin, until when.
+
+    async def send(self, request: Request, timeout: float) -> Response:
+        peer, deadline = request.peer or NOBODY, self._edge.clock() + timeout
+        is_absolute = bool(uris.origin(request.uri))
+        if is_absolute and peer.service and self._is_left_to_scp(request, peer):
+            request, is_absolute = _for_scp(request, peer), False
+        if not peer.service or (is_absolute and not peer.discovery):
+            if not is_absolute:
+                raise NotSentError("the URI is not absolute")
+            if peer.nf_type == "AMF" and self._backups(request)[1]:
+                self._rest(request.uri)
+            response = await self._try_each([request], deadline, follows=False)
+            if response.status == 404 and peer.nf_type == "AMF" and peer.callback:
+                return await self._notify_successor(request, deadline) or response
+            return response
+        try:
+            if self._delegates(peer):
+                relative = replace(request, uri=split(request)[1])
+                send = partial(self._access.send, deadline=deadline)
+                return _without_target(await follow(send, relative))
+            targets = await self._discover(request, peer, timeout / 2)
+        except NotSentError as error:
+            if not is_absolute and isinstance(error, NotDiscoveredError):
+                report_failure(self._edge.report, request, error)
+                made = ProblemError(400, NOT_DISCOVERED, f"No {peer.nf_type} was found.").response()
+                return StandInResponse(made.status, made.headers, made.body)
+            if not is_absolute:
+                raise
+            targets = [request]
+        # The runtime would bring a redirected request back here, to be discovered all over again.
+        return await self._try_each(targets, deadline, follows=True)
+
+    def _delegates(self, peer: Peer) -> bool:
+        settings = self._settings
+        has_own_way_out = peer.plmn and settings.sepp.api_root and settings.nrf.api_root
+        return settings.scp.delegated_discovery and not has_own_way_out
+
+    def _is_left_to_scp(self, request: Request, peer: Peer) -> bool:
+        """The resource's Location was relative, and the SCP has not said to what."""
+        return self._delegates(peer) and split(request)[0] == self._settings.scp.api_root
+
+    async def _discover(self, request: Request, peer: Peer, wait: float) -> list[Request]:
+        producers = await self._discovery.find(kind_of(peer), peer.discovery, wait)
+        if not producers:
+            raise NotDiscoveredError(f"the NRF knows no {peer.nf_type} for this request")
+        targets = [_at(producer, request) for producer in producers]
+        if peer.nf_type == "AMF":
+            root, guami = producers[0].root, peer.discovery.get("guami", "")
+            self._amfs.watch(producers[0], guami)
+            backup = self._amfs.backup(root, guami)
+            if backup is not None:
+                self._rest(root)
+            if backup:
+                targets.insert(0, replace(request, uri=uris.with_host(targets[0].uri, backup)))
+        return targets
+
+    async def _try_each(self, targets: list[Request], deadline: float, follows: bool) -> Response:
+        first, stand_ins = targets[0], None
+        send = partial(self._access.send, deadline=deadline)
+        outcome: Response | NoAnswerError = NotSentError("no producer is left")
+        may_repeat, named = True, list(targets)
+        for attempt in range(MAX_TARGETS + 1):
+            if stand_ins is None and all(map(self._is_resting, targets)):
+                # With no time for this request, the NRF's answer serves the next one.
+                wait = (deadline - self._edge.clock()) / 2 if may_repeat else 0
+                successors, stand_ins = await asyncio.gather(
+                    self._successors(first, wait), self._stand_ins(first, wait)
+                )
+                successors = [each for each in successors if each not in named]
+                stand_ins = [each for each in stand_ins if each not in named + successors]
+                targets += successors + stand_ins
+            is_over = attempt == MAX_TARGETS or self._edge.clock() >= deadline
+            if is_over or not targets or not may_repeat:
+                break
+            target = min(targets, key=self._is_resting)
+            targets.remove(target)
+            try:
+                response = await (follow(send, target) if follows else send(target))
+            except NoAnswerError as error:
+                self._rest(target.uri)
+                may_repeat = isinstance(error, NotSentError) or target.method in _IDEMPOTENT
+                outcome = error
+                continue
+            if _invites_reselection(response):
+                self._rest(target.uri)
+                outcome = response
+            elif response.status != 404 or target not in (stand_ins or ()):
+                # A stand-in that lacks the context says nothing about the one that has it.
+                return self._served(response, target, first)
+        if isinstance(outcome, NoAnswerError):
+            raise outcome
+        return outcome
+
+    async def _notify_successor(self, request: Request, deadline: float) -> Response | None:
+        """An AMF's 404 may mean that another of its set has the UE now (TS 29.525 4.2.4.2)."""
+        wait = (deadline - self._edge.clock()) / 2
+        for target in (await self._stand_ins(request, wait))[: MAX_TARGETS - 1]:
+            with suppress(NoAnswerError):
+                if (response := await self._access.send(target, deadline)).ok:
+                    return self._served(response, target, request)
+        return None
+
+    async def _successors(self, request: Request, wait: float) -> list[Request]:
+        """The peer may have restarted at another address."""
+        peer = request.peer or NOBODY
+        kind = kind_of(peer)
+        if not kind.service or not self._settings.nrf.api_root:
+            return []
+        found = await self._discovery.successors(kind, request.uri, peer.discovery, wait)
+        return [_at(each, request) for each in found]
+
+    async def _stand_ins(self, request: Request, wait: float) -> list[Request]:
+        """Others that may have the peer's contexts."""
+        kind = kind_of(request.peer or NOBODY)
+        bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
+        if bound and kind.nf_type == "PCF":  # The NRF knows a V-PCF that we notify by this too.
+            kind = kind._replace(service=ue_policy.SERVICE)
+        if not kind.service or not self._settings.nrf.api_root:
+            return []
+        found = await self._discovery.stand_ins(kind, request.uri, bound, wait)
+        backups = self._backups(request)[0]
+        others = (_at(each, request) for each in found)
+        return backups + [each for each in others if each not in backups]
+
+    def _backups(self, request: Request) -> tuple[list[Request], bool]:
+        """At the AMFs that the target has named as its successors, and whether it has gone."""
+        if self._amfs.moves() and (amf := self._discovery.known_at(_AMF, request.uri)):
+            names, is_gone = self._amfs.backups(amf)
+            moved = [replace(request, uri=uris.with_host(request.uri, name)) for name in names]
+            return moved, is_gone
+        return [], False
+
+    def _served(self, response: Response, target: Request, first: Request) -> Response:
+        """As an SCP would, say who has taken over, for the UE's record (TS 29.500 6.10.4)."""
+        self._resting.pop(uris.origin(target.uri), None)
+        if target is first:
+            named = response.headers.get(TARGET_API_ROOT)
+            is_echo = named and uris.endpoint(named) == uris.endpoint(target.uri)
+            return _without_target(response) if is_echo else response
+        fields = {"instead_of": uris.origin(first.uri), "origin": uris.origin(target.uri)}
+        self._edge.report(Note("failed_over", False, fields))
+        return replace(response, headers={TARGET_API_ROOT: split(target)[0], **response.headers})
+
+    def _rest(self, uri: str) -> None:
+        now = self._edge.clock()
+        self._resting = {origin: until for origin, until in self._resting.items() if now < until}
+        self._resting[uris.origin(uri)] = now + REST
+
+    def _is_resting(self, request: Request) -> bool:
+        until = self._resting.get(uris.origin(request.uri))
+        return until is not None and self._edge.clock() < until
+
+
+def _at(producer: Producer, request: Request) -> Request:
+    rest = split(request)[1]
+    if not (request.peer or NOBODY).service:  # Only the authority changes (TS 29.525 4.2.4.2).
+        return replace(request, uri=uris.origin(producer.root) + rest)
+    # Open5GS has only v1 of Nudr_DataRepository, with the resources of v2.
+    if (asked := _UDR_VERSION.match(rest)) and asked[1] not in producer.versions:
+        offered = (version for version in ("v2", "v1") if version in producer.versions)
+        rest = f"/nudr-dr/{next(offered, asked[1])}{rest[asked.end() :]}"
+    return replace(request, uri=producer.root + rest)
+
+
+def _for_scp(request: Request, peer: Peer) -> Request:
+    bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
+    if bound and "nfinst" in bound.entities:
+        peer = structs.replace(peer, discovery={"target-nf-instance-id": bound.entities["nfinst"]})
+    return replace(request, uri=split(request)[1], peer=peer)
+
+
+def _without_target(response: Response) -> Response:
+    """For when the SCP names a producer that has not replaced another."""
+    fields = {name: value for name, value in response.headers.items() if name != TARGET_API_ROOT}
+    return replace(response, headers=fields)
+
+
+def _invites_reselection(response: Response) -> bool:
+    """TS 29.500 5.2.7.2 and 6.4.2. The peer may forbid it (6.10.8.1)."""
+    if _NO_RETRY.search(response.headers.get(RESPONSE_INFO, "")):
+        return False
+    if response.status == 500:
+        return read_refusal(response).cause in ("NF_FAILOVER", "NF_SERVICE_FAILOVER")
+    return response.status == 503

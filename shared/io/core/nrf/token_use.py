@@ -1,0 +1,93 @@
+"""Which of our requests carry a token. A peer's word alone never earns one."""
+
+from collections import Counter
+
+from shared.config import uris
+from shared.config.settings import Settings
+from shared.io.core.nrf.discovery import Discovery, Kind
+from shared.io.core.nrf.tokens import Grant, Tokens, with_token
+from shared.io.core.routing.router import NOBODY, Router, time_left
+from shared.io.engine.runtime import Edge
+from shared.plmn import Plmn
+from shared.sbi.headers import domain, domain_of
+from shared.sbi.message import Peer, Request, Response
+from shared.step.step import Note
+
+
+class Access:
+    def __init__(
+        self, settings: Settings, router: Router, tokens: Tokens, discovery: Discovery, edge: Edge
+    ) -> None:
+        self._settings = settings
+        self._router = router
+        self._tokens = tokens
+        self._discovery = discovery
+        self._edge = edge
+        roots: dict[tuple[str, Plmn | None], str | None] = {
+            ("AMF", None): settings.amf.api_root,
+            ("UDR", None): settings.udr.api_root,
+            **{("PCF", plmn): root for plmn, root in settings.partner_roots.items()},
+        }
+        self._configured = {(*who, uris.endpoint(root)) for who, root in roots.items() if root}
+        cas = Counter([settings.sbi.tls.ca, *(partner.ca for partner in settings.partners)])
+        self._with_own_ca = {
+            partner.plmn for partner in settings.partners if partner.ca and cas[partner.ca] == 1
+        }
+
+    async def send(self, request: Request, deadline: float) -> Response:
+        """A relative URI is left to the SCP to complete."""
+        grant = self._grant(request.peer or NOBODY)
+        if not grant or not await self._is_vouched_for(request, deadline):
+            return await self._pass_on(request, deadline)
+        token = await self._tokens.get(grant, self._left(deadline))
+        response = await self._pass_on(with_token(request, token), deadline)
+        if response.status == 401 and self._tokens.refused(grant, token):
+            token = await self._tokens.get(grant, self._left(deadline))
+            response = await self._pass_on(with_token(request, token), deadline)
+        return response
+
+    async def _pass_on(self, request: Request, deadline: float) -> Response:
+        if uris.origin(request.uri):
+            return await self._router.send(request, self._left(deadline))
+        peer = request.peer or NOBODY
+        query = self._discovery.parameters(kind_of(peer), peer.discovery)
+        return await self._router.delegate(request, query, self._left(deadline))
+
+    def _grant(self, peer: Peer) -> Grant | None:
+        if not self._settings.gets_tokens_for(peer.plmn):
+            return None
+        if peer.service:
+            return Grant(peer.service, peer.nf_type, peer.plmn)
+        if peer.nf_type == "AMF" and self._settings.amf.flavor == "free5gc":
+            return Grant("namf-callback", "AMF")  # No other AMF wants one for a notification.
+        return None
+
+    async def _is_vouched_for(self, request: Request, deadline: float) -> bool:
+        peer, endpoint = request.peer or NOBODY, uris.endpoint(request.uri)
+        if not uris.origin(request.uri) or (peer.nf_type, peer.plmn, endpoint) in self._configured:
+            return True
+        if peer.plmn and self._is_host_of(peer.plmn, request.uri):
+            return True
+        if await self._discovery.identify(kind_of(peer), request.uri, self._left(deadline) / 2):
+            return True
+        self._edge.report(Note("token_withheld", True, {"origin": uris.origin(request.uri)}))
+        return False
+
+    def _is_host_of(self, partner: Plmn, uri: str) -> bool:
+        """By its domain or by its CA. A `Location` may name any host of the partner."""
+        settings, (scheme, host, _) = self._settings, uris.endpoint(uri)
+        is_direct = not (settings.sepp.api_root or settings.scp.api_root)
+        first_contact = settings.partner_roots.get(partner) or settings.nrf.api_root or ""
+        if is_direct and scheme == "http" and uris.endpoint(first_contact)[0] == "https":
+            return False  # The token would cross the border in the clear.
+        is_certified = is_direct and scheme == "https" and partner in self._with_own_ca
+        return is_certified or domain_of(host) == domain(partner)
+
+    def _left(self, deadline: float) -> float:
+        return time_left(deadline, self._edge.clock())
+
+
+def kind_of(peer: Peer) -> Kind:
+    """The AMF behind a notification URI is known to the NRF by its Namf_Communication."""
+    service = peer.service or ("namf-comm" if peer.nf_type == "AMF" else "")
+    return Kind(peer.nf_type, service, peer.plmn)

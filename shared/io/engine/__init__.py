@@ -1,0 +1,1 @@
+"""The one loop around every procedure: load, step, commit, send."""

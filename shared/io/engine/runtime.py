@@ -1,0 +1,328 @@
+"""The one loop around every procedure: load, step, commit, and only then answer and send."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVarTuple
+
+from shared.io.engine.admission import Admission
+from shared.io.engine.failures import SENDING_FOR, report_failure
+from shared.io.engine.key_locks import Turns
+from shared.io.engine.record_cache import Records
+from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
+from shared.io.stages import next_stage
+from shared.policy.policy import Policy
+from shared.sbi.message import Call, NoAnswerError, NotSentError, Request, Response, Transport
+from shared.sbi.problem import ProblemError
+from shared.step import bindings
+from shared.step.record import Outgoing, key_for_id, key_for_supi, kind_of
+from shared.step.service import HELD_GRACE, Event, R, S, Service, answered, hand_back, take_step
+from shared.step.step import Note, Step
+
+Args = TypeVarTuple("Args")
+
+MAX_ATTEMPTS = 50  # Of one step, while other replicas keep committing first.
+CLAIM_BATCH = 64
+CLAIM_LEASE = 3.0
+POLL = 1.0  # How often a held request looks for what other replicas have done.
+
+_OVERLOADED = "This PCF is overloaded."
+
+
+class PolicySource(Protocol):
+    @property
+    def current(self) -> tuple[int, Policy]:
+        """The policy in force at this replica, and its generation."""
+
+    async def refresh(self) -> None:
+        """Catch up with the policy that another replica has published."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Edge:
+    """All that is not pure. A simulator puts its own in."""
+
+    store: Store
+    transport: Transport
+    clock: Callable[[], float]
+    random: Callable[[int], bytes]
+    report: Callable[[Note], None]
+    offload: Callable[[Callable[[], Any]], Awaitable[Any]]  # Runs slow work beside the loop.
+
+
+@dataclass(slots=True)
+class _Waiter:
+    call: Call
+    expects_no_record: bool = False
+    arrived: float = 0.0
+    deadline: float = 0.0
+    response: Response | None = None
+    woken: asyncio.Event = field(default_factory=asyncio.Event)
+    sent: asyncio.Event | None = None  # If requests of ours must follow the response.
+
+
+class Runtime(Generic[S]):
+    """Runs the procedures of every service of one PCF, each on its own kind of record."""
+
+    def __init__(
+        self, services: Sequence[Service[Any, S]], settings: S, policy: PolicySource, edge: Edge
+    ) -> None:
+        self.settings = settings
+        self._services = {
+            service.record_type.KIND: (service, Records(service.record_type, edge.store))
+            for service in services
+        }
+        self._policy = policy
+        self._edge = edge
+        self._waiters: dict[str, _Waiter] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._flights: dict[str, str] = {}  # The key of each request that we are sending.
+        self._admission = Admission(edge.clock)
+        self._turns = Turns()
+        self._sending = True
+
+    def shed_if_overloaded(self) -> None:
+        """New work is refused first, so that what we have taken on can finish."""
+        if self._admission.is_overloaded:
+            raise self._shed()
+
+    def _shed(self) -> ProblemError:
+        self._edge.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
+        return _unavailable("NF_CONGESTION", _OVERLOADED).logged()
+
+    async def ask_by_supi(
+        self,
+        service: Service[R, S],
+        call: Call,
+        supi: str,
+        event: Event[R, S],
+        *,
+        expects_no_record: bool = False,
+        may_be_shed: bool = True,
+    ) -> Response:
+        """This is new work, so it gives way to what is under way.
+
+        `expects_no_record` saves a read. If there is one after all, the step is taken twice.
+        """
+        if not await self._admission.wait_for_room() and may_be_shed:
+            raise self._shed()
+        return await self._ask(
+            key_for_supi(service.record_type.KIND, supi), _Waiter(call, expects_no_record), event
+        )
+
+    async def ask_by_id(
+        self,
+        service: Service[R, S],
+        call: Call,
+        procedure: Callable[[Step[R, S], str, *Args], None],
+        *args: *Args,
+    ) -> Response:
+        """Run a procedure on the record to which the identifier in the path leads."""
+        identifier = call.params["id"]
+        key = key_for_id(service.record_type.KIND, identifier)
+        if not key:
+            raise ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such resource.")
+        return await self._ask(key, _Waiter(call), lambda step: procedure(step, identifier, *args))
+
+    async def _ask(self, key: str, waiter: _Waiter, event: Event[Any, S]) -> Response:
+        """Run a peer's request, and return its answer once that is stored."""
+        waiter.arrived = self._edge.clock()
+        ticket = self._edge.random(6).hex()
+        self._waiters[ticket] = waiter
+        try:
+            await self.step(key, event, ticket)
+            while not waiter.response:
+                await self._poll(key, waiter)
+        except StoreUnavailableError:
+            if not waiter.response:
+                raise store_unavailable() from None
+        finally:
+            del self._waiters[ticket]
+            if waiter.sent:
+                waiter.call.when_answered(waiter.sent.set)
+        return waiter.response
+
+    async def _poll(self, key: str, waiter: _Waiter) -> None:
+        left = waiter.deadline - self._edge.clock()
+        if left < -HELD_GRACE:  # We were away or stuck, and another replica may have given it up.
+            raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
+        await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
+        # A step that is running for this key may produce our answer, so do not queue behind it.
+        if not waiter.response and not self._turns.is_taken(key):
+            await self.step(key)
+
+    async def step(self, key: str, event: Event[Any, S] | None = None, ticket: str = "") -> None:
+        """With no event, only the timers run."""
+        kind = kind_of(key)
+        if kind not in self._services:
+            raise ProblemError(500, "SYSTEM_FAILURE", f"This release has no records like {key}.")
+        service, records = self._services[kind]
+        self._admission.step_begins()
+        try:
+            await self._turns.take(key)
+            try:
+                await self._commit_and_perform(service, records, key, event, ticket)
+            finally:
+                self._turns.pass_on(key)
+        finally:
+            self._admission.step_ends()
+
+    async def run_timers(self) -> None:
+        """Take on whatever falls due, at this replica or any other. Runs until cancelled."""
+        while True:
+            keys = await self._edge.store.claim(CLAIM_BATCH, CLAIM_LEASE)
+            if keys:
+                await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
+
+    async def drain(self, grace: float) -> None:
+        """Start nothing more, let our requests be answered, and hand back the leases left."""
+        self._sending = False
+        with suppress(TimeoutError):
+            async with asyncio.timeout(grace):
+                while self._tasks:  # A step under way may yet start a request.
+                    await asyncio.wait(self._tasks)
+        flights = dict(self._flights)
+        await self.abort()
+        await asyncio.gather(*(self.step_or_leave(k, hand_back(f)) for f, k in flights.items()))
+
+    async def abort(self) -> None:
+        """Stop dead, as a crash would."""
+        self._sending = False
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    async def _commit_and_perform(
+        self,
+        service: Service[R, S],
+        records: Records[R],
+        key: str,
+        event: Event[R, S] | None,
+        ticket: str,
+    ) -> None:
+        waiter = self._waiters.get(ticket)
+        caller = waiter.call.caller if waiter else None
+        loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
+        await next_stage()  # For speed alone, here and before the commit.
+        for _ in range(MAX_ATTEMPTS):
+            association = loaded.record.association_id
+            generation, policy = self._policy.current
+            now, seed = self._edge.clock(), self._edge.random(16)
+            waited = now - waiter.arrived if waiter else 0.0
+            step = Step(
+                key, loaded.record, now, seed, self.settings, policy, ticket, caller, waited
+            )
+            try:
+                take_step(service, step, event, self._waiters, self._sending)
+                if waiter:
+                    bindings.on_request(step, waiter.call)
+                bindings.prune(step.record)
+                keep_for = step.record.keep_for(self.settings)
+                await next_stage()
+                await records.commit(step, loaded, self._edge.random(8).hex(), keep_for, generation)
+            except ProblemError:
+                if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
+                    raise
+                loaded = await records.load(key)
+            except ConflictError as conflict:
+                if loaded.version or not loaded.unchecked:  # Else we only guessed wrong.
+                    self._edge.report(Note("commit_conflict", False, {}))
+                loaded = records.parse(key, conflict.current)
+            except StalePolicyError:
+                await self._policy.refresh()
+                if self._policy.current[0] == generation:
+                    break
+                loaded = await records.load(key)
+            else:
+                self._perform(step, association)
+                return
+        raise StoreUnavailableError(f"{key} could not be committed")
+
+    def _perform(self, step: Step[R, S], association: str) -> None:
+        record, effects = step.record, step.effects
+        about = {"supi": record.supi, "association": record.association_id or association}
+        for event, warning, fields in effects.notes:
+            self._edge.report(Note(event, warning, about | fields))
+        for held in record.held:
+            if waiter := self._waiters.get(held.ticket):
+                waiter.deadline = held.deadline
+        answers_sent = []
+        for ticket, response in effects.responses:
+            waiter = self._waiters.get(ticket)
+            if waiter and response.status >= 200:
+                waiter.response = response
+                waiter.woken.set()
+                if effects.requests:
+                    waiter.sent = asyncio.Event()
+                    answers_sent.append(waiter.sent)
+            elif waiter:
+                waiter.call.inform(response)
+        for request in effects.requests:
+            self._flights[request.flight] = step.key
+            ue = (record.supi, request.association)
+            wire = bindings.addressed(record, request, _wire(request))
+            self._spawn(self._send(step.key, request.flight, request.due, wire, ue, answers_sent))
+
+    async def _send(
+        self,
+        key: str,
+        flight: str,
+        lease_end: float,
+        request: Request,
+        ue: tuple[str, str],
+        answers_sent: list[asyncio.Event],
+    ) -> None:
+        service, _ = self._services[kind_of(key)]
+        for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
+            await sent.wait()
+        if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
+            SENDING_FOR.set(ue)
+            unsent = False
+            try:
+                response = await self._edge.transport.send(request, self.settings.sbi.timeout)
+            except NoAnswerError as error:
+                report_failure(self._edge.report, request, error)
+                response, unsent = None, isinstance(error, NotSentError)
+            await self.step_or_leave(key, answered(service, flight, response, unsent))
+        del self._flights[flight]
+
+    async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
+        """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
+        try:
+            await self.step(key, event)
+        except (StoreUnavailableError, ProblemError) as error:
+            self._edge.report(Note("step_postponed", True, {"key": key, "reason": str(error)}))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._on_done)
+        return task
+
+    def _on_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})
+
+
+def _wire(request: Outgoing) -> Request:
+    headers = {"accept": "application/json, application/problem+json"}
+    if request.content_type:
+        headers["content-type"] = request.content_type
+    return Request(request.method, request.uri, headers, request.body, request.peer)
+
+
+async def wait_at_most(event: asyncio.Event, timeout: float) -> None:
+    timer = asyncio.get_running_loop().call_later(timeout, event.set)
+    await event.wait()
+    timer.cancel()
+    event.clear()
+
+
+def store_unavailable() -> ProblemError:
+    return _unavailable("NF_SERVICE_CONGESTION", "The store is unavailable.")
+
+
+def _unavailable(cause: str, detail: str) -> ProblemError:
+    return ProblemError(503, cause, detail, headers={"retry-after": "1"})

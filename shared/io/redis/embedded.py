@@ -1,0 +1,196 @@
+"""The embedded server: Valkey, with all of its files in one directory."""
+
+import asyncio
+import fcntl
+import os
+import shlex
+import signal
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+import structlog
+
+from shared.io.redis.valkey import find_valkey
+
+SOCKET = "redis.sock"
+_LONGEST_SOCKET_PATH = 103  # On macOS; Linux allows 107.
+_SERVICE_EXIT_WAIT = 1.0  # For a service that has just been killed to let go of its lock.
+_SERVER_EXIT_WAIT = 10.0
+_RESTART_PAUSE = 1.0
+_POLL = 0.01
+
+# Runs the server until standard input ends, as it does when the service dies in any way.
+_GUARD = """
+umask 077
+exec 3<&0
+"$@" 3<&- &
+server=$!
+{ read -r _ <&3; kill $server; } &
+wait $server
+status=$?
+kill $! 2>/dev/null
+wait
+exit $status
+"""
+
+log = structlog.get_logger()
+
+
+class EmbeddedServerError(Exception):
+    pass
+
+
+@asynccontextmanager
+async def embedded_server(directory: Path, fsync: str) -> AsyncIterator[str]:
+    """Keep a server running, and give its URL."""
+    async with AsyncExitStack() as stack:
+        try:
+            server = await _prepare(directory, fsync, stack)
+            stack.push_async_callback(server.stop)
+            await server.start()
+        except FileExistsError:
+            raise EmbeddedServerError(f"{directory} is not a directory") from None
+        except OSError as error:
+            raise EmbeddedServerError(f"cannot use {directory}: {error.strerror}") from error
+        keeper = asyncio.create_task(server.keep_running())
+        try:
+            yield f"unix://{quote(server.socket)}"
+        finally:
+            keeper.cancel()
+            await asyncio.wait([keeper])
+
+
+async def _prepare(directory: Path, fsync: str, stack: AsyncExitStack) -> "_Server":
+    def held(path: Path, flags: int = os.O_RDWR | os.O_CREAT) -> int:
+        descriptor = os.open(path, flags, 0o600)
+        stack.callback(os.close, descriptor)
+        return descriptor
+
+    directory = _made(directory)
+    if not await _lock(held(directory / "service.lock"), _SERVICE_EXIT_WAIT):
+        raise EmbeddedServerError(f"{directory} is in use by another service")
+    # The server inherits this lock, so that the next one waits until its files are closed.
+    server_lock = held(directory / "server.lock")
+    if not await _lock(server_lock, _SERVER_EXIT_WAIT):
+        raise EmbeddedServerError(f"{directory} is in use by an earlier server: see its server.pid")
+    socket = _socket_path(directory, held(directory, os.O_RDONLY))
+    output = held(directory / "server.log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND)
+    return _Server(directory, socket, server_command(fsync), server_lock, output)
+
+
+class _Server:
+    def __init__(
+        self, directory: Path, socket: str, command: list[str], lock: int, output: int
+    ) -> None:
+        self.socket = socket
+        self._directory = directory
+        self._command = command
+        self._lock = lock
+        self._output = output
+        self._running: tuple[asyncio.subprocess.Process, int] | None = None
+
+    async def start(self) -> None:
+        """Return when the server has read its files, however long that takes."""
+        guard_end, lifeline = os.pipe()
+        try:
+            process = await asyncio.create_subprocess_exec(
+                *("/bin/sh", "-c", _GUARD, "embedded-store", *self._command),
+                cwd=self._directory,
+                stdin=guard_end,
+                stdout=self._output,
+                stderr=self._output,
+                pass_fds=[self._lock],
+                start_new_session=True,  # Ctrl-C is for the service, which still has to commit.
+            )
+        except BaseException:
+            os.close(lifeline)
+            raise
+        finally:
+            os.close(guard_end)
+        self._running = process, lifeline
+        while not await self._answers():
+            if process.returncode is not None:
+                raise EmbeddedServerError(
+                    f"the embedded server did not start: see {self._directory / 'server.log'}."
+                    f" It is {self._command[0]}"
+                )
+            await asyncio.sleep(_POLL)
+        inspect = f"cd {shlex.quote(str(self._directory))} && redis-cli -s {SOCKET}"
+        log.info("embedded_store_started", program=self._command[0], inspect=inspect)
+
+    async def keep_running(self) -> None:
+        while True:
+            if self._running:
+                log.error("embedded_store_died", status=await self._running[0].wait())
+            await self.stop()
+            try:
+                await self.start()
+            except (EmbeddedServerError, OSError) as error:
+                log.error("embedded_store_down", reason=str(error))
+                await asyncio.sleep(_RESTART_PAUSE)
+
+    async def stop(self) -> None:
+        if self._running is None:
+            return
+        (process, lifeline), self._running = self._running, None
+        os.close(lifeline)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SERVER_EXIT_WAIT):
+                await process.wait()
+        # What is left: a server that hangs, or its child that was rewriting the append-only file.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        await process.wait()
+
+    async def _answers(self) -> bool:
+        with suppress(OSError):
+            reader, writer = await asyncio.open_unix_connection(self.socket)
+            try:
+                writer.write(b"PING\r\n")
+                return await reader.readline() == b"+PONG\r\n"
+            finally:
+                writer.close()
+        return False
+
+
+def _made(directory: Path) -> Path:
+    directory.mkdir(0o700, parents=True, exist_ok=True)
+    return directory.resolve()
+
+
+async def _lock(descriptor: int, patience: float) -> bool:
+    for _ in range(round(patience / _POLL)):
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        await asyncio.sleep(_POLL)
+    return False
+
+
+def _socket_path(directory: Path, descriptor: int) -> str:
+    """On Linux an open directory has a second, short name, which our workers can use too."""
+    for name in (directory, Path(f"/proc/{os.getpid()}/fd/{descriptor}")):
+        if len(bytes(name / SOCKET)) <= _LONGEST_SOCKET_PATH and name.is_dir():
+            return str(name / SOCKET)
+    raise EmbeddedServerError(f"{directory} is too long a path for a Unix socket")
+
+
+def server_command(fsync: str) -> list[str]:
+    program = find_valkey()
+    if program is None:
+        raise EmbeddedServerError("no server to embed: install Valkey 9 or later, or set store.url")
+    options = {
+        "port": "0",
+        "unixsocket": SOCKET,
+        "unixsocketperm": "600",
+        "pidfile": "server.pid",
+        "save": "",
+        "appendonly": "yes",
+        "appendfsync": fsync,
+        "shutdown-on-sigterm": "force",  # Even if the disk is full.
+        "locale-collate": "C",  # It would not start under a locale that is not installed.
+    }
+    arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
+    return [str(program), *arguments]

@@ -1,0 +1,171 @@
+"""The store on Redis. For the namespace `vpcf` and the shard 3f, its keys are:
+
+vpcf:{3f}:ue:3fa9...  a hash of `format`, `version` and `record`
+vpcf:{3f}:due         a sorted set of keys, scored by due time in milliseconds since 1970
+vpcf:{3f}:fence       the latest policy generation, kept for a day
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from shared.io.redis import scripts
+from shared.io.redis.interface import (
+    SHARDS,
+    Commit,
+    ConflictError,
+    StalePolicyError,
+    Stored,
+    StoreUnavailableError,
+    shard_of,
+)
+from shared.io.redis.link import Command, LinkLostError
+from shared.io.redis.timetable import Timetable
+from shared.io.redis.topology import Router, hash_tag
+
+SWEEP_INTERVAL = 0.5
+UNREADABLE_FORMAT = -1
+
+
+class RedisStore:
+    def __init__(self, router: Router, namespace: str) -> None:
+        self._router = router
+        self._prefixes = [f"{namespace}:{hash_tag(shard)}:" for shard in range(SHARDS)]
+        self._timetable = Timetable()
+        self._sweeper: asyncio.Task[None] | None = None
+
+    async def load(self, key: str) -> Stored | None:
+        shard = shard_of(key)
+        command = ("HMGET", self._prefixes[shard] + key, "format", "version", "record")
+        return _stored(await self._router.call(shard, command))
+
+    async def commit(self, commit: Commit) -> None:
+        shard = shard_of(commit.key)
+        arguments = _commit_arguments(self._prefixes[shard], commit)
+        try:
+            outcome = await self._router.attempt(shard, arguments, scripts.COMMIT)
+        except LinkLostError:
+            outcome = await self._router.attempt(shard, arguments, scripts.COMMIT)
+            if isinstance(outcome, list):
+                # The conflict may be with the first attempt, or with a commit on top of that.
+                if _version(_stored(outcome)) != _version(commit.stored):
+                    raise
+                outcome = 1
+        if isinstance(outcome, list):
+            raise ConflictError(_stored(outcome))
+        if not outcome:
+            raise StalePolicyError
+        if commit.stored and commit.due is not None:
+            self._timetable.note(shard, _milliseconds(commit.due))
+
+    async def claim(self, most: int, lease: float) -> list[str]:
+        if self._sweeper is None:
+            self._sweeper = asyncio.create_task(self._sweep())
+        while True:
+            shards = await self._timetable.take(most)
+            share = most // len(shards)
+            claims = await asyncio.gather(*(self._claim(shard, share, lease) for shard in shards))
+            if keys := [key.decode(errors="replace") for claim in claims for key in claim]:
+                return keys
+
+    async def fence(self, shard: int, generation: int) -> None:
+        arguments = (1, self._prefixes[shard] + "fence", generation)
+        await self._router.call(shard, arguments, scripts.FENCE)
+
+    async def scheduled(self, shard: int) -> AsyncIterator[str]:
+        cursor = b"0"
+        while True:
+            command = ("ZSCAN", self._prefixes[shard] + "due", cursor, "COUNT", 500)
+            cursor, keys_and_times = await self._router.call(shard, command)
+            for key in keys_and_times[::2]:
+                yield key.decode(errors="replace")
+            if cursor == b"0":
+                return
+
+    async def count_scheduled(self) -> int:
+        counts = (self._on_due_sets(group, scripts.COUNT) for group in self._router.groups)
+        return sum(await asyncio.gather(*counts))
+
+    async def ready(self) -> bool:
+        try:
+            await asyncio.gather(*map(self._probe, self._router.shard_per_server()))
+        except StoreUnavailableError:
+            return False
+        return True
+
+    async def close(self) -> None:
+        if self._sweeper:
+            self._sweeper.cancel()
+            await asyncio.wait([self._sweeper])
+
+    async def _probe(self, shard: int) -> None:
+        """Redis judges this as a write, though it never makes the key."""
+        await self._router.call(shard, ("SET", self._prefixes[shard] + "probe", "", "XX"))
+
+    async def _claim(self, shard: int, most: int, lease: float) -> Sequence[bytes]:
+        now = time.time()
+        due_set = self._prefixes[shard] + "due"
+        arguments = (1, due_set, int(now * 1000), most, _milliseconds(now + lease))
+        keys: Sequence[bytes] = ()
+        with suppress(StoreUnavailableError):  # A sweep will bring the shard up again.
+            keys, earliest = await self._router.call(shard, arguments, scripts.CLAIM)
+            if earliest is not None:
+                self._timetable.note(shard, float(earliest))
+        return keys
+
+    async def _sweep(self) -> None:
+        """Learn the due times that other replicas set, or that dead ones left."""
+        while True:
+            await asyncio.gather(*map(self._note_earliest, self._router.groups))
+            await asyncio.sleep(SWEEP_INTERVAL)
+
+    async def _note_earliest(self, shards: Sequence[int]) -> None:
+        with suppress(StoreUnavailableError):
+            times = await self._on_due_sets(shards, scripts.EARLIEST)
+            for shard, earliest in zip(shards, times, strict=True):
+                if earliest is not None:
+                    self._timetable.note(shard, float(earliest))
+
+    async def _on_due_sets(self, shards: Sequence[int], script: scripts.Script) -> Any:
+        due_sets = [self._prefixes[shard] + "due" for shard in shards]
+        return await self._router.call(shards[0], (len(due_sets), *due_sets), script)
+
+
+def _commit_arguments(prefix: str, commit: Commit) -> Command:
+    stored = commit.stored
+    return (
+        3,
+        prefix + commit.key,
+        prefix + "due",
+        prefix + "fence",
+        commit.key,
+        "" if commit.expected is None else "=" + commit.expected,  # A version may be empty.
+        "" if commit.generation is None else commit.generation,
+        *((stored.format, stored.version, stored.record) if stored else ("", "", "")),
+        "" if commit.due is None or not stored else _milliseconds(commit.due),
+        "" if commit.expires is None else _milliseconds(commit.expires),
+    )
+
+
+def _stored(fields: list[bytes | None]) -> Stored | None:
+    """Of another release's record, only `format` need be there."""
+    number, version, record = fields
+    if number is None:
+        return None
+    return Stored(
+        int(number) if number.isdigit() else UNREADABLE_FORMAT,
+        (version or b"").decode(errors="replace"),
+        record or b"",
+    )
+
+
+def _version(stored: Stored | None) -> str | None:
+    return stored.version if stored else None
+
+
+def _milliseconds(seconds: float) -> int:
+    """Rounded up, so that nothing is claimed or expires before its time."""
+    return math.ceil(seconds * 1000)

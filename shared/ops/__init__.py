@@ -1,1 +1,0 @@
-"""A PCF as a process: its command line, configuration file, logs, metrics and workers."""

@@ -1,0 +1,143 @@
+"""The PolicyUpdate that takes the AMF from what it holds to what we want (TS 29.507 4.2.3.3)."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from shared.procedures.am_policy.decision import Decision
+from shared.procedures.am_policy.state import AmAssociation
+from shared.procedures.association import triggers
+from shared.procedures.association.state import Path, Subscriptions
+from shared.sbi.am_policy import snssai_of
+from shared.sbi.common import Json
+
+# These change member by member. All else is given whole.
+_CONTAINERS = frozenset(
+    {"pras", "smfSelInfo", "candidates", "snssaiReplInfos", "sliceUsgCtrlInfoSets"}
+)
+# These have no null. The AMF drops them itself when the UDM does (4.2.3.1).
+_NOT_REMOVABLE = frozenset(
+    {"servAreaRes", "wlServAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr", "ueSliceMbrs"}
+)
+# The AMF merges the members of these. Those listed here can be removed with a null.
+_MERGED = {
+    "asTimeDisParam": ("uuErrorBudget",),
+    "pcfUeInfo": (),
+    "pras": (),
+    "smfSelInfo": ("dnns",),
+}
+_GIVEN_ANEW = (("asTimeDisParam",), ("pcfUeInfo", "matchPdus"))
+_RFSP: set[Path] = {("rfsp",), ("rfspValTime",)}
+
+
+class Changes(NamedTuple):
+    attributes: Json
+    paths: list[Path]
+
+
+def paths_of(policy: Json) -> list[Path]:
+    return [path for path, _ in _items(policy)]
+
+
+def is_held(association: AmAssociation, decision: Decision) -> bool:
+    """As far as it can be for now."""
+    held = association.provided, association.told
+    return held == _next(association, decision, association.doubted)
+
+
+def tell(association: AmAssociation, decision: Decision, doubted: list[Path]) -> Changes:
+    """What differs or is in doubt. The caller must send it. More may be left to tell after it."""
+    before = dict(_items(association.policy))
+    _move_to(association, *_next(association, decision, doubted))
+    policy = association.policy
+    after = dict(_items(policy))
+    paths = {path for path in before | after if before.get(path) != after.get(path)}
+    paths.update(doubted)
+    if paths & _RFSP:  # A validity time is that of the index beside it.
+        paths |= _RFSP & after.keys()
+    attributes: Json = {}
+    for path in sorted(paths):
+        if path in after:
+            _put(
+                attributes, path, _with_nulls(path, before.get(path), after[path], path in doubted)
+            )
+        elif path[0] not in _NOT_REMOVABLE:
+            _put(attributes, *_removal(path, policy))
+    return Changes(attributes, sorted(paths))
+
+
+def _next(
+    association: AmAssociation, decision: Decision, doubted: list[Path]
+) -> tuple[Json, Subscriptions]:
+    """What must lose a member that has no null is removed, and given anew once that is taken."""
+    unconfirmed = {*doubted, *association.notified}
+
+    def must_go(path: Path, old: Any, new: Any) -> bool:
+        return path in unconfirmed if old is None else _is_stuck(path[0], old, new)
+
+    held, wanted = association.provided, decision.subscriptions
+    going = {
+        name
+        for first, *others in _GIVEN_ANEW
+        if must_go((first,), held.get(first), decision.policy.get(first))
+        for name in (first, *others)
+    }
+    policy = {name: value for name, value in decision.policy.items() if name not in going}
+    old = association.told.pras
+    pras = {
+        i: area for i, area in wanted.pras.items() if not must_go(("pras", i), old.get(i), area)
+    }
+    return policy, triggers.subscriptions(wanted.triggers, pras)
+
+
+def _move_to(association: AmAssociation, policy: Json, told: Subscriptions) -> None:
+    association.presence = {
+        pra_id: status
+        for pra_id, status in association.presence.items()
+        if told.pras and association.told.pras.get(pra_id) == told.pras.get(pra_id)
+    }
+    association.assumed_in = [i for i in association.assumed_in if i in told.pras]
+    association.provided, association.told = policy, told
+
+
+def _is_stuck(attribute: str, old: Any, new: Any) -> bool:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return False
+    return any(
+        _is_stuck(attribute, value, new[name]) if name in new else name not in _MERGED[attribute]
+        for name, value in old.items()
+    )
+
+
+def _with_nulls(path: Path, old: Any, new: Any, is_doubted: bool) -> Any:
+    if not isinstance(new, dict):
+        return new
+    removable = _MERGED.get(path[0], ())
+    return {name: None for name in removable if is_doubted or name in (old or ())} | new
+
+
+def _removal(path: Path, policy: Json) -> tuple[Path, Any]:
+    match path:
+        case ("snssaiReplInfos", key):  # 4.2.4.2
+            return path, {"snssai": snssai_of(key), "status": "AVAILABLE"}
+        case ("sliceUsgCtrlInfoSets", key):  # The entry has no null, but its timer has.
+            return path, {"snssai": snssai_of(key), "deregInactivTimer": None}
+        case ("smfSelInfo", "unsuppDnn") if "smfSelInfo" in policy:
+            return path, False
+    depth = 0  # A container that is left empty goes as a whole.
+    while path[depth] in policy:
+        policy, depth = policy[path[depth]], depth + 1
+    return path[: depth + 1], None
+
+
+def _items(policy: Json, at: Path = ()) -> Iterator[tuple[Path, Any]]:
+    for name, value in policy.items():
+        if name in _CONTAINERS and at in ((), ("smfSelInfo",)):
+            yield from _items(value, (*at, name))
+        else:
+            yield (*at, name), value
+
+
+def _put(attributes: Json, path: Path, value: Any) -> None:
+    for name in path[:-1]:
+        attributes = attributes.setdefault(name, {})
+    attributes[path[-1]] = value

@@ -1,0 +1,162 @@
+"""From what the rules say to the policy that the AMF should hold (TS 29.507 4.2.2.1, 4.2.2.3)."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from shared.policy.am_model import ANY_DNN, SliceValues
+from shared.policy.am_rules import Ruling
+from shared.policy.am_values import Rates, present, snssai
+from shared.procedures.am_policy import facts, features, flavors
+from shared.procedures.am_policy.facts import Finding
+from shared.procedures.am_policy.state import AmAssociation, AmStep
+from shared.procedures.association import triggers
+from shared.procedures.association.state import Subscriptions
+from shared.sbi.am_policy import (
+    Ambr,
+    Feature,
+    PolicyAssociationRequest,
+    SmfSelectionData,
+    Trigger,
+    UeSliceMbr,
+    snssai_of,
+)
+from shared.sbi.common import ApiModel, Json
+
+_NO_RULE = SliceValues()
+_NOT_OVER_WIRELINE = frozenset({"servAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr"})
+_WIRELINE_TRIGGERS = {Trigger.ALLOWED_NSSAI_CH, Trigger.ACCESS_TYPE_CH, Trigger.SMF_SELECT_CH}
+_OPERATOR_ID = re.compile(r"\.mnc[0-9]{3}\.mcc[0-9]{3}\.gprs$", re.IGNORECASE)  # TS 23.003 9.1.2
+
+
+class Decision(NamedTuple):
+    policy: Json  # Attributes of a PolicyUpdate, each complete.
+    subscriptions: Subscriptions
+    ruling: Ruling
+
+
+def decide(step: AmStep, association: AmAssociation, *, asks_for_target: bool = False) -> Decision:
+    finding, request = facts.find(step, association), association.request
+    ruling, barred = finding.ruling, features.barred(association.features)
+    policy = _authorised(request, ruling) | _for_slices(association, finding)
+    policy |= _on_behalf_of_others(ruling, association.features)
+    wanted = _triggers(finding) | ({Trigger.SMF_SELECT_CH} if "smfSelInfo" in policy else set())
+    if facts.is_wireline(request):  # B.3.2.2.1, B.3.4.2
+        barred |= _NOT_OVER_WIRELINE
+        if wanted - _WIRELINE_TRIGGERS:  # They will apply once the UE has another access.
+            wanted = wanted & _WIRELINE_TRIGGERS | {Trigger.ACCESS_TYPE_CH}
+    wanted -= barred
+    if Trigger.SMF_SELECT_CH in wanted:  # 4.2.3.2, note 3
+        wanted.add(Trigger.ALLOWED_NSSAI_CH)
+    # Once given, that index is kept up, since it cannot be taken back.
+    has_target = asks_for_target or "targetRfsp" in association.provided
+    if request.targetSnssais and (has_target or Trigger.TARGET_NSSAI in wanted):
+        policy |= present(targetRfsp=ruling.values.target_rfsp or policy.get("rfsp"))
+    policy = {name: value for name, value in policy.items() if name not in barred}
+    wanted |= flavors.further_triggers(step.settings, policy)
+    return Decision(policy, triggers.subscriptions(wanted, finding.pras), ruling)
+
+
+def select_dnn(ruling: Ruling, requested: SmfSelectionData) -> Json:
+    """4.2.2.3.4. The AMF asks about a DNN that is no candidate only if it is unsupported."""
+    dnn = _OPERATOR_ID.sub("", requested.dnn)
+    listed = ruling.slices.get(requested.snssai.key, _NO_RULE).replace_dnns or {}
+    selected = listed.get(dnn.lower()) or listed.get(ANY_DNN) or ruling.values.unsupported_dnn
+    return {"snssai": _plain(requested.snssai), "dnn": selected or dnn}
+
+
+def _authorised(request: PolicyAssociationRequest, ruling: Ruling) -> Json:
+    """Only what the AMF has sent is authorised. With no rule, it stands as subscribed."""
+    rules, policy = ruling.values, Json()
+    if area := request.servAreaRes:
+        policy["servAreaRes"] = rules.service_area.wire() if rules.service_area else _plain(area)
+    if lines := request.wlServAreaRes:
+        ours = rules.wireline_area
+        policy["wlServAreaRes"] = ours.wire() if ours else _plain(lines)
+    if request.rfsp:
+        policy["rfsp"] = rules.rfsp.index if rules.rfsp else request.rfsp
+        if rules.rfsp and rules.rfsp.validity:
+            policy["rfspValTime"] = int(rules.rfsp.validity)
+    if request.ueAmbr:
+        policy["ueAmbr"] = _rates(request.ueAmbr, rules.ue_ambr)
+    if request.ueSliceMbrs:
+        policy["ueSliceMbrs"] = [_slice_mbr(each, ruling.slices) for each in request.ueSliceMbrs]
+    return policy
+
+
+def _rates(subscribed: Ambr, rule: Rates | None) -> Json:
+    return rule.authorise(subscribed.uplink, subscribed.downlink) if rule else _plain(subscribed)
+
+
+def _slice_mbr(subscribed: UeSliceMbr, slices: Mapping[str, SliceValues]) -> Json:
+    """In the form that the AMF used, and without the home S-NSSAI (5.6.2.11)."""
+    rule, mbr = slices.get(subscribed.servingSnssai.key, _NO_RULE).mbr, subscribed.sliceMbr
+    if isinstance(mbr, Ambr):
+        authorised = _rates(mbr, rule)
+    else:
+        authorised = {key: _rates(each, rule) for key, each in mbr.items()}
+    return {"sliceMbr": authorised, "servingSnssai": _plain(subscribed.servingSnssai)}
+
+
+def _for_slices(association: AmAssociation, finding: Finding) -> Json:
+    """4.2.2.3.4, 4.2.2.3.7 and 4.2.2.3.8."""
+    slices, asks_about_unsupported = finding.ruling.slices, finding.ruling.values.unsupported_dnn
+    if not (slices or association.unavailable or asks_about_unsupported):
+        return {}
+    allowed = {key: slices[key] for key in finding.allowed if key in slices}
+    candidates = {
+        key: present(snssai=snssai_of(key), dnns=None if ANY_DNN in dnns else list(dnns))
+        for key, rule in allowed.items()
+        if (dnns := rule.replace_dnns)
+    }
+    timers = {
+        key: {"snssai": snssai_of(key), "deregInactivTimer": int(rule.inactivity_timer)}
+        for key, rule in allowed.items()
+        if rule.inactivity_timer and not finding.is_roaming
+    }
+    # To leave out a replaced slice would say that it is available again.
+    concerned = (*allowed, *association.provided.get("snssaiReplInfos", ()))
+    unavailable = [key for key in concerned if slices.get(key, _NO_RULE).unavailable]
+    replacements = {
+        key: _replacement(key, slices.get(key, _NO_RULE))
+        for key in (*unavailable, *association.unavailable)
+    }
+    return present(
+        smfSelInfo=present(unsuppDnn=bool(asks_about_unsupported) or None, candidates=candidates),
+        sliceUsgCtrlInfoSets=timers,
+        snssaiReplInfos=replacements,
+    )
+
+
+def _replacement(key: str, rule: SliceValues) -> Json:
+    alternative = rule.alternative and snssai(rule.alternative)
+    return present(snssai=snssai_of(key), status="UNAVAILABLE", altSnssai=alternative)
+
+
+def _on_behalf_of_others(ruling: Ruling, agreed: int) -> Json:
+    """What an AF or a TSCTSF would ask for."""
+    rules = ruling.values
+    policy = rules.pcf_for_ue.wire() if rules.pcf_for_ue else {}
+    if rules.time_distribution:
+        has_status = bool(agreed & Feature.NetTimeSyncStatus)
+        policy["asTimeDisParam"] = rules.time_distribution.wire(with_clock_quality=has_status)
+    return policy
+
+
+def _triggers(finding: Finding) -> set[str]:
+    """Those of the rules' conditions, and those of what the rules give."""
+    ruling, wanted = finding.ruling, set(finding.ruling.triggers)
+    if finding.pras:
+        wanted.add(Trigger.PRA_CH)
+    if ruling.values.target_rfsp:
+        wanted.add(Trigger.TARGET_NSSAI)
+    for rule in ruling.slices.values():
+        if rule.replace_dnns or rule.unavailable or rule.inactivity_timer:
+            wanted |= {Trigger.ALLOWED_NSSAI_CH, Trigger.PARTIALLY_ALLOWED_NSSAI_CH}
+        if rule.alternative:
+            wanted.add(Trigger.SLICE_REPLACE_MGMT)
+    return wanted
+
+
+def _plain(model: ApiModel) -> Json:
+    return model.model_dump(mode="json", exclude_none=True)

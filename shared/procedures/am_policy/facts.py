@@ -1,0 +1,76 @@
+"""Asking the rules about one UE."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from shared.policy.am_rules import Ruling
+from shared.policy.decision import UeFacts
+from shared.policy.selectors import Trait
+from shared.procedures.am_policy import subscription
+from shared.procedures.am_policy.state import AmAssociation, AmStep
+from shared.procedures.association import triggers
+from shared.procedures.association.subscriber_policy import subscriber_policy
+from shared.sbi.am_policy import OfSlice, PolicyAssociationRequest, Snssai
+from shared.sbi.common import WIRELINE_RAT_TYPES, Json
+
+
+class Finding(NamedTuple):
+    ruling: Ruling
+    pras: dict[str, Json]  # The areas to watch.
+    allowed: list[str]  # Slices.
+    is_roaming: bool
+
+
+def is_wireline(request: PolicyAssociationRequest) -> bool:
+    """Whether the UE has no other access (annex B)."""
+    return WIRELINE_RAT_TYPES.issuperset(request.ratTypes or [request.ratType])
+
+
+def find(step: AmStep, association: AmAssociation) -> Finding:
+    request, data = association.request, subscription.data(step)
+    # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
+    named = request.guami.plmnId if request.guami else request.servingPlmn
+    is_inbound_roamer = association.home_plmn != step.settings.plmn  # Then only we can serve it.
+    serving = named.plmn if named and not is_inbound_roamer else step.settings.plmn
+    ue = UeFacts(
+        supi=step.record.supi,
+        home_plmn=association.home_plmn,
+        serving_plmn=serving,
+        group_ids=tuple(request.groupIds or ()),
+        categories=data.categories,
+        tai=request.userLoc.tai if request.userLoc else None,
+    )
+    allowed = _keys(request.allowedSnssais, request.partAllowedNssai, request.n3gAllowedSnssais)
+    traits = _traits(request, allowed)
+    own = subscriber_policy(step)
+
+    def rule(ue: UeFacts) -> Ruling:
+        general = step.policy.am.rule(ue, traits, step.now)
+        return own.am.rule(ue, traits, step.now).over(general) if own else general
+
+    ruling = rule(ue)  # Which areas matter does not depend on where the UE is.
+    defined = step.policy.areas | own.areas if own else step.policy.areas
+    pras = {pra_id: defined[pra_id] for pra_id in sorted(ruling.pra_ids)} | data.presence_areas
+    if pras and (inside := triggers.present_in(step, association, ue.tai, pras)):
+        ruling = rule(ue._replace(present_in=inside))
+    return Finding(ruling, pras, allowed, serving != association.home_plmn)
+
+
+def _traits(request: PolicyAssociationRequest, allowed: list[str]) -> list[Trait]:
+    values: dict[str, Iterable[str | None]] = {
+        "access_type": request.accessTypes or [request.accessType],
+        "rat_type": request.ratTypes or [request.ratType],
+        "slice": allowed,
+        "target_slice": _keys(request.targetSnssais),
+        "rejected_slice": _keys(request.rejectedSnssais, request.snssaisPartRejected),
+        "pending_slice": _keys(request.pendingNssai),
+    }
+    return [(name, value) for name, each in values.items() for value in each]
+
+
+def _keys(*nssais: list[Snssai] | Mapping[str, OfSlice] | None) -> list[str]:
+    keys: list[str] = []
+    for nssai in filter(None, nssais):
+        slices = nssai if isinstance(nssai, list) else [each.snssai for each in nssai.values()]
+        keys += [each.key for each in slices]
+    return keys

@@ -1,0 +1,102 @@
+"""UpdateNotify: where notifications go, and what their answers teach (TS 29.525 4.2.4.2)."""
+
+from collections.abc import Sequence
+
+from shared.config import uris
+from shared.procedures.association.state import Association
+from shared.sbi import bodies
+from shared.sbi.common import ALTERNATES, ApiModel, Json
+from shared.sbi.message import Peer, Response, status_sent
+from shared.sbi.multipart import BodyPart
+from shared.step import bindings, outbox
+from shared.step.record import Outgoing, Retry
+from shared.step.step import AnyStep
+
+TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
+OPERATIONS = frozenset({TRIGGERS, POLICY, PROBE, TERMINATE})
+MAX_ALTERNATES = 8
+
+
+def addresses(step: AnyStep, notification_uri: str, request: ApiModel) -> list[str]:
+    """One AMF gives a relative URI, which we can call only if its root is configured."""
+    uri = uris.resolve(step.settings.amf.api_root or "", notification_uri)
+    if not uri:
+        return []
+    alternates = [host for name in ALTERNATES for host in getattr(request, name) or ()]
+    return [uri, *(uris.with_host(uri, host) for host in alternates[:MAX_ALTERNATES])]
+
+
+def send(
+    step: AnyStep,
+    association: Association,
+    operation: str,
+    attributes: Json,
+    parts: Sequence[BodyPart] = (),
+) -> int | None:
+    if not association.notification_uris:
+        step.warn("notification_impossible", operation=operation)
+        return None
+    uri, *alternates = _targets(association, operation)
+    restated = {} if operation == TERMINATE else association.restated(step.settings)
+    nf_type = "PCF" if association.consumer_plmn else "AMF"
+    callback = association.CALLBACKS[operation == TERMINATE]
+    return outbox.send(
+        step,
+        operation,
+        association.id,
+        uri,
+        bodies.write(
+            {"resourceUri": association.uri(step.settings), **restated, **attributes}, parts
+        ),
+        alternates=alternates,
+        peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
+        lane=f"{operation} {association.id}",
+        # A command is repeated by T3501, five times in all, and by nothing else.
+        retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,
+    )
+
+
+def pending(step: AnyStep, association: Association, operation: str) -> Outgoing | None:
+    return next(iter(outbox.in_lane(step, f"{operation} {association.id}")), None)
+
+
+def withdraw_all(step: AnyStep, association: Association) -> None:
+    for operation in OPERATIONS:
+        outbox.withdraw(step, pending(step, association, operation))
+
+
+def relocate(step: AnyStep, association: Association, notification_uris: list[str]) -> None:
+    """The consumer has a new address. What the old one has not taken goes there."""
+    if notification_uris == association.notification_uris:
+        return
+    if notification_uris[:1] != association.notification_uris[:1]:
+        bindings.forget(step, association.id, bindings.CALLBACK)
+    association.notification_uris = notification_uris
+    if association.termination and not pending(step, association, TERMINATE):
+        association.ends_at = None  # So the request goes again.
+    for operation in OPERATIONS:
+        request = pending(step, association, operation)
+        if request and notification_uris:
+            outbox.readdress(step, request, _targets(association, operation))
+
+
+def on_answer(
+    step: AnyStep, association: Association, request: Outgoing, response: Response | None
+) -> None:
+    if not response or not response.ok:
+        status = status_sent(response)
+        step.warn("notification_failed", operation=request.operation, status=status)
+        return
+    association.seen = step.now
+    # A 308 or an alternate holds for later notifications. A 307 does not, and is not in `uris`.
+    suffix = _suffix(request.operation)
+    if request.uris[0].endswith(suffix):
+        association.notification_uris = [uri.removesuffix(suffix) for uri in request.uris]
+
+
+def _targets(association: Association, operation: str) -> list[str]:
+    return [uri + _suffix(operation) for uri in association.notification_uris]
+
+
+def _suffix(operation: str) -> str:
+    return "/terminate" if operation == TERMINATE else "/update"

@@ -1,0 +1,47 @@
+"""What the consumer may have missed of our PolicyUpdates, so that it is said again.
+
+An answer counts as lost when its update is repeated, and a notification when it is refused or
+withdrawn.
+"""
+
+from collections.abc import Iterable
+from hashlib import blake2b
+
+from shared.procedures.association import notify
+from shared.procedures.association.state import Association, Path
+from shared.sbi.common import ApiModel
+from shared.sbi.message import Response
+from shared.step.record import Outgoing
+from shared.step.step import AnyStep
+
+
+def add(association: Association, paths: Iterable[Path]) -> None:
+    association.doubted = sorted({*association.doubted, *paths})
+
+
+def on_update(step: AnyStep, association: Association, update: ApiModel) -> None:
+    digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
+    if digest == association.last_update:
+        add(association, association.last_changes)
+        association.restate = True
+    association.last_update, association.last_changes = digest, []
+
+
+def on_answer(association: Association, request: Outgoing, response: Response | None) -> None:
+    if request.operation == notify.TRIGGERS:
+        is_taken = bool(response and response.ok)
+        add(association, () if is_taken else association.notified)
+        association.notified, association.restate = [], not is_taken
+
+
+def need_notifying(association: Association) -> bool:
+    return bool(association.doubted) and not association.restate
+
+
+def take(step: AnyStep, association: Association) -> list[Path]:
+    """For a PolicyUpdate that will say them. Note its paths in `last_changes` or `notified`."""
+    if not notify.pending(step, association, notify.TRIGGERS):
+        add(association, association.notified)
+        association.notified = []
+    doubted, association.doubted, association.restate = association.doubted, [], False
+    return doubted

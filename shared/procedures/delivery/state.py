@@ -1,0 +1,104 @@
+"""What is stored of deliveries. Names and defaults here are part of the store format."""
+
+from typing import ClassVar, NamedTuple
+
+from msgspec import field
+
+from shared.config.settings import Settings
+from shared.sbi.storable import Storable
+from shared.step.record import Record
+from shared.step.step import Step
+
+UNKNOWN = "?"  # In place of a digest: the UE may hold anything under that UPSC, or nothing.
+DELETED = ""
+
+
+class Command(Storable, kw_only=True):
+    """An open MANAGE UE POLICY COMMAND: sent, and not yet answered."""
+
+    pti: int
+    octets: bytes
+    own: dict[int, str] = field(default_factory=dict)  # Our sections in it: digest by UPSC.
+    h_pti: int | None = None  # Set if it carries home's sections, whose resends are home's (R9).
+    transmissions: int = 0
+    transfers: list[int] = field(default_factory=list)  # Its latest requests, by outbox id.
+    sent_at: float = 0.0
+    resend: bool = False  # It waits for its turn to go again.
+    paging: bool = False  # The AMF has answered 202.
+
+
+class Backoff(Storable):
+    """A pause after a failure."""
+
+    failures: int = 0
+    silences: int = 0  # Since the UE last had all that it should.
+    until: float = 0.0
+    firm: bool = False  # The AMF asked for it, so nothing cuts it short.
+    awaits_connection: bool = False
+    policy: str = ""  # What we wanted to deliver when it began.
+
+
+class Rejection(Storable):
+    digest: str
+    count: int
+    until: float
+
+
+class N2Policy(Storable):
+    """An encoded PC5 QoS Parameters IE for the NG-RAN."""
+
+    octets: bytes
+    transfer: int | None = None  # None until it has been sent.
+
+
+class Namf(Storable, kw_only=True):
+    """Our standing with the UE's AMF."""
+
+    root: str = ""
+    discovery: dict[str, str] = field(default_factory=dict)
+    callback_id: str = ""
+    subscription: str = ""  # The URI of the N1 subscription.
+    subscribing: int | None = None
+    subscribe_after: float = 0.0
+
+
+class Delivery(Storable, kw_only=True):
+    """Ends with the association."""
+
+    association: str = ""
+    commands: list[Command] = field(default_factory=list)
+    backoff: Backoff = field(default_factory=Backoff)
+    rejections: dict[int, Rejection] = field(default_factory=dict)  # By UPSC.
+    # The UPSCs that provisioning requests wait for, by the UE's PTI.
+    requested: dict[int, list[int]] = field(default_factory=dict)
+    ue_ptis: dict[int, tuple[str, float]] = field(default_factory=dict)  # What for, and until when.
+    provisioning_rejects: list[bytes] = field(default_factory=list)  # Waiting to be sent.
+    n2: dict[str, N2Policy] = field(default_factory=dict)  # By N2InformationClass.
+    n2_backoff: Backoff = field(default_factory=Backoff)
+    namf: Namf = field(default_factory=Namf)
+
+
+class DeliveryRecord(Record, kw_only=True):
+    """All but `delivery` outlives the association."""
+
+    PTI_NAME: ClassVar[str]  # What the log calls the PTIs that this PCF chooses.
+
+    sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
+    next_pti: int | None = None
+    resting_ptis: dict[int, float] = field(default_factory=dict)
+    last_failure: tuple[float, str] | None = None
+    delivery: Delivery = field(default_factory=Delivery)
+
+    @property
+    def association_id(self) -> str:
+        return self.delivery.association
+
+
+class Failure(NamedTuple):
+    """A transfer did not reach the UE."""
+
+    cause: str
+    retry_after: int | None = None
+
+
+DeliveryStep = Step[DeliveryRecord, Settings]

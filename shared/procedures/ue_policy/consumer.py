@@ -1,0 +1,53 @@
+"""Who asks for a UE policy association: an AMF of ours, or a V-PCF (TS 29.525 4.2.2.1)."""
+
+from shared.config import uris
+from shared.config.settings import Settings
+from shared.plmn import Caller, Plmn
+from shared.sbi import bodies
+from shared.sbi.headers import domain, domain_of
+from shared.sbi.problem import ProblemError
+from shared.sbi.ue_policy import PolicyAssociationRequest
+
+
+def is_amf(request: PolicyAssociationRequest, caller: Caller, settings: Settings) -> bool:
+    """What is proven of the caller counts before what the request says."""
+    if caller not in (None, settings.plmn):
+        return False
+    if request.guami or request.servingNfId:  # Only an AMF sends them, whatever its PLMN ID.
+        return True
+    if request.servingPlmn:
+        return request.servingPlmn.plmn == settings.plmn
+    return caller is not None or _notified_network(request, settings) is None
+
+
+def visited_network(request: PolicyAssociationRequest, caller: Caller, settings: Settings) -> Plmn:
+    """The network of a consumer that is no AMF. Raises ProblemError."""
+    # Some V-PCFs pass on the GUAMI, and some AMFs give a roamer's home as `servingPlmn`.
+    stated = request.guami.plmnId if request.guami else request.servingPlmn
+    proven = caller if isinstance(caller, Plmn) else None
+    network = stated.plmn if stated else proven
+    network = network or _notified_network(request, settings) or _camped_network(request)
+    if not network:
+        reason = "nothing else names the visited network"
+        raise bodies.invalid("MANDATORY_IE_MISSING", {"/servingPlmn": reason})
+    if network == settings.plmn or proven not in (None, network):
+        raise ProblemError(403, None, f"The request names {network}, which is not the caller's.")
+    return network
+
+
+def _notified_network(request: PolicyAssociationRequest, settings: Settings) -> Plmn | None:
+    """The other network in whose domain `notificationUri` is, unless our AMF is there."""
+    found = domain_of(uris.endpoint(request.notificationUri)[1])
+    amf = domain_of(uris.endpoint(settings.amf.api_root or "")[1])
+    if not found or found in (domain(settings.plmn), amf):
+        return None
+    # A domain pads the MNC to three digits, so it does not show whether there are two.
+    mnc, mcc = (label[3:] for label in found.split(".")[:2])
+    known = (_camped_network(request), *(partner.plmn for partner in settings.partners))
+    matches = (plmn for plmn in known if plmn and domain(plmn) == found)
+    return next(matches, Plmn(mcc, mnc.removeprefix("0")))
+
+
+def _camped_network(request: PolicyAssociationRequest) -> Plmn | None:
+    tai = request.userLoc.tai if request.userLoc else None
+    return tai[0] if tai else None

@@ -1,0 +1,77 @@
+"""What a read shows: an association to its consumer, and a subscriber to the admin API."""
+
+from datetime import UTC, datetime
+
+from shared.policy.decision import Decision
+from shared.procedures.delivery import supervision
+from shared.procedures.delivery.state import UNKNOWN, Command
+from shared.procedures.ue_policy.state import UeAssociation, UeStep
+from shared.sbi.common import Json
+
+
+def resource(association: UeAssociation) -> Json:
+    """The PolicyAssociation of a GET (TS 29.525 5.3.3.3.1)."""
+    told = {"triggers": association.told.triggers, "pras": association.told.pras}
+    return {
+        "request": association.request,
+        **{name: value for name, value in told.items() if value},
+        "suppFeat": f"{association.features:x}",
+    }
+
+
+def describe(step: UeStep, decision: Decision | None) -> Json:
+    record, backoff = step.record, step.record.delivery.backoff
+    failure = record.last_failure
+    return {
+        "supi": record.supi,
+        "association": _association(step, record.association) if record.association else None,
+        "sections": _sections(step, decision),
+        "commands": [_command(step, command) for command in record.delivery.commands],
+        "retry_at": _time(backoff.until) if backoff.until > step.now else None,
+        "outbox": [
+            {"operation": each.operation, "failures": each.failures, "due": _time(each.due)}
+            for each in record.outbox
+        ],
+        "last_failure": {"at": _time(failure[0]), "cause": failure[1]} if failure else None,
+    }
+
+
+def _association(step: UeStep, association: UeAssociation) -> Json:
+    return {
+        "uri": association.uri(step.settings),
+        "consumer": "V-PCF" if association.over_n24 else "AMF",
+        "serving_plmn": str(association.serving_plmn),
+        "suppFeat": f"{association.features:x}",
+        "triggers": association.told.triggers,
+        "termination": association.termination,
+    }
+
+
+def _sections(step: UeStep, decision: Decision | None) -> Json:
+    """UPSCs of this PCF's own sections. One that is held in an old version is pending too."""
+    known = step.record.sections
+    wanted = {upsc: each.digest for upsc, each in decision.sections.items()} if decision else known
+    return {
+        "held": sorted(upsc for upsc, digest in known.items() if digest != UNKNOWN),
+        "unknown": sorted(upsc for upsc, digest in known.items() if digest == UNKNOWN),
+        "pending": sorted(
+            upsc for upsc in {*known, *wanted} if known.get(upsc) != wanted.get(upsc)
+        ),
+        "rejected": sorted(step.record.delivery.rejections),
+    }
+
+
+def _command(step: UeStep, command: Command) -> Json:
+    return {
+        **supervision.log_fields(step, command),
+        "own_upscs": list(command.own),
+        "transmissions": command.transmissions,
+        "paging": command.paging,
+        "expires": _time(supervision.expiry(step, command)),
+    }
+
+
+def _time(seconds: float) -> str | None:
+    return (
+        datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds") if seconds else None
+    )

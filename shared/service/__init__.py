@@ -1,1 +1,0 @@
-"""A whole PCF, short of its sockets: runtime, live policy and admin API."""

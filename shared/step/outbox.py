@@ -1,0 +1,197 @@
+"""Our requests: their order, leases, redirects and retries (TS 29.500 5.2.8, 6.10.9)."""
+
+from collections.abc import Sequence
+
+from shared.config import uris
+from shared.sbi.bodies import Body
+from shared.sbi.message import Peer, Response
+from shared.sbi.problem import ProblemError, read_refusal
+from shared.step.record import Outgoing, Retry
+from shared.step.step import AnyStep
+
+MAX_LENGTH, MAX_OCTETS = 512, 2**20
+MAX_REDIRECTS = 5
+LEASE_MARGIN = 2.0  # For storing the answer, after the request's own time-out.
+FIRST_RETRY, LONGEST_RETRY = 0.25, 10.0
+MAX_PENDING_RETRIES = 4  # Of a request that is not persistent.
+
+
+def send(
+    step: AnyStep,
+    operation: str,
+    association: str,
+    uri: str,
+    body: Body | None = None,
+    *,
+    peer: Peer,
+    lane: str,
+    retry: Retry,
+    method: str = "POST",
+    alternates: Sequence[str] = (),
+    within: float | None = None,
+    unsent_retries: int = 0,
+) -> int:
+    """Queue a request, and return its id: `next_id`, if the body has to name it."""
+    step.record.serial += 1
+    request = Outgoing(
+        id=step.record.serial,
+        operation=operation,
+        association=association,
+        lane=lane,
+        peer=peer,
+        method=method,
+        uris=[uri, *alternates],
+        retry=retry,
+        until=None if within is None else step.now + within,
+        unsent_retries=unsent_retries,
+    )
+    if body:
+        request.content_type, request.body = body
+    step.record.outbox.append(request)
+    return request.id
+
+
+def next_id(step: AnyStep) -> int:
+    return step.record.serial + 1
+
+
+def find(step: AnyStep, request_id: int | None) -> Outgoing | None:
+    return next((request for request in step.record.outbox if request.id == request_id), None)
+
+
+def in_lane(step: AnyStep, lane: str) -> list[Outgoing]:
+    return [request for request in step.record.outbox if request.lane == lane]
+
+
+def withdraw(step: AnyStep, request: Outgoing | None) -> None:
+    """One in flight cannot be recalled: it keeps its lane until answered, and is not retried."""
+    if request and request.flight:
+        request.until = 0.0
+    elif request:
+        step.record.outbox.remove(request)
+
+
+def hurry(step: AnyStep, lane: str) -> None:
+    """End the lane's back-off."""
+    for request in in_lane(step, lane)[:1]:
+        if not request.flight:
+            request.due = step.now
+
+
+def readdress(step: AnyStep, request: Outgoing, addresses: list[str]) -> None:
+    """Start afresh at another peer. What the old one answers no longer counts."""
+    request.uris, request.due = addresses, step.now
+    request.flight = request.detour = ""
+    request.hops = request.failures = 0
+
+
+def is_withdrawn(request: Outgoing) -> bool:
+    return request.until == 0.0
+
+
+def is_full(step: AnyStep, share: int = 1) -> bool:
+    waiting = step.record.outbox
+    octets = sum(len(request.body) for request in waiting)
+    return len(waiting) > share * MAX_LENGTH or octets > share * MAX_OCTETS
+
+
+def require_room(step: AnyStep, share: int = 1) -> None:
+    """Refuse new work for a UE whose peers do not take what we already have for them."""
+    if is_full(step, share):
+        detail = "Too many requests for this UE are waiting for a peer's answer."
+        raise ProblemError(429, "NF_CONGESTION_RISK", detail, headers={"retry-after": "5"})
+
+
+def settle(
+    step: AnyStep, request: Outgoing, response: Response | None, *, unsent: bool = False
+) -> bool:
+    """Take the outcome of an attempt. True if it is final; else the request goes again.
+
+    `unsent` says that the peer has surely not processed the request (TS 29.500 5.2.8).
+    """
+    request.flight = ""
+    is_done = (response and response.ok) or is_withdrawn(request)
+    if is_done or not _again(step, request, response, unsent):
+        step.record.outbox.remove(request)
+        return True
+    return False
+
+
+def lapse(step: AnyStep) -> list[Outgoing]:
+    """Take back the leases of replicas that went silent. Return the requests given up."""
+    given_up = []
+    for request in step.record.outbox:
+        lapsed = bool(request.flight) and step.now >= request.due
+        if lapsed:
+            request.flight = ""
+            step.warn("lease_lapsed", operation=request.operation)
+        too_late = request.until is not None and step.now >= request.until
+        if not request.flight and (too_late or (lapsed and request.retry is Retry.NEVER)):
+            given_up.append(request)
+    for request in given_up:
+        step.record.outbox.remove(request)
+    return given_up
+
+
+def dispatch(step: AnyStep, *, sending: bool) -> None:
+    """Lease the first request of each lane to this replica, if it is due."""
+    lanes = set()
+    for request in step.record.outbox:
+        if request.lane in lanes:
+            continue
+        lanes.add(request.lane)
+        if sending and not request.flight and step.now >= request.due:
+            request.flight = step.random(6).hex()
+            request.due = step.now + step.settings.sbi.timeout + LEASE_MARGIN
+            step.effects.requests.append(request)
+        step.wake_at(max(request.due, step.now))
+
+
+def is_transient(response: Response | None) -> bool:
+    """Whether the same request may succeed later."""
+    if response is None or response.status == 429 or response.status >= 500:
+        return True
+    return read_refusal(response).cause == "PENDING_TRANSACTION"
+
+
+def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: bool) -> bool:
+    if _reroute(request, response):
+        request.hops += 1
+        request.due = step.now
+        return True
+    if not is_transient(response):
+        return False
+    pending = response is not None and response.status == 400
+    if unsent and request.unsent_retries:
+        request.unsent_retries -= 1
+    elif request.retry is not Retry.PERSISTENT and (
+        not pending or request.failures >= MAX_PENDING_RETRIES
+    ):
+        return False
+    asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
+    delay = max(asked, step.backoff(request.failures, FIRST_RETRY, LONGEST_RETRY))
+    request.due = step.now + delay
+    if request.until is not None:
+        request.due = min(request.due, request.until)
+    request.failures += 1
+    request.hops = 0
+    request.detour = ""
+    return True
+
+
+def _reroute(request: Outgoing, response: Response | None) -> bool:
+    """Follow a redirect, or turn to the next alternate address (TS 29.525 4.2.4.2)."""
+    if response and response.status in (307, 308):
+        target = uris.resolve(request.uri, response.headers.get("location", ""))
+        if not target or request.hops >= MAX_REDIRECTS + len(request.uris):
+            return False
+        if response.status == 308 and not request.detour:
+            request.uris[0] = target
+        else:
+            request.detour = target
+        return True
+    if (response is None or response.status == 404) and request.hops + 1 < len(request.uris):
+        request.uris.append(request.uris.pop(0))
+        request.detour = ""
+        return True
+    return False

@@ -1,1 +1,0 @@
-"""Versioned records with due times."""

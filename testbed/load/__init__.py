@@ -1,1 +1,0 @@
-"""Real processes under load: the benchmark, the chaos run, and the generator that they share."""

@@ -1,1 +1,0 @@
-"""Virtual time and a network in memory, for runs that are quick and repeat exactly."""

@@ -1,0 +1,149 @@
+"""The simulator can fail: each fault planted in the real code is caught, by the right invariant."""
+
+from dataclasses import replace
+
+import pytest
+
+from pcf_testbed.simulation.runs import simulate
+from shared.nas.messages import ManageUePolicyComplete
+from shared.procedures.delivery import own_sections, ptis, supervision
+from shared.step import outbox
+from shared.step.step import Step
+from vpcf import aggregate, n24, relay, reports
+from vpcf.state import VisitedRecord
+
+SEEDS = range(400)
+PLANTED = []
+
+
+def planted(owner, name, invariant):
+    """The decorated function takes the place of `owner.name`, and gets the real one first."""
+
+    def register(fault):
+        PLANTED.append(pytest.param(owner, name, fault, invariant, id=fault.__name__))
+
+    return register
+
+
+@planted(relay, "split", "size")
+def limit_ignored(split, command, octets, home, size_limit):
+    return split(command, octets, home, 65535)
+
+
+@planted(own_sections, "take", "size")
+def visited_sections_combined_beyond_the_limit(take, step, changes, room):
+    return take(step, changes, room + 5)
+
+
+@planted(ptis, "allocate", "pti")
+def pti_reused_while_open(allocate, step):
+    return 0x80
+
+
+@planted(ptis, "allocate", "pti")
+def pti_reused_without_a_rest(allocate, step):
+    step.record.next_pti, step.record.resting_ptis = 0x80, {}
+    return allocate(step)
+
+
+@planted(supervision, "expiry", "rest")
+def pti_leaked_when_the_ue_never_answers(expiry, step, command):
+    return expiry(step, command) + (0 if command.h_pti is None else 1e6)
+
+
+@planted(relay, "on_result", "truth")
+def no_aggregation(on_result, step, command, result, home):
+    for relayed in step.record.home.commands:
+        if relayed.h_pti == command.h_pti:
+            relayed.fragments = [each for each in relayed.fragments if each.v_pti == command.pti]
+    on_result(step, command, result, home)
+
+
+@planted(aggregate, "result_for_home", "truth")
+def reject_turned_into_complete(result_for_home, command):
+    return ManageUePolicyComplete(command.h_pti)
+
+
+@planted(aggregate, "outcomes", "truth")
+def visited_reject_blamed_on_home(outcomes, sent, result, home):
+    for instruction, _ in outcomes(sent, result, home):
+        yield instruction, None if isinstance(result, ManageUePolicyComplete) else 111
+
+
+@planted(aggregate, "result_for_home", "result")
+def result_under_another_pti(result_for_home, command):
+    return replace(result_for_home(command), pti=command.h_pti ^ 0x20)
+
+
+@planted(aggregate, "result_for_home", "result")
+def failed_instruction_order_not_rewritten(result_for_home, command):
+    command.failed = [each._replace(place=place) for place, each in enumerate(command.failed)]
+    return result_for_home(command)
+
+
+@planted(relay, "_report", "report")
+def result_dropped_without_a_log_line(report, step, relayed):
+    return None
+
+
+@planted(reports, "failure", "report")
+def failure_notice_dropped(failure, step, h_ptis, cause):
+    failure(step, h_ptis, cause)
+    step.record.outbox.pop()
+
+
+@planted(reports, "update", "report")
+def report_not_retried(update, step, attributes):
+    request = update(step, attributes)
+    outbox.find(step, request).retry = outbox.Retry.NEVER
+    return request
+
+
+@planted(n24, "close", "report")
+def delete_overtakes_reports(close, step):
+    for request in outbox.in_lane(step, reports.lane(step)):
+        outbox.withdraw(step, request)
+    return close(step)
+
+
+@planted(outbox, "lapse", "rest")
+def lease_of_a_dead_replica_never_lapses(lapse, step):
+    for request in step.record.outbox:
+        if request.flight and step.now >= request.due:
+            request.due = step.now + 1e6
+    return lapse(step)
+
+
+@planted(own_sections, "on_result", "belief")
+def rejected_visited_section_taken_as_held(on_result, step, command, result):
+    on_result(
+        step, command, ManageUePolicyComplete(result.pti) if step.settings.VISITED else result
+    )
+
+
+@planted(Step, "reached", "policy")
+def timer_not_set_for_a_retry(reached, step, when):
+    is_retry = when == step.record.delivery.backoff.until
+    return step.now >= when if is_retry else reached(step, when)
+
+
+@planted(n24, "close", "expiry")
+def association_left_at_home(close, step):
+    return None
+
+
+@planted(VisitedRecord, "keep_for", "expiry")
+def key_left_without_expiry(keep_for, record, settings):
+    return None
+
+
+@pytest.mark.parametrize(("owner", "name", "fault", "invariant"), PLANTED)
+def test_planted_fault_is_caught(monkeypatch, owner, name, fault, invariant):
+    real = getattr(owner, name)
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, lambda *args: fault(real, *args))
+        failures = (each for seed in SEEDS for each in simulate(range(seed, seed + 1)).failures)
+        caught = next((each for each in failures if each.invariant == invariant), None)
+
+    assert caught
+    assert simulate(range(caught.seed, caught.seed + 1)).failures == []

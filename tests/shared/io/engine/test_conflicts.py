@@ -1,0 +1,110 @@
+"""Two replicas on one store, each with its own idea of the record."""
+
+from pcf_testbed.env.replica import Replica
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from tests.builders import (
+    T3501,
+    command,
+    complete,
+    deletion,
+    reject,
+    section,
+    settle,
+    visited_policy,
+)
+from tests.shared.io.engine.stores import Gate
+from tests.vpcf.visit import Visit
+from vpcf.program import VPCF
+
+SBI_TIMEOUT = 5.0
+CONFIG = {
+    "plmn": str(VISITED),
+    "sbi": {"api_root": "http://vpcf"},
+    "partners": [{"plmn": str(HOME), "api_root": "http://hpcf"}],
+}
+
+
+async def second_replica(visit, policy=""):
+    world = visit.world
+    replica = Replica(
+        VPCF, CONFIG, policy, visit.vpcf.store, world.net.transport("V-PCF"), world.rng
+    )
+    await replica.start(3600)
+    return replica
+
+
+def route_to(visit, replica):
+    visit.world.net.attach("V-PCF", "http://vpcf", replica.pcf.routes)
+
+
+@in_virtual_time
+async def test_fragments_answered_at_two_replicas_at_once_give_one_whole_result():
+    visit = await Visit.begin()
+    other = await second_replica(visit)
+    visit.ue.stay_silent()
+    await visit.push(command(0x80, section(1, 1500), section(2, 1500)))
+    gate = Gate(visit.vpcf)
+    gate.open.clear()
+
+    await visit.ue_says(reject(visit.ptis[0], (1, 1)))
+    route_to(visit, other)
+    await visit.ue_says(reject(visit.ptis[1], (2, 1)))
+    gate.open.set()
+    await settle()
+
+    assert visit.results == [reject(0x80, (1, 1), (2, 2))]
+    assert "commit_conflict" in [note.event for note in other.notes + visit.vpcf.replica.notes]
+
+
+@in_virtual_time
+async def test_a_notification_held_up_in_a_paused_replica_does_not_undo_a_later_one():
+    """After `sbi.timeout`, home may have given it up and sent what replaces it."""
+    visit = await Visit.begin()
+    other = await second_replica(visit)
+    pause = Gate(visit.vpcf).hold_next()
+    visit.home.background.start(visit.at_home.push(command(0x80, section(1))))
+    await settle(SBI_TIMEOUT)
+
+    route_to(visit, other)
+    await visit.push(command(0x81, deletion(1)))
+    pause.set()
+    await settle()
+
+    assert visit.transfers == [command(visit.ptis[0], deletion(1))]
+    assert (visit.statuses("N24 notify"), visit.results) == ([504, 204], [complete(0x81)])
+
+
+@in_virtual_time
+async def test_a_replica_does_not_refuse_what_only_its_cached_record_lacks():
+    visit = await Visit.begin()
+    route_to(visit, await second_replica(visit))
+    await visit.register()
+
+    route_to(visit, visit.vpcf.replica)
+    await visit.push(command(0x80, section(1)))
+
+    assert visit.results == [complete(0x80)]
+
+
+@in_virtual_time
+async def test_a_replica_does_not_answer_from_a_cached_record_that_another_has_deleted():
+    visit = await Visit.begin()
+    route_to(visit, await second_replica(visit))
+    await visit.registration.deregister()
+
+    route_to(visit, visit.vpcf.replica)
+
+    assert (await visit.registration.read()).status == 404
+
+
+@in_virtual_time
+async def test_a_timer_fires_once_among_the_replicas():
+    visit = await Visit.prepare(visited_policy(7))
+    await second_replica(visit, visited_policy(7))
+    visit.ue.stay_silent()
+
+    await visit.register()
+    await settle(2 * T3501)
+
+    assert len(visit.transfers) == 3
