@@ -4,6 +4,9 @@ pytest imports this in every project that has us installed, so all else is impor
 """
 
 from collections.abc import Iterator, Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -23,10 +26,23 @@ if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from importlib import import_module
-
         module = {"Roaming": "roaming", "Ue": "ue"}.get(name, "values")
+        if module != "values" and (clash := _name_clash()):
+            raise ImportError(clash)
         return getattr(import_module(f"{__name__}.{module}"), name)
+
+
+def _name_clash() -> str | None:
+    """What to tell a user whose own module hides one of our top-level packages."""
+    for name in ("shared", "vpcf", "hpcf"):
+        ours = Path(__file__).resolve().parents[2] / name / "__init__.py"
+        spec = find_spec(name)
+        if spec and spec.origin and Path(spec.origin).resolve() != ours.resolve():
+            return (
+                f"roaming-pcf needs its own package `{name}`, but {spec.origin} hides it. "
+                "Rename that, or run these tests from a folder that does not put it on sys.path."
+            )
+    return None
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -69,6 +85,8 @@ def roaming(
 
 @pytest.fixture(scope="session")
 def _roaming_host() -> Iterator[Any]:
+    if clash := _name_clash():
+        pytest.fail(clash, pytrace=False)
     from pcf_testbed.pytest_plugin.host import Host
 
     host = Host()

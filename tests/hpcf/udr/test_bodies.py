@@ -8,8 +8,7 @@ from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import Request
 from tests.builders import settle
-from tests.hpcf.udr.scene import GUIDANCE, POLICY_SET, Scene
-from tests.hpcf.udr.test_outcomes import FAILURE, SUCCESS, listen, watched
+from tests.hpcf.udr.scene import FAILURE, GUIDANCE, POLICY_SET, SUCCESS, Scene, listen, watched
 from tests.needs import OPENAPI_DIR, needs_openapi
 
 pytestmark = needs_openapi

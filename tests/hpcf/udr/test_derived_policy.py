@@ -5,33 +5,22 @@ import pytest
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import MATCH_ALL, SUPI, URSP, settle
 from tests.hpcf.udr.scene import (
-    CORP_RULE,
+    ANDROID,
+    BDT_DATA,
+    BDT_POLICY,
+    CORP,
     GROUP,
     GUIDANCE,
+    HOME_ID,
     POLICY_SET,
     SLICE,
     SM_DATA,
+    TRANSFER,
     Scene,
+    allowing,
     guidance,
     provisioned,
 )
-
-ANDROID = "97a498e3-fc92-5c94-8986-0333d06e4e47"
-HOME_ID = {"mcc": "001", "mnc": "01"}
-CORP = CORP_RULE.replace(" ", "")
-BDT_POLICY, BDT_DATA = "/application-data/bdtPolicyData/1", "/policy-data/bdt-data/night"
-WINDOW = {"startTime": "2026-01-01T00:00:00Z", "stopTime": "2026-01-01T01:00:00Z"}
-TRANSFER = {
-    "aspId": "a",
-    "transPolicy": {"ratingGroup": 1, "transPolicyId": 1, "recTimeInt": WINDOW},
-}
-
-
-def allowing(snssai, **dnn):
-    slices = [{"snssai": snssai, "dnnRouteSelDescs": [dnn]}]
-    return {
-        "allowedRouteSelDescs": {"00101": {"servingPlmn": HOME_ID, "snssaiRouteSelDescs": slices}}
-    }
 
 
 @in_virtual_time

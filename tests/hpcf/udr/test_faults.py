@@ -6,9 +6,23 @@ from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.bodies import respond
 from shared.sbi.message import Response
 from tests.builders import MATCH_ALL, SUPI, home_policy, settle
-from tests.hpcf.udr.scene import GROUP, GUIDANCE, POLICY_SET, SLICE, SM_DATA, Scene, guidance
-from tests.hpcf.udr.test_derived_policy import BDT_DATA, BDT_POLICY, CORP, TRANSFER, allowing
-from tests.hpcf.udr.test_outcomes import SUCCESS, listen, watched
+from tests.hpcf.udr.scene import (
+    BDT_DATA,
+    BDT_POLICY,
+    CORP,
+    GROUP,
+    GUIDANCE,
+    POLICY_SET,
+    SLICE,
+    SM_DATA,
+    SUCCESS,
+    TRANSFER,
+    Scene,
+    allowing,
+    guidance,
+    listen,
+    watched,
+)
 
 
 def asks(methods, part=""):

@@ -12,25 +12,23 @@ from shared.nas.messages import Part
 from shared.sbi.message import Response
 from tests.builders import ANDSP, MATCH_ALL, SUPI, URSP, VISITED_WIFI, settle
 from tests.hpcf.udr.scene import (
-    GROUP,
-    GUIDANCE,
-    POLICY_SET,
-    SLICE,
-    SM_DATA,
-    Scene,
-    guidance,
-    provisioned,
-)
-from tests.hpcf.udr.test_derived_policy import (
     ANDROID,
     BDT_DATA,
     BDT_POLICY,
     CORP,
+    GROUP,
+    GUIDANCE,
     HOME_ID,
+    POLICY_SET,
+    SLICE,
+    SM_DATA,
     TRANSFER,
+    Scene,
     allowing,
+    guidance,
+    provisioned,
+    watched,
 )
-from tests.hpcf.udr.test_outcomes import watched
 
 WIFI = {"uePolicySections": provisioned("7", ANDSP, VISITED_WIFI)}
 BAD_WIFI = {"uePolicySections": {"7": {"upsi": "7", "uePolicySectionInfo": "AAk="}}}

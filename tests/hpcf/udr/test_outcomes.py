@@ -4,30 +4,8 @@ import json
 
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from shared.sbi.message import Response, Route
 from tests.builders import SUPI, settle
-from tests.hpcf.udr.scene import GUIDANCE, Scene, guidance
-
-SUCCESS, FAILURE = "SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"
-
-
-def watched(*events, **attributes):
-    subscription = {"policDelivNotifUri": "http://af/outcome", "policDelivNotifCorreId": "c1"}
-    return guidance(deliveryEvents=list(events or (SUCCESS, FAILURE)), **subscription, **attributes)
-
-
-def listen(scene):
-    heard = []
-
-    async def outcome(call):
-        body = json.loads(call.request.body)
-        [event] = body["eventNotifs"]
-        assert (body["notifId"], event["supi"]) == ("c1", SUPI)
-        heard.append((event["event"], event.get("delivFailure")))
-        return Response(204)
-
-    scene.world.net.attach("AF", "http://af", [Route("POST", "/outcome", outcome)])
-    return heard
+from tests.hpcf.udr.scene import FAILURE, GUIDANCE, SUCCESS, Scene, listen, watched
 
 
 @in_virtual_time

@@ -5,8 +5,8 @@ from functools import partial
 
 from pcf_testbed.env.processes import Child
 from tests.builders import SUPI
+from tests.flows.compose import SERVICES, Host
 from tests.flows.deployment import Deployment, eventually
-from tests.flows.test_compose import SERVICES, Host
 from tests.needs import needs
 from tests.pcf_testbed.ui.command import COMMAND, call
 from tests.redis_servers import needs_redis

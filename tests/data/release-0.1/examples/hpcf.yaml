@@ -1,0 +1,11 @@
+# A home PCF on one host, beside vpcf.yaml. It runs its own store.
+plmn: 001-01
+sbi: {listen: "127.0.0.1:7778"}
+admin: {listen: "127.0.0.1:9091"}
+store: {dir: ./state/hpcf}
+delivery: {size_limit: 8000, t3501: 8s}
+policy:
+  sections:
+    - upsc: 1
+      parts:  # URSP that sends all traffic over an IPv4v6 session
+        - {type: ursp, hex: "000dff000101000700050100020803"}
