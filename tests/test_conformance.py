@@ -48,3 +48,19 @@ def test_what_works_names_a_test_and_what_does_not_says_why():
         assert state in ("Done", "Partly", "Not done"), number
         assert state == "Not done" or LINK.search(tests), number
         assert state == "Done" or remark, number
+
+
+def test_each_of_the_21_am_features_names_a_test_of_its_number():
+    features = rows("Features of TS 29.507")
+
+    assert [int(row[0]) for row in features] == list(range(1, 22))
+    for number, *_, tests in features:
+        assert LINK.findall(tests)[0][0].startswith(f"test_{number}_")
+
+
+def test_each_am_clause_names_a_test_and_says_what_is_missing():
+    clauses = rows("TS 29.507")
+
+    assert {"4.2.2.1", "4.2.3.1", "4.2.4.2", "4.2.4.3", "4.2.5"} < {row[0] for row in clauses}
+    for clause, _, state, remark, tests in clauses:
+        assert LINK.search(tests) and (state == "Done" or remark), clause
