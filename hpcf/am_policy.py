@@ -3,9 +3,9 @@
 from hpcf.procedures import is_subscriber
 from hpcf.settings import HpcfSettings
 from shared.procedures.am_policy import operations
+from shared.procedures.am_policy.facts import AM_DATA
 from shared.procedures.am_policy.operations import AmPolicyControl
 from shared.procedures.am_policy.state import AmRecord, AmStep, HeldCreate
-from shared.procedures.am_policy.subscription import AM_DATA
 from shared.procedures.udr import nudr_dr
 from shared.sbi.am_policy import PolicyAssociationRequest
 from shared.sbi.message import Response

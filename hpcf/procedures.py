@@ -37,7 +37,7 @@ from shared.sbi.ue_policy import (
 from shared.step.record import Outgoing
 from shared.step.step import AnyStep
 
-OVERTAKING = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
+CREATE_RACE = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
 
 
 # Create (TS 29.525 4.2.2.1)
@@ -81,7 +81,7 @@ def _answer_create(step: HomeStep, held: HeldCreate) -> Response:
     if nudr_dr.lacks_user(step):
         _end(step, association)
         return nudr_dr.user_unknown()
-    if held.context.stranger and step.record.udr.is_complete:
+    if held.context.had_no_record and step.record.udr.is_complete:
         write_back.adopt_notes(step, listed=held.context.listed)
     octets = association.request.uePolReq
     return _created(step, association, decode(octets) if octets else None)
@@ -219,7 +219,7 @@ def _on_notification_answer(
         failure = None if response and response.ok else Failure("UNSPECIFIED")
         pc5.on_outcome(step, request.id, failure)
     is_abandoned = association.over_n24 and response is not None and response.status == 404
-    if is_abandoned and step.now > association.created + OVERTAKING:
+    if is_abandoned and step.now > association.created + CREATE_RACE:
         _end(step, association)
 
 

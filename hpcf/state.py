@@ -11,7 +11,7 @@ from shared.step.step import Step
 class KnownSections(Struct):
     """What we knew of the UE's sections when the create came."""
 
-    stranger: bool  # We had no record of any.
+    had_no_record: bool = field(name="stranger")
     listed: bool  # The UE listed them in a UE STATE INDICATION.
 
 

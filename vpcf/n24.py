@@ -54,7 +54,7 @@ def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
             peer=replace(
                 reports.peer(step), discovery={} if partner.api_root else _query(association)
             ),
-            lane=reports.lane(step),
+            queue=reports.queue(step),
             retry=Retry.NEVER,
         )
 
@@ -74,7 +74,7 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
     else:
         refusal = Refusal()
     if uri:
-        _delete(step, uri, request.association, request.lane, replace(request.peer, discovery={}))
+        _delete(step, uri, request.association, request.queue, replace(request.peer, discovery={}))
     return refusal.cause
 
 
@@ -97,7 +97,7 @@ def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[
 
 def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | None) -> None:
     association = step.record.association
-    is_current = association is not None and request.lane == reports.lane(step)
+    is_current = association is not None and request.queue == reports.queue(step)
     if is_current:
         reports.on_answer(step, request)
     if not response or not response.ok:
@@ -127,15 +127,15 @@ def called_back(step: VisitedStep, callback_id: str) -> UeAssociation:
 
 def close(step: VisitedStep) -> int | None:
     """Delete the association at home, behind the reports that it has not yet had."""
-    home, lane = step.record.home, reports.lane(step)
+    home, queue = step.record.home, reports.queue(step)
     if not home.uri:
         outbox.withdraw(step, outbox.find(step, home.creating))
         return None
-    for request in outbox.in_lane(step, lane):
+    for request in outbox.queued(step, queue):
         if request.until is None:
             request.until = step.now + DELETE_GRACE
-    outbox.hurry(step, lane)
-    return _delete(step, home.uri, step.record.association_id, lane, reports.peer(step))
+    outbox.retry_now(step, queue)
+    return _delete(step, home.uri, step.record.association_id, queue, reports.peer(step))
 
 
 def describe(step: VisitedStep) -> Json:
@@ -195,7 +195,7 @@ def _follow_permanent_redirect(step: VisitedStep, uri: str) -> None:
     home = step.record.home
     if uri.endswith("/update") and uri != f"{home.uri}/update":
         home.uri = uri.removesuffix("/update")
-        for request in outbox.in_lane(step, reports.lane(step)):
+        for request in outbox.queued(step, reports.queue(step)):
             outbox.readdress(step, request, [uri])
 
 
@@ -204,7 +204,7 @@ def _start_over(step: VisitedStep, *, slowly: bool = False, after: float = 0.0) 
     roaming = step.record.roaming
     for command in list(roaming.leg.commands):
         relay.abandon(step, command.h_pti)
-    for request in outbox.in_lane(step, reports.lane(step)):
+    for request in outbox.queued(step, reports.queue(step)):
         outbox.withdraw(step, request)
     roaming.leg = HomeLeg()
     if slowly:
@@ -216,7 +216,7 @@ def _start_over(step: VisitedStep, *, slowly: bool = False, after: float = 0.0) 
     roaming.create_failures += 1
 
 
-def _delete(step: VisitedStep, uri: str, association: str, lane: str, peer: Peer) -> int:
+def _delete(step: VisitedStep, uri: str, association: str, queue: str, peer: Peer) -> int:
     return outbox.send(
         step,
         DELETE,
@@ -224,7 +224,7 @@ def _delete(step: VisitedStep, uri: str, association: str, lane: str, peer: Peer
         uri,
         method="DELETE",
         peer=peer,
-        lane=lane,
+        queue=queue,
         retry=Retry.PERSISTENT,
         within=2 * DELETE_GRACE,
     )

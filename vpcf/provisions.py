@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
-from shared.procedures.association import dropped
 from shared.procedures.association.triggers import is_predefined
 from shared.procedures.delivery import own_sections, pc5
 from shared.procedures.ue_policy.state import UeAssociation
@@ -38,11 +37,11 @@ def message_for_ue(octets: bytes) -> Message:
 
 def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -> set[str]:
     """Return the triggers that home has newly provisioned."""
-    dropped.log(step, provision.dropped)
+    step.warn_dropped(provision.dropped)
     new = subscriptions.apply(step.record.home, provision)
     taken = {*step.record.home.wants.triggers, *_REPORTED_UNASKED}
     if refused := sorted(set(provision.triggers or ()) - taken):
-        dropped.log(step, {"/triggers": f"unknown, or not agreed: {', '.join(refused)[:200]}"})
+        step.warn_dropped({"/triggers": f"unknown, or not agreed: {', '.join(refused)[:200]}"})
     for information_class, octets in provision.n2_pc5.items():
         if octets and association.features & _N2_FEATURES[information_class]:
             pc5.want(step, {information_class: octets}, again=True)

@@ -123,8 +123,8 @@ def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> 
     failed = [c for c in step.record.home.commands if not command or c.h_pti == command.h_pti]
     for relayed in failed:
         step.record.home.commands.remove(relayed)
-        for sibling in _open_commands(step, relayed):
-            supervision.fail(step, sibling, failure)
+        for fragment in _open_commands(step, relayed):
+            supervision.fail(step, fragment, failure)
     if failed:
         reports.failure(step, [relayed.h_pti for relayed in failed], failure)
 

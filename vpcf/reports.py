@@ -14,12 +14,12 @@ from vpcf.state import VisitedStep
 UPDATE = "N24 update"
 
 
-def lane(step: VisitedStep) -> str:
-    return _lane_of(step.record.home.callback_id)
+def queue(step: VisitedStep) -> str:
+    return _queue_of(step.record.home.callback_id)
 
 
 def are_pending(step: VisitedStep, callback_id: str) -> bool:
-    requests = outbox.in_lane(step, _lane_of(callback_id))
+    requests = outbox.queued(step, _queue_of(callback_id))
     return any(each.operation == UPDATE and not outbox.is_withdrawn(each) for each in requests)
 
 
@@ -36,7 +36,7 @@ def update(step: VisitedStep, attributes: Json) -> int:
         f"{step.record.home.uri}/update",
         bodies.write(attributes),
         peer=peer(step),
-        lane=lane(step),
+        queue=queue(step),
         retry=Retry.PERSISTENT,
     )
 
@@ -44,7 +44,7 @@ def update(step: VisitedStep, attributes: Json) -> int:
 def result(step: VisitedStep, h_pti: int, octets: bytes) -> None:
     reports = step.record.home.reports
     if outbox.find(step, reports.get(h_pti)):
-        outbox.hurry(step, lane(step))  # Home has just spoken, so it is up.
+        outbox.retry_now(step, queue(step))  # Home has just spoken, so it is up.
     else:
         attributes = {"triggers": [Trigger.UE_POLICY], "uePolDelResult": to_base64(octets)}
         reports[h_pti] = update(step, attributes)
@@ -77,5 +77,5 @@ def on_answer(step: VisitedStep, request: Outgoing) -> None:
     home.reports = {h_pti: sent for h_pti, sent in home.reports.items() if sent != request.id}
 
 
-def _lane_of(callback_id: str) -> str:
+def _queue_of(callback_id: str) -> str:
     return f"N24 {callback_id}"

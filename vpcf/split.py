@@ -29,7 +29,7 @@ class Split(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Load:
+class _Batch:
     room: int
     instructions: list[Placed] = field(default_factory=list)
     ies: list[bytes] = field(default_factory=list)
@@ -50,12 +50,12 @@ def split(command: ManageUePolicyCommand, octets: bytes, home: Plmn, size_limit:
         return Split([], refused, [])
     if not refused and len(octets) <= size_limit:
         return Split([_fragment(octets, sendable)], [], [])
-    loads, lost_ies = _pack_with_ies(sendable, command.optional_ies, room)
+    batches, lost_ies = _pack_with_ies(sendable, command.optional_ies, room)
     fragments = []
-    for load in loads:
-        sublist = Sublist(home, tuple(instruction for _, instruction in load.instructions))
-        piece = ManageUePolicyCommand(command.pti, (sublist,), tuple(load.ies))
-        fragments.append(_fragment(encode(piece), load.instructions))
+    for batch in batches:
+        sublist = Sublist(home, tuple(instruction for _, instruction in batch.instructions))
+        piece = ManageUePolicyCommand(command.pti, (sublist,), tuple(batch.ies))
+        fragments.append(_fragment(encode(piece), batch.instructions))
     return Split(fragments, refused, lost_ies)
 
 
@@ -64,24 +64,24 @@ def _fragment(octets: bytes, instructions: list[Placed]) -> Fragment:
     return Fragment(octets, first_place, pack_upscs([each.upsc for _, each in instructions]))
 
 
-def _pack(instructions: list[Placed], room: int, carrier: int = -1, extra: int = 0) -> list[_Load]:
+def _pack(instructions: list[Placed], room: int, carrier: int = -1, extra: int = 0) -> list[_Batch]:
     """In order, filling each command: no cut in order gives fewer. `carrier` needs `extra` room."""
-    loads: list[_Load] = []
+    batches: list[_Batch] = []
     left = 0
     for place, instruction in instructions:
         needed = instruction.size + (extra if place == carrier else 0)
         if needed > left:
-            loads.append(_Load(room))
+            batches.append(_Batch(room))
             left = room
         left -= needed
-        loads[-1].room -= instruction.size
-        loads[-1].instructions.append((place, instruction))
-    return loads
+        batches[-1].room -= instruction.size
+        batches[-1].instructions.append((place, instruction))
+    return batches
 
 
 def _pack_with_ies(
     instructions: list[Placed], ies: tuple[bytes, ...], room: int
-) -> tuple[list[_Load], list[bytes]]:
+) -> tuple[list[_Batch], list[bytes]]:
     """The optional IEs stay together, on the first command with room for them."""
     spare = room - min(instruction.size for _, instruction in instructions)
     kept, lost = [], []
@@ -92,11 +92,11 @@ def _pack_with_ies(
         else:
             lost.append(ie)
     size = sum(map(len, kept))
-    loads = _pack(instructions, room)
-    if all(load.room < size for load in loads):
-        loads = _pack(instructions, room, _carrier(instructions, room, size), size)
-    next(load for load in loads if load.room >= size).ies = kept
-    return loads, lost
+    batches = _pack(instructions, room)
+    if all(batch.room < size for batch in batches):
+        batches = _pack(instructions, room, _carrier(instructions, room, size), size)
+    next(batch for batch in batches if batch.room >= size).ies = kept
+    return batches, lost
 
 
 def _carrier(instructions: list[Placed], room: int, extra: int) -> int:

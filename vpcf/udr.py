@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from shared.policy.decision import Decision, UeFacts
-from shared.policy.tailoring import Audience
+from shared.policy.tailoring import UeProfile
 from shared.procedures.udr import nudr_dr, sections
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.message import Response
@@ -18,7 +18,7 @@ def extend(step: VisitedStep, association: UeAssociation, ue: UeFacts, local: De
         return local
     nudr_dr.advance(step, nudr_dr.policy_data(step, _path(association)))
     # URSP is the home network's alone (TS 29.525 4.2.2.2.3).
-    provisioned = sections.tailor(_contents(step, association), Audience.of(ue), ursp=False)
+    provisioned = sections.tailor(_contents(step, association), UeProfile.of(ue), ursp=False)
     return replace(local, sections={**local.sections, **provisioned})
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from hpcf.udr import ursp
+from hpcf.udr import encoded_ursp
 from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
 from shared.policy.decision import Section
@@ -53,7 +53,11 @@ def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> st
 @lru_cache(maxsize=4096)
 def restrict(section: Section, allowed: Subscribed) -> Section | None:
     """Without the routes that are not allowed, and the rules that are left with none."""
-    return section if allowed is None else ursp.edit(section, lambda rule: _within(rule, allowed))
+    return (
+        section
+        if allowed is None
+        else encoded_ursp.edit(section, lambda rule: _within(rule, allowed))
+    )
 
 
 def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
@@ -66,7 +70,7 @@ def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
     )
 
 
-def _within(rule: ursp.Rule, allowed: tuple[Allowed, ...]) -> UrspRule | None:
+def _within(rule: encoded_ursp.Rule, allowed: tuple[Allowed, ...]) -> UrspRule | None:
     """What we cannot read, we cannot show to be allowed."""
     if not isinstance(rule, UrspRule):
         return None

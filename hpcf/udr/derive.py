@@ -12,14 +12,14 @@ from math import inf
 from typing import NamedTuple
 
 from hpcf.state import HomeStep
-from hpcf.udr import allowed_routes, data, rules, ursp
+from hpcf.udr import allowed_routes, data, encoded_ursp, rules
 from shared.contents import UrspRule
 from shared.contents.checks import ursp_breaches
 from shared.plmn import Plmn
 from shared.policy.decision import Decision, Section, UeFacts
 from shared.policy.model import SectionModel
 from shared.policy.section import WrittenSection
-from shared.policy.tailoring import Audience
+from shared.policy.tailoring import UeProfile
 from shared.procedures.delivery.own_sections import Change
 from shared.procedures.delivery.state import DELETED
 from shared.procedures.udr import sections
@@ -41,7 +41,7 @@ _INFOS = {  # The attribute: its UPSC, part and info type (TS 24.588 5.2, TS 24.
 
 
 @dataclass(slots=True)
-class Yield:
+class EntryResult:
     """What became of one entry of application data."""
 
     upscs: list[int] = field(default_factory=list)
@@ -52,8 +52,8 @@ class Derivation(NamedTuple):
     """Steps share it, so nobody changes it."""
 
     sections: dict[int, Section]
-    parameters: list[tuple[ServiceParameterData, Yield]]
-    transfers: list[tuple[BdtPolicyData, BdtData, Yield]]
+    parameters: list[tuple[ServiceParameterData, EntryResult]]
+    transfers: list[tuple[BdtPolicyData, BdtData, EntryResult]]
     faults: list[str]
 
 
@@ -67,7 +67,7 @@ class Derived(Decision):
 def derive(step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Derived:
     known, room = data.of(step, association), sections.room(step.settings)
     written = tuple(local.sections.values())
-    derivation = _derive(known, written, Audience.of(ue), ue.serving_plmn, ue.home_plmn, room)
+    derivation = _derive(known, written, UeProfile.of(ue), ue.serving_plmn, ue.home_plmn, room)
     # The allowed routes are listed by serving network.
     triggers = {"PLMN_CH"} if known.policy_set.allowedRouteSelDescs else set()
     return Derived(
@@ -90,7 +90,7 @@ def safe_changes(step: HomeStep, changes: list[Change]) -> list[Change]:
     if not changes or has_bounds(step):
         return changes
     if _has_malformed_bounds(step):
-        return [c for c in changes if c.digest != DELETED and not ursp.is_in(c.instruction)]
+        return [c for c in changes if c.digest != DELETED and not encoded_ursp.is_in(c.instruction)]
     # The policy file's rules are the operator's own word, and do not wait for a UDR that is down.
     return [c for c in changes if not (c.instruction.parts and _is_rule(c.instruction.upsc))]
 
@@ -108,24 +108,24 @@ def _is_rule(upsc: int) -> bool:
 def _derive(
     known: data.SubscriberData,
     written: tuple[Section, ...],
-    audience: Audience,
+    profile: UeProfile,
     serving: Plmn,
     home: Plmn,
     room: int,
 ) -> Derivation:
     contents = sections.read(known.policy_set_text, home, room)
-    given = _overlay(written, sections.tailor(contents, audience, ursp=True).values())
+    given = _overlay(written, sections.tailor(contents, profile, ursp=True).values())
     allowed = allowed_routes.subscribed(known.policy_set, serving, home)
-    builder = _Builder(given, allowed, audience, room)
-    parameters = [(entry, Yield()) for entry in known.service_parameters]
+    builder = _Builder(given, allowed, profile, room)
+    parameters = [(entry, EntryResult()) for entry in known.service_parameters]
     for entry, result in parameters:
         for request in sorted(entry.urspGuidance or (), key=_rank):
             builder.add_rule(partial(rules.from_guidance, entry, request), result)
         builder.add_infos(entry, result)
-    transfers = [(policy, bdt, Yield()) for policy, bdt in known.transfers]
+    transfers = [(policy, bdt, EntryResult()) for policy, bdt in known.transfers]
     for policy, bdt, result in transfers:
         builder.add_rule(partial(rules.from_transfer, policy, bdt), result)
-    groups = Yield()
+    groups = EntryResult()
     for group in known.vn_groups:
         builder.add_rule(partial(rules.from_vn_group, group), groups)
     results = [groups, *(each[1] for each in parameters), *(each[2] for each in transfers)]
@@ -141,8 +141,8 @@ def _overlay(written: Iterable[Section], provisioned: Iterable[Section]) -> dict
     """The UDR's sections displace the file's of the same UPSC, and its rules those that clash."""
     given = {each.instruction.upsc: each for each in written}
     for section in provisioned:
-        upsc, its_rules = section.instruction.upsc, ursp.rules_of([section])
-        others = {other: ursp.beside(each, its_rules) for other, each in given.items()}
+        upsc, its_rules = section.instruction.upsc, encoded_ursp.rules_of([section])
+        others = {other: encoded_ursp.beside(each, its_rules) for other, each in given.items()}
         given = {other: each for other, each in others.items() if each} | {upsc: section}
     return given
 
@@ -152,21 +152,21 @@ class _Builder:
         self,
         given: dict[int, Section],
         allowed: allowed_routes.Subscribed,
-        audience: Audience,
+        profile: UeProfile,
         room: int,
     ) -> None:
         self._allowed = allowed
-        self._audience = audience
+        self._profile = profile
         self._room = room
         restricted = {upsc: allowed_routes.restrict(each, allowed) for upsc, each in given.items()}
         self.sections = {upsc: section for upsc, section in restricted.items() if section}
-        given_rules = ursp.rules_of(given.values())
-        self._taken = set(map(ursp.precedence, given_rules))
+        given_rules = encoded_ursp.rules_of(given.values())
+        self._taken = set(map(encoded_ursp.precedence, given_rules))
         self._default = min(
-            map(ursp.precedence, filter(ursp.matches_all, given_rules)), default=256
+            map(encoded_ursp.precedence, filter(encoded_ursp.matches_all, given_rules)), default=256
         )
 
-    def add_rule(self, describe: Callable[[], Json], result: Yield) -> None:
+    def add_rule(self, describe: Callable[[], Json], result: EntryResult) -> None:
         try:
             precedence, rule = self._free_precedence(), describe()
             for route in rule["routes"]:
@@ -175,7 +175,7 @@ class _Builder:
         except ValueError as error:
             result.faults.append(str(error))
 
-    def add_infos(self, entry: ServiceParameterData, result: Yield) -> None:
+    def add_infos(self, entry: ServiceParameterData, result: EntryResult) -> None:
         for name, (upsc, part, info_type) in _INFOS.items():
             if (text := getattr(entry, name)) and upsc not in self.sections:
                 try:
@@ -196,10 +196,10 @@ class _Builder:
             return "ethernet"
         return allowed_routes.session_type(self._allowed, route.get("snssai"), route.get("dnn"))
 
-    def _add(self, upsc: int, part: Json, result: Yield) -> None:
+    def _add(self, upsc: int, part: Json, result: EntryResult) -> None:
         # There is no piece if the UE has another operating system, or lacks the capability.
-        for piece in _written(upsc, json.dumps(part), self._room).pieces(self._audience):
-            if any(map(ursp.matches_all, ursp.rules_of([piece]))):
+        for piece in _written(upsc, json.dumps(part), self._room).pieces(self._profile):
+            if any(map(encoded_ursp.matches_all, encoded_ursp.rules_of([piece]))):
                 raise ValueError("it must not make the default rule")
             section = allowed_routes.restrict(piece, self._allowed)
             if not section:

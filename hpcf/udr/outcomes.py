@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from hashlib import blake2b
 
 from hpcf.state import HomeStep
-from hpcf.udr.derive import Derivation, Yield
+from hpcf.udr.derive import Derivation, EntryResult
 from shared.config import uris
 from shared.sbi import bodies
 from shared.sbi.message import Peer
@@ -14,7 +14,7 @@ from shared.step.record import Retry
 
 NOTIFY = "outcome"
 SUCCESS, FAILURE = "SUCCESS_UE_POL_DEL_SP", "UNSUCCESS_UE_POL_DEL_SP"
-PATIENCE = 3600.0
+GIVE_UP_AFTER = 3600.0
 MAX_WAITING = 32  # More are held back, so that an AF that is down cannot fill the outbox.
 
 _NEF = Peer("NEF", callback="Npcf_EventExposure_PcEventNotification")
@@ -40,7 +40,7 @@ def _has_room(step: HomeStep) -> bool:
     return sum(request.operation == NOTIFY for request in step.record.outbox) < MAX_WAITING
 
 
-def _outcome(step: HomeStep, derivation: Derivation, result: Yield) -> str | None:
+def _outcome(step: HomeStep, derivation: Derivation, result: EntryResult) -> str | None:
     """SUCCESS, a Failure of TS 29.522, or None while the delivery goes on."""
     delivery = step.record.delivery
     wanted = {(upsc, derivation.sections[upsc].digest) for upsc in result.upscs}
@@ -52,7 +52,7 @@ def _outcome(step: HomeStep, derivation: Derivation, result: Yield) -> str | Non
         return SUCCESS if result.upscs else None
     if step.now >= delivery.backoff.until:
         return None
-    if delivery.backoff.firm:
+    if delivery.backoff.by_amf:
         return "UE_TEMP_UNREACHABLE"
     return "UE_NOT_REACHABLE" if delivery.backoff.awaits_connection else "UNKNOWN"
 
@@ -75,7 +75,7 @@ def _notify(step: HomeStep, entry: ServiceParameterData, outcome: str) -> None:
         entry.policDelivNotifUri or "",
         bodies.write({"notifId": entry.policDelivNotifCorreId or "", "eventNotifs": [event]}),
         peer=_NEF,
-        lane=f"{NOTIFY} {entry.policDelivNotifUri}",
+        queue=f"{NOTIFY} {entry.policDelivNotifUri}",
         retry=Retry.PERSISTENT,
-        within=PATIENCE,
+        within=GIVE_UP_AFTER,
     )

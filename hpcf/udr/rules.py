@@ -35,18 +35,18 @@ def from_guidance(parameters: ServiceParameterData, request: UrspRuleRequest) ->
         raise ValueError("VPLMN-specific URSP is not supported")
     if not request.trafficDesc:
         raise ValueError("guidance must not make the default rule")
-    wishes = request.routeSelParamSets or [RouteSelectionParameterSet()]
+    parameter_sets = request.routeSelParamSets or [RouteSelectionParameterSet()]
     routes = []
-    unnumbered = count(max(wish.precedence or 0 for wish in wishes) + 1)
-    for wish in wishes:
-        if wish.spatialValidityAreas and not wish.spatialValidityTais:
+    unnumbered = count(max(given.precedence or 0 for given in parameter_sets) + 1)
+    for given in parameter_sets:
+        if given.spatialValidityAreas and not given.spatialValidityTais:
             raise ValueError("a geographical area must come as tracking areas")
         route = _route(
-            wish.snssai or parameters.snssai, wish.dnn or parameters.dnn, wish.pduSessType
+            given.snssai or parameters.snssai, given.dnn or parameters.dnn, given.pduSessType
         )
-        route["precedence"] = next(unnumbered) if wish.precedence is None else wish.precedence
-        if wish.spatialValidityTais:
-            route["location"] = {"tracking_areas": _tracking_areas(wish.spatialValidityTais)}
+        route["precedence"] = next(unnumbered) if given.precedence is None else given.precedence
+        if given.spatialValidityTais:
+            route["location"] = {"tracking_areas": _tracking_areas(given.spatialValidityTais)}
         routes.append(route)
     return {"traffic": _traffic(request.trafficDesc), "routes": routes}
 
@@ -86,17 +86,17 @@ def _route(snssai: Snssai | None, dnn: str | None, session_type: str | None) -> 
     return {key: value for key, value in route.items() if value}
 
 
-def _traffic(wish: TrafficDescriptorComponents) -> Json:
-    if wish.model_extra:
+def _traffic(given: TrafficDescriptorComponents) -> Json:
+    if given.model_extra:
         raise ValueError("the traffic descriptor has a component that we do not know")
-    domains = wish.domainDescs or []
-    traffic = _apps(list((wish.appDescs or {}).values())) | _ethernet(wish.ethFlowDescs or [])
-    traffic["ip_3_tuple"] = [each for flow in wish.flowDescs or () for each in _tuples(flow)]
+    domains = given.domainDescs or []
+    traffic = _apps(list((given.appDescs or {}).values())) | _ethernet(given.ethFlowDescs or [])
+    traffic["ip_3_tuple"] = [each for flow in given.flowDescs or () for each in _tuples(flow)]
     if all(map(_FQDN.fullmatch, domains)):
         traffic["fqdn"] = domains
     else:  # Components of different types must all match, so these cannot be mixed.
         traffic["regex"] = [f"^{re.escape(d)}$" if _FQDN.fullmatch(d) else d for d in domains]
-    traffic |= {"dnn": wish.dnns, "capabilities": wish.connCaps, "pin_id": wish.pinId}
+    traffic |= {"dnn": given.dnns, "capabilities": given.connCaps, "pin_id": given.pinId}
     return {key: value for key, value in traffic.items() if value}
 
 

@@ -16,7 +16,7 @@ from shared.sbi import bodies
 from shared.sbi.common import Json
 from shared.sbi.nudr import UePolicySet, read_one
 from shared.step import outbox
-from shared.step.udr_state import Resource
+from shared.step.record import Resource
 
 MERGE_PATCH = "application/merge-patch+json"
 MAX_OS_IDS = 15  # TS 24.501 D.6.6
@@ -73,7 +73,7 @@ def _write(step: HomeStep, path: str, resource: Resource, notes: Json) -> bool:
     patch = {name: value for name, value in notes.items() if value not in ([], {})}
     if wanted == stored or (resource.flaws and not patch):
         resource.failed_writes = 0
-    elif resource.flaws or (resource.text and only_adds):  # Our mended copy is not theirs to get.
+    elif resource.flaws or (resource.text and only_adds):  # Our valid copy is not theirs to get.
         nudr_dr.write(step, "PATCH", path, _merge_patch(patch))
     elif resource.read_at == step.now:
         # UePolicySetPatch has no null, so only a PUT can remove anything. It replaces what others
@@ -96,7 +96,7 @@ def _with_notes(stored: Json, notes: Json) -> Json:
 
 def note_transfers(step: HomeStep, derivation: Derivation) -> None:
     """The SMF's PCF finds a background data transfer by its reference in `sm-data` (4.2.2.2.3)."""
-    if len(outbox.in_lane(step, nudr_dr.WRITE)) >= MAX_WAITING:
+    if len(outbox.queued(step, nudr_dr.WRITE)) >= MAX_WAITING:
         return
     noted, wanted = step.record.noted_transfers, {}
     for policy, transfer, result in derivation.transfers:

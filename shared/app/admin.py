@@ -9,7 +9,6 @@ from shared.app.live_policy import LivePolicy, compile_for
 from shared.config import Document, DocumentError
 from shared.io.engine.runtime import Runtime, store_unavailable
 from shared.io.redis.interface import StoreUnavailableError
-from shared.procedures.am_policy import view as am_view
 from shared.procedures.am_policy.operations import AmPolicyControl
 from shared.procedures.am_policy.state import AmStep
 from shared.procedures.association import lifetime
@@ -96,7 +95,8 @@ def subscriber_routes(
 
 
 def _show_am(step: AmStep, call: Call) -> Response:
-    return _json({"am_associations": am_view.describe(step)} if step.record.associations else {})
+    described = [each.describe(step.settings) for each in step.record.associations]
+    return _json({"am_associations": described} if described else {})
 
 
 def _terminate_ue(step: UeStep, call: Call) -> Response:

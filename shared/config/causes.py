@@ -12,7 +12,7 @@ FROM_DOCUMENT = object()  # The context of a validation whose input a user wrote
 
 
 @dataclass(frozen=True, slots=True)
-class Stray:
+class UnknownKey:
     """Stands in for the value of an unknown key, so that the error knows the right keys."""
 
     known: tuple[str, ...]
@@ -62,7 +62,7 @@ def explain(error: ValidationError, data: Any) -> list[tuple[KeyPath, str]]:
     meant = {
         (*path[:-1], closest(str(path[-1]), each["input"].known))
         for path, each in found
-        if path and isinstance(each["input"], Stray)
+        if path and isinstance(each["input"], UnknownKey)
     }
     around = {path[:length] for path, _ in found for length in range(len(path))}
     precise = {path for path, each in found if not _is_vague(each)}
@@ -104,7 +104,7 @@ def _path(error: ErrorDetails, data: Any) -> KeyPath:
 def _cause(error: ErrorDetails) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        hint = isinstance(value, Stray) and suggest(str(error["loc"][-1]), value.known)
+        hint = isinstance(value, UnknownKey) and suggest(str(error["loc"][-1]), value.known)
         return f"unknown key; {hint}" if hint else "unknown key"
     if kind == "missing":
         return "this key is missing"

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from shared.config.causes import FROM_DOCUMENT, explain
 from shared.config.errors import DocumentError, Fault, KeyPath
-from shared.config.syntax import Node, decode_text, parse_json, parse_yaml
+from shared.config.syntax import YamlNode, decode_text, parse_json, parse_yaml
 
 MAX_FILE = 64 * 2**20
 
@@ -22,7 +22,7 @@ M = TypeVar("M", bound=BaseModel)
 class Document:
     name: str
     data: Any  # Dicts, lists, strings and None. Aliases share objects, so do not change it.
-    _root: Callable[[], Node | None] = field(repr=False)
+    _root: Callable[[], YamlNode | None] = field(repr=False)
     _prefix: KeyPath = ()
 
     @classmethod
@@ -92,7 +92,7 @@ def _inside(data: Any, key: str | int) -> Any:
         return None
 
 
-def _lines_of_json(text: str) -> Node | None:
+def _lines_of_json(text: str) -> YamlNode | None:
     try:
         return parse_yaml(text.replace("\t", " "), "")
     except DocumentError:

@@ -22,7 +22,7 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
-from shared.config.causes import FROM_DOCUMENT, Blank, Stray, describe
+from shared.config.causes import FROM_DOCUMENT, Blank, UnknownKey, describe
 from shared.config.errors import suggest
 from shared.plmn import Plmn
 
@@ -39,7 +39,7 @@ class Model(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _mark_strays_and_blanks(cls, data: Any, info: ValidationInfo) -> Any:
+    def _mark_unknown_keys_and_blanks(cls, data: Any, info: ValidationInfo) -> Any:
         if info.context is not FROM_DOCUMENT or not isinstance(data, dict):
             return data
         fields = _fields_by_key(cls)
@@ -47,7 +47,7 @@ class Model(BaseModel):
         for key, value in data.items():
             if key not in fields:
                 if cls.model_config["extra"] == "forbid" and key not in cls.model_fields:
-                    marked[key] = Stray(tuple(fields))
+                    marked[key] = UnknownKey(tuple(fields))
             elif value is None:
                 default = fields[key].get_default(call_default_factory=True, validated_data={})
                 if default is None or _ONE_OR_MANY in fields[key].metadata:

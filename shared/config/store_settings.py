@@ -53,17 +53,17 @@ _Addresses = Annotated[
 ]
 
 
-class _Section(Model):
+class _StoreModel(Model):
     model_config = ConfigDict(hide_input_in_errors=True)
 
 
-class SentinelSettings(_Section):
+class SentinelSettings(_StoreModel):
     addresses: _Addresses
     master: str = Field(min_length=1)
     password: str | None = Field(default=None, repr=False)  # Of the sentinels, not the master.
 
 
-class TlsSettings(_Section):
+class StoreTlsSettings(_StoreModel):
     """PEM files."""
 
     ca: Path | None = None  # Trusted beside the system's authorities.
@@ -77,7 +77,7 @@ class TlsSettings(_Section):
         return self
 
 
-class StoreSettings(_Section):
+class StoreSettings(_StoreModel):
     """Without `url`, `cluster` or `sentinel`, the service starts the embedded server."""
 
     url: Annotated[str, AfterValidator(_check_url)] | None = Field(default=None, repr=False)
@@ -85,7 +85,7 @@ class StoreSettings(_Section):
     sentinel: SentinelSettings | None = None
     username: str | None = None
     password: str | None = Field(default=None, repr=False)
-    tls: TlsSettings | None = None  # With `cluster` or `sentinel`, its presence turns TLS on.
+    tls: StoreTlsSettings | None = None  # With `cluster` or `sentinel`, its presence turns TLS on.
     dir: Path | None = None
     # What the embedded server can lose of what it acknowledged. `always`: nothing. `everysec`: two
     # seconds, even if only the process dies. `no`: nothing if only the process dies, but all that

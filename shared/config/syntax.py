@@ -31,10 +31,10 @@ _NO_BREAK_SPACING = re.compile(r"^[ -]*(?:\w+:)?\xa0", re.M)
 
 
 @dataclass(slots=True)
-class Node:
+class YamlNode:
     data: Any
     line: int
-    children: dict[str | int, "Node"] = field(default_factory=dict)
+    children: dict[str | int, "YamlNode"] = field(default_factory=dict)
     weight: int = 1  # With aliases expanded, as is the depth.
     depth: int = 0
 
@@ -93,7 +93,7 @@ def _whole(text: str) -> str:
     return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16")
 
 
-def parse_yaml(text: str, name: str) -> Node:
+def parse_yaml(text: str, name: str) -> YamlNode:
     try:
         return _Composer(text, name).compose()
     except ReaderError as error:
@@ -128,12 +128,12 @@ class _Composer:
     def __init__(self, text: str, name: str) -> None:
         self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(text)
         self._name = name
-        self._anchors: dict[str, Node] = {}
+        self._anchors: dict[str, YamlNode] = {}
         self._repeated = 0
         self._line = 1
         self._faults: list[Fault] = []
 
-    def compose(self) -> Node:
+    def compose(self) -> YamlNode:
         roots = []
         while not isinstance(event := self._next(), events.StreamEndEvent):
             if isinstance(event, events.NodeEvent):
@@ -143,7 +143,7 @@ class _Composer:
             raise self._error(roots[1].line, (), "a second document starts here; remove the ---")
         if self._faults:
             raise DocumentError(*self._faults)
-        return roots[0] if roots else Node(None, 1)
+        return roots[0] if roots else YamlNode(None, 1)
 
     def _next(self) -> Any:
         try:
@@ -158,7 +158,7 @@ class _Composer:
     def _error(self, line: int, path: KeyPath, cause: str) -> DocumentError:
         return DocumentError(*self._faults, Fault(self._name, line, path, cause))
 
-    def _node(self, event: Any, path: KeyPath) -> Node:
+    def _node(self, event: Any, path: KeyPath) -> YamlNode:
         line = self._line
         if isinstance(event, events.AliasEvent):
             return self._alias(event.anchor, path)
@@ -172,25 +172,27 @@ class _Composer:
         else:
             if isinstance(event, events.SequenceStartEvent):
                 children = self._items(path)
-                node = Node([child.data for child in children.values()], line, children)
+                node = YamlNode([child.data for child in children.values()], line, children)
             else:
                 children = self._entries(path)
-                node = Node({key: child.data for key, child in children.items()}, line, children)
+                node = YamlNode(
+                    {key: child.data for key, child in children.items()}, line, children
+                )
             node.weight += sum(child.weight for child in children.values())
             node.depth = max((child.depth + 1 for child in children.values()), default=0)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
 
-    def _scalar(self, event: Any, path: KeyPath) -> Node:
+    def _scalar(self, event: Any, path: KeyPath) -> YamlNode:
         if not event.style and event.value in _NULLS and not (event.tag or "").endswith(":str"):
-            return Node(None, self._line)
+            return YamlNode(None, self._line)
         try:
-            return Node(_whole(event.value), self._line, weight=1 + len(event.value) // 16)
+            return YamlNode(_whole(event.value), self._line, weight=1 + len(event.value) // 16)
         except UnicodeError:
             raise self._error(self._line, path, "an escape gives half a character") from None
 
-    def _alias(self, anchor: str, path: KeyPath) -> Node:
+    def _alias(self, anchor: str, path: KeyPath) -> YamlNode:
         if anchor not in self._anchors:
             cause = f"no anchor &{anchor} comes before; put text that starts with * in quotes"
             raise self._error(self._line, path, cause)
@@ -200,15 +202,15 @@ class _Composer:
             raise self._error(self._line, path, "aliases make the document too large")
         return replace(node, line=self._line)
 
-    def _items(self, path: KeyPath) -> dict[str | int, Node]:
-        items: dict[str | int, Node] = {}
+    def _items(self, path: KeyPath) -> dict[str | int, YamlNode]:
+        items: dict[str | int, YamlNode] = {}
         while not isinstance(event := self._next(), events.SequenceEndEvent):
             items[len(items)] = self._node(event, (*path, len(items)))
         return items
 
-    def _entries(self, path: KeyPath) -> dict[str | int, Node]:
-        own: dict[str | int, Node] = {}
-        merged: dict[str | int, Node] = {}
+    def _entries(self, path: KeyPath) -> dict[str | int, YamlNode]:
+        own: dict[str | int, YamlNode] = {}
+        merged: dict[str | int, YamlNode] = {}
         while not isinstance(event := self._next(), events.MappingEndEvent):
             key = self._node(event, (*path, "?"))
             if not isinstance(key.data, str):
@@ -223,8 +225,8 @@ class _Composer:
                 own[key.data] = value
         return merged | own
 
-    def _merged(self, value: Node, path: KeyPath) -> dict[str | int, Node]:
-        merged: dict[str | int, Node] = {}
+    def _merged(self, value: YamlNode, path: KeyPath) -> dict[str | int, YamlNode]:
+        merged: dict[str | int, YamlNode] = {}
         for source in value.children.values() if isinstance(value.data, list) else [value]:
             if not isinstance(source.data, dict):
                 raise self._error(value.line, path, "<< takes a mapping, or a list of mappings")

@@ -17,7 +17,7 @@ from shared.sbi.am_policy import Trigger
 
 V = TypeVar("V", AmValues, SliceValues)
 
-_REMEMBERED = 4096  # Rulings, each of which serves all UEs that are alike.
+_REMEMBERED = 4096  # Results, each of which serves all UEs that are alike.
 
 # The conditions that can change during an association, and how we hear of it (TS 29.507 4.2.3.2).
 _TRIGGERS: dict[str, tuple[str, ...]] = {
@@ -34,21 +34,21 @@ _TRIGGERS: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Ruling:
-    """Rulings are shared, so do not change one."""
+class MatchedRules:
+    """What the rules that match a UE give. UEs that are alike share it, so do not change it."""
 
     values: AmValues = field(default_factory=AmValues)
     slices: Mapping[str, SliceValues] = field(default_factory=dict)  # By S-NSSAI as text.
-    triggers: frozenset[str] = frozenset()  # The changes that could bring another ruling.
+    triggers: frozenset[str] = frozenset()  # The changes that could make other rules match.
     pra_ids: frozenset[str] = frozenset()
     periods: frozenset[Period] = frozenset()  # Their starts and stops could, too.
 
-    def over(self, lower: "Ruling") -> "Ruling":
+    def over(self, lower: "MatchedRules") -> "MatchedRules":
         """What this one leaves open comes from the other."""
         slices = {**lower.slices, **self.slices}
         for key in self.slices.keys() & lower.slices.keys():
             slices[key] = _first(SliceValues, self.slices[key], lower.slices[key])
-        return Ruling(
+        return MatchedRules(
             values=_first(AmValues, self.values, lower.values),
             slices=slices,
             triggers=self.triggers | lower.triggers,
@@ -70,8 +70,8 @@ def _first(kind: type[V], *models: Model) -> V:
 class AmRules:
     def __init__(self, rules: Sequence[AmRule], areas: Mapping[str, PresenceArea]) -> None:
         self._selectors = [Selector.of(rule.when, areas) for rule in rules]
-        self._rulings = [
-            Ruling(
+        self._by_rule = [
+            MatchedRules(
                 values=rule,
                 slices={each.key: each for each in rule.slices},
                 triggers=frozenset(rule.triggers),
@@ -81,26 +81,26 @@ class AmRules:
         ]
         self._index = SelectorIndex(self._selectors)
         self._periods = _named("time", (t for each in self._selectors for t in each.traits))
-        self._ruling = lru_cache(_REMEMBERED)(self._work_out)
+        self._matched = lru_cache(_REMEMBERED)(self._work_out)
 
-    def rule(self, ue: UeFacts, further: Iterable[Trait], now: float) -> Ruling:
+    def rule(self, ue: UeFacts, further: Iterable[Trait], now: float) -> MatchedRules:
         """`further` is what only AM policy knows of the UE, such as ("slice", "1-000010")."""
         times = [("time", period) for period in self._periods if period.holds(now)]
-        return self._ruling(self._index.traits(ue, [*further, *times]))
+        return self._matched(self._index.traits(ue, [*further, *times]))
 
-    def _work_out(self, traits: frozenset[Trait]) -> Ruling:
-        ruling, watched = Ruling(), set[Trait]()
+    def _work_out(self, traits: frozenset[Trait]) -> MatchedRules:
+        matched, watched = MatchedRules(), set[Trait]()
         for place in self._index.candidates(traits):
             selector = self._selectors[place]
             if selector.matches(traits):
-                ruling = ruling.over(self._rulings[place])
+                matched = matched.over(self._by_rule[place])
             watched.update(*(each for _, each in selector.watched(traits, _TRIGGERS)))
-        dependencies = Ruling(
+        dependencies = MatchedRules(
             triggers=frozenset(trigger for name, _ in watched for trigger in _TRIGGERS[name]),
             pra_ids=_named("presence_area", watched),
             periods=_named("time", watched),
         )
-        return ruling.over(dependencies)
+        return matched.over(dependencies)
 
 
 def _named(name: str, traits: Iterable[Trait]) -> frozenset[Any]:

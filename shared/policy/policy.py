@@ -9,16 +9,15 @@ from shared.config import Document, DocumentError
 from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
-from shared.policy.checks import check_areas, check_section, check_subscribers
 from shared.policy.conflicts import check_conflicts
 from shared.policy.decision import Decision, Section, UeFacts
-from shared.policy.entries import Entry, N2Pc5
 from shared.policy.index import SelectorIndex
 from shared.policy.model import PolicyFile
-from shared.policy.section import WrittenSection
+from shared.policy.section import Entry, N2Pc5, WrittenSection
 from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, Trait
 from shared.policy.supis import SupiIndex
-from shared.policy.tailoring import Audience
+from shared.policy.tailoring import UeProfile
+from shared.policy.validation import check_areas, check_section, check_subscribers
 
 _REMEMBERED = 4096  # Outcomes, each of which serves all UEs that are alike.
 _MOST_FAULTS = 1000
@@ -46,11 +45,11 @@ class Policy:
 
     def decide(self, ue: UeFacts, extra: "Policy | None" = None) -> Decision:
         """`extra` is the subscriber's own policy. Decisions are shared, so do not change one."""
-        audience = Audience.of(ue)
-        general = self._outcome(self._index.traits(ue), audience)
+        profile = UeProfile.of(ue)
+        general = self._outcome(self._index.traits(ue), profile)
         if extra is None:
             return general.decision
-        own = extra._outcome(extra._index.traits(ue), audience)
+        own = extra._outcome(extra._index.traits(ue), profile)
         return Decision(
             sections=_by_upsc({**general.pieces, **own.pieces}),
             triggers=general.decision.triggers | own.decision.triggers,
@@ -64,7 +63,7 @@ class Policy:
             return self._entries
         return [self._entries[place] for place in self._index.for_subscriber(supi)]
 
-    def _work_out(self, traits: frozenset[Trait], audience: Audience) -> _Outcome:
+    def _work_out(self, traits: frozenset[Trait], profile: UeProfile) -> _Outcome:
         pieces: dict[int, tuple[Section, ...]] = {}
         n2_pc5: dict[str, bytes] = {}
         triggers: set[str] = set(self._triggers)
@@ -72,14 +71,14 @@ class Policy:
         for place in self._index.candidates(traits):
             selector, content = self._entries[place].selector, self._entries[place].content
             if isinstance(content, N2Pc5):
-                if not (audience.v2x if content.service == "V2X" else audience.prose):
+                if not (profile.v2x if content.service == "V2X" else profile.prose):
                     continue
                 if selector.matches(traits):
                     n2_pc5[content.service] = content.octets
             else:
                 if selector.matches(traits):
-                    pieces[content.upsc] = content.pieces(audience)
-                if content.units and not content.pieces(audience):
+                    pieces[content.upsc] = content.pieces(profile)
+                if content.units and not content.pieces(profile):
                     continue
             for changing, condition in selector.watched(traits, UE_POLICY_TRIGGERS):
                 triggers.add(UE_POLICY_TRIGGERS[changing])

@@ -14,7 +14,7 @@ from shared.sbi.common import WIRELINE_RAT_TYPES
 _OS_ID_SIZE = 16
 
 
-class Audience(NamedTuple):
+class UeProfile(NamedTuple):
     """UEs that are alike in this get the same octets for a section."""
 
     andsp: bool
@@ -30,18 +30,18 @@ class Audience(NamedTuple):
         return cls(ue.andsp is not False and not wireline, ue.v2x, ue.prose, wireline, ue.os_ids)
 
 
-def tailor(units: Sequence[Unit], audience: Audience, limit: int) -> Iterator[Unit]:
+def tailor(units: Sequence[Unit], profile: UeProfile, limit: int) -> Iterator[Unit]:
     takes = {
-        PartType.ANDSP: audience.andsp,
-        PartType.V2XP: audience.v2x,
-        PartType.PROSEP: audience.prose,
+        PartType.ANDSP: profile.andsp,
+        PartType.V2XP: profile.v2x,
+        PartType.PROSEP: profile.prose,
     }
     for unit in units:
         if any(unit.is_in(part_type) and not taken for part_type, taken in takes.items()):
             continue
         if not isinstance(unit.model, UrspRule):
             yield unit
-        elif rule := _tailor_rule(unit, unit.model, audience, limit):
+        elif rule := _tailor_rule(unit, unit.model, profile, limit):
             yield unit if rule is unit.model else replace(unit, octets=rule.encode(), model=rule)
 
 
@@ -56,15 +56,15 @@ def size_with_os_ids(unit: Unit, count: int) -> int:
     return size([unit]) + sum(count * (_OS_ID_SIZE + each) - each for each in bare)
 
 
-def _tailor_rule(unit: Unit, rule: UrspRule, audience: Audience, limit: int) -> UrspRule | None:
+def _tailor_rule(unit: Unit, rule: UrspRule, profile: UeProfile, limit: int) -> UrspRule | None:
     traffic, routes = rule.traffic, rule.routes
     if _names_apps(traffic):
-        os_ids = list(dict.fromkeys(audience.os_ids))
+        os_ids = list(dict.fromkeys(profile.os_ids))
         fitting = [os for n, os in enumerate(os_ids, 1) if size_with_os_ids(unit, n) <= limit]
         traffic = tuple(_for_systems(group, os_ids, fitting) for group in traffic)
         if not _names_apps(traffic):
             return None  # What is left of it would match every app.
-    if audience.wireline:
+    if profile.wireline:
         routes = tuple(each for each in routes if not (isinstance(each, Route) and _offloads(each)))
     if (traffic, routes) == (rule.traffic, rule.routes):
         return rule

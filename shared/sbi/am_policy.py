@@ -202,7 +202,7 @@ class NwdafData(ApiModel):
     nwdafInstanceId: str
 
 
-class Circumstances(ApiModel):
+class LocationAndSlices(ApiModel):
     """Where the UE is, and which slices it has."""
 
     userLoc: UserLocation | None = None
@@ -216,11 +216,11 @@ class Circumstances(ApiModel):
     pendingNssai: Some[list[Snssai]] = None
 
 
-class AmRequestedValueRep(Circumstances):
+class AmRequestedValueRep(LocationAndSlices):
     praStatuses: Some[dict[str, Json]] = None
 
 
-class UeContext(Circumstances):
+class UeContext(LocationAndSlices):
     """What a create and an update may both say."""
 
     DISPENSABLE = frozenset({*ALTERNATES, "userLoc", "mappingSnssais", "traceReq", "nwdafDatas"})

@@ -48,7 +48,7 @@ class Response:
 
 
 class StandInResponse(Response):
-    """Nobody sent it. It tells a procedure of a failure that a prompt retry would not mend."""
+    """Made here, not by a peer: it tells a procedure of a failure that a quick retry won't fix."""
 
     __slots__ = ()
 

@@ -71,7 +71,7 @@ def decode(content_type: str, body: bytes) -> tuple[bytes, dict[str, bytes]]:
 
 
 def _split(body: bytes, boundary: bytes) -> Iterator[bytes]:
-    """Yield what lies between delimiters, from the CRLF that ends each (RFC 2046 5.1.1)."""
+    """EntryResult what lies between delimiters, from the CRLF that ends each (RFC 2046 5.1.1)."""
     body = b"\r\n" + body
     delimiter = b"\r\n--" + boundary
     start = None

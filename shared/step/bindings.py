@@ -40,9 +40,9 @@ def on_request(step: AnyStep, call: Call) -> None:
             indications[NAMF] = each.routing(is_callback=False)
 
 
-def on_answer(step: AnyStep, flight: str, response: Response | None) -> None:
+def on_answer(step: AnyStep, attempt: str, response: Response | None) -> None:
     """A request of ours has been tried (6.12.2)."""
-    request = next((each for each in step.record.outbox if each.flight == flight), None)
+    request = next((each for each in step.record.outbox if each.attempt == attempt), None)
     if not request or outbox.is_withdrawn(request):
         return
     service, origin = _service(request), uris.origin(request.uri)
@@ -81,7 +81,7 @@ def addressed(record: Record, outgoing: Outgoing, request: Request) -> Request:
     """The request with its Routing Binding Indication, and for its target's successor if any."""
     known = record.bindings.get(outgoing.association)
     origin = uris.origin(request.uri)
-    if not known or not origin or outgoing.detour:
+    if not known or not origin or outgoing.redirect:
         return request
     uri, headers, peer = request.uri, dict(request.headers), outgoing.peer
     if indication := known.indications.get(_service(outgoing)):

@@ -24,7 +24,7 @@ def send(
     body: Body | None = None,
     *,
     peer: Peer,
-    lane: str,
+    queue: str,
     retry: Retry,
     method: str = "POST",
     alternates: Sequence[str] = (),
@@ -37,7 +37,7 @@ def send(
         id=step.record.serial,
         operation=operation,
         association=association,
-        lane=lane,
+        queue=queue,
         peer=peer,
         method=method,
         uris=[uri, *alternates],
@@ -59,29 +59,29 @@ def find(step: AnyStep, request_id: int | None) -> Outgoing | None:
     return next((request for request in step.record.outbox if request.id == request_id), None)
 
 
-def in_lane(step: AnyStep, lane: str) -> list[Outgoing]:
-    return [request for request in step.record.outbox if request.lane == lane]
+def queued(step: AnyStep, queue: str) -> list[Outgoing]:
+    return [request for request in step.record.outbox if request.queue == queue]
 
 
 def withdraw(step: AnyStep, request: Outgoing | None) -> None:
-    """One in flight cannot be recalled: it keeps its lane until answered, and is not retried."""
-    if request and request.flight:
+    """One in flight cannot be recalled: it keeps its queue until answered, and is not retried."""
+    if request and request.attempt:
         request.until = 0.0
     elif request:
         step.record.outbox.remove(request)
 
 
-def hurry(step: AnyStep, lane: str) -> None:
-    """End the lane's back-off."""
-    for request in in_lane(step, lane)[:1]:
-        if not request.flight:
+def retry_now(step: AnyStep, queue: str) -> None:
+    """End the queue's back-off."""
+    for request in queued(step, queue)[:1]:
+        if not request.attempt:
             request.due = step.now
 
 
 def readdress(step: AnyStep, request: Outgoing, addresses: list[str]) -> None:
     """Start afresh at another peer. What the old one answers no longer counts."""
     request.uris, request.due = addresses, step.now
-    request.flight = request.detour = ""
+    request.attempt = request.redirect = ""
     request.hops = request.failures = 0
 
 
@@ -109,7 +109,7 @@ def settle(
 
     `unsent` says that the peer has surely not processed the request (TS 29.500 5.2.8).
     """
-    request.flight = ""
+    request.attempt = ""
     is_done = (response and response.ok) or is_withdrawn(request)
     if is_done or not _again(step, request, response, unsent):
         step.record.outbox.remove(request)
@@ -121,12 +121,12 @@ def lapse(step: AnyStep) -> list[Outgoing]:
     """Take back the leases of replicas that went silent. Return the requests given up."""
     given_up = []
     for request in step.record.outbox:
-        lapsed = bool(request.flight) and step.now >= request.due
+        lapsed = bool(request.attempt) and step.now >= request.due
         if lapsed:
-            request.flight = ""
+            request.attempt = ""
             step.warn("lease_lapsed", operation=request.operation)
         too_late = request.until is not None and step.now >= request.until
-        if not request.flight and (too_late or (lapsed and request.retry is Retry.NEVER)):
+        if not request.attempt and (too_late or (lapsed and request.retry is Retry.NEVER)):
             given_up.append(request)
     for request in given_up:
         step.record.outbox.remove(request)
@@ -134,14 +134,14 @@ def lapse(step: AnyStep) -> list[Outgoing]:
 
 
 def dispatch(step: AnyStep, *, sending: bool) -> None:
-    """Lease the first request of each lane to this replica, if it is due."""
-    lanes = set()
+    """Lease the first request of each queue to this replica, if it is due."""
+    queues = set()
     for request in step.record.outbox:
-        if request.lane in lanes:
+        if request.queue in queues:
             continue
-        lanes.add(request.lane)
-        if sending and not request.flight and step.now >= request.due:
-            request.flight = step.random(6).hex()
+        queues.add(request.queue)
+        if sending and not request.attempt and step.now >= request.due:
+            request.attempt = step.random(6).hex()
             request.due = step.now + step.settings.sbi.timeout + LEASE_MARGIN
             step.effects.requests.append(request)
         step.wake_at(max(request.due, step.now))
@@ -175,7 +175,7 @@ def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: 
         request.due = min(request.due, request.until)
     request.failures += 1
     request.hops = 0
-    request.detour = ""
+    request.redirect = ""
     return True
 
 
@@ -185,13 +185,13 @@ def _reroute(request: Outgoing, response: Response | None) -> bool:
         target = uris.resolve(request.uri, response.headers.get("location", ""))
         if not target or request.hops >= MAX_REDIRECTS + len(request.uris):
             return False
-        if response.status == 308 and not request.detour:
+        if response.status == 308 and not request.redirect:
             request.uris[0] = target
         else:
-            request.detour = target
+            request.redirect = target
         return True
     if (response is None or response.status == 404) and request.hops + 1 < len(request.uris):
         request.uris.append(request.uris.pop(0))
-        request.detour = ""
+        request.redirect = ""
         return True
     return False

@@ -9,7 +9,6 @@ from msgspec import field
 from shared.config.settings import Settings
 from shared.sbi.message import Peer
 from shared.sbi.storable import Storable
-from shared.step.udr_state import Mirror
 
 _DIGEST_DIGITS = 24
 
@@ -28,7 +27,7 @@ class Outgoing(Storable, kw_only=True):
     id: int
     operation: str
     association: str
-    lane: str  # The requests of one lane go in order, one at a time.
+    queue: str = field(name="lane")  # The requests of one queue go in order, one at a time.
     peer: Peer
     method: str = "POST"
     uris: list[str]  # The one in use, then its alternates.
@@ -37,15 +36,15 @@ class Outgoing(Storable, kw_only=True):
     retry: Retry
     until: float | None = None  # No retry after this.
     due: float = 0.0  # In flight, the end of the lease.
-    flight: str = ""  # Names the attempt in flight.
-    detour: str = ""  # The target of a 307.
+    attempt: str = field(default="", name="flight")  # Names the attempt in flight.
+    redirect: str = field(default="", name="detour")  # The target of a 307.
     hops: int = 0  # Redirects and alternates since the last back-off.
     failures: int = 0
     unsent_retries: int = 0  # So many more times, it goes again if the peer has surely not seen it.
 
     @property
     def uri(self) -> str:
-        return self.detour or self.uris[0]
+        return self.redirect or self.uris[0]
 
 
 class Held(Storable, tag_field="operation"):
@@ -64,6 +63,44 @@ class Bindings(Storable):
     successors: dict[str, str] = field(default_factory=dict)  # By origin, the apiRoot in its place.
 
 
+class Resource(Storable, kw_only=True):
+    text: str = ""  # The last valid JSON that we read. Empty if the UDR lacks the resource.
+    flaws: list[str] = field(default_factory=list)  # Where that answer was malformed.
+    unsupported: bool = False  # The UDR does not serve such resources at all.
+    unknown_user: bool = False  # The UDR has said that it has no such subscriber.
+    read: bool = False  # Since the association began.
+    read_at: float | None = None  # None if we have written since.
+    stale: bool = True
+    request: int | None = None  # A read or a write. There is one at a time, so none cross.
+    failures: int = 0
+    failed_writes: int = 0
+    retry_at: float = 0.0
+
+
+class UdrSubscription(Storable, kw_only=True):
+    digest: str  # Of what it asks for.
+    request: int | None = None
+    uri: str = ""
+    failures: int = 0
+    renew_at: float | None = None  # Also the time to try again.
+
+
+class UdrCache(Storable, kw_only=True):
+    """Our copy of UDR data. It outlives the association, so a UDR outage changes no policy."""
+
+    callback_id: str = ""
+    resources: dict[str, Resource] = field(default_factory=dict)  # By path.
+    subscriptions: dict[str, UdrSubscription] = field(default_factory=dict)  # By data set.
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether we know all that the UDR holds for the UE."""
+        return all(each.read and not each.flaws for each in self.resources.values())
+
+    def text(self, path: str) -> str:
+        return self.resources[path].text if path in self.resources else ""
+
+
 class Record(Storable, kw_only=True):
     """All that one service knows of one subscriber."""
 
@@ -76,7 +113,7 @@ class Record(Storable, kw_only=True):
     outbox: list[Outgoing] = field(default_factory=list)
     held: list[Any] = field(default_factory=list)  # Each service lists its kinds of Held.
     bindings: dict[str, Bindings] = field(default_factory=dict)  # By association.
-    udr: Mirror = field(default_factory=Mirror)
+    udr: UdrCache = field(default_factory=UdrCache)
 
     @property
     def association_id(self) -> str:

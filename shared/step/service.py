@@ -51,24 +51,24 @@ def take_step(
 
 
 def answered(
-    service: Service[R, S], flight: str, response: Response | None, unsent: bool = False
+    service: Service[R, S], attempt: str, response: Response | None, unsent: bool = False
 ) -> Event[R, S]:
     def event(step: Step[R, S]) -> None:
-        bindings.on_answer(step, flight, response)
+        bindings.on_answer(step, attempt, response)
         # An attempt that has lost its lease is no longer ours to settle.
-        request = next((each for each in step.record.outbox if each.flight == flight), None)
+        request = next((each for each in step.record.outbox if each.attempt == attempt), None)
         if request and outbox.settle(step, request, response, unsent=unsent):
             service.on_answer(step, request, response)
 
     return event
 
 
-def hand_back(flight: str) -> Callable[[AnyStep], None]:
+def hand_back(attempt: str) -> Callable[[AnyStep], None]:
     """End a lease early, so that another replica need not wait for it."""
 
     def event(step: AnyStep) -> None:
         for request in step.record.outbox:
-            if request.flight == flight:
+            if request.attempt == attempt:
                 request.due = step.now
 
     return event
@@ -81,4 +81,4 @@ def _is_ready(step: AnyStep, held: Held) -> bool:
         return False
     awaited = outbox.find(step, held.awaits)
     # A peer that has just failed is not worth waiting for.
-    return awaited is None or outbox.in_lane(step, awaited.lane)[0].failures > 0
+    return awaited is None or outbox.queued(step, awaited.queue)[0].failures > 0

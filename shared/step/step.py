@@ -1,5 +1,6 @@
 """One step: a private copy of a record, the time and a seed go in; effects come out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -84,6 +85,11 @@ class Step(Generic[R_co, S_co]):
 
     def warn(self, event: str, **fields: Any) -> None:
         self.effects.notes.append(Note(event, True, fields))
+
+    def warn_dropped(self, dropped: Mapping[str, str]) -> None:
+        """Log each malformed attribute that we have left out of a peer's message."""
+        for pointer, reason in dropped.items():
+            self.warn("attribute_dropped", attribute=pointer, reason=reason)
 
     def random(self, size: int) -> bytes:
         self.effects.drawn += 1

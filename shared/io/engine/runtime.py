@@ -259,10 +259,10 @@ class Runtime(Generic[S]):
             elif waiter:
                 waiter.call.inform(response)
         for request in effects.requests:
-            self._flights[request.flight] = step.key
+            self._flights[request.attempt] = step.key
             ue = (record.supi, request.association)
             wire = bindings.addressed(record, request, _wire(request))
-            self._spawn(self._send(step.key, request.flight, request.due, wire, ue, answers_sent))
+            self._spawn(self._send(step.key, request.attempt, request.due, wire, ue, answers_sent))
 
     async def _send(
         self,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from redis.exceptions import ClusterCrossSlotError
 
-from shared.config.store_settings import StoreSettings, TlsSettings
+from shared.config.store_settings import StoreSettings, StoreTlsSettings
 from shared.io.redis.embedded import EmbeddedServerError, embedded_server
 from shared.io.redis.interface import StoreUnavailableError
 from shared.io.redis.link import LoadingError, PasswordRefusedError
@@ -71,7 +71,7 @@ def _explained(error: StoreUnavailableError, settings: StoreSettings) -> StoreSe
     return StoreSetupError(f"store.{key}", " ".join(message.split()))
 
 
-def check_tls_files(tls: TlsSettings) -> None:
+def check_tls_files(tls: StoreTlsSettings) -> None:
     """Raises StoreSetupError."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     for key, path in tls:

@@ -9,7 +9,7 @@ from redis.asyncio.connection import Connection, SSLConnection, parse_url
 from redis.crc import key_slot
 from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError, TryAgainError
 
-from shared.config.store_settings import Address, SentinelSettings, StoreSettings, TlsSettings
+from shared.config.store_settings import Address, SentinelSettings, StoreSettings, StoreTlsSettings
 from shared.io.redis.interface import SHARDS, StoreUnavailableError
 from shared.io.redis.link import TIMEOUT, Command, Link, LinkLostError, PasswordRefusedError
 from shared.io.redis.scripts import Script
@@ -204,7 +204,7 @@ def router_for(settings: StoreSettings) -> Router:
     return Router(settings)
 
 
-def _tls_options(tls: TlsSettings | None) -> dict[str, Any]:
+def _tls_options(tls: StoreTlsSettings | None) -> dict[str, Any]:
     if tls is None:
         return {}
     files = {"ssl_ca_certs": tls.ca, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}

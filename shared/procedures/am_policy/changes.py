@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from shared.procedures.am_policy.decision import Decision
+from shared.procedures.am_policy.decision import AmDecision
 from shared.procedures.am_policy.state import AmAssociation
 from shared.procedures.association import triggers
 from shared.procedures.association.state import Path, Subscriptions
@@ -38,27 +38,29 @@ def paths_of(policy: Json) -> list[Path]:
     return [path for path, _ in _items(policy)]
 
 
-def is_held(association: AmAssociation, decision: Decision) -> bool:
+def is_held(association: AmAssociation, decision: AmDecision) -> bool:
     """As far as it can be for now."""
     held = association.provided, association.told
-    return held == _next(association, decision, association.doubted)
+    return held == _next(association, decision, association.unconfirmed)
 
 
-def tell(association: AmAssociation, decision: Decision, doubted: list[Path]) -> Changes:
+def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]) -> Changes:
     """What differs or is in doubt. The caller must send it. More may be left to tell after it."""
     before = dict(_items(association.policy))
-    _move_to(association, *_next(association, decision, doubted))
+    _move_to(association, *_next(association, decision, unconfirmed))
     policy = association.policy
     after = dict(_items(policy))
     paths = {path for path in before | after if before.get(path) != after.get(path)}
-    paths.update(doubted)
+    paths.update(unconfirmed)
     if paths & _RFSP:  # A validity time is that of the index beside it.
         paths |= _RFSP & after.keys()
     attributes: Json = {}
     for path in sorted(paths):
         if path in after:
             _put(
-                attributes, path, _with_nulls(path, before.get(path), after[path], path in doubted)
+                attributes,
+                path,
+                _with_nulls(path, before.get(path), after[path], path in unconfirmed),
             )
         elif path[0] not in _NOT_REMOVABLE:
             _put(attributes, *_removal(path, policy))
@@ -66,13 +68,13 @@ def tell(association: AmAssociation, decision: Decision, doubted: list[Path]) ->
 
 
 def _next(
-    association: AmAssociation, decision: Decision, doubted: list[Path]
+    association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]
 ) -> tuple[Json, Subscriptions]:
     """What must lose a member that has no null is removed, and given anew once that is taken."""
-    unconfirmed = {*doubted, *association.notified}
+    uncertain = {*unconfirmed, *association.notified}
 
     def must_go(path: Path, old: Any, new: Any) -> bool:
-        return path in unconfirmed if old is None else _is_stuck(path[0], old, new)
+        return path in uncertain if old is None else _needs_removal(path[0], old, new)
 
     held, wanted = association.provided, decision.subscriptions
     going = {
@@ -99,20 +101,22 @@ def _move_to(association: AmAssociation, policy: Json, told: Subscriptions) -> N
     association.provided, association.told = policy, told
 
 
-def _is_stuck(attribute: str, old: Any, new: Any) -> bool:
+def _needs_removal(attribute: str, old: Any, new: Any) -> bool:
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return False
     return any(
-        _is_stuck(attribute, value, new[name]) if name in new else name not in _MERGED[attribute]
+        _needs_removal(attribute, value, new[name])
+        if name in new
+        else name not in _MERGED[attribute]
         for name, value in old.items()
     )
 
 
-def _with_nulls(path: Path, old: Any, new: Any, is_doubted: bool) -> Any:
+def _with_nulls(path: Path, old: Any, new: Any, is_unconfirmed: bool) -> Any:
     if not isinstance(new, dict):
         return new
     removable = _MERGED.get(path[0], ())
-    return {name: None for name in removable if is_doubted or name in (old or ())} | new
+    return {name: None for name in removable if is_unconfirmed or name in (old or ())} | new
 
 
 def _removal(path: Path, policy: Json) -> tuple[Path, Any]:

@@ -2,11 +2,11 @@
 
 from shared.procedures.am_policy import features, flavors
 from shared.procedures.am_policy.state import AmAssociation, AmStep
-from shared.procedures.association import dropped, notify, triggers
+from shared.procedures.association import notify, triggers
 from shared.sbi import bodies
 from shared.sbi.am_policy import (
     AmRequestedValueRep,
-    Circumstances,
+    LocationAndSlices,
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
     Trigger,
@@ -44,7 +44,7 @@ _EMPTIED_BY: dict[str, str] = {
     Trigger.PENDING_NSSAI_CH: "pendingNssai",
     Trigger.NWDAF_DATA_CH: "nwdafDatas",
 }
-_PASSING = _EMPTIED_BY | {Trigger.TARGET_NSSAI: "targetSnssais"}
+_VALID_WHILE_REPORTED = _EMPTIED_BY | {Trigger.TARGET_NSSAI: "targetSnssais"}
 _NSSAI_OF_ACCESS = {
     "3GPP_ACCESS": ("allowedSnssais", "partAllowedNssai"),
     "NON_3GPP_ACCESS": ("n3gAllowedSnssais",),
@@ -77,7 +77,7 @@ def moves(association: AmAssociation, update: PolicyAssociationUpdateRequest) ->
 
 
 def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpdateRequest) -> None:
-    dropped.log(step, update.dropped)
+    step.warn_dropped(update.dropped)
     changes: dict[str, object] = {
         name: None for trigger, name in _EMPTIED_BY.items() if trigger in (update.triggers or ())
     }
@@ -96,7 +96,7 @@ def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpd
 def on_renegotiation(association: AmAssociation, supp_feat: str) -> None:
     """What the new AMF cannot report on would otherwise hold for ever."""
     barred = features.barred(association.features)
-    stale = (name for trigger, name in _PASSING.items() if trigger in barred)
+    stale = (name for trigger, name in _VALID_WHILE_REPORTED.items() if trigger in barred)
     changes = dict.fromkeys(stale) | {"suppFeat": supp_feat}
     association.request = association.request.model_copy(update=changes)
 
@@ -108,8 +108,8 @@ def apply_immediate_report(step: AmStep, association: AmAssociation, response: R
     except ProblemError as error:
         step.warn("immediate_report_unreadable", reason=error.detail)
     else:
-        dropped.log(step, report.dropped)
-        _take(association, report, _given(report, *Circumstances.model_fields))
+        step.warn_dropped(report.dropped)
+        _take(association, report, _given(report, *LocationAndSlices.model_fields))
 
 
 def _given(report: AmRequestedValueRep, *names: str) -> dict[str, object]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from shared.policy.am_model import ANY_DNN, SliceValues
-from shared.policy.am_rules import Ruling
+from shared.policy.am_rules import MatchedRules
 from shared.policy.am_values import Rates, present, snssai
 from shared.procedures.am_policy import facts, features, flavors
-from shared.procedures.am_policy.facts import Finding
+from shared.procedures.am_policy.facts import AmInputs
 from shared.procedures.am_policy.state import AmAssociation, AmStep
 from shared.procedures.association import triggers
 from shared.procedures.association.state import Subscriptions
@@ -29,18 +29,20 @@ _WIRELINE_TRIGGERS = {Trigger.ALLOWED_NSSAI_CH, Trigger.ACCESS_TYPE_CH, Trigger.
 _OPERATOR_ID = re.compile(r"\.mnc[0-9]{3}\.mcc[0-9]{3}\.gprs$", re.IGNORECASE)  # TS 23.003 9.1.2
 
 
-class Decision(NamedTuple):
+class AmDecision(NamedTuple):
     policy: Json  # Attributes of a PolicyUpdate, each complete.
     subscriptions: Subscriptions
-    ruling: Ruling
+    matched: MatchedRules
 
 
-def decide(step: AmStep, association: AmAssociation, *, asks_for_target: bool = False) -> Decision:
-    finding, request = facts.find(step, association), association.request
-    ruling, barred = finding.ruling, features.barred(association.features)
-    policy = _authorised(request, ruling) | _for_slices(association, finding)
-    policy |= _on_behalf_of_others(ruling, association.features)
-    wanted = _triggers(finding) | ({Trigger.SMF_SELECT_CH} if "smfSelInfo" in policy else set())
+def decide(
+    step: AmStep, association: AmAssociation, *, asks_for_target: bool = False
+) -> AmDecision:
+    inputs, request = facts.gather(step, association), association.request
+    matched, barred = inputs.matched, features.barred(association.features)
+    policy = _authorised(request, matched) | _for_slices(association, inputs)
+    policy |= _on_behalf_of_others(matched, association.features)
+    wanted = _triggers(inputs) | ({Trigger.SMF_SELECT_CH} if "smfSelInfo" in policy else set())
     if facts.is_wireline(request):  # B.3.2.2.1, B.3.4.2
         barred |= _NOT_OVER_WIRELINE
         if wanted - _WIRELINE_TRIGGERS:  # They will apply once the UE has another access.
@@ -51,23 +53,23 @@ def decide(step: AmStep, association: AmAssociation, *, asks_for_target: bool = 
     # Once given, that index is kept up, since it cannot be taken back.
     has_target = asks_for_target or "targetRfsp" in association.provided
     if request.targetSnssais and (has_target or Trigger.TARGET_NSSAI in wanted):
-        policy |= present(targetRfsp=ruling.values.target_rfsp or policy.get("rfsp"))
+        policy |= present(targetRfsp=matched.values.target_rfsp or policy.get("rfsp"))
     policy = {name: value for name, value in policy.items() if name not in barred}
     wanted |= flavors.further_triggers(step.settings, policy)
-    return Decision(policy, triggers.subscriptions(wanted, finding.pras), ruling)
+    return AmDecision(policy, triggers.subscriptions(wanted, inputs.pras), matched)
 
 
-def select_dnn(ruling: Ruling, requested: SmfSelectionData) -> Json:
+def select_dnn(matched: MatchedRules, requested: SmfSelectionData) -> Json:
     """4.2.2.3.4. The AMF asks about a DNN that is no candidate only if it is unsupported."""
     dnn = _OPERATOR_ID.sub("", requested.dnn)
-    listed = ruling.slices.get(requested.snssai.key, _NO_RULE).replace_dnns or {}
-    selected = listed.get(dnn.lower()) or listed.get(ANY_DNN) or ruling.values.unsupported_dnn
+    listed = matched.slices.get(requested.snssai.key, _NO_RULE).replace_dnns or {}
+    selected = listed.get(dnn.lower()) or listed.get(ANY_DNN) or matched.values.unsupported_dnn
     return {"snssai": _plain(requested.snssai), "dnn": selected or dnn}
 
 
-def _authorised(request: PolicyAssociationRequest, ruling: Ruling) -> Json:
+def _authorised(request: PolicyAssociationRequest, matched: MatchedRules) -> Json:
     """Only what the AMF has sent is authorised. With no rule, it stands as subscribed."""
-    rules, policy = ruling.values, Json()
+    rules, policy = matched.values, Json()
     if area := request.servAreaRes:
         policy["servAreaRes"] = rules.service_area.wire() if rules.service_area else _plain(area)
     if lines := request.wlServAreaRes:
@@ -80,7 +82,7 @@ def _authorised(request: PolicyAssociationRequest, ruling: Ruling) -> Json:
     if request.ueAmbr:
         policy["ueAmbr"] = _rates(request.ueAmbr, rules.ue_ambr)
     if request.ueSliceMbrs:
-        policy["ueSliceMbrs"] = [_slice_mbr(each, ruling.slices) for each in request.ueSliceMbrs]
+        policy["ueSliceMbrs"] = [_slice_mbr(each, matched.slices) for each in request.ueSliceMbrs]
     return policy
 
 
@@ -98,12 +100,12 @@ def _slice_mbr(subscribed: UeSliceMbr, slices: Mapping[str, SliceValues]) -> Jso
     return {"sliceMbr": authorised, "servingSnssai": _plain(subscribed.servingSnssai)}
 
 
-def _for_slices(association: AmAssociation, finding: Finding) -> Json:
+def _for_slices(association: AmAssociation, inputs: AmInputs) -> Json:
     """4.2.2.3.4, 4.2.2.3.7 and 4.2.2.3.8."""
-    slices, asks_about_unsupported = finding.ruling.slices, finding.ruling.values.unsupported_dnn
+    slices, asks_about_unsupported = inputs.matched.slices, inputs.matched.values.unsupported_dnn
     if not (slices or association.unavailable or asks_about_unsupported):
         return {}
-    allowed = {key: slices[key] for key in finding.allowed if key in slices}
+    allowed = {key: slices[key] for key in inputs.allowed if key in slices}
     candidates = {
         key: present(snssai=snssai_of(key), dnns=None if ANY_DNN in dnns else list(dnns))
         for key, rule in allowed.items()
@@ -112,7 +114,7 @@ def _for_slices(association: AmAssociation, finding: Finding) -> Json:
     timers = {
         key: {"snssai": snssai_of(key), "deregInactivTimer": int(rule.inactivity_timer)}
         for key, rule in allowed.items()
-        if rule.inactivity_timer and not finding.is_roaming
+        if rule.inactivity_timer and not inputs.is_roaming
     }
     # To leave out a replaced slice would say that it is available again.
     concerned = (*allowed, *association.provided.get("snssaiReplInfos", ()))
@@ -133,9 +135,9 @@ def _replacement(key: str, rule: SliceValues) -> Json:
     return present(snssai=snssai_of(key), status="UNAVAILABLE", altSnssai=alternative)
 
 
-def _on_behalf_of_others(ruling: Ruling, agreed: int) -> Json:
+def _on_behalf_of_others(matched: MatchedRules, agreed: int) -> Json:
     """What an AF or a TSCTSF would ask for."""
-    rules = ruling.values
+    rules = matched.values
     policy = rules.pcf_for_ue.wire() if rules.pcf_for_ue else {}
     if rules.time_distribution:
         has_status = bool(agreed & Feature.NetTimeSyncStatus)
@@ -143,14 +145,14 @@ def _on_behalf_of_others(ruling: Ruling, agreed: int) -> Json:
     return policy
 
 
-def _triggers(finding: Finding) -> set[str]:
+def _triggers(inputs: AmInputs) -> set[str]:
     """Those of the rules' conditions, and those of what the rules give."""
-    ruling, wanted = finding.ruling, set(finding.ruling.triggers)
-    if finding.pras:
+    matched, wanted = inputs.matched, set(inputs.matched.triggers)
+    if inputs.pras:
         wanted.add(Trigger.PRA_CH)
-    if ruling.values.target_rfsp:
+    if matched.values.target_rfsp:
         wanted.add(Trigger.TARGET_NSSAI)
-    for rule in ruling.slices.values():
+    for rule in matched.slices.values():
         if rule.replace_dnns or rule.unavailable or rule.inactivity_timer:
             wanted |= {Trigger.ALLOWED_NSSAI_CH, Trigger.PARTIALLY_ALLOWED_NSSAI_CH}
         if rule.alternative:

@@ -1,21 +1,48 @@
-"""Asking the rules about one UE."""
+"""What the AMF and the UDR say of one UE, and which AM policy rules match it."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
-from shared.policy.am_rules import Ruling
+from shared.policy.am_rules import MatchedRules
 from shared.policy.decision import UeFacts
 from shared.policy.selectors import Trait
-from shared.procedures.am_policy import subscription
 from shared.procedures.am_policy.state import AmAssociation, AmStep
 from shared.procedures.association import triggers
 from shared.procedures.association.subscriber_policy import subscriber_policy
+from shared.procedures.udr import nudr_dr
 from shared.sbi.am_policy import OfSlice, PolicyAssociationRequest, Snssai
 from shared.sbi.common import WIRELINE_RAT_TYPES, Json
+from shared.sbi.nudr import AmPolicyData, read_one
+
+AM_DATA = "am-data"
+_NOT_FOR_THE_AMF = ("presenceState", "additionalPraId")  # TS 29.507 5.6.2.2
 
 
-class Finding(NamedTuple):
-    ruling: Ruling
+class SubscriptionData(NamedTuple):
+    categories: tuple[str, ...]
+    presence_areas: dict[str, Json]
+    chf_info: Json | None = None
+
+
+def subscription_data(step: AmStep) -> SubscriptionData:
+    """A home subscriber's AmPolicyData in the UDR (TS 29.519 5.2.3). Roamers have none here."""
+    udr = step.record.udr
+    read = udr.resources and read_one(udr.text(nudr_dr.ue_path(step, AM_DATA)), AmPolicyData)
+    if not read:
+        return SubscriptionData((), {})
+    areas = {
+        pra_id: {name: v for name, v in area.items() if v and name not in _NOT_FOR_THE_AMF}
+        | {"praId": pra_id}
+        for pra_id, area in islice((read.praInfos or {}).items(), triggers.MAX_PRAS)
+    }
+    chf = getattr(read, "chfInfo", None)
+    has_chf = isinstance(chf, dict) and isinstance(chf.get("primaryChfAddress"), str)
+    return SubscriptionData(tuple(read.subscCats or ()), areas, chf if has_chf else None)
+
+
+class AmInputs(NamedTuple):
+    matched: MatchedRules
     pras: dict[str, Json]  # The areas to watch.
     allowed: list[str]  # Slices.
     is_roaming: bool
@@ -26,8 +53,8 @@ def is_wireline(request: PolicyAssociationRequest) -> bool:
     return WIRELINE_RAT_TYPES.issuperset(request.ratTypes or [request.ratType])
 
 
-def find(step: AmStep, association: AmAssociation) -> Finding:
-    request, data = association.request, subscription.data(step)
+def gather(step: AmStep, association: AmAssociation) -> AmInputs:
+    request, data = association.request, subscription_data(step)
     # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
     named = request.guami.plmnId if request.guami else request.servingPlmn
     is_inbound_roamer = association.home_plmn != step.settings.plmn  # Then only we can serve it.
@@ -44,16 +71,16 @@ def find(step: AmStep, association: AmAssociation) -> Finding:
     traits = _traits(request, allowed)
     own = subscriber_policy(step)
 
-    def rule(ue: UeFacts) -> Ruling:
+    def rule(ue: UeFacts) -> MatchedRules:
         general = step.policy.am.rule(ue, traits, step.now)
         return own.am.rule(ue, traits, step.now).over(general) if own else general
 
-    ruling = rule(ue)  # Which areas matter does not depend on where the UE is.
+    matched = rule(ue)  # Which areas matter does not depend on where the UE is.
     defined = step.policy.areas | own.areas if own else step.policy.areas
-    pras = {pra_id: defined[pra_id] for pra_id in sorted(ruling.pra_ids)} | data.presence_areas
+    pras = {pra_id: defined[pra_id] for pra_id in sorted(matched.pra_ids)} | data.presence_areas
     if pras and (inside := triggers.present_in(step, association, ue.tai, pras)):
-        ruling = rule(ue._replace(present_in=inside))
-    return Finding(ruling, pras, allowed, serving != association.home_plmn)
+        matched = rule(ue._replace(present_in=inside))
+    return AmInputs(matched, pras, allowed, serving != association.home_plmn)
 
 
 def _traits(request: PolicyAssociationRequest, allowed: list[str]) -> list[Trait]:

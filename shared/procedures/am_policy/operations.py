@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from shared.plmn import Plmn
-from shared.procedures.am_policy import changes, context, features, subscription
-from shared.procedures.am_policy.decision import Decision, decide, select_dnn
+from shared.procedures.am_policy import changes, context, facts, features
+from shared.procedures.am_policy.decision import AmDecision, decide, select_dnn
 from shared.procedures.am_policy.state import AmAssociation, AmRecord, AmStep, HeldCreate
-from shared.procedures.association import dropped, lifetime, notify, unconfirmed
+from shared.procedures.association import lifetime, notify, unconfirmed
 from shared.procedures.association.state import Path
 from shared.sbi import bodies
 from shared.sbi.am_policy import (
@@ -29,7 +29,7 @@ from shared.step.service import S, Service
 from shared.step.step import Step
 
 MAX_ASSOCIATIONS = 8  # Of one subscriber. One more displaces the longest unused.
-HEAD_START = 0.25  # For an answer of ours, so that the next notification does not overtake it.
+NOTIFY_DELAY = 0.25  # For an answer of ours, so that the next notification does not overtake it.
 
 _SUBSCRIBED = ("servAreaRes", "wlServAreaRes", "rfsp", "ueAmbr", "ueSliceMbrs")
 
@@ -71,7 +71,7 @@ def add_association(step: AmStep, request: PolicyAssociationRequest, home: Plmn)
     record.supi = request.supi
     record.associations.append(association)
     step.note("am_association_created")
-    dropped.log(step, request.dropped)
+    step.warn_dropped(request.dropped)
     return association
 
 
@@ -82,10 +82,12 @@ def created(step: AmStep, association: AmAssociation) -> Response:
     association.announced, association.seen = True, step.now
     _wake_for_time_conditions(step, decision)
     if association.provided.pop("snssaiReplInfos", None):  # Only a PolicyUpdate can carry it.
-        step.wake_at(step.now + HEAD_START)
-    chf = decision.ruling.values.chf
+        step.wake_at(step.now + NOTIFY_DELAY)
+    chf = decision.matched.values.chf
     if "chfInfo" not in features.barred(association.features):
-        association.chf_info = subscription.data(step).chf_info or (chf.wire() if chf else None)
+        association.chf_info = facts.subscription_data(step).chf_info or (
+            chf.wire() if chf else None
+        )
     location = {"location": association.uri(step.settings)}
     return bodies.respond(201, bodies.write(association.resource), location)
 
@@ -127,7 +129,7 @@ def update(step: AmStep, association_id: str, body: PolicyAssociationUpdateReque
 def _require_no_transaction(step: AmStep, association: AmAssociation) -> None:
     """TS 29.507 5.7.3. A notification that has failed before must not keep the AMF out."""
     notification = notify.pending(step, association, notify.TRIGGERS)
-    crosses = notification and notification.flight and not notification.failures
+    crosses = notification and notification.attempt and not notification.failures
     if crosses and association.features & Feature.PendingTransaction:
         raise ProblemError(400, "PENDING_TRANSACTION", "A policy update is on its way to you.")
 
@@ -157,7 +159,7 @@ def _updated_policy(
     decision = decide(step, association, asks_for_target=bool(body.targetSnssais))
     barred = features.barred(association.features)
     notification = notify.pending(step, association, notify.TRIGGERS)
-    if notification and not notification.flight:  # The answer can say it sooner.
+    if notification and not notification.attempt:  # The answer can say it sooner.
         outbox.withdraw(step, notification)
     unconfirmed.on_update(step, association, body)
     unconfirmed.add(association, _asked_for(body, decision))
@@ -173,11 +175,11 @@ def _updated_policy(
         conditions = attributes.get("smfSelInfo", {})
         if conditions is None:  # One attribute cannot both hold the DNN and be null.
             conditions = {"unsuppDnn": False, "candidates": None}
-        attributes["smfSelInfo"] = conditions | select_dnn(decision.ruling, body.smfSelInfo)
+        attributes["smfSelInfo"] = conditions | select_dnn(decision.matched, body.smfSelInfo)
     return association.restated(step.settings) | attributes
 
 
-def _asked_for(body: PolicyAssociationUpdateRequest, decision: Decision) -> list[Path]:
+def _asked_for(body: PolicyAssociationUpdateRequest, decision: AmDecision) -> list[Path]:
     """What the answer has to hold, even if it has not changed."""
     paths: list[Path] = [(name,) for name in _SUBSCRIBED if getattr(body, name)]
     if body.targetSnssais:
@@ -210,15 +212,15 @@ def _notify_of_changes(step: AmStep, association: AmAssociation) -> None:
         return
     if notify.pending(step, association, notify.TRIGGERS):
         return
-    if step.reached(association.seen + HEAD_START):
+    if step.reached(association.seen + NOTIFY_DELAY):
         attributes, paths = changes.tell(association, decision, unconfirmed.take(step, association))
         if attributes:
             association.notified = paths
             notify.send(step, association, notify.TRIGGERS, attributes)
 
 
-def _wake_for_time_conditions(step: AmStep, decision: Decision) -> None:
-    for period in decision.ruling.periods:
+def _wake_for_time_conditions(step: AmStep, decision: AmDecision) -> None:
+    for period in decision.matched.periods:
         step.wake_at(period.next_change(step.now))
 
 

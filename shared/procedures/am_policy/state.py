@@ -36,6 +36,18 @@ class AmAssociation(Association, kw_only=True):
         chf = {"chfInfo": self.chf_info} if self.chf_info else {}
         return self.policy | chf | {"suppFeat": f"{self.features:x}"}
 
+    def describe(self, settings: Settings) -> Json:
+        """The association, as the admin API shows it."""
+        return {
+            "uri": self.uri(settings),
+            "request": self.request,
+            "policy": self.resource,
+            "unconfirmed": sorted({path[0] for path in self.notified + self.unconfirmed}),
+            "presence": self.presence,
+            "replaced_by_amf": self.alternatives,
+            "termination": self.termination,
+        }
+
     def restated(self, settings: Settings) -> Json:
         return flavors.restated(settings, self.told.triggers)
 

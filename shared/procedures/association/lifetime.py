@@ -8,7 +8,7 @@ from shared.step import outbox
 from shared.step.record import Outgoing
 from shared.step.step import AnyStep
 
-PATIENCE = 3600.0  # For a consumer that does not answer at all.
+GIVE_UP_AFTER = 3600.0  # For a consumer that does not answer at all.
 DELETE_WAIT = 60.0  # For the DELETE that should follow an accepted termination.
 
 
@@ -20,7 +20,7 @@ def terminate(step: AnyStep, association: Association, cause: str) -> int | None
     if not association.announced or association.ends_at is not None:
         return None
     sent = notify.send(step, association, notify.TERMINATE, {"cause": association.termination})
-    association.ends_at = step.now + (PATIENCE if sent else DELETE_WAIT)
+    association.ends_at = step.now + (GIVE_UP_AFTER if sent else DELETE_WAIT)
     return sent
 
 
@@ -32,7 +32,7 @@ def is_over(step: AnyStep, association: Association) -> bool:
         idle_timeout = step.settings.associations.idle_timeout
         if step.reached(max(association.seen, association.probed) + idle_timeout):
             probe = notify.send(step, association, notify.PROBE, {})
-            association.ends_at = step.now + (min(PATIENCE, idle_timeout) if probe else 0)
+            association.ends_at = step.now + (min(GIVE_UP_AFTER, idle_timeout) if probe else 0)
     return association.ends_at is not None and step.reached(association.ends_at)
 
 
@@ -55,7 +55,7 @@ def on_answer(
         and not outbox.is_withdrawn(request)
     ):
         association.ends_at = None if response and response.ok else step.now
-        is_worth_keeping = step.now < association.seen + _longest_doubt(step)
+        is_worth_keeping = step.now < association.seen + _longest_unconfirmed(step)
         if response and _could_not_read(response) and is_worth_keeping:
             association.ends_at, association.probed = None, step.now
 
@@ -66,6 +66,6 @@ def _could_not_read(response: Response) -> bool:
     return response.status in (400, 405, 415) and not cause.endswith(("NOT_FOUND", "UNKNOWN"))
 
 
-def _longest_doubt(step: AnyStep) -> float:
+def _longest_unconfirmed(step: AnyStep) -> float:
     """Without a bound, each DELETE that such a consumer fails to send would leave a record."""
     return step.settings.associations.idle_timeout + step.settings.delivery.remember

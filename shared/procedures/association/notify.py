@@ -50,14 +50,14 @@ def send(
         ),
         alternates=alternates,
         peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
-        lane=f"{operation} {association.id}",
+        queue=f"{operation} {association.id}",
         # A command is repeated by T3501, five times in all, and by nothing else.
         retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,
     )
 
 
 def pending(step: AnyStep, association: Association, operation: str) -> Outgoing | None:
-    return next(iter(outbox.in_lane(step, f"{operation} {association.id}")), None)
+    return next(iter(outbox.queued(step, f"{operation} {association.id}")), None)
 
 
 def withdraw_all(step: AnyStep, association: Association) -> None:

@@ -34,7 +34,8 @@ class Association(Storable, kw_only=True):
     told: Subscriptions = field(default_factory=Subscriptions)
     last_changes: list[Path] = field(default_factory=list)  # By the answer to the last update.
     notified: list[Path] = field(default_factory=list)  # By the notification under way.
-    doubted: list[Path] = field(default_factory=list)  # The consumer may hold other values.
+    # The consumer may hold other values for these, so we send them again.
+    unconfirmed: list[Path] = field(default_factory=list, name="doubted")
     restate: bool = False  # Doubts wait for the next answer or change, as after a refusal.
     last_update: str = ""  # A digest, to know a repeat by.
     presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.

@@ -16,7 +16,7 @@ from shared.step.step import AnyStep
 
 
 def add(association: Association, paths: Iterable[Path]) -> None:
-    association.doubted = sorted({*association.doubted, *paths})
+    association.unconfirmed = sorted({*association.unconfirmed, *paths})
 
 
 def on_update(step: AnyStep, association: Association, update: ApiModel) -> None:
@@ -35,7 +35,7 @@ def on_answer(association: Association, request: Outgoing, response: Response | 
 
 
 def need_notifying(association: Association) -> bool:
-    return bool(association.doubted) and not association.restate
+    return bool(association.unconfirmed) and not association.restate
 
 
 def take(step: AnyStep, association: Association) -> list[Path]:
@@ -43,5 +43,5 @@ def take(step: AnyStep, association: Association) -> list[Path]:
     if not notify.pending(step, association, notify.TRIGGERS):
         add(association, association.notified)
         association.notified = []
-    doubted, association.doubted, association.restate = association.doubted, [], False
-    return doubted
+    paths, association.unconfirmed, association.restate = association.unconfirmed, [], False
+    return paths

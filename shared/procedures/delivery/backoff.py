@@ -20,8 +20,8 @@ def pause(step: DeliveryStep, backoff: Backoff, failure: Failure | None) -> None
     if step.now < backoff.until:  # Commands that were open together fail together.
         backoff.until = max(backoff.until, step.now + asked)
         return
-    backoff.firm = failure is not None and failure.cause in TEMPORARY_CAUSES
-    if backoff.firm:
+    backoff.by_amf = failure is not None and failure.cause in TEMPORARY_CAUSES
+    if backoff.by_amf:
         delay = step.backoff(backoff.failures, FIRST_QUICK_RETRY, LONGEST_QUICK_RETRY)
     else:
         first = step.settings.delivery.slow_retry
@@ -29,13 +29,13 @@ def pause(step: DeliveryStep, backoff: Backoff, failure: Failure | None) -> None
         backoff.awaits_connection |= failure is not None
     backoff.until = step.now + max(delay, asked)
     backoff.failures += 1
-    backoff.silences += failure is None
+    backoff.unanswered += failure is None
     backoff.policy = ""
 
 
 def cut_short(backoff: Backoff) -> None:
     """CON_STATE_CH stays subscribed: to subscribe anew would bring another immediate report."""
-    if not backoff.firm:
+    if not backoff.by_amf:
         backoff.until = 0.0
 
 

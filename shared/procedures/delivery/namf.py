@@ -9,7 +9,6 @@ from urllib.parse import quote
 from pydantic import ValidationError
 
 from shared.config import uris
-from shared.procedures.association import dropped
 from shared.procedures.delivery import pc5, supervision
 from shared.procedures.delivery.state import Command, DeliveryStep, Failure, Namf
 from shared.sbi import bodies
@@ -51,12 +50,12 @@ def attach(step: DeliveryStep, root: str, discovery: dict[str, str]) -> None:
 
 
 def detach(step: DeliveryStep) -> None:
-    for request in outbox.in_lane(step, _lane(step)):
+    for request in outbox.queued(step, _queue(step)):
         if request.operation != UNSUBSCRIBE:
             outbox.withdraw(step, request)
     if subscription := step.record.delivery.namf.subscription:
         association = step.record.delivery.association
-        _unsubscribe(step, subscription, association, _lane(step), _peer(step))
+        _unsubscribe(step, subscription, association, _queue(step), _peer(step))
 
 
 def prepare_transfer(step: DeliveryStep, *, has_command: bool, ue_may_ask: bool) -> bool:
@@ -68,7 +67,7 @@ def prepare_transfer(step: DeliveryStep, *, has_command: bool, ue_may_ask: bool)
             return False
         if has_work or (ue_may_ask and step.reached(namf.subscribe_after)):
             _subscribe(step)
-    elif outbox.in_lane(step, _lane(step)):
+    elif outbox.queued(step, _queue(step)):
         return False  # One request goes at a time.
     elif paging := next((command for command in delivery.commands if command.paging), None):
         # An AMF may refuse other transfers while it pages.
@@ -103,11 +102,11 @@ def on_subscribed(
     subscription = _subscription_uri(request, response) if response and response.ok else ""
     if request.id != namf.subscribing:  # The association has ended or moved meanwhile.
         if subscription:
-            _unsubscribe(step, subscription, request.association, request.lane, request.peer)
+            _unsubscribe(step, subscription, request.association, request.queue, request.peer)
         return None
     namf.subscribing, namf.subscription = None, subscription
     if subscription == _UNNAMED:
-        dropped.log(step, {"Location": "the 201 names no N1 subscription, so we cannot delete it"})
+        step.warn_dropped({"Location": "the 201 names no N1 subscription, so we cannot delete it"})
     if subscription:
         return None
     namf.subscribe_after = step.now + step.settings.delivery.slow_retry
@@ -153,7 +152,7 @@ def _concerns_only_the_request(response: Response | None, failure: Failure) -> b
     return outbox.is_transient(response) and not failure.cause.startswith("UE_")
 
 
-def _lane(step: DeliveryStep) -> str:
+def _queue(step: DeliveryStep) -> str:
     # Shared with earlier associations: an AMF may give a new subscription an old one's id.
     return f"namf {step.record.delivery.namf.root}"
 
@@ -172,7 +171,7 @@ def _post(step: DeliveryStep, operation: str, path: str, body: bodies.Body) -> i
         context + path,
         body,
         peer=_peer(step),
-        lane=_lane(step),
+        queue=_queue(step),
         retry=Retry.AFTER_CRASH,
         unsent_retries=UNSENT_RETRIES if delivery.namf.root or step.settings.can_discover else 0,
     )
@@ -196,7 +195,7 @@ def _subscription_uri(request: Outgoing, response: Response) -> str:
 
 
 def _unsubscribe(
-    step: DeliveryStep, subscription: str, association: str, lane: str, peer: Peer
+    step: DeliveryStep, subscription: str, association: str, queue: str, peer: Peer
 ) -> None:
     if subscription == _UNNAMED:
         return
@@ -207,7 +206,7 @@ def _unsubscribe(
         subscription,
         method="DELETE",
         peer=peer,
-        lane=lane,
+        queue=queue,
         retry=Retry.AFTER_CRASH,
         unsent_retries=UNSENT_RETRIES,
     )

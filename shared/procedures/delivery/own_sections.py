@@ -76,7 +76,7 @@ def pending(step: DeliveryStep, wanted: Mapping[int, Section]) -> list[Change]:
         _retry_if_policy_changed(delivery.backoff, wanted)
     # Two open commands for one UPSC could reach the UE in either order.
     in_flight = {upsc for command in delivery.commands for upsc in command.own}
-    return [c for c in changes if c.instruction.upsc not in in_flight and _has_cooled(step, c)]
+    return [c for c in changes if c.instruction.upsc not in in_flight and _retry_is_due(step, c)]
 
 
 def is_ready(step: DeliveryStep, changes: list[Change]) -> bool:
@@ -107,7 +107,7 @@ def next_command(step: DeliveryStep, changes: list[Change]) -> Command | None:
     if pti is None:
         return None
     # A command that a V-PCF cannot relay within our five T3501s would otherwise fail for ever.
-    changes = changes[: max(MAX_RESULTS >> delivery.backoff.silences, FEWEST_SECTIONS)]
+    changes = changes[: max(MAX_RESULTS >> delivery.backoff.unanswered, FEWEST_SECTIONS)]
     sublist, own = take(step, changes, step.settings.delivery.size_limit - COMMAND_HEADER)
     return Command(pti=pti, octets=encode(ManageUePolicyCommand(pti, (sublist,))), own=own)
 
@@ -131,8 +131,8 @@ def on_result(step: DeliveryStep, command: Command, result: DeliveryResult) -> N
             record.sections.pop(upsc, None)
         else:
             record.sections[upsc] = digest
-    if not (delivery.backoff.firm and step.now < delivery.backoff.until):
-        delivery.backoff = Backoff(silences=delivery.backoff.silences)
+    if not (delivery.backoff.by_amf and step.now < delivery.backoff.until):
+        delivery.backoff = Backoff(unanswered=delivery.backoff.unanswered)
 
 
 def reject_request(step: DeliveryStep, pti: int, cause: UpdsCause) -> None:
@@ -179,7 +179,7 @@ def _is_given_up(step: DeliveryStep, change: Change) -> bool:
     return rejection is not None and rejection.count > step.settings.delivery.reject_retries
 
 
-def _has_cooled(step: DeliveryStep, change: Change) -> bool:
+def _retry_is_due(step: DeliveryStep, change: Change) -> bool:
     rejection = _rejection(step, change)
     return rejection is None or step.reached(rejection.until)
 

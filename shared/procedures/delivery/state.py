@@ -31,9 +31,9 @@ class Backoff(Storable):
     """A pause after a failure."""
 
     failures: int = 0
-    silences: int = 0  # Since the UE last had all that it should.
+    unanswered: int = field(default=0, name="silences")  # Since the UE was last up to date.
     until: float = 0.0
-    firm: bool = False  # The AMF asked for it, so nothing cuts it short.
+    by_amf: bool = field(default=False, name="firm")  # The AMF asked for it: never cut it short.
     awaits_connection: bool = False
     policy: str = ""  # What we wanted to deliver when it began.
 
@@ -85,7 +85,7 @@ class DeliveryRecord(Record, kw_only=True):
 
     sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
     next_pti: int | None = None
-    resting_ptis: dict[int, float] = field(default_factory=dict)
+    pti_guard_times: dict[int, float] = field(default_factory=dict, name="resting_ptis")  # R12
     last_failure: tuple[float, str] | None = None
     delivery: Delivery = field(default_factory=Delivery)
 

@@ -40,7 +40,7 @@ def close_answered(step: DeliveryStep, result: DeliveryResult) -> Command | None
     command = find(step, result.pti)
     if not command:  # TS 24.501 D.8.3
         step.note("result_ignored", **{step.record.PTI_NAME: result.pti})
-        ptis.rest(step, result.pti, step.now)
+        ptis.start_guard_time(step, result.pti, step.now)
         return None
     outcome = "complete" if isinstance(result, ManageUePolicyComplete) else "rejected"
     step.note(f"command_{outcome}", **log_fields(step, command))
@@ -54,7 +54,7 @@ def close(step: DeliveryStep, command: Command, *, answered: bool = False) -> No
     step.record.delivery.commands.remove(command)
     # A command that we give up may still be on its way.
     arrives_by = step.now if answered else command.sent_at + step.settings.delivery.window
-    ptis.rest(step, command.pti, max(step.now, arrives_by))
+    ptis.start_guard_time(step, command.pti, max(step.now, arrives_by))
     if command.transfers:
         outbox.withdraw(step, outbox.find(step, command.transfers[-1]))
 

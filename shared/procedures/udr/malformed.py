@@ -22,31 +22,31 @@ _COLLECTIONS: dict[str, type[ApiModel]] = {
 }
 
 
-class Mended(NamedTuple):
+class ValidText(NamedTuple):
     text: str
     flaws: list[str]  # The malformed attributes, or WHOLE.
 
 
-def mend(path: str, text: str, earlier: str) -> Mended:
+def keep_last_valid(path: str, text: str, earlier: str) -> ValidText:
     """`text` is the JSON that the UDR has just given, and `earlier` what we made of the last."""
     value = from_json(text)
     if value in (None, {}, []):
-        return Mended(text if value == {} else "", [])
+        return ValidText(text if value == {} else "", [])
     if path.startswith("/policy-data/bdt-data/"):  # Without any one attribute it allows more.
         is_sound = not _errors(value, nudr.BdtData)
-        return Mended(text, []) if is_sound else Mended(earlier, [WHOLE])
+        return ValidText(text, []) if is_sound else ValidText(earlier, [WHOLE])
     name = path.partition("?")[0].rpartition("/")[2]
     if name in _SETS and isinstance(value, dict):
-        flaws = _mend_set(value, _SETS[name], earlier)
+        flaws = _restore_in_set(value, _SETS[name], earlier)
     elif name in _COLLECTIONS and isinstance(value, list | dict):
         value = _entries(value)
-        flaws = _mend_collection(value, _COLLECTIONS[name], earlier)
+        flaws = _restore_in_collection(value, _COLLECTIONS[name], earlier)
     else:
-        return Mended(earlier, [WHOLE])
-    return Mended(_json(value) if flaws else text, sorted(flaws))
+        return ValidText(earlier, [WHOLE])
+    return ValidText(_json(value) if flaws else text, sorted(flaws))
 
 
-def _mend_set(document: Json, model: type[ApiModel], earlier: str) -> set[str]:
+def _restore_in_set(document: Json, model: type[ApiModel], earlier: str) -> set[str]:
     """Each attribute stands for itself, and so does each entry of a map."""
     errors = _errors(document, model)
     before = from_json(earlier) if errors and earlier else {}
@@ -65,7 +65,7 @@ def _restore(document: Json, key: str, before: Json) -> None:
         del document[key]
 
 
-def _mend_collection(entries: list[Any], model: type[ApiModel], earlier: str) -> set[str]:
+def _restore_in_collection(entries: list[Any], model: type[ApiModel], earlier: str) -> set[str]:
     """Entries have no names. One that has just turned up malformed stands for the likest one gone.
 
     With none gone it stays as it is, and readers skip it.

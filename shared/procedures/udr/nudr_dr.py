@@ -11,23 +11,22 @@ from urllib.parse import quote
 from pydantic import ValidationError
 
 from shared.config import uris
-from shared.procedures.udr.malformed import mend
+from shared.procedures.udr.malformed import keep_last_valid
 from shared.sbi import bodies
 from shared.sbi.common import Json
 from shared.sbi.message import Peer, Response, media_type, status_sent
 from shared.sbi.nudr import CreatedSubscription
 from shared.sbi.problem import ProblemError, json_of, member, read_refusal
 from shared.step import outbox
-from shared.step.record import Outgoing, Retry, kind_of
+from shared.step.record import Outgoing, Resource, Retry, UdrCache, UdrSubscription, kind_of
 from shared.step.step import AnyStep
-from shared.step.udr_state import Mirror, Resource, Subscription
 
 READ, WRITE, SUBSCRIBE, UNSUBSCRIBE = "UDR read", "UDR write", "UDR subscribe", "UDR unsubscribe"
 OPERATIONS = frozenset({READ, WRITE, SUBSCRIBE, UNSUBSCRIBE})
 CALLBACK = "/npcf-callback/v1/udr/{kind}/{id}/{data_set}"
 
 FIRST_RETRY, LONGEST_RETRY = 0.5, 60.0
-PATIENCE = 3600.0
+GIVE_UP_AFTER = 3600.0
 MAX_TEXT, MAX_TEXTS = 2**18, 2**20  # Of one resource, and of all in one record.
 MAX_WARNINGS = 8  # For one reading.
 _UNSUPPORTED = (400, 405, 501)
@@ -55,16 +54,16 @@ def policy_data(step: AnyStep, *paths: str) -> Needs:
 
 
 def advance(step: AnyStep, needs: Needs) -> None:
-    mirror = step.record.udr
-    mirror.callback_id = mirror.callback_id or step.new_id()
-    mirror.resources = {path: mirror.resources.get(path) or Resource() for path in needs.paths}
-    for data_set in [each for each in mirror.subscriptions if each not in needs.subscriptions]:
-        _unsubscribe(step, mirror.subscriptions.pop(data_set).uri)
-    for data_set, wish in needs.subscriptions.items():
-        _subscribe(step, data_set, wish)
-    for path, resource in mirror.resources.items():
+    cache = step.record.udr
+    cache.callback_id = cache.callback_id or step.new_id()
+    cache.resources = {path: cache.resources.get(path) or Resource() for path in needs.paths}
+    for data_set in [each for each in cache.subscriptions if each not in needs.subscriptions]:
+        _unsubscribe(step, cache.subscriptions.pop(data_set).uri)
+    for data_set, wanted in needs.subscriptions.items():
+        _subscribe(step, data_set, wanted)
+    for path, resource in cache.resources.items():
         # Subscribed first, we miss no change.
-        subscription = mirror.subscriptions.get(_data_set(path))
+        subscription = cache.subscriptions.get(_data_set(path))
         is_subscribing = subscription and subscription.request and not subscription.failures
         is_busy = resource.request or is_subscribing
         if resource.stale and not is_busy and step.reached(resource.retry_at):
@@ -98,7 +97,7 @@ def refresh(step: AnyStep, path: str) -> None:
 
 def patch(step: AnyStep, path: str, body: bodies.Body) -> None:
     """Change a resource that we do not follow. Such changes keep their order."""
-    _send(step, WRITE, "PATCH", uri(step, path), body, Retry.PERSISTENT, WRITE, PATIENCE)
+    _send(step, WRITE, "PATCH", uri(step, path), body, Retry.PERSISTENT, WRITE, GIVE_UP_AFTER)
 
 
 def close(step: AnyStep) -> None:
@@ -109,13 +108,13 @@ def close(step: AnyStep) -> None:
         for path, each in step.record.udr.resources.items()
         if each.text
     }
-    step.record.udr = Mirror(resources=texts)
+    step.record.udr = UdrCache(resources=texts)
 
 
 def forget(step: AnyStep) -> None:
     """The UDR has been taken out of the configuration."""
     if step.record.udr.resources:
-        step.record.udr = Mirror()
+        step.record.udr = UdrCache()
 
 
 def notified(step: AnyStep, callback_id: str, data_set: str) -> None:
@@ -171,13 +170,13 @@ def _take(step: AnyStep, path: str, resource: Resource, response: Response) -> b
         return True
     if response.status != 200 or len(response.body) > MAX_TEXT or not bodies.is_json(response.body):
         return False
-    mended = mend(path, response.body.decode(), resource.text)
+    valid = keep_last_valid(path, response.body.decode(), resource.text)
     others = sum(len(each.text) for each in step.record.udr.resources.values()) - len(resource.text)
-    if len(mended.text) > min(MAX_TEXT, MAX_TEXTS - others):
+    if len(valid.text) > min(MAX_TEXT, MAX_TEXTS - others):
         return False
-    resource.text, resource.flaws = mended
-    if mended.flaws:
-        step.warn("udr_data_unusable", reason=f"malformed: {', '.join(mended.flaws)}")
+    resource.text, resource.flaws = valid
+    if valid.flaws:
+        step.warn("udr_data_unusable", reason=f"malformed: {', '.join(valid.flaws)}")
     return True
 
 
@@ -217,24 +216,28 @@ def _retry_at(step: AnyStep, failures: int, response: Response | None) -> float:
         why = {"reason": "the body is not JSON, or too large"} if response and response.ok else {}
         step.warn("udr_unavailable", status=status_sent(response), **why)
     asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
-    return step.now + max(min(asked, PATIENCE), step.backoff(failures, FIRST_RETRY, LONGEST_RETRY))
+    return step.now + max(
+        min(asked, GIVE_UP_AFTER), step.backoff(failures, FIRST_RETRY, LONGEST_RETRY)
+    )
 
 
-def _subscribe(step: AnyStep, data_set: str, wish: Json) -> None:
-    mirror = step.record.udr
-    digest = blake2b(bodies.write(wish).octets, digest_size=8).hexdigest()
-    if known := mirror.subscriptions.get(data_set):
+def _subscribe(step: AnyStep, data_set: str, wanted: Json) -> None:
+    cache = step.record.udr
+    digest = blake2b(bodies.write(wanted).octets, digest_size=8).hexdigest()
+    if known := cache.subscriptions.get(data_set):
         if known.digest == digest and not (known.renew_at and step.reached(known.renew_at)):
             return
         _unsubscribe(step, known.uri)
     kind = kind_of(step.key)
-    callback = CALLBACK.format(kind=kind, id=mirror.callback_id, data_set=data_set)
+    callback = CALLBACK.format(kind=kind, id=cache.callback_id, data_set=data_set)
     name = "callbackReference" if data_set == "subscription-data" else "notificationUri"
-    body = bodies.write({name: step.settings.sbi.root + callback, **wish})
+    body = bodies.write({name: step.settings.sbi.root + callback, **wanted})
     target = uri(step, f"/{data_set}/subs-to-notify")
     request = _send(step, SUBSCRIBE, "POST", target, body, Retry.AFTER_CRASH)
     failures = known.failures if known else 0
-    mirror.subscriptions[data_set] = Subscription(digest=digest, request=request, failures=failures)
+    cache.subscriptions[data_set] = UdrSubscription(
+        digest=digest, request=request, failures=failures
+    )
 
 
 def _on_subscribed(step: AnyStep, request: Outgoing, response: Response | None) -> None:
@@ -277,7 +280,7 @@ def _send(
     target: str,
     body: bodies.Body | None,
     retry: Retry,
-    lane: str = "",
+    queue: str = "",
     within: float = LONGEST_RETRY,
 ) -> int:
     query = step.settings.udr_query(step.record.supi)
@@ -289,7 +292,7 @@ def _send(
         body,
         method=method,
         peer=Peer("UDR", "nudr-dr", discovery={} if uris.origin(target) else query),
-        lane=lane or f"UDR {outbox.next_id(step)}",
+        queue=queue or f"UDR {outbox.next_id(step)}",
         retry=retry,
         within=within,
     )

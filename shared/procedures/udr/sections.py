@@ -13,7 +13,7 @@ from shared.nas.messages import (
 )
 from shared.plmn import Plmn
 from shared.policy.decision import Section
-from shared.policy.tailoring import Audience
+from shared.policy.tailoring import UeProfile
 from shared.sbi.common import Json, to_base64
 from shared.sbi.nudr import UePolicySet, parts_in, read_one
 
@@ -53,13 +53,13 @@ def read(text: str, plmn: Plmn, room: int) -> Contents:
     return contents
 
 
-def tailor(contents: Contents, audience: Audience, *, ursp: bool) -> dict[int, Section]:
+def tailor(contents: Contents, profile: UeProfile, *, ursp: bool) -> dict[int, Section]:
     """The provisioned sections, as far as this UE may have them."""
     takes = {
         PartType.URSP.value: ursp,
-        PartType.ANDSP.value: audience.andsp,
-        PartType.V2XP.value: audience.v2x,
-        PartType.PROSEP.value: audience.prose,
+        PartType.ANDSP.value: profile.andsp,
+        PartType.V2XP.value: profile.v2x,
+        PartType.PROSEP.value: profile.prose,
     }
     return {
         instruction.upsc: Section(Instruction(instruction.upsc, parts))

@@ -8,7 +8,7 @@ from shared.nas.messages import (
     UePolicyProvisioningRequest,
     UeStateIndication,
 )
-from shared.procedures.association import dropped, notify, triggers
+from shared.procedures.association import notify, triggers
 from shared.procedures.delivery import backoff, namf, own_sections
 from shared.procedures.ue_policy.state import Equipment, UeAssociation, UeStep
 from shared.sbi import bodies
@@ -100,7 +100,7 @@ def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociation
     except ProblemError as error:
         step.warn("immediate_report_unreadable", reason=error.detail)
         return PolicyAssociationUpdateRequest()
-    dropped.log(step, report.dropped)
+    step.warn_dropped(report.dropped)
     return PolicyAssociationUpdateRequest(
         userLoc=report.userLoc,
         praStatuses=report.praStatuses,
@@ -110,7 +110,7 @@ def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociation
 
 
 def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpdateRequest) -> None:
-    dropped.log(step, update.dropped)
+    step.warn_dropped(update.dropped)
     before = association.request
     association.request = _merged(before, update)
     if update.plmnId:

@@ -7,15 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+from shared.config.settings import Settings
 from shared.nas.messages import UE_PTIS, Message, UePolicyProvisioningRequest, UeStateIndication
 from shared.plmn import Plmn
 from shared.policy.decision import Decision
-from shared.procedures.association import dropped, lifetime, notify, triggers, unconfirmed
+from shared.procedures.association import lifetime, notify, triggers, unconfirmed
 from shared.procedures.association.state import Subscriptions
 from shared.procedures.delivery import backoff, namf, own_sections, pc5, supervision
 from shared.procedures.delivery.state import Command, Delivery, Failure
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, context, eps_ursp, features, view
+from shared.procedures.ue_policy import associations, context, eps_ursp, view
 from shared.procedures.ue_policy.state import UeAssociation, UeRecord, UeStep
 from shared.sbi import bodies
 from shared.sbi.common import Json
@@ -75,11 +76,16 @@ class Report(NamedTuple):
 # Create (TS 29.525 4.2.2)
 
 
+def supported_features(settings: Settings) -> int:
+    """TS 29.525 5.8: those of Release 17, and EpsUrsp if the configuration enables it."""
+    return sum(Feature) - (0 if settings.eps_ursp.enabled else Feature.EpsUrsp)
+
+
 def accept_create(step: UeStep, request: PolicyAssociationRequest) -> Message | None:
     """Return the UE's message, if the request has one. Raises ProblemError."""
     # A create sets a deadline for the requests that wait, so it gets more room than others.
     outbox.require_room(step, share=2)
-    dropped.log(step, request.dropped)
+    step.warn_dropped(request.dropped)
     return context.message_in_create(request)
 
 
@@ -93,7 +99,7 @@ def add_association(
 ) -> UeAssociation:
     association = UeAssociation(
         id=step.new_id(),
-        features=negotiate(request.suppFeat, features.supported(step.settings)),
+        features=negotiate(request.suppFeat, supported_features(step.settings)),
         notification_uris=context.notification_uris(step, request),
         created=step.now,
         seen=step.now,

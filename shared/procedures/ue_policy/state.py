@@ -59,7 +59,7 @@ class UeRecord(DeliveryRecord, kw_only=True):
             return None
         if self.sections:
             return settings.delivery.remember
-        return settings.delivery.window if self.resting_ptis else 0.0
+        return settings.delivery.window if self.pti_guard_times else 0.0
 
 
 UeStep = Step[UeRecord, Settings]

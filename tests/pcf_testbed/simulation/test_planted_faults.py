@@ -42,7 +42,7 @@ def pti_reused_while_open(allocate, step):
 
 @planted(ptis, "allocate", "pti")
 def pti_reused_without_a_rest(allocate, step):
-    step.record.next_pti, step.record.resting_ptis = 0x80, {}
+    step.record.next_pti, step.record.pti_guard_times = 0x80, {}
     return allocate(step)
 
 
@@ -101,7 +101,7 @@ def report_not_retried(update, step, attributes):
 
 @planted(n24, "close", "report")
 def delete_overtakes_reports(close, step):
-    for request in outbox.in_lane(step, reports.lane(step)):
+    for request in outbox.queued(step, reports.queue(step)):
         outbox.withdraw(step, request)
     return close(step)
 
@@ -109,7 +109,7 @@ def delete_overtakes_reports(close, step):
 @planted(outbox, "lapse", "rest")
 def lease_of_a_dead_replica_never_lapses(lapse, step):
     for request in step.record.outbox:
-        if request.flight and step.now >= request.due:
+        if request.attempt and step.now >= request.due:
             request.due = step.now + 1e6
     return lapse(step)
 

@@ -9,7 +9,7 @@ from shared.config.hosts import IpAddress, literal
 from shared.config.settings import Settings
 from shared.plmn import Plmn
 from shared.procedures.am_policy.features import agree
-from shared.procedures.ue_policy.features import supported
+from shared.procedures.ue_policy.operations import supported_features
 from shared.sbi import am_policy, ue_policy
 from shared.sbi.common import Json
 from shared.sbi.headers import domain, plmn_id
@@ -82,7 +82,7 @@ def _offer(settings: Settings, service: str, addresses: Sequence[IpAddress]) -> 
 def _features(settings: Settings, service: str) -> int:
     if service == am_policy.SERVICE:
         return agree(settings, _EVERY_FEATURE)
-    return supported(settings)
+    return supported_features(settings)
 
 
 def _supi_ranges(plmn: Plmn) -> list[Json]:
