@@ -35,7 +35,7 @@ class Subject:
 
 
 @dataclass(slots=True, kw_only=True)
-class Step:
+class LoadStep:
     """Its fields are the keys of the JSON report."""
 
     workload: str
@@ -51,7 +51,7 @@ class Step:
     generator_p99_late_ms: float | None = None
     cpu_seconds: dict[str, float]
     memory: dict[str, float] = field(default_factory=dict)  # Octets.
-    baseline: "Step | None" = None  # Measured turn about with this step.
+    baseline: "LoadStep | None" = None  # Measured turn about with this step.
 
     @property
     def flows_per_cpu_second(self) -> float | None:
@@ -89,12 +89,12 @@ class _Meter:
             self._generator += process_time() - used
             gc.enable()
 
-    def step(self, load: str, tally: Tally, latencies: Sequence[float] = ()) -> Step:
+    def step(self, load: str, tally: Tally, latencies: Sequence[float] = ()) -> LoadStep:
         subject, flows = self._subject, len(tally.good)
         exchanges = subject.exchanges() - self._exchanges if subject.exchanges else flows
         used = {name: now - self._before[name] for name, now in subject.cpu_seconds().items()}
         used = {GENERATOR: self._generator} | used
-        return Step(
+        return LoadStep(
             workload=subject.name,
             load=load,
             throughput=round(flows / self._seconds, 1),
@@ -110,7 +110,7 @@ class _Meter:
 
 async def saturate(
     subject: Subject, callers: int, seconds: float, baseline: Subject | None
-) -> Step:
+) -> LoadStep:
     """Warm the server up, and find the most that it can do.
 
     A machine's speed drifts within seconds, so the baseline is measured turn about with it.
@@ -131,7 +131,7 @@ async def saturate(
     return step
 
 
-async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seconds: float) -> Step:
+async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seconds: float) -> LoadStep:
     """Throughput and latency leave out the warm-up, and throughput also the drain at the end."""
     start = perf_counter() + warm_up
     step, tally = await watch(subject, name, offer(subject.flow, rate, warm_up + seconds), start)
@@ -145,7 +145,7 @@ async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seco
 
 async def watch(
     subject: Subject, name: str, load: Awaitable[Tally], since: float = 0.0
-) -> tuple[Step, Tally]:
+) -> tuple[LoadStep, Tally]:
     """Latencies are of the flows that were due from `since` on."""
     meter = _Meter(subject)
     tally = await meter.under(load)

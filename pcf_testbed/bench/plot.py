@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from pcf_testbed.bench.measure import Step
+from pcf_testbed.bench.measure import LoadStep
 from pcf_testbed.bench.workloads import FULL
 
 _WIDTH, _HEIGHT = 720, 520
@@ -14,7 +14,7 @@ _BLUE, _ORANGE, _GREEN, _GREY, _GRID = "#0072b2", "#d55e00", "#007a5a", "#666666
 _Scale = Callable[[float], float]
 
 
-def svg(curve: Sequence[Step]) -> str:
+def svg(curve: Sequence[LoadStep]) -> str:
     """`curve` holds the steps of one workload that have an offered load, in rising order."""
     loads = _round_steps(max(step.offered or 0 for step in curve), 8)
     rates = _round_steps(max(step.throughput for step in curve), 3)
@@ -26,7 +26,7 @@ def svg(curve: Sequence[Step]) -> str:
     def y_time(ms: float) -> float:
         return y_power(math.log10(ms))
 
-    def points(y: _Scale, value: Callable[[Step], float | None]) -> list[tuple[float, float]]:
+    def points(y: _Scale, value: Callable[[LoadStep], float | None]) -> list[tuple[float, float]]:
         pairs = ((step.offered or 0, value(step)) for step in curve)
         return [(x(load), y(each)) for load, each in pairs if each is not None]
 

@@ -12,7 +12,7 @@ from collections.abc import Awaitable
 from typing import Any, cast
 
 from pcf_testbed.bench.subjects import Visited
-from pcf_testbed.env.processes import Service, ServiceError
+from pcf_testbed.env.processes import PcfProcess, ServiceError
 from pcf_testbed.wire.bodies import Json
 from shared.config.store_settings import StoreSettings
 from shared.io.redis.interface import Commit, Stored
@@ -69,13 +69,13 @@ async def _redis_at_rest(visited: Visited) -> Any:
     return info
 
 
-async def publish(service: Service, policy: Json) -> None:
+async def publish(service: PcfProcess, policy: Json) -> None:
     response = await service.admin("PUT", "/policy", policy)
     if not response.ok:
         raise ServiceError(f"{service.name} refused a policy: {response.body.decode()}")
 
 
-async def _status(service: Service) -> Any:
+async def _status(service: PcfProcess) -> Any:
     return json.loads((await service.admin("GET", "/policy")).body)
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from pcf_testbed.bench import machine
-from pcf_testbed.bench.measure import GENERATOR, SATURATED, Step
+from pcf_testbed.bench.measure import GENERATOR, SATURATED, LoadStep
 from pcf_testbed.bench.targets import Figure, figures
 from pcf_testbed.wire.bodies import Json
 
@@ -13,7 +13,7 @@ _HEAD = "workload", "load", "offered/s", "done/s", "p50 ms", "p99 ms", "errors",
 _VERDICTS = {True: "reached", False: "MISSED", None: ""}
 
 
-def as_json(steps: Sequence[Step], arguments: Sequence[str]) -> Json:
+def as_json(steps: Sequence[LoadStep], arguments: Sequence[str]) -> Json:
     return {
         "version": version("roaming-pcf"),
         "arguments": arguments,
@@ -23,7 +23,7 @@ def as_json(steps: Sequence[Step], arguments: Sequence[str]) -> Json:
     }
 
 
-def as_text(steps: Sequence[Step]) -> str:
+def as_text(steps: Sequence[LoadStep]) -> str:
     blocks = [
         _table([_HEAD, *map(_step_row, steps)], "<<>>>>><"),
         "\n".join(_remarks(steps)),
@@ -37,7 +37,7 @@ def profile_as_text(workload: str, shares: Mapping[str, float]) -> str:
     return _table([(f"Profile of {workload}", "samples"), *rows], "<>")
 
 
-def _step_row(step: Step) -> tuple[str, ...]:
+def _step_row(step: LoadStep) -> tuple[str, ...]:
     costs = _costs(step)
     if step.baseline:
         costs += [f"({each})" for each in _costs(step.baseline) if not each.startswith(GENERATOR)]
@@ -53,12 +53,12 @@ def _step_row(step: Step) -> tuple[str, ...]:
     )
 
 
-def _costs(step: Step) -> list[str]:
+def _costs(step: LoadStep) -> list[str]:
     used = step.cpu_seconds if step.flows else {}
     return [f"{name} {_significant(1000 * seconds / step.flows)}" for name, seconds in used.items()]
 
 
-def _remarks(steps: Sequence[Step]) -> Iterator[str]:
+def _remarks(steps: Sequence[LoadStep]) -> Iterator[str]:
     yield "A closed loop finds the saturation load. A load in % is a share of that."
     if any(step.baseline for step in steps):
         yield "(baseline) was measured turn about with its row. 1 x is its work per CPU-second."

@@ -14,7 +14,7 @@ from pcf_testbed.bench import machine
 from pcf_testbed.bench.creates import AM_POLICY, AmCreates
 from pcf_testbed.bench.measure import Subject
 from pcf_testbed.bench.roamers import Roamers, Shape, visited_policy
-from pcf_testbed.env.processes import Child, Service, ServiceError, free_port
+from pcf_testbed.env.processes import Child, PcfProcess, ServiceError, free_port
 from pcf_testbed.env.redis_process import RedisProcess
 from pcf_testbed.load.generator import DEADLINE
 from pcf_testbed.load.running import connect, loopback, origin, serve
@@ -40,7 +40,7 @@ class Target:
 class Visited:
     subject: Subject
     roamers: Roamers
-    service: Service
+    service: PcfProcess
     redis: RedisProcess
 
 
@@ -100,11 +100,11 @@ class Subjects(AsyncExitStack):
 
     async def _pcf(
         self, program: Literal["vpcf", "hpcf"], config: dict[str, Any], policy: dict[str, Any]
-    ) -> tuple[Service, RedisProcess]:
+    ) -> tuple[PcfProcess, RedisProcess]:
         redis = RedisProcess(self._folder, "redis")
         self.push_async_callback(redis.kill)
         await redis.start()
-        service = Service(program, self._folder, config | {"store": {"url": redis.url}}, policy)
+        service = PcfProcess(program, self._folder, config | {"store": {"url": redis.url}}, policy)
         self.push_async_callback((await service.start()).kill)
         self.callback(_require_running, service)
         machine.give_the_spare_core(service.pid)
@@ -136,7 +136,7 @@ class Subjects(AsyncExitStack):
         return roamers
 
 
-def _require_running(service: Service) -> None:
+def _require_running(service: PcfProcess) -> None:
     """Its log is about to be deleted."""
     if not service.is_running:
         raise ServiceError(f"{service.name} has exited:\n{service.log[-4000:]}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pcf_testbed.bench.measure import SATURATED, Step
+from pcf_testbed.bench.measure import SATURATED, LoadStep
 from pcf_testbed.bench.workloads import CURVE, HALF, IDLE, OVERLOAD
 
 _OF_OVERLOAD = ("create answered 503", "create answered 429", "no answer", "no outcome within")
@@ -29,11 +29,11 @@ class Figure:
         return low <= self.value <= high and not self.errors
 
 
-def figures(steps: Sequence[Step]) -> list[Figure]:
+def figures(steps: Sequence[LoadStep]) -> list[Figure]:
     return [*_costs(steps), *_curve(steps), *_scale(steps)]
 
 
-def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
+def _costs(steps: Sequence[LoadStep]) -> Iterator[Figure]:
     """Exchanges per CPU-second of the server and its Redis, as a multiple of the baseline's.
 
     Each is taken at saturation. An open loop there would tip into overload at the least noise.
@@ -53,7 +53,7 @@ def _costs(steps: Sequence[Step]) -> Iterator[Figure]:
             yield Figure(name, value, "x", at_least=target, errors=unexpected_errors(step))
 
 
-def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
+def _curve(steps: Sequence[LoadStep]) -> Iterator[Figure]:
     curve = {step.load: step for step in steps if step.workload == "curve"}
     if OVERLOAD in curve:
         idle, half = curve[IDLE], curve[HALF]
@@ -66,7 +66,7 @@ def _curve(steps: Sequence[Step]) -> Iterator[Figure]:
         yield Figure(name, goodput, "%", at_least=80, errors=unexpected_errors(curve[OVERLOAD]))
 
 
-def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
+def _scale(steps: Sequence[LoadStep]) -> Iterator[Figure]:
     if len(sized := [step for step in steps if step.memory]) == 2:
         few, many = sized
         sizes, errors = f"with {many.load}, against {few.load}", unexpected_errors(few, many)
@@ -79,7 +79,7 @@ def _scale(steps: Sequence[Step]) -> Iterator[Figure]:
         yield Figure("Redis memory per idle roaming association", kilobytes, "KB", at_most=3)
 
 
-def unexpected_errors(*steps: Step) -> int:
+def unexpected_errors(*steps: LoadStep) -> int:
     """Near the saturation load and beyond, a flow may be refused or late, but never wrong."""
     return sum(
         count

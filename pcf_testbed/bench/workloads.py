@@ -15,7 +15,7 @@ from time import perf_counter
 import psutil
 
 from pcf_testbed.bench import measure, population
-from pcf_testbed.bench.measure import Step, Subject
+from pcf_testbed.bench.measure import LoadStep, Subject
 from pcf_testbed.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
 from pcf_testbed.bench.subjects import Subjects, Target
 from pcf_testbed.env.processes import Child, ServiceError
@@ -40,7 +40,7 @@ _ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
 
 
 @dataclass(frozen=True, slots=True)
-class Options:
+class BenchOptions:
     seconds: float
     callers: int
     associations: int
@@ -51,7 +51,7 @@ class Options:
 class Bench:
     """It adds to `steps` as it goes, so that a run that is cut short leaves what it has."""
 
-    def __init__(self, options: Options, steps: list[Step], folder: Path, display: Display) -> None:
+    def __init__(self, options: BenchOptions, steps: list[LoadStep], folder: Path, display: Display) -> None:
         self._steps = steps
         self._options = options
         self._folder = folder
@@ -171,7 +171,7 @@ class Bench:
 
     async def _step(
         self, subject: Subject, load: str, rate: float, *, overload: bool = False
-    ) -> Step:
+    ) -> LoadStep:
         """Under overload a queue must first have time to grow, up to the callers' deadline."""
         seconds = self._options.seconds
         warm_up = min(seconds, DEADLINE) if overload else seconds / 8

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.record import Trace
-from pcf_testbed.wire.tracker import HomeCommand, Tracker, reported_ptis
+from pcf_testbed.wire.tracker import N24Command, Tracker, reported_ptis
 from shared.sbi.message import Response
 
 
@@ -19,9 +19,9 @@ class Audit:
         self.resends_withheld = 0
         self.repeated_to_ue = 0
         self.repeated_to_home = 0
-        self.made: set[HomeCommand] = set()  # Home has acknowledged their result,
-        self.failed: set[HomeCommand] = set()  # or a failure notice.
-        self.audited: dict[HomeCommand, str] = {}  # The V-PCF has acknowledged every answer.
+        self.made: set[N24Command] = set()  # Home has acknowledged their result,
+        self.failed: set[N24Command] = set()  # or a failure notice.
+        self.audited: dict[N24Command, str] = {}  # The V-PCF has acknowledged every answer.
         self._trace = Trace()  # It works out the SUPIs.
         self._trackers = defaultdict[str, Tracker](lambda: Tracker(by_association=True))
         # The N24 associations since each UE last registered. On older ones, the V-PCF may rightly
@@ -65,5 +65,5 @@ class Audit:
             (self.made if is_result else self.failed).add(home)
         tracker.add(exchange, response, 0)
 
-    def _is_owed(self, home: HomeCommand) -> bool:
+    def _is_owed(self, home: N24Command) -> bool:
         return home in self.audited and home not in self.made and home not in self.failed

@@ -6,7 +6,7 @@ from collections import Counter
 from signal import SIGCONT, SIGSTOP
 
 from pcf_testbed.chaos.site import SBI_TIMEOUT, Process, Site
-from pcf_testbed.env.processes import Service, ServiceError
+from pcf_testbed.env.processes import PcfProcess, ServiceError
 from pcf_testbed.virtual_time.tasks import PATIENCE, now
 from shared.step.outbox import LEASE_MARGIN
 
@@ -15,7 +15,7 @@ PAUSE = SBI_TIMEOUT + LEASE_MARGIN + 1  # Its leases run out, and others take it
 _DOWNTIME = 0.1, 1.0
 
 
-class Faults:
+class ProcessFaults:
     """Each process takes its turn. Faults of different processes may overlap."""
 
     def __init__(self, site: Site, rng: random.Random) -> None:
@@ -59,7 +59,7 @@ class Faults:
                 await process.start()
                 return
             except ServiceError:
-                if not isinstance(process, Service) or now() > give_up:
+                if not isinstance(process, PcfProcess) or now() > give_up:
                     raise
 
 

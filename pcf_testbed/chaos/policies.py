@@ -12,7 +12,7 @@ _OWN_UPSCS = range(2, 6)
 _OCTETS = 50, 700
 
 
-class Policies:
+class ChaosPolicies:
     """Each network has a general policy. At home, each subscriber has one of its own too."""
 
     def __init__(self, rng: random.Random) -> None:

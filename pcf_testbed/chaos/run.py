@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pcf_testbed.chaos.audit import Audit
-from pcf_testbed.chaos.faults import Faults
-from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.faults import ProcessFaults
+from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.chaos.subscribers import Subscribers
 from pcf_testbed.env.processes import ServiceError
@@ -28,7 +28,7 @@ _ASKED_AT_ONCE = 50
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Options:
+class ChaosOptions:
     deliveries: int
     kills: int
     pauses: int
@@ -60,13 +60,13 @@ class Outcome:
     losses: Losses
 
 
-async def run(options: Options, folder: Path, display: Display) -> Outcome:
+async def run(options: ChaosOptions, folder: Path, display: Display) -> Outcome:
     """Raises ServiceError."""
     rng = random.Random(options.seed)
-    policies = Policies(rng)
+    policies = ChaosPolicies(rng)
     async with Site(folder, options.replicas, policies) as site:
         subscribers = Subscribers(site, policies, rng, options.ues)
-        faults, start = Faults(site, random.Random(options.seed)), now()
+        faults, start = ProcessFaults(site, random.Random(options.seed)), now()
         try:
             async with asyncio.TaskGroup() as tasks:
                 flows: set[asyncio.Task[None]] = set()
@@ -111,7 +111,7 @@ async def reckon(audit: Audit, subscribers: Subscribers, patience: float) -> Los
 
 
 async def _script(
-    options: Options, site: Site, subscribers: Subscribers, faults: Faults, display: Display
+    options: ChaosOptions, site: Site, subscribers: Subscribers, faults: ProcessFaults, display: Display
 ) -> None:
     """Each event waits for its share of the deliveries, so that all of them fall under load."""
     events = [

@@ -12,9 +12,9 @@ from typing import Self
 
 from pcf_testbed.chaos.audit import Audit
 from pcf_testbed.chaos.balancer import Balancer, proxy
-from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.chaos.taps import AuditedTransport, audited_route
-from pcf_testbed.env.processes import Service
+from pcf_testbed.env.processes import PcfProcess
 from pcf_testbed.env.redis_process import RedisProcess
 from pcf_testbed.load.running import connect, loopback, origin, serve
 from pcf_testbed.nfs.amf import Amf
@@ -24,13 +24,13 @@ SBI_TIMEOUT = 3.0
 SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
 _PACE = {"slow_retry": 1, "rollout_rate": 25}
 
-Process = Service | RedisProcess
+Process = PcfProcess | RedisProcess
 
 
 class Site(AsyncExitStack):
     """`async with` starts it, and ends every process."""
 
-    def __init__(self, folder: Path, replicas: int, policies: Policies) -> None:
+    def __init__(self, folder: Path, replicas: int, policies: ChaosPolicies) -> None:
         super().__init__()
         self.audit = Audit()
         self._at_amf, self._at_visited, self._at_home = loopback(), loopback(), loopback()
@@ -49,9 +49,9 @@ class Site(AsyncExitStack):
             "delivery": {"size_limit": SIZE_LIMIT, **_PACE},
             "partners": [{"plmn": str(HOME), "api_root": origin(self._at_home), "combine": True}],
         }
-        self.hpcf = Service("hpcf", folder, home, policies.document(HOME))
+        self.hpcf = PcfProcess("hpcf", folder, home, policies.document(HOME))
         self.vpcfs = [
-            Service("vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
+            PcfProcess("vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
             for number in range(replicas)
         ]
         client = connect(self, "SCP")

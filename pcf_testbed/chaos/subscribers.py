@@ -5,7 +5,7 @@ import json
 import random
 from contextlib import suppress
 
-from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.env.processes import ServiceError
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
@@ -22,7 +22,7 @@ _MOST_UNDER_WAY = 100
 class Subscribers:
     """A UE is left alone until it holds its policy, so that no later event can mend a loss."""
 
-    def __init__(self, site: Site, policies: Policies, rng: random.Random, count: int) -> None:
+    def __init__(self, site: Site, policies: ChaosPolicies, rng: random.Random, count: int) -> None:
         self.registrations = self.policy_changes = 0
         self.ues: dict[str, Ue] = {}  # Those that have begun to register.
         self._site, self._policies, self._rng = site, policies, rng

@@ -8,11 +8,11 @@ import click
 import structlog
 import uvloop
 
-from pcf_testbed.commands.serving import Options, flavor_option, read_options
+from pcf_testbed.commands.serving import NfOptions, flavor_option, read_options
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.amf_control import AmfControl
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.member import Member
 from pcf_testbed.nfs.flavors import Flavor
 from shared.app import logs
@@ -28,7 +28,7 @@ _PCF = "http://127.0.0.1:7777"
 log = structlog.get_logger()
 
 
-class _Options(Options):
+class _Options(NfOptions):
     pcf: ApiRoot | None = None
     registers: bool
     nrf: ApiRoot | None = None
@@ -71,11 +71,11 @@ def amf(flavor: Flavor, **given: str | bool | None) -> None:
         origin = origin.replace("http", "https", 1)
     logs.configure(LogSettings())
     # curl drives it on the same port, and has no certificate.
-    host = Host(flavor.amf.user_agent, options.tls("amf", require_client_certificate=False))
+    host = NfHost(flavor.amf.user_agent, options.tls("amf", require_client_certificate=False))
     uvloop.run(_serve(options, origin, host, flavor))
 
 
-async def _serve(options: _Options, origin: str, host: Host, flavor: Flavor) -> None:
+async def _serve(options: _Options, origin: str, host: NfHost, flavor: Flavor) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

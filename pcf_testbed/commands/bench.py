@@ -11,10 +11,10 @@ import click
 import psutil
 
 from pcf_testbed.bench import layers, machine, plot, report
-from pcf_testbed.bench.measure import Step
+from pcf_testbed.bench.measure import LoadStep
 from pcf_testbed.bench.subjects import Target
 from pcf_testbed.bench.targets import unexpected_errors
-from pcf_testbed.bench.workloads import FOR_A_TARGET, WORKLOADS, Bench, Options, py_spy
+from pcf_testbed.bench.workloads import FOR_A_TARGET, WORKLOADS, Bench, BenchOptions, py_spy
 from pcf_testbed.load import running
 from shared.config import uris
 from shared.config.store_settings import Address
@@ -97,7 +97,7 @@ def bench(
     late.
     """
     profiles = out if profile else None
-    options = Options(seconds, callers, associations, _target(target, pids, home), profiles)
+    options = BenchOptions(seconds, callers, associations, _target(target, pids, home), profiles)
     chosen = _choose(workloads, options)
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -106,7 +106,7 @@ def bench(
         raise click.BadParameter(f"{out}: {error.strerror}", param_hint="--out") from None
     if not target and machine.filesystem() == "tmpfs":
         click.echo("Redis will write to tmpfs, where fsync is free: set TMPDIR.", err=True)
-    steps: list[Step] = []
+    steps: list[LoadStep] = []
     try:
         with machine.sparing_a_core():
             running.run(lambda folder, display: Bench(options, steps, folder, display).run(chosen))
@@ -117,7 +117,7 @@ def bench(
         context.exit(1)
 
 
-def _report(steps: list[Step], out: Path, is_profiled: bool) -> None:
+def _report(steps: list[LoadStep], out: Path, is_profiled: bool) -> None:
     click.echo(f"\n{report.as_text(steps)}\n")
     for workload in dict.fromkeys(step.workload for step in steps if is_profiled):
         if (folded := out / f"{workload}.folded").exists():
@@ -144,7 +144,7 @@ def _target(api_root: str | None, pids: tuple[int, ...], home: str | None) -> Ta
         raise click.BadParameter(str(error), param_hint="--home") from None
 
 
-def _choose(named: tuple[str, ...], options: Options) -> list[str]:
+def _choose(named: tuple[str, ...], options: BenchOptions) -> list[str]:
     if options.target and (not named or not set(named) <= set(FOR_A_TARGET)):
         raise click.UsageError(f"With --target, name some of {', '.join(FOR_A_TARGET)}.")
     if options.profiles and options.target:

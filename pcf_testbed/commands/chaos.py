@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pcf_testbed.chaos.faults import PAUSE
-from pcf_testbed.chaos.run import Options, Outcome, run
+from pcf_testbed.chaos.run import ChaosOptions, Outcome, run
 from pcf_testbed.load import running
 
 _MOST_SHOWN = 10
@@ -67,7 +67,7 @@ def chaos(context: click.Context, /, logs: Path | None, **sizes: Any) -> None:
     Then compare what each UE holds with its policy and with what both PCFs believe. The exit
     status is 1 if anything is lost, or if deliveries come to a halt.
     """
-    options = Options(**sizes)
+    options = ChaosOptions(**sizes)
     try:
         if logs:
             logs.mkdir(parents=True, exist_ok=True)

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from pcf_testbed.commands.serving import Options, common_options, read_options, serve
+from pcf_testbed.commands.serving import NfOptions, common_options, read_options, serve
 from pcf_testbed.nfs.core.certificates import Certificates, fqdn
-from pcf_testbed.nfs.core.hosting import Host
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.hosting import NfHost
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import for_any_core, nf_profile
 from pcf_testbed.nfs.core.udr import Udr
 from pcf_testbed.nfs.flavors import Flavor
@@ -15,7 +15,7 @@ from shared.config.hosts import literal
 from shared.config.settings import ApiRoot
 
 
-class _Options(Options):
+class _Options(NfOptions):
     sepp: ApiRoot | None = None
 
 
@@ -30,13 +30,13 @@ def nrf(with_udr: bool, flavor: Flavor, **given: Any) -> None:
     port of this one. Listening on every address, it takes that name for itself too.
     """
     options = read_options(_Options, given)
-    host = Host(f"NRF-{fqdn('nrf', options.plmn)}", options.tls("nrf"), limits=flavor.sbi.limits)
+    host = NfHost(f"NRF-{fqdn('nrf', options.plmn)}", options.tls("nrf"), limits=flavor.sbi.limits)
     try:
         key = options.certs and Certificates(options.certs).token_key(options.plmn).read_bytes()
     except OSError as error:
         raise click.BadParameter(str(error), param_hint="--certs") from None
     origin = _origin(options)
-    registry = Nrf(
+    registry = SimulatedNrf(
         host.transport,
         origin,
         options.plmn,
@@ -53,7 +53,7 @@ def nrf(with_udr: bool, flavor: Flavor, **given: Any) -> None:
     serve(options, host, registry.routes + (Udr(host.transport, origin).routes if with_udr else []))
 
 
-def _origin(options: Options) -> str:
+def _origin(options: NfOptions) -> str:
     name, port = options.listen
     if (address := literal(name)) and address.is_unspecified:
         name = fqdn("nrf", options.plmn)

@@ -5,15 +5,15 @@ from typing import Annotated, Any
 import click
 from pydantic import Field
 
-from pcf_testbed.commands.serving import Options, common_options, read_options, serve
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.commands.serving import NfOptions, common_options, read_options, serve
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
 from pcf_testbed.nfs.flavors import Flavor
 from shared.config.fields import PlmnField
 from shared.config.settings import ApiRoot
 
 
-class _Options(Options):
+class _Options(NfOptions):
     partner: tuple[tuple[PlmnField, ApiRoot], ...]
     host: tuple[tuple[str, Annotated[str, Field(min_length=1)]], ...]
     nrf: ApiRoot | None = None
@@ -40,7 +40,7 @@ def sepp(scp: bool, flavor: Flavor, **given: Any) -> None:
         raise click.UsageError("--partner is for a SEPP, and --nrf and --sepp are for --scp")
     partners, hosts = dict(options.partner), dict(options.host)
     function = "scp" if scp else "sepp"
-    host = Host(function.upper(), options.tls(function, partners))
+    host = NfHost(function.upper(), options.tls(function, partners))
     proxy = (
         Scp(
             host.transport,

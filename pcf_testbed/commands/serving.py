@@ -12,7 +12,7 @@ import structlog
 import uvloop
 
 from pcf_testbed.nfs.core.certificates import Certificates
-from pcf_testbed.nfs.core.hosting import Host, validated
+from pcf_testbed.nfs.core.hosting import NfHost, validated
 from pcf_testbed.nfs.flavors import FLAVORS, STANDARD
 from pcf_testbed.wire.openapi import OpenApi, OpenApiError
 from shared.app import logs
@@ -30,7 +30,7 @@ M = TypeVar("M", bound=Model)
 log = structlog.get_logger()
 
 
-class Options(Model):
+class NfOptions(Model):
     plmn: PlmnField
     listen: Listen
     certs: Path | None = None
@@ -84,7 +84,7 @@ def read_options(model: type[M], given: Mapping[str, Any]) -> M:
         raise click.BadParameter(fault.cause, param_hint=hint) from None
 
 
-def serve(options: Options, host: Host, routes: Sequence[Route]) -> None:
+def serve(options: NfOptions, host: NfHost, routes: Sequence[Route]) -> None:
     """Until SIGTERM or Ctrl-C."""
     if options.openapi:
         try:
@@ -95,7 +95,7 @@ def serve(options: Options, host: Host, routes: Sequence[Route]) -> None:
     uvloop.run(_serve(options, host, routes))
 
 
-async def _serve(options: Options, host: Host, routes: Sequence[Route]) -> None:
+async def _serve(options: NfOptions, host: NfHost, routes: Sequence[Route]) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

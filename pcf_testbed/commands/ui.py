@@ -14,7 +14,7 @@ from pcf_testbed.trial.scenario.profile import read_profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError, SetupError
 from pcf_testbed.ui.networks import Joined, networks_of
-from pcf_testbed.ui.roamers import Roamers
+from pcf_testbed.ui.roamers import PageUes
 from pcf_testbed.ui.server import LiveView
 from shared.app.ports import why_not
 from shared.config import DocumentError
@@ -78,7 +78,7 @@ def _bound(address: Address) -> socket.socket:
 
 async def _serve(setup: Setup, listener: socket.socket, address: Address) -> None:
     async with setup, AsyncExitStack() as stack:
-        roamers, networks = Roamers(setup), await networks_of(setup)
+        roamers, networks = PageUes(setup), await networks_of(setup)
         try:
             await networks["home"].policy()
         except (NoAnswerError, NotReachedError) as error:

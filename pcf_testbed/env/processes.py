@@ -90,7 +90,7 @@ class Child:
         return await self.wait()
 
 
-class Service:
+class PcfProcess:
     """One replica, with its files in `folder`. `async with` starts and stops it.
 
     Ports that `config` does not give are free ones, known at once, so that services can name each

@@ -19,7 +19,7 @@ from vpcf.program import VPCF
 POLL = 3600.0  # A lone replica has nobody's policy to follow, and days must pass quickly.
 
 
-class Service:
+class VirtualPcf:
     """A real PCF with one replica."""
 
     def __init__(
@@ -77,14 +77,14 @@ class World:
         self.trace = self.net.trace
         self.faults = self.net.faults
 
-    async def vpcf(self, policy: Yaml = "", *, combine: bool = True, **keys: Any) -> Service:
+    async def vpcf(self, policy: Yaml = "", *, combine: bool = True, **keys: Any) -> VirtualPcf:
         partner = {"plmn": str(HOME), "api_root": "http://hpcf", "combine": combine}
-        service = Service(self, "V-PCF", VPCF, {"plmn": str(VISITED), "partners": [partner]} | keys)
+        service = VirtualPcf(self, "V-PCF", VPCF, {"plmn": str(VISITED), "partners": [partner]} | keys)
         await service.start(policy)
         return service
 
-    async def hpcf(self, policy: Yaml = "", **keys: Any) -> Service:
-        service = Service(self, "H-PCF", HPCF, {"plmn": str(HOME)} | keys)
+    async def hpcf(self, policy: Yaml = "", **keys: Any) -> VirtualPcf:
+        service = VirtualPcf(self, "H-PCF", HPCF, {"plmn": str(HOME)} | keys)
         await service.start(policy)
         return service
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from pcf_testbed.nfs.consumer import Association, Consumer
-from pcf_testbed.wire.bodies import Body, Json
+from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
+from pcf_testbed.wire.bodies import JsonBody, Json
 from pcf_testbed.wire.exchange import AM_CALLBACK, AM_POLICIES
 
 ALL_AM_FEATURES = "1fffff"  # Those of Rel-18.
@@ -30,14 +30,14 @@ class AmConsumer(Consumer):
     COLLECTION = AM_POLICIES
     CALLBACK = AM_CALLBACK
 
-    async def associate(self, supi: str, **attributes: Any) -> "AmAssociation":
+    async def associate(self, supi: str, **attributes: Any) -> "AmAssociationAtAmf":
         """Keyword arguments are JSON attributes. See `created` for the PCF's answer."""
-        association = AmAssociation(self, supi)
+        association = AmAssociationAtAmf(self, supi)
         await association.create({"suppFeat": ALL_AM_FEATURES} | attributes)
         return association
 
 
-class AmAssociation(Association):
+class AmAssociationAtAmf(ConsumerAssociation):
     """`current` holds the attributes that an immediate report may give."""
 
     def __init__(self, consumer: Consumer, supi: str) -> None:
@@ -49,7 +49,7 @@ class AmAssociation(Association):
     def reports_at_once(self) -> bool:
         return bool(self.features & _IMMEDIATE_REPORT)
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         """Return the AmRequestedValueRep, or nothing for a 204."""
         before = self.triggers
         super().on_notification(policy)
@@ -58,7 +58,7 @@ class AmAssociation(Association):
         report = {name: value for name, value in self.current.items() if name in names}
         return report if self.reports_at_once else {}
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         super()._take(policy)
         changes = {name: value for name, value in policy.json.items() if name not in _NOT_POLICY}
         if "rfsp" in changes:
@@ -76,7 +76,7 @@ class AmAssociation(Association):
 def _changed(name: str, held: Any, change: Any) -> Any:
     if name == "snssaiReplInfos" and isinstance(change, dict):
         infos = ((held or {}) | change).items()
-        return {k: v for k, v in infos if Body(v).get("status") == "UNAVAILABLE"} or None
+        return {k: v for k, v in infos if JsonBody(v).get("status") == "UNAVAILABLE"} or None
     return _merged(held, change) or None if name in _MERGED else change
 
 

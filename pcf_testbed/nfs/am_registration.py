@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from pcf_testbed.nfs.am import AmAssociation
+from pcf_testbed.nfs.am import AmAssociationAtAmf
 from pcf_testbed.nfs.amf_base import AmfBase
 from pcf_testbed.nfs.party import plmn_id, present
 from pcf_testbed.nfs.places import PresenceReports, location
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import Body, Json, post
+from pcf_testbed.wire.bodies import JsonBody, Json, post
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 
@@ -22,7 +22,7 @@ _SUBSCRIPTION = {  # As a UDM would give it.
 _REPORTED = {"LOC_CH": "userLoc", "ALLOWED_NSSAI_CH": "allowedSnssais"}
 
 
-class AmRegistration(AmAssociation):
+class AmRegistration(AmAssociationAtAmf):
     """An event returns the answer to its report, or None if none was due or none came."""
 
     def __init__(self, amf: AmfBase[Any], ue: Ue, tac: str) -> None:
@@ -94,7 +94,7 @@ class AmRegistration(AmAssociation):
         super().forget()
         self._has_ended = True
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         report = super().on_notification(policy)
         if not self.reports_at_once:
             return report
@@ -109,7 +109,7 @@ class AmRegistration(AmAssociation):
         if self.amf.deletes_when_terminated:  # The UE stays, and keeps its policy (4.2.4.3).
             self.amf.background.start(self.deregister())
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         before, habits = self.triggers, self.amf.flavor.amf
         if habits.forgets_unrepeated_triggers:
             self.triggers = set()

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from pcf_testbed.nfs.amf_base import AmfBase
 from pcf_testbed.nfs.radio import Reach
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.wire.bodies import read, respond
@@ -17,7 +17,7 @@ _MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
 _STATUS = "/namf-comm/v1/subscriptions"
 
 
-class Amf(AmfBase[Registration]):
+class Amf(AmfBase[RegisteredUe]):
     @property
     def routes(self) -> list[Route]:
         callbacks = [*super().routes, *self.am_consumer.routes]
@@ -35,7 +35,7 @@ class Amf(AmfBase[Registration]):
 
     async def register(
         self, ue: Ue, *, tac: str = "000001", reach: Reach = Reach.CONNECTED, **attributes: Any
-    ) -> Registration:
+    ) -> RegisteredUe:
         """Create the UE's association; `created` has the answer. Raises NoAnswerError.
 
         `attributes` go into the PolicyAssociationRequest, and None takes a default one out.
@@ -47,8 +47,8 @@ class Amf(AmfBase[Registration]):
         await registration.create(attributes)
         return registration
 
-    def _new_registration(self, ue: Ue, tac: str) -> Registration:
-        return Registration(self, ue, tac)
+    def _new_registration(self, ue: Ue, tac: str) -> RegisteredUe:
+        return RegisteredUe(self, ue, tac)
 
     async def _on_transfer(self, call: Call) -> Response:
         radio = self._addressed(call).radio
@@ -98,7 +98,7 @@ class Amf(AmfBase[Registration]):
             raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "no such subscription")
         return call.params["id"]
 
-    def _addressed(self, call: Call) -> Registration:
+    def _addressed(self, call: Call) -> RegisteredUe:
         registration = self.registrations.get(call.params["supi"])
         if registration is None:
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "no such UE is registered here")

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from typing import Any, Generic, TypeVar
 from uuid import NAMESPACE_URL, UUID, uuid5
 
-from pcf_testbed.nfs.am import AmAssociation, AmConsumer
-from pcf_testbed.nfs.consumer import Association, Consumer
+from pcf_testbed.nfs.am import AmAssociationAtAmf, AmConsumer
+from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
 from pcf_testbed.nfs.flavors import STANDARD, Flavor
 from pcf_testbed.nfs.party import plmn_id
 from pcf_testbed.nfs.ue import VISITED
@@ -18,16 +18,16 @@ from shared.sbi.message import Request, Response, Transport
 _LINGER = 60.0  # For so long after a UE has left, the PCF can still unsubscribe and notify.
 
 
-class UeAssociation(Association):
+class UeAssociationAtAmf(ConsumerAssociation):
     """A UE policy association, with the same UE's AM policy association if it has one."""
 
-    am: AmAssociation | None
+    am: AmAssociationAtAmf | None
 
     def on_released(self) -> None:
         """The AMF no longer serves this UE."""
 
 
-R = TypeVar("R", bound=UeAssociation)
+R = TypeVar("R", bound=UeAssociationAtAmf)
 
 
 class _AmSide(AmConsumer):
@@ -37,7 +37,7 @@ class _AmSide(AmConsumer):
         super().__init__(amf.transport, amf.origin, amf.pcf)
         self._amf = amf
 
-    def listen(self, association: Association) -> str:
+    def listen(self, association: ConsumerAssociation) -> str:
         self.origin, self.pcf = self._amf.origin, self._amf.pcf
         return self._amf.traced(super().listen(association), association)
 
@@ -51,7 +51,7 @@ class _AmSide(AmConsumer):
     async def send(self, request: Request) -> Response:
         return await self._amf.send(request)
 
-    def _callback_id(self, association: Association) -> str:
+    def _callback_id(self, association: ConsumerAssociation) -> str:
         if self._amf.flavor.amf.am_callback_needs_id and association.uri:
             return association.uri.rpartition("/")[2]
         return self.new_id()
@@ -101,10 +101,10 @@ class AmfBase(Consumer, Generic[R]):
     async def pcf_for(self, supi: str) -> str:
         return await self.find_pcf(supi, "npcf-ue-policy-control") if self.find_pcf else self.pcf
 
-    def listen(self, association: Association) -> str:
+    def listen(self, association: ConsumerAssociation) -> str:
         return self.traced(super().listen(association), association)
 
-    def traced(self, notification_uri: str, association: Association) -> str:
+    def traced(self, notification_uri: str, association: ConsumerAssociation) -> str:
         """So that even a create without a SUPI is known to be this UE's."""
         if self.trace is not None:
             self.trace.learn(notification_uri, association.supi)

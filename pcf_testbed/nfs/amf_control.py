@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from pcf_testbed.codec.transcript import describe
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.wire.bodies import Json, respond
 from shared.config import Document, DocumentError
@@ -24,7 +24,7 @@ from shared.sbi.problem import ProblemError
 _SUPI = TypeAdapter[str](Supi)
 _PTIS_SHOWN = 20
 
-Event = Callable[[Registration], Awaitable[object]]
+Event = Callable[[RegisteredUe], Awaitable[object]]
 
 
 class _Arrival(Model):
@@ -42,11 +42,11 @@ class AmfControl:
     @property
     def routes(self) -> list[Route]:
         events: dict[tuple[str, str], Event] = {
-            ("DELETE", ""): Registration.deregister,
-            ("POST", "/idle"): Registration.go_idle,
-            ("POST", "/unreachable"): Registration.become_unreachable,
-            ("POST", "/connect"): Registration.connect,
-            ("POST", "/send-data"): partial(Registration.connect, for_data=True),
+            ("DELETE", ""): RegisteredUe.deregister,
+            ("POST", "/idle"): RegisteredUe.go_idle,
+            ("POST", "/unreachable"): RegisteredUe.become_unreachable,
+            ("POST", "/connect"): RegisteredUe.connect,
+            ("POST", "/send-data"): partial(RegisteredUe.connect, for_data=True),
         }
         return [
             Route("GET", "/healthz", self._health),

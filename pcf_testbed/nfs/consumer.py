@@ -3,14 +3,14 @@
 from typing import Any
 
 from pcf_testbed.nfs.inbox import Inbox
-from pcf_testbed.nfs.party import Party, feature_mask, present
-from pcf_testbed.wire.bodies import Body, Json, bad_attribute, post, read, read_or_empty, respond
+from pcf_testbed.nfs.party import SimulatedNf, feature_mask, present
+from pcf_testbed.wire.bodies import JsonBody, Json, bad_attribute, post, read, read_or_empty, respond
 from pcf_testbed.wire.exchange import POLICIES
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 
 
-class Consumer(Party):
+class Consumer(SimulatedNf):
     """`pcf` is the producer's apiRoot."""
 
     COLLECTION = POLICIES
@@ -19,7 +19,7 @@ class Consumer(Party):
     def __init__(self, transport: Transport, origin: str, pcf: str) -> None:
         super().__init__(transport, origin)
         self.pcf = pcf
-        self._associations: dict[str, Association] = {}
+        self._associations: dict[str, ConsumerAssociation] = {}
 
     @property
     def routes(self) -> list[Route]:
@@ -32,7 +32,7 @@ class Consumer(Party):
         """The apiRoot for this UE's create. Raises NoAnswerError."""
         return self.pcf
 
-    def listen(self, association: "Association") -> str:
+    def listen(self, association: "ConsumerAssociation") -> str:
         """Return a new notification URI for it."""
         callback = self._callback_id(association)
         self._associations[callback] = association
@@ -41,7 +41,7 @@ class Consumer(Party):
     def stop_listening(self, notification_uri: str) -> None:
         self._associations.pop(notification_uri.rpartition("/")[2], None)
 
-    def _callback_id(self, association: "Association") -> str:
+    def _callback_id(self, association: "ConsumerAssociation") -> str:
         return self.new_id()
 
     async def _on_update(self, call: Call) -> Response:
@@ -58,7 +58,7 @@ class Consumer(Party):
         association.on_termination(body.require(str, "cause"))
         return Response(204)
 
-    def _notified(self, call: Call) -> tuple["Association", Body]:
+    def _notified(self, call: Call) -> tuple["ConsumerAssociation", JsonBody]:
         association = self._associations.get(call.params["id"])
         if association is None:
             raise ProblemError(404, "CONTEXT_NOT_FOUND", "no such policy association")
@@ -67,7 +67,7 @@ class Consumer(Party):
         return association, body
 
 
-class Association:
+class ConsumerAssociation:
     """The consumer's end of one association. Keyword arguments are JSON attributes."""
 
     created: Response  # The answer to the create, whatever its status.
@@ -122,7 +122,7 @@ class Association:
         """Tell the PCF nothing, and answer its notifications with 404."""
         self.consumer.stop_listening(self.notification_uri)
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         """Return the UeRequestedValueRep, or nothing for a 204."""
         self._take(policy)
         self.notifications.add(policy.json)
@@ -140,7 +140,7 @@ class Association:
         if response and response.status == 200:
             self._take(read_or_empty(response))
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         self._subscribe(policy.json)
 
     def _subscribe(self, policy: Json) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pcf_testbed.nfs.inbox import Inbox
-from pcf_testbed.nfs.party import ALL_FEATURES, N2_POLICIES, Party, feature_mask
+from pcf_testbed.nfs.party import ALL_FEATURES, N2_POLICIES, SimulatedNf, feature_mask
 from pcf_testbed.virtual_time.tasks import PATIENCE, until
-from pcf_testbed.wire.bodies import NGAP, Body, Json, bad_attribute, post, read, respond
+from pcf_testbed.wire.bodies import NGAP, JsonBody, Json, bad_attribute, post, read, respond
 from pcf_testbed.wire.exchange import POLICIES
 from shared.nas.messages import DeliveryResult, Message, UePolicyProvisioningRequest
 from shared.sbi.message import Call, Response, Route, Transport
@@ -31,7 +31,7 @@ class HomeAssociation:
     Octets given as `n2Pc5Pol` or `n2Pc5ProSePol` travel as a binary part.
     """
 
-    def __init__(self, home: "HomePcf", request: Body, supp_feat: str) -> None:
+    def __init__(self, home: "HomePcf", request: JsonBody, supp_feat: str) -> None:
         self.supi = request.require(str, "supi")
         self.notification_uri = request.require(str, "notificationUri")
         self.request = request.json
@@ -61,7 +61,7 @@ class HomeAssociation:
         """Tell the V-PCF nothing, and answer its requests with 404."""
         self._home.drop(self)
 
-    def on_update(self, body: Body) -> Response:
+    def on_update(self, body: JsonBody) -> Response:
         result = _optional(body, "uePolDelResult", DeliveryResult)
         request = _optional(body, "uePolReq", UePolicyProvisioningRequest)
         if "uePolTransFailNotif" in body.json:
@@ -78,7 +78,7 @@ class HomeAssociation:
         return respond(200, *_with_parts({"resourceUri": self.uri} | policy))
 
 
-class HomePcf(Party):
+class HomePcf(SimulatedNf):
     def __init__(self, transport: Transport, origin: str) -> None:
         super().__init__(transport, origin)
         self.associations: dict[str, HomeAssociation] = {}  # The live ones, by URI.
@@ -155,7 +155,7 @@ class HomePcf(Party):
         return association
 
 
-def _optional(body: Body, name: str, kind: Any) -> Any:
+def _optional(body: JsonBody, name: str, kind: Any) -> Any:
     if name not in body.json:
         return None
     message = body.message(name)

@@ -16,7 +16,7 @@ N2_POLICIES = ("n2Pc5Pol", "n2Pc5ProSePol")
 _MAX_REDIRECTS = 3
 
 
-class Feature(IntFlag):
+class PeerFeature(IntFlag):
     """TS 29.525 table 5.8-1, as far as the peers act on it."""
 
     GROUP_ID_LIST_CHANGE = 0x10
@@ -24,7 +24,7 @@ class Feature(IntFlag):
     PROSE = 0x100
 
 
-class Party:
+class SimulatedNf:
     """`retry_delays` are the pauses, in seconds, between the attempts of `insist`."""
 
     def __init__(self, transport: Transport, origin: str) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.radio import Radio, Reach
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import Transfer
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.tasks import until
-from pcf_testbed.wire.bodies import Body, Json
+from pcf_testbed.wire.bodies import JsonBody, Json
 from pcf_testbed.wire.exchange import decode_or_none
 from shared.nas.messages import ManageUePolicyCommand, UePolicyProvisioningRequest
 from shared.sbi.problem import ProblemError
@@ -25,7 +25,7 @@ class PassThroughPcf(Amf):
         super().__init__(*args, **keys)
         self.identity = {}  # Only an AMF gives a GUAMI (TS 29.525 4.2.2.1).
 
-    def _new_registration(self, ue: Ue, tac: str) -> Registration:
+    def _new_registration(self, ue: Ue, tac: str) -> RegisteredUe:
         return _Roamer(self, ue, tac)
 
 
@@ -39,18 +39,18 @@ class _Radio(Radio):
             self.to_home(octets)
 
 
-class _Roamer(Registration):
+class _Roamer(RegisteredUe):
     def __init__(self, pcf: PassThroughPcf, ue: Ue, tac: str) -> None:
         super().__init__(pcf, ue, tac)
         self.radio = radio = _Radio(pcf, ue, self._on_paged)
         radio.to_home = self._on_uplink
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         if "uePolicy" in policy.json:
             policy.message("uePolicy")  # A malformed one is refused.
         return super().on_notification(policy)
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         super()._take(policy)
         with suppress(ProblemError):
             self._on_downlink(policy.octets("uePolicy"))

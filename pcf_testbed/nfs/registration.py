@@ -3,20 +3,20 @@
 from typing import Any
 
 from pcf_testbed.nfs.am_registration import AmRegistration
-from pcf_testbed.nfs.amf_base import AmfBase, UeAssociation
-from pcf_testbed.nfs.party import ALL_FEATURES, Feature, plmn_id, present
+from pcf_testbed.nfs.amf_base import AmfBase, UeAssociationAtAmf
+from pcf_testbed.nfs.party import ALL_FEATURES, PeerFeature, plmn_id, present
 from pcf_testbed.nfs.places import PresenceReports, location
 from pcf_testbed.nfs.radio import Radio, Reach
 from pcf_testbed.nfs.transfer import transfer_error
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import Body, Json, post
+from pcf_testbed.wire.bodies import JsonBody, Json, post
 from shared.nas import codec
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response
 
 
-class Registration(UeAssociation):
+class RegisteredUe(UeAssociationAtAmf):
     """An event returns the answer to its report, or None if none was due or none came."""
 
     am: AmRegistration | None
@@ -115,12 +115,12 @@ class Registration(UeAssociation):
         return await self._report_changes(*(name for name in changes if changes[name]))
 
     async def change_groups(self, *group_ids: str) -> Response | None:
-        if not self.features & Feature.GROUP_ID_LIST_CHANGE:
+        if not self.features & PeerFeature.GROUP_ID_LIST_CHANGE:
             return None
         return await self._report(triggers=["GROUP_ID_LIST_CHG"], groupIds=group_ids or None)
 
     async def change_prose_capabilities(self, *capabilities: str) -> Response | None:
-        if not self.features & Feature.PROSE:
+        if not self.features & PeerFeature.PROSE:
             return None
         return await self._report(triggers=["UE_CAP_CH"], proSeCapab=capabilities or None)
 
@@ -148,9 +148,9 @@ class Registration(UeAssociation):
         update = {"notificationUri": self.notification_uri} | amf.identity | attributes
         return await self._report(**update)
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         super().on_notification(policy)
-        if not self.features & Feature.IMMEDIATE_REPORT:
+        if not self.features & PeerFeature.IMMEDIATE_REPORT:
             return {}
         provisioned = self.triggers if policy.get("triggers") else set()
         if "PRA_CH" in provisioned:
@@ -166,7 +166,7 @@ class Registration(UeAssociation):
         if self.uri and self.amf.deletes_when_terminated:  # 4.2.4.3
             self.amf.background.start(self.deregister())
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         super()._take(policy)
         if "PRA_CH" not in self.triggers:
             self._reported.clear()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from pcf_testbed.nfs.flavors import STANDARD, AmfHabits
 from pcf_testbed.nfs.party import present
-from pcf_testbed.wire.bodies import NAS, NGAP, Body, bad_attribute, read, respond
+from pcf_testbed.wire.bodies import NAS, NGAP, JsonBody, bad_attribute, read, respond
 from shared.sbi.message import JSON, Request, Response
 from shared.sbi.problem import ProblemError
 
@@ -56,19 +56,19 @@ def transfer_error(status: int, cause: str, retry_after: int | None = None) -> R
     return respond(status, present({"error": error, "errInfo": details}))
 
 
-def _require_updp(body: Body, *path: str) -> None:
+def _require_updp(body: JsonBody, *path: str) -> None:
     if body.require(str, *path) != "UPDP":
         raise bad_attribute(path, "is not UPDP")
 
 
-def _part(request: Request, body: Body, content_type: str, *path: str) -> bytes:
+def _part(request: Request, body: JsonBody, content_type: str, *path: str) -> bytes:
     octets = body.part(*path)
     if content_type.encode() not in request.body.lower():
         raise bad_attribute(path, f"names a part that is not {content_type}")
     return octets
 
 
-def _uri(body: Body, name: str) -> str:
+def _uri(body: JsonBody, name: str) -> str:
     uri = body.require(str, name)
     if not uri.startswith(("http://", "https://")):
         raise bad_attribute((name,), "is not an absolute URI")

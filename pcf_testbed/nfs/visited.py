@@ -3,11 +3,11 @@
 from contextlib import suppress
 from typing import Any
 
-from pcf_testbed.nfs.consumer import Association, Consumer
+from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
 from pcf_testbed.nfs.inbox import Inbox
 from pcf_testbed.nfs.party import ALL_FEATURES, N2_POLICIES, plmn_id, present
 from pcf_testbed.nfs.ue import VISITED
-from pcf_testbed.wire.bodies import Body, Json
+from pcf_testbed.wire.bodies import JsonBody, Json
 from pcf_testbed.wire.exchange import decode_or_none
 from shared.nas.messages import (
     ManageUePolicyCommand,
@@ -23,7 +23,7 @@ from shared.sbi.message import Response, Transport
 from shared.sbi.problem import ProblemError
 
 
-class VisitedAssociation(Association):
+class VisitedAssociation(ConsumerAssociation):
     def __init__(self, consumer: Consumer, supi: str) -> None:
         super().__init__(consumer, supi)
         self.received: Inbox[bytes] = Inbox("uePolicy attributes")
@@ -62,13 +62,13 @@ class VisitedAssociation(Association):
     async def request_policies(self, request: Message | bytes) -> Response:
         return await self.update(triggers=["UE_POLICY"], uePolReq=request)
 
-    def on_notification(self, policy: Body) -> Json:
+    def on_notification(self, policy: JsonBody) -> Json:
         if "uePolicy" in policy.json:
             policy.message("uePolicy")  # A malformed one is refused.
         super().on_notification(policy)
         return self.immediate_report
 
-    def _take(self, policy: Body) -> None:
+    def _take(self, policy: JsonBody) -> None:
         super()._take(policy)
         for name in N2_POLICIES:
             with suppress(ProblemError):

@@ -9,7 +9,7 @@ from pcf_testbed.simulation.subscriber import WatchedUe
 from pcf_testbed.simulation.violation import ViolationError
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.exchange import Exchange, Operation
-from pcf_testbed.wire.tracker import HomeCommand, Tracker, Transmission, reported_ptis
+from pcf_testbed.wire.tracker import N24Command, Tracker, Transmission, reported_ptis
 from shared.config.settings import DeliverySettings
 from shared.nas.messages import PCF_PTIS, DeliveryResult
 from shared.sbi.message import Request, Response
@@ -33,7 +33,7 @@ class Monitor:
         self._latest: dict[object, object] = {}  # The latest request about each UPSI, or the AMF.
         self._subjects: dict[Exchange, tuple[list[object], object]] = {}
         self._tracker = Tracker(by_association=True)
-        self._reports: defaultdict[HomeCommand, Reports] = defaultdict(Reports)
+        self._reports: defaultdict[N24Command, Reports] = defaultdict(Reports)
         self._deleted: set[str] = set()  # A later result is one with an unknown PTI (R11).
         self._last_failure = 0.0  # A failed transfer may have closed a delivery (R8).
 
@@ -153,7 +153,7 @@ class Monitor:
                 self._tally[f"{kind} taken home"] += 1
             self._reports[home].last_reported = now()
 
-    def _reported(self, update: Exchange) -> Iterator[HomeCommand]:
+    def _reported(self, update: Exchange) -> Iterator[N24Command]:
         for h_pti in reported_ptis(update.body):
             if not (home := self._tracker.home_command(update, h_pti)):
                 detail = f"H-PTI 0x{h_pti:02X}, which home did not send on this association"

@@ -38,21 +38,21 @@ _REFUSALS = {
 }
 
 
-class _RandomFaults(faults.Faults):
+class _RandomFaults(faults.FaultInjector):
     def __init__(self, chance: Chance, longest_delay: float) -> None:
         super().__init__()
         self._chance = chance
         self._longest_delay = longest_delay
 
-    def strike(self, exchange: Exchange) -> faults.Fault | None:
+    def strike(self, exchange: Exchange) -> faults.InjectedFault | None:
         kind = self._chance.strike(_NO_COPIES if exchange.name == "N15 create" else ON_THE_WIRE)
         if kind is None:
             return None
         if kind in _REFUSALS:
             refusal = self._chance.rng.choice(_REFUSALS[kind]).response()
-            return faults.Fault(faults.FaultKind.ANSWER, bool, 0, response=refusal)
+            return faults.InjectedFault(faults.FaultKind.ANSWER, bool, 0, response=refusal)
         seconds = self._chance.duration(self._longest_delay)
-        return faults.Fault(_ON_THE_WIRE[kind], bool, 0, seconds)
+        return faults.InjectedFault(_ON_THE_WIRE[kind], bool, 0, seconds)
 
 
 class FaultyNetwork(Network):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from pcf_testbed.simulation.subscriber import WatchedUe
 from pcf_testbed.simulation.violation import ViolationError
-from pcf_testbed.wire.tracker import HomeCommand
+from pcf_testbed.wire.tracker import N24Command
 from shared.nas.messages import (
     COMMAND_HEADER,
     SUBLIST_HEADER,
@@ -32,7 +32,7 @@ class Reports:
         return max((at for at in standing if self.last_reported < at), default=None)
 
 
-def check_result(home: HomeCommand, result: DeliveryResult, ue: WatchedUe, size_limit: int) -> None:
+def check_result(home: N24Command, result: DeliveryResult, ue: WatchedUe, size_limit: int) -> None:
     what = f"the result for H-PTI 0x{home.pti:02X}"
     subresults = result.subresults if isinstance(result, ManageUePolicyCommandReject) else ()
     named = {

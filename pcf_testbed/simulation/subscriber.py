@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.party import ALL_FEATURES
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
 from pcf_testbed.simulation.violation import ViolationError
@@ -50,7 +50,7 @@ class RandomSubscriber:
         self.ue = ue
         self.plmn = amfs[0].plmn
         self.features = int(ALL_FEATURES, 16) if chance.one_in(2) else chance.rng.getrandbits(9)
-        self.registration: Registration | None = None
+        self.registration: RegisteredUe | None = None
         self._amfs = amfs
         self._chance = chance
         self._background = Background()
@@ -157,7 +157,7 @@ class RandomSubscriber:
         self._chance.rng.shuffle(self.ue.held)
         self.ue.behave()
 
-    async def _be_unreachable(self, registration: Registration) -> None:
+    async def _be_unreachable(self, registration: RegisteredUe) -> None:
         await registration.become_unreachable(paged=self._chance.one_in(2))
         await asyncio.sleep(self._chance.duration(LONGEST_OUTAGE))
         await registration.connect()

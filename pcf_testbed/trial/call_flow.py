@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 from pcf_testbed.wire.record import Trace, http_messages
-from pcf_testbed.wire.tracker import HomeCommand, SbiMessage, Section, Tracker, Transmission
+from pcf_testbed.wire.tracker import N24Command, SbiMessage, Section, Tracker, Transmission
 from shared.nas.messages import (
     COMMAND_HEADER,
     SUBLIST_HEADER,
@@ -74,7 +74,7 @@ class CallFlow(Tracker):
         """For home's sections, in one command of the V-PCF's."""
         return self.facts.size_limits["V-PCF"] - COMMAND_HEADER - SUBLIST_HEADER
 
-    def deliverable(self, home: HomeCommand) -> list[Section]:
+    def deliverable(self, home: N24Command) -> list[Section]:
         """The specification does not say what becomes of oversized sections or of foreign ones."""
         sections = home.first.sections
         if not (self.facts.home and "V-PCF" in self.facts.size_limits):

@@ -7,12 +7,12 @@ from contextlib import suppress
 from pcf_testbed.trial.call_flow import CallFlow
 from pcf_testbed.trial.expectations import unmet, unwanted
 from pcf_testbed.trial.findings import MOST_FINDINGS, broken_rules
-from pcf_testbed.trial.results import CaseResult, Finding, Verdict
+from pcf_testbed.trial.results import CaseResult, TrialFinding, Verdict
 from pcf_testbed.trial.scenario.actions import Actor
 from pcf_testbed.trial.scenario.am_actions import AmActor
 from pcf_testbed.trial.scenario.files import Scenario
 from pcf_testbed.trial.scenario.setup import Setup
-from pcf_testbed.trial.scenario.steps import Expectation, Step
+from pcf_testbed.trial.scenario.steps import Expectation, ScenarioStep
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import Level, NotPossibleError, NotReachedError, Role
 from pcf_testbed.trial.target import facts_of
@@ -76,7 +76,7 @@ async def play(
 
 class _Case:
     def __init__(self, scenario: Scenario, setup: Setup) -> None:
-        self.findings: list[Finding] = []
+        self.findings: list[TrialFinding] = []
         self._scenario = scenario
         self._setup = setup
         self._profile = setup.profile
@@ -116,7 +116,7 @@ class _Case:
             await actor.finish(leave=leave)
             self._setup.release(actor.subscriber)
 
-    async def _judge(self, step: Step, subscriber: Subscriber) -> None:
+    async def _judge(self, step: ScenarioStep, subscriber: Subscriber) -> None:
         wanted: Expectation = step.argument
         since, profile = self._since.get(subscriber, 0), self._profile
         within = wanted.within.at(profile.timer) if wanted.within else 0.0
@@ -144,7 +144,7 @@ class _Case:
             kind = NotReachedError if step.given else NotPossibleError
             raise kind(f"the case needs {mismatches[0].expected}; seen: {mismatches[0].seen}")
         clause, level = self._scenario.clause, self._scenario.level
-        self.findings += [Finding(clause, level, *each) for each in mismatches[:MOST_FINDINGS]]
+        self.findings += [TrialFinding(clause, level, *each) for each in mismatches[:MOST_FINDINGS]]
 
 
 async def _lasting(

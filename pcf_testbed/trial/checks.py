@@ -8,7 +8,7 @@ from pcf_testbed.trial.rules import Rule, andsp_only_if_supported
 from pcf_testbed.trial.scenario.terms import Check
 from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.tracker import HomeCommand, Transmission
+from pcf_testbed.wire.tracker import N24Command, Transmission
 from shared.nas.messages import ManageUePolicyCommandReject
 
 _TRANSMISSIONS = 5  # TS 24.501 D.2.1.5
@@ -208,7 +208,7 @@ def _repeats(flow: CallFlow, first: Transmission) -> bool:
     return any(each is not first and own & upsis(each.sections) for each in flow.commands)
 
 
-def _has_failed(home: HomeCommand) -> bool:
+def _has_failed(home: N24Command) -> bool:
     return bool(home.transfers and home.transfers[-1].failure)
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 from pcf_testbed.trial import rules, sbi_rules
 from pcf_testbed.trial.call_flow import CallFlow, KnownFacts
-from pcf_testbed.trial.results import CaseResult, Finding, Run, Verdict
+from pcf_testbed.trial.results import CaseResult, TrialFinding, Run, Verdict
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.openapi import OpenApi
@@ -45,18 +45,18 @@ def judge(exchanges: Iterable[Exchange], facts: KnownFacts, openapi: OpenApi | N
     )
 
 
-def broken_rules(flow: CallFlow, openapi: OpenApi | None) -> Iterator[Finding]:
+def broken_rules(flow: CallFlow, openapi: OpenApi | None) -> Iterator[TrialFinding]:
     for rule, clause in (
         sbi_rules.AM_RULES if flow.is_am else sbi_rules.RULES | rules.RULES
     ).items():
         for mismatch in islice(rule(flow), MOST_FINDINGS):
-            yield Finding(clause, Level.SHALL, *mismatch)
+            yield TrialFinding(clause, Level.SHALL, *mismatch)
     if openapi:
         annexes = "TS 29.507 annex A" if flow.is_am else "TS 29.525 annex A, TS 29.518 annex A"
         faults = {f: e for e in flow.exchanges for f in _schema_faults(openapi, e, flow.judged)}
         for fault, exchange in faults.items():
             expected = "a message as the OpenAPI files describe it"
-            yield Finding(annexes, Level.SHALL, expected, fault, exchange)
+            yield TrialFinding(annexes, Level.SHALL, expected, fault, exchange)
 
 
 def _schema_faults(openapi: OpenApi, exchange: Exchange, judged: Sequence[str]) -> Iterator[str]:

@@ -18,7 +18,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class TrialFinding:
     """Some rules hold in every case, so clause and level may differ from the case's."""
 
     clause: str
@@ -38,7 +38,7 @@ class CaseResult:
     verdict: Verdict
     trace: Trace  # Of this case's UEs alone.
     reason: str = ""  # Why it is inconclusive or not applicable.
-    findings: tuple[Finding, ...] = ()  # Also of a convention that does not bind this PCF.
+    findings: tuple[TrialFinding, ...] = ()  # Also of a convention that does not bind this PCF.
     supis: tuple[str, ...] = ()
     seconds: float = 0.0
     essential: bool = False  # A run is no pass while this case is inconclusive.

@@ -9,7 +9,7 @@ from pcf_testbed.trial import wording
 from pcf_testbed.trial.call_flow import CallFlow, Upsi, failed_upsis, upsis
 from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.wire.exchange import Operation
-from pcf_testbed.wire.tracker import HomeCommand, SbiMessage, Section, Transmission
+from pcf_testbed.wire.tracker import N24Command, SbiMessage, Section, Transmission
 from shared.contents import PartModel
 from shared.contents.ursp import UrspRule
 from shared.nas.messages import (
@@ -176,7 +176,7 @@ def one_result_for_fragments(flow: CallFlow) -> Iterator[Mismatch]:
                 yield Mismatch("one result for all fragments", seen, sent.results[1].exchange)
 
 
-def _answered(home: HomeCommand, before: SbiMessage) -> tuple[set[Upsi], set[Upsi]]:
+def _answered(home: N24Command, before: SbiMessage) -> tuple[set[Upsi], set[Upsi]]:
     """What the UE had stored, and what it had rejected."""
     stored, rejected = set[Upsi](), set[Upsi]()
     for transfer in home.transfers:

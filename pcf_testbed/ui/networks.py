@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from hpcf.settings import HpcfSettings
 from pcf_testbed.codec.yaml_text import to_yaml
-from pcf_testbed.env.processes import Service
+from pcf_testbed.env.processes import PcfProcess
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError
@@ -29,7 +29,7 @@ _ADMIN_WAIT = 20.0
 
 
 @dataclass(slots=True)
-class Network:
+class OperatorPcf:
     """One operator's PCF. Its methods raise NotReachedError, with the cause, or NoAnswerError."""
 
     pcf: OwnPcf
@@ -51,7 +51,7 @@ class Network:
 
     async def set_size_limit(self, octets: int) -> None:
         """It takes a restart. Raises DocumentError if the policy in force would not fit."""
-        if not (self.is_own and isinstance(self.pcf, Service)):
+        if not (self.is_own and isinstance(self.pcf, PcfProcess)):
             raise NotReachedError("This PCF has its size limit from its configuration file.")
         delivery = self.pcf.config["delivery"]
         compile_policy(
@@ -124,14 +124,14 @@ class _RunningPcf:
             await client.close()
 
 
-async def networks_of(setup: Setup) -> dict[str, Network]:
+async def networks_of(setup: Setup) -> dict[str, OperatorPcf]:
     """By the names `home` and `visited`. Services of its own get a policy to begin with."""
     assert setup.hpcf and setup.vpcf
     joined, networks = setup.venue if isinstance(setup.venue, Joined) else None, {}
     for name, pcf, party in (("home", setup.hpcf, "H-PCF"), ("visited", setup.vpcf, "V-PCF")):
         visited = name == "visited"
         limit = joined.size_limits[visited] if joined else setup.profile.limit(party)
-        networks[name] = Network(pcf, setup.profile, visited, limit, is_own=not joined)
+        networks[name] = OperatorPcf(pcf, setup.profile, visited, limit, is_own=not joined)
         if not joined:
             await networks[name].push((ASSETS / f"{name}-policy.yaml").read_text(encoding="utf-8"))
     return networks

@@ -80,7 +80,7 @@ class Roamer:
         }
 
 
-class Roamers:
+class PageUes:
     """`version` rises with every change."""
 
     def __init__(self, setup: Setup) -> None:

@@ -14,8 +14,8 @@ from pcf_testbed.trial.evidence import report
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import NotReachedError
 from pcf_testbed.ui import guard
-from pcf_testbed.ui.networks import ASSETS, Network
-from pcf_testbed.ui.roamers import ACTIONS, Behaviour, Roamer, Roamers
+from pcf_testbed.ui.networks import ASSETS, OperatorPcf
+from pcf_testbed.ui.roamers import ACTIONS, Behaviour, Roamer, PageUes
 from pcf_testbed.wire.bodies import Json
 from shared.app.admin_port import LIMITS
 from shared.config import Document, DocumentError
@@ -46,7 +46,7 @@ class _SizeLimit(Model):
 
 
 class LiveView:
-    def __init__(self, profile: Profile, roamers: Roamers, networks: dict[str, Network]) -> None:
+    def __init__(self, profile: Profile, roamers: PageUes, networks: dict[str, OperatorPcf]) -> None:
         self._profile = profile
         self._roamers = roamers
         self._networks = networks
@@ -124,7 +124,7 @@ class LiveView:
             self._roamers.touch()
         return web.json_response({})
 
-    def _network(self, request: web.Request) -> Network:
+    def _network(self, request: web.Request) -> OperatorPcf:
         return self._networks[request.match_info["network"]]
 
     def _roamer(self, request: web.Request) -> Roamer:

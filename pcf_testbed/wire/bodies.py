@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
-class Body:
+class JsonBody:
     json: Json = field(default_factory=dict)
     parts: Mapping[str, bytes] = field(default_factory=dict)  # By content id.
 
@@ -67,7 +67,7 @@ def bad_attribute(
     return ProblemError(400, cause, f"{pointer} {reason}", invalid_params={pointer: reason})
 
 
-def read(message: Request | Response) -> Body:
+def read(message: Request | Response) -> JsonBody:
     """Raises only ProblemError."""
     kind = media_type(message.headers)
     if kind not in (JSON, PROBLEM_JSON, MULTIPART):
@@ -81,14 +81,14 @@ def read(message: Request | Response) -> Body:
         raise ProblemError(400, "INVALID_MSG_FORMAT", f"the body is malformed: {error}") from None
     if not isinstance(value, dict):
         raise ProblemError(400, "INVALID_MSG_FORMAT", "the body is not a JSON object")
-    return Body(value, parts)
+    return JsonBody(value, parts)
 
 
-def read_or_empty(message: Request | Response | None) -> Body:
+def read_or_empty(message: Request | Response | None) -> JsonBody:
     try:
-        return read(message) if message and message.body else Body()
+        return read(message) if message and message.body else JsonBody()
     except ProblemError:
-        return Body()
+        return JsonBody()
 
 
 def write(value: Json, parts: Sequence[BodyPart] = ()) -> tuple[dict[str, str], bytes]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
 
-from pcf_testbed.wire.bodies import Body, Json, read_or_empty
+from pcf_testbed.wire.bodies import JsonBody, Json, read_or_empty
 from shared.nas import codec
 from shared.nas.messages import Message
 from shared.nas.octets import DecodeError
@@ -105,7 +105,7 @@ class Exchange:
         return self.response.status if self.response else None
 
     @cached_property
-    def body(self) -> Body:
+    def body(self) -> JsonBody:
         return read_or_empty(self.request)
 
     @property
@@ -167,7 +167,7 @@ def split_uri(uri: str) -> tuple[str, str]:
     return match[1] or "", match[2]
 
 
-def carried_nas(body: Body) -> bytes | None:
+def carried_nas(body: JsonBody) -> bytes | None:
     with suppress(ProblemError):
         if "n1MessageContainer" in body.json:
             return body.part("n1MessageContainer", "n1MessageContent")

@@ -22,7 +22,7 @@ class FaultKind(StrEnum):
 
 
 @dataclass(eq=False, slots=True)
-class Fault:
+class InjectedFault:
     kind: FaultKind
     matches: Callable[[Exchange], bool]
     remaining: int | None  # None has no end.
@@ -39,33 +39,33 @@ class Fault:
         await (self._released.wait() if self.seconds is None else asyncio.sleep(self.seconds))
 
 
-class Faults:
+class FaultInjector:
     """An exchange meets the oldest fault that matches it. `times=None` lasts until released."""
 
     def __init__(self) -> None:
-        self._armed: list[Fault] = []
-        self._holds: list[Fault] = []
+        self._armed: list[InjectedFault] = []
+        self._holds: list[InjectedFault] = []
 
-    def drop_request(self, match: Matcher, *, times: int | None = 1) -> Fault:
+    def drop_request(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         return self._arm(FaultKind.DROP_REQUEST, match, times)
 
-    def lose_answer(self, match: Matcher, *, times: int | None = 1) -> Fault:
+    def lose_answer(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         return self._arm(FaultKind.LOSE_ANSWER, match, times)
 
-    def delay_request(self, match: Matcher, seconds: float, *, times: int | None = 1) -> Fault:
+    def delay_request(self, match: Matcher, seconds: float, *, times: int | None = 1) -> InjectedFault:
         return self._arm(FaultKind.DELAY_REQUEST, match, times, seconds)
 
-    def delay_answer(self, match: Matcher, seconds: float, *, times: int | None = 1) -> Fault:
+    def delay_answer(self, match: Matcher, seconds: float, *, times: int | None = 1) -> InjectedFault:
         return self._arm(FaultKind.DELAY_ANSWER, match, times, seconds)
 
-    def hold_request(self, match: Matcher, *, times: int | None = 1) -> Fault:
+    def hold_request(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         """Once released it arrives, even if its sender has given up."""
         return self._hold(FaultKind.DELAY_REQUEST, match, times)
 
-    def hold_answer(self, match: Matcher, *, times: int | None = 1) -> Fault:
+    def hold_answer(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         return self._hold(FaultKind.DELAY_ANSWER, match, times)
 
-    def duplicate(self, match: Matcher, after: float = 0, *, times: int | None = 1) -> Fault:
+    def duplicate(self, match: Matcher, after: float = 0, *, times: int | None = 1) -> InjectedFault:
         """A copy follows `after` seconds behind the request."""
         return self._arm(FaultKind.DUPLICATE, match, times, after)
 
@@ -76,7 +76,7 @@ class Faults:
         cause: str | None = None,
         *,
         times: int | None = 1,
-    ) -> Fault:
+    ) -> InjectedFault:
         """Answer in the peer's place. A status of 400 or more comes with ProblemDetails."""
         if isinstance(response, int):
             problem = ProblemError(response, cause, "injected by the testbed")
@@ -91,7 +91,7 @@ class Faults:
             fault.release()
         self._armed, self._holds = [], []
 
-    def strike(self, exchange: Exchange) -> Fault | None:
+    def strike(self, exchange: Exchange) -> InjectedFault | None:
         self._armed = [fault for fault in self._armed if fault.remaining != 0]
         for fault in self._armed:
             if fault.matches(exchange):
@@ -100,14 +100,14 @@ class Faults:
                 return fault
         return None
 
-    def _hold(self, kind: FaultKind, match: Matcher, times: int | None) -> Fault:
+    def _hold(self, kind: FaultKind, match: Matcher, times: int | None) -> InjectedFault:
         self._holds = [fault for fault in self._holds if not fault._released.is_set()]
         self._holds.append(self._arm(kind, match, times))
         return self._holds[-1]
 
     def _arm(
         self, kind: FaultKind, match: Matcher, times: int | None, seconds: float | None = None
-    ) -> Fault:
-        fault = Fault(kind, Match(match) if isinstance(match, str) else match, times, seconds)
+    ) -> InjectedFault:
+        fault = InjectedFault(kind, Match(match) if isinstance(match, str) else match, times, seconds)
         self._armed.append(fault)
         return fault

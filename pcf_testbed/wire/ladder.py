@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
-from pcf_testbed.wire.bodies import Body, read_or_empty
+from pcf_testbed.wire.bodies import JsonBody, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Operation, carried_nas, decode_or_none
-from pcf_testbed.wire.record import Answered, Event, OverTheAir, Sent, Trace, http_messages, supi_of
-from pcf_testbed.wire.tracker import HomeCommand, Tracker, Transmission
+from pcf_testbed.wire.record import Responded, Event, OverTheAir, Sent, Trace, http_messages, supi_of
+from pcf_testbed.wire.tracker import N24Command, Tracker, Transmission
 from shared.nas import codec
 from shared.nas.messages import (
     DeliveryResult,
@@ -69,7 +69,7 @@ class Annotator:
         self._trackers: defaultdict[str | None, Tracker] = defaultdict(Tracker)
         self.subject: Transmission | None = None  # The command that the latest arrow is about.
         # Each command's V-PTIs so far. The kit's V-PCF has no Namf, and shows them over the air.
-        self._v_ptis: defaultdict[HomeCommand, list[int]] = defaultdict(list)
+        self._v_ptis: defaultdict[N24Command, list[int]] = defaultdict(list)
         self._several_ues = len(set(map(supi_of, events))) > 1
         self._roamers = {
             supi_of(event)
@@ -91,12 +91,12 @@ class Annotator:
                     if self._is_folded(exchange):
                         label += f" ({exchange.status})"
                     yield _Arrow(at, exchange.source, exchange.target, label, notes)
-                case Answered(_, exchange, _) if self._is_folded(exchange):
+                case Responded(_, exchange, _) if self._is_folded(exchange):
                     pass
-                case Answered(at, exchange, None):
+                case Responded(at, exchange, None):
                     ends, notes = (exchange.target, exchange.source), [exchange.name]
                     yield _Arrow(at, *ends, "no answer", notes, ".", arrives=False)
-                case Answered(at, exchange, response) if response:
+                case Responded(at, exchange, response) if response:
                     notes = self._notes(exchange, read_or_empty(response))
                     name = exchange.name if exchange.is_am else exchange.operation
                     label = f"{response.status} {name.removeprefix('N1N2Message')}"
@@ -124,7 +124,7 @@ class Annotator:
             return not tells and all(exchange.json.get(k) == v for k, v in policy.items())
         return not tells and exchange.operation is not Operation.CREATE
 
-    def _notes(self, exchange: Exchange, body: Body) -> list[str]:
+    def _notes(self, exchange: Exchange, body: JsonBody) -> list[str]:
         nas = carried_nas(body)
         notes = [] if nas is None else self._nas(nas, exchange.supi, exchange.name[:3] == "N24")
         is_folded = self._is_folded(exchange) and exchange.operation is Operation.CREATE
@@ -237,7 +237,7 @@ def contents(message: Message) -> Iterator[str]:
             yield f"cause {message.cause}"
 
 
-def _attributes(body: Body) -> Iterator[str]:
+def _attributes(body: JsonBody) -> Iterator[str]:
     """The few attributes that a reader needs to follow the procedure."""
     if "triggers" in body.json and body.get("triggers") != ["UE_POLICY"]:
         yield f"triggers {_quoted(body.get('triggers'))}"
@@ -256,7 +256,7 @@ def _attributes(body: Body) -> Iterator[str]:
         yield "N2 PC5 policy"
 
 
-def _am_policy(body: Body) -> Iterator[str]:
+def _am_policy(body: JsonBody) -> Iterator[str]:
     if "rfsp" in body.json:
         yield f"rfsp {_quoted(body.get('rfsp'))}"
     if "ueAmbr" in body.json:

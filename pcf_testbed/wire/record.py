@@ -25,7 +25,7 @@ class Sent:
 
 
 @dataclass(frozen=True, slots=True)
-class Answered:
+class Responded:
     at: float
     exchange: Exchange
     response: Response | None  # Interim or final. None when the sender gave up.
@@ -42,7 +42,7 @@ class OverTheAir:
     nas: bytes
 
 
-Event = Sent | Answered | OverTheAir
+Event = Sent | Responded | OverTheAir
 
 
 class Trace:
@@ -55,16 +55,16 @@ class Trace:
     @classmethod
     def of(cls, exchanges: Iterable[Exchange]) -> "Trace":
         """From a bare list. It fills in `supi` and `given` where an exchange lacks them."""
-        events: list[Sent | Answered] = []
+        events: list[Sent | Responded] = []
         for exchange in exchanges:
             exchange.given = exchange.given or (None if exchange.fault else exchange.response)
             events.append(Sent(exchange.sent_at, exchange))
             if exchange.response or exchange.ended_at is not None:
                 ended_at = exchange.ended_at or exchange.sent_at
-                events.append(Answered(ended_at, exchange, exchange.response))
+                events.append(Responded(ended_at, exchange, exchange.response))
         trace = cls()
         for event in sorted(events, key=lambda each: each.at):
-            if isinstance(event, Answered):
+            if isinstance(event, Responded):
                 trace.add(event)
                 continue
             trace.record_request(event.exchange)
@@ -121,7 +121,7 @@ class Trace:
         events: list[Event] = []
         for event in self.events:
             place = len(events)
-            if isinstance(event, Answered) and (at := _given_at(event)) is not None:
+            if isinstance(event, Responded) and (at := _given_at(event)) is not None:
                 event = replace(event, at=at)
                 while place and _may_follow(events[place - 1], event):
                     place -= 1
@@ -137,7 +137,7 @@ class Trace:
     def record_answer(self, exchange: Exchange, response: Response | None) -> None:
         if response:
             self.learn_from(exchange, response)
-        self.add(Answered(now(), exchange, response))
+        self.add(Responded(now(), exchange, response))
 
     def record_nas(self, source: str, target: str, supi: str, nas: bytes) -> None:
         self.add(OverTheAir(now(), source, target, supi, nas))
@@ -182,18 +182,18 @@ def http_messages(
     for event in events:
         if isinstance(event, Sent):
             yield event.exchange, event.exchange.request, event.at
-        elif isinstance(event, Answered) and event.response is event.exchange.response:
+        elif isinstance(event, Responded) and event.response is event.exchange.response:
             yield event.exchange, event.response, event.at
 
 
-def _given_at(answer: Answered) -> float | None:
+def _given_at(answer: Responded) -> float | None:
     """A disturbed answer stays where it arrived, since that is the point of the fault."""
     exchange = answer.exchange
     return None if exchange.fault or answer.response is not exchange.given else exchange.given_at
 
 
-def _may_follow(event: Event, answer: Answered) -> bool:
+def _may_follow(event: Event, answer: Responded) -> bool:
     if isinstance(event, OverTheAir):
         return event.at >= answer.at
-    later = event.at > answer.at if isinstance(event, Answered) else event.at >= answer.at
+    later = event.at > answer.at if isinstance(event, Responded) else event.at >= answer.at
     return later and event.exchange is not answer.exchange

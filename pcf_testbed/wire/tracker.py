@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from pcf_testbed.wire.bodies import Body, read_or_empty
+from pcf_testbed.wire.bodies import JsonBody, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Operation, carried_nas, decode_or_none
 from shared.nas.messages import DeliveryResult, Instruction, ManageUePolicyCommand, Message
 from shared.plmn import Plmn
@@ -32,7 +32,7 @@ class SbiMessage:
         return self.exchange.source if self.is_request else self.exchange.target
 
     @cached_property
-    def body(self) -> Body:
+    def body(self) -> JsonBody:
         return self.exchange.body if self.is_request else read_or_empty(self.http)
 
     @cached_property
@@ -51,7 +51,7 @@ class Transmission(SbiMessage):
 
     command: ManageUePolicyCommand
     series: list["Transmission"]  # Every transmission of this command under this PTI.
-    home: "HomeCommand | None" = None  # The command of home's that it is, or that it relays.
+    home: "N24Command | None" = None  # The command of home's that it is, or that it relays.
     results: list[SbiMessage] = field(default_factory=list)
     failure: SbiMessage | None = None  # A refusal, a failure notification or uePolTransFailNotif.
 
@@ -65,7 +65,7 @@ class Transmission(SbiMessage):
 
 
 @dataclass(eq=False)
-class HomeCommand:
+class N24Command:
     """A command on N24 with all its transmissions, and the transfers that relay it."""
 
     association: str
@@ -97,15 +97,15 @@ class Tracker:
     """
 
     def __init__(self, *, by_association: bool = False) -> None:
-        self.home_commands: list[HomeCommand] = []
+        self.home_commands: list[N24Command] = []
         self.transfers: list[Transmission] = []
-        self.latest: dict[tuple[str, int], HomeCommand] = {}  # By association and H-PTI.
-        self.holders: defaultdict[Section, list[HomeCommand]] = defaultdict(list)
+        self.latest: dict[tuple[str, int], N24Command] = {}  # By association and H-PTI.
+        self.holders: defaultdict[Section, list[N24Command]] = defaultdict(list)
         self.unknown_ptis: list[tuple[SbiMessage, object]] = []  # Reported, but never sent by home.
         self._by_association = by_association
         self._count = 0
         self._callbacks: dict[str, str] = {}  # The notificationUri of each association at home.
-        self._by_h_pti: dict[int, HomeCommand] = {}  # The oldest first.
+        self._by_h_pti: dict[int, N24Command] = {}  # The oldest first.
         self._by_v_pti: dict[int, Transmission] = {}
         self._by_exchange: dict[Exchange, Transmission] = {}
         self._by_location: dict[str, Transmission] = {}
@@ -129,7 +129,7 @@ class Tracker:
     def association_at(self, uri: str) -> str:
         return self._callbacks.get(uri, uri)
 
-    def home_command(self, exchange: Exchange, pti: object) -> HomeCommand | None:
+    def home_command(self, exchange: Exchange, pti: object) -> N24Command | None:
         return self.latest.get((self.association(exchange), pti)) if isinstance(pti, int) else None
 
     def at_ue(self, pti: int) -> Transmission | None:
@@ -137,7 +137,7 @@ class Tracker:
         home = self._by_h_pti.get(pti)
         return self._by_v_pti.get(pti) or (home.first if home else None)
 
-    def acknowledge(self, v_pti: int) -> HomeCommand | None:
+    def acknowledge(self, v_pti: int) -> N24Command | None:
         """The V-PCF has accepted the UE's result. Return the command that it was the last of.
 
         Nothing is concluded if the transfer could have come from more than one of home's commands.
@@ -198,7 +198,7 @@ class Tracker:
         sent = _transmission(message, command, home.first if home else None)
         if not sent.home:
             own, association = frozenset(sent.sections), self.association(message.exchange)
-            sent.home = home = HomeCommand(association, sent, own, set(own), set(own))
+            sent.home = home = N24Command(association, sent, own, set(own), set(own))
             self.home_commands.append(home)
             self._by_h_pti.pop(home.pti, None)
             self.latest[association, home.pti] = self._by_h_pti[home.pti] = home
@@ -218,7 +218,7 @@ class Tracker:
         self._unlocated.append(sent)
         return sent
 
-    def _source_of(self, sections: set[Section]) -> HomeCommand | None:
+    def _source_of(self, sections: set[Section]) -> N24Command | None:
         """Of home's commands with most of these: the oldest still unsent, else the latest."""
         shared = {home: len(home.sections & sections) for home in self._by_h_pti.values()}
         if not (most := max(shared.values(), default=0)):
@@ -243,12 +243,12 @@ def sections_of(command: ManageUePolicyCommand) -> list[Section]:
     return [(each.plmn, one) for each in command.sublists for one in each.instructions]
 
 
-def reported_ptis(update: Body) -> list[Any]:
+def reported_ptis(update: JsonBody) -> list[Any]:
     """The H-PTIs that an N24 update reports on, in a result or in a uePolTransFailNotif."""
     return [update.octets("uePolDelResult")[0]] if update.get("uePolDelResult") else _failed(update)
 
 
-def _failed(update: Body) -> list[Any]:
+def _failed(update: JsonBody) -> list[Any]:
     ptis = update.get("uePolTransFailNotif", "ptis")
     return ptis if isinstance(ptis, list) else []
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from pcf_testbed.virtual_time.tasks import Background, now
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.faults import Fault, FaultKind, Faults
+from pcf_testbed.wire.faults import InjectedFault, FaultKind, FaultInjector
 from pcf_testbed.wire.record import Trace
 from shared.io.http2.client import Client
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
@@ -23,7 +23,7 @@ class Wire:
 
     def __init__(self, *, tracing: bool = True) -> None:
         self.trace = Trace()
-        self.faults = Faults()
+        self.faults = FaultInjector()
         self._tracing = tracing
         self._background = Background()
 
@@ -50,7 +50,7 @@ class Wire:
             self.trace.record_request(exchange)
 
     async def _finish(
-        self, exchange: Exchange, deliver: Deliver, timeout: float, fault: Fault | None
+        self, exchange: Exchange, deliver: Deliver, timeout: float, fault: InjectedFault | None
     ) -> Response:
         loop = asyncio.get_running_loop()
         outcome: asyncio.Future[Response | Exception] = loop.create_future()
@@ -87,7 +87,7 @@ class Wire:
         return result
 
     async def _travel(
-        self, exchange: Exchange, deliver: Deliver, fault: Fault | None
+        self, exchange: Exchange, deliver: Deliver, fault: InjectedFault | None
     ) -> Response | None:
         def inform(interim: Response) -> None:
             exchange.interim.append(interim)
@@ -110,7 +110,7 @@ class Wire:
         return None if fault.kind is FaultKind.LOSE_ANSWER else exchange.given
 
     async def _duplicate(
-        self, original: Exchange, deliver: Deliver, timeout: float, fault: Fault
+        self, original: Exchange, deliver: Deliver, timeout: float, fault: InjectedFault
     ) -> None:
         await fault.wait()
         copy = Exchange(original.source, original.target, original.request, fault="duplicate")

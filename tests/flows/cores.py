@@ -13,7 +13,7 @@ from pcf_testbed.env.world import POLL
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
 from pcf_testbed.nfs.core.certificates import fqdn
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.tasks import Background, now
@@ -108,7 +108,7 @@ class Cores:
         links = {name: Link(self.net, f"{name} {plmn}", name) for name in ("NRF", "SCP", "SEPP")}
         flavor = self.flavor
         parties = {
-            ("NRF", nrf): Nrf(links["NRF"], nrf, plmn, sepp=sepp, clock=now, flavor=flavor),
+            ("NRF", nrf): SimulatedNrf(links["NRF"], nrf, plmn, sepp=sepp, clock=now, flavor=flavor),
             ("SCP", scp): Scp(links["SCP"], plmn, nrf=nrf, sepp=sepp, flavor=flavor),
             ("SEPP", sepp): Sepp(
                 links["SEPP"], plmn, {partner: root("sepp", partner)}, flavor=flavor

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from pcf_testbed.env.processes import Service, free_port
+from pcf_testbed.env.processes import PcfProcess, free_port
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.wire.wire import Wire
@@ -42,7 +42,7 @@ class Deployment(AsyncExitStack):
                 assert "Traceback" not in service.log
 
     def service(self, program, config, policy=None, **options):
-        self.services.append(Service(program, self.folder, config, policy, **options))
+        self.services.append(PcfProcess(program, self.folder, config, policy, **options))
         return self.services[-1]
 
     def hpcf(self, policy, *, name=None, workers=1, **keys):

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pcf_testbed.chaos.policies import Policies
+from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.chaos.run import reckon
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.chaos.subscribers import Subscribers
@@ -54,7 +54,7 @@ def test_nothing_is_lost_when_every_process_is_killed(scratch, tmp_path):
 
 
 async def test_result_that_a_wiped_store_held_is_counted_as_lost(scratch):
-    policies = Policies(random.Random(0))
+    policies = ChaosPolicies(random.Random(0))
     async with Site(scratch, 1, policies) as site:
         subscribers = Subscribers(site, policies, random.Random(0), 1)
         await subscribers.register(SUPI)

@@ -12,9 +12,9 @@ from pcf_testbed.commands.trial import trial
 from pcf_testbed.env.processes import free_port
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.certificates import Certificates, fqdn
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.member import Member
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import amf_profile, nf_profile
 from pcf_testbed.nfs.core.sepp import Sepp
 from pcf_testbed.nfs.core.udr import Udr
@@ -53,7 +53,7 @@ class Operator:
 
     async def host(self, function, partners=()):
         tls = self.certificates.tls(function, self.plmn, partners)
-        host = Host(function.upper(), tls, {fqdn("pcf", self.plmn): "127.0.0.1"})
+        host = NfHost(function.upper(), tls, {fqdn("pcf", self.plmn): "127.0.0.1"})
         return await self.site.enter_async_context(host)
 
     async def serve(self, host, routes):
@@ -65,7 +65,7 @@ class Operator:
         self.certificates.make(partner.plmn)
         host, key = await self.host("nrf"), self.certificates.token_key(self.plmn).read_bytes()
         sepp = self.origin("sepp")
-        self.nrf = Nrf(host.transport, self.origin("nrf"), self.plmn, sepp=sepp, token_key=key)
+        self.nrf = SimulatedNrf(host.transport, self.origin("nrf"), self.plmn, sepp=sepp, token_key=key)
         await self.serve(host, self.nrf.routes)
         host = await self.host("sepp", [partner.plmn])
         partners = {partner.plmn: partner.origin("sepp")}

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from pcf_testbed.env.processes import Child, free_port
-from pcf_testbed.nfs.core.hosting import Host
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.hosting import NfHost
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.flavors import FLAVORS, FREE5GC, OPEN5GS
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
@@ -171,9 +171,9 @@ async def test_free5gc_cuts_a_command_if_the_size_limit_is_left_at_its_default()
 async def test_no_delivery_is_lost_to_free5gcs_goaway_on_real_sockets(tmp_path):
     """`pcf-testbed amf` registers, and finds the V-PCF. No resend can hide a loss."""
     async with Deployment(tmp_path) as site:
-        host = await site.enter_async_context(Host("NRF", limits=FREE5GC.sbi.limits))
+        host = await site.enter_async_context(NfHost("NRF", limits=FREE5GC.sbi.limits))
         nrf_port, listen = free_port(), f"127.0.0.1:{free_port()}"
-        nrf = Nrf(host.transport, f"http://127.0.0.1:{nrf_port}", VISITED, flavor=FREE5GC)
+        nrf = SimulatedNrf(host.transport, f"http://127.0.0.1:{nrf_port}", VISITED, flavor=FREE5GC)
         await host.serve(nrf.routes, "127.0.0.1", nrf_port)
         flags = [f"--listen={listen}", f"--nrf={nrf.origin}", "--register", "--flavor=free5gc"]
         amf = Child(

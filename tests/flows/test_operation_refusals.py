@@ -7,7 +7,7 @@ from asyncio.subprocess import PIPE
 
 import pytest
 
-from pcf_testbed.env.processes import Service, free_port
+from pcf_testbed.env.processes import PcfProcess, free_port
 from tests.builders import home_policy
 from tests.flows.deployment import shown
 from tests.redis_servers import RedisServer, needs_redis
@@ -69,7 +69,7 @@ async def test_wrong_password(tmp_path):
 
 
 async def test_directory_taken(tmp_path):
-    async with Service("hpcf", tmp_path, {"plmn": "001-01"}, home_policy(1)) as first:
+    async with PcfProcess("hpcf", tmp_path, {"plmn": "001-01"}, home_policy(1)) as first:
         line = await refusal(tmp_path, rest="store: {dir: ./state/hpcf}\n")
 
         assert line.startswith("pcf.yaml:4: store.dir: ")

@@ -2,7 +2,7 @@
 
 from pcf_testbed.env.processes import free_port
 from pcf_testbed.nfs.core.certificates import Certificates
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.wire.bodies import write
 from shared.sbi.message import Request
@@ -18,7 +18,7 @@ async def test_either_pcf_gets_an_amf_its_association_at_the_other(tmp_path):
     listen = {program: f"127.0.0.1:{free_port()}" for program in ("vpcf", "hpcf")}
     root = {program: f"https://{address}" for program, address in listen.items()}
     partners = [{"plmn": str(HOME), "api_root": f"https://127.0.0.1:{free_port()}"}]
-    async with Deployment(tmp_path) as site, Host("AMF", certificates.tls("amf", VISITED)) as amf:
+    async with Deployment(tmp_path) as site, NfHost("AMF", certificates.tls("amf", VISITED)) as amf:
         for program, other, more in (
             ("vpcf", "hpcf", {"partners": partners}),
             ("hpcf", "vpcf", {}),

@@ -5,7 +5,7 @@ from base64 import b64decode
 
 import pytest
 
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.bodies import respond
@@ -34,7 +34,7 @@ async def nextgcore_visit(**keys):
     visit = await Visit.prepare(**{"amf": {"api_root": "http://amf"}} | keys)
     ue = Ue("imsi-001010000000004")
     ue.stay_silent()
-    visit.amf.admit(Registration(visit.amf, ue, "000001"))
+    visit.amf.admit(RegisteredUe(visit.amf, ue, "000001"))
     visit.home.answer_create(command(0x85, section(1)))
     return visit
 

@@ -15,7 +15,7 @@ from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 
 
-class Host:
+class NfHost:
     """`async with` ends it. `addresses` stands in for DNS."""
 
     def __init__(

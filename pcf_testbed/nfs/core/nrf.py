@@ -27,7 +27,7 @@ _TIMEOUT = 4.0
 _NOT_STORED = {"cache-control": "no-store", "pragma": "no-cache"}
 
 
-class Nrf:
+class SimulatedNrf:
     """Without `token_key`, an ECDSA P-256 key in PEM, it issues no tokens.
 
     What is for another PLMN goes through `sepp`, to that PLMN's NRF at our own scheme and port.

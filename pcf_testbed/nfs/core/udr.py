@@ -4,7 +4,7 @@ import json
 from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
-from pcf_testbed.nfs.party import Party
+from pcf_testbed.nfs.party import SimulatedNf
 from pcf_testbed.wire.bodies import Json, respond
 from shared.sbi.message import JSON, Call, Request, Response, Route, Transport, media_type
 from shared.sbi.problem import ProblemError
@@ -27,7 +27,7 @@ _APPLICATION_DATA = {  # Each collection, its DataInd, and its attribute in a no
 }
 
 
-class Udr(Party):
+class Udr(SimulatedNf):
     """`documents` are by their path below the API's root. Provision with `put` and `delete`."""
 
     def __init__(self, transport: Transport, origin: str) -> None:

@@ -12,7 +12,7 @@ from pcf_testbed.wire import bodies
 from pcf_testbed.wire.bodies import Json
 from pcf_testbed.wire.exchange import Exchange, carried_nas
 from pcf_testbed.wire.ladder import Annotator, contents, rank
-from pcf_testbed.wire.record import Answered, Event, OverTheAir, Sent, Trace
+from pcf_testbed.wire.record import Responded, Event, OverTheAir, Sent, Trace
 from pcf_testbed.wire.tracker import Transmission
 from shared.nas.octets import DecodeError
 from shared.sbi.message import Request, Response
@@ -85,7 +85,7 @@ def _row(first: Transmission) -> Json:
 
 
 def _kind(event: Event) -> str:
-    if isinstance(event, Answered):
+    if isinstance(event, Responded):
         return (
             "lost" if not event.response else "error" if event.response.status >= 400 else "answer"
         )
@@ -98,7 +98,7 @@ def _blocks(event: Event) -> Iterator[Block]:
             yield "Fault made by the kit", exchange.fault or ""
             request = exchange.request
             yield from _message_blocks(f"{request.method} {request.uri}", request)
-        case Answered(_, exchange, response):
+        case Responded(_, exchange, response):
             if not response:
                 yield "No answer", exchange.no_answer or "The sender gave up."
             if shown := response or exchange.given:

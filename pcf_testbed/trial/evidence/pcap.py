@@ -21,7 +21,7 @@ from hyperframe.frame import (
 from pcf_testbed.trial.evidence.packets import Capture, End, TcpConnection
 from pcf_testbed.trial.results import Run
 from pcf_testbed.wire.exchange import Exchange, split_uri
-from pcf_testbed.wire.record import Answered, OverTheAir, Sent
+from pcf_testbed.wire.record import Responded, OverTheAir, Sent
 from shared.nas.messages import MAX_MESSAGE
 
 PORT = 80  # Wireshark looks for HTTP/2 there unasked.
@@ -92,7 +92,7 @@ class _Connection:
         stream = self._streams[exchange] = 2 * len(self._streams) + 1
         self._send(True, stream, headers, request.body)
 
-    def answer(self, event: Answered) -> None:
+    def answer(self, event: Responded) -> None:
         if not (stream := self._streams.get(event.exchange)):
             return
         if response := event.response:

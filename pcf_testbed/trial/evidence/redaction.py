@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 from pcf_testbed.trial.evidence.credentials import Credentials
 from pcf_testbed.trial.evidence.identities import Identities, messages_of
-from pcf_testbed.trial.results import CaseResult, Finding, Run
+from pcf_testbed.trial.results import CaseResult, TrialFinding, Run
 from pcf_testbed.wire import bodies
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.record import Answered, Event, OverTheAir, Sent, Trace
+from pcf_testbed.wire.record import Responded, Event, OverTheAir, Sent, Trace
 from shared.sbi.message import Request, Response
 from shared.sbi.multipart import BodyPart
 
@@ -71,7 +71,7 @@ class Redactor:
     def _octets(self, octets: bytes) -> bytes:
         return self.text(octets.decode(errors="surrogateescape")).encode(errors="surrogateescape")
 
-    def _finding(self, finding: Finding) -> Finding:
+    def _finding(self, finding: TrialFinding) -> TrialFinding:
         return replace(
             finding,
             expected=self.text(finding.expected),
@@ -83,8 +83,8 @@ class Redactor:
         match event:
             case Sent(at, exchange):
                 return Sent(at, self._exchange(exchange))
-            case Answered(at, exchange, response):
-                return Answered(at, self._exchange(exchange), response and self._response(response))
+            case Responded(at, exchange, response):
+                return Responded(at, self._exchange(exchange), response and self._response(response))
             case OverTheAir():
                 return replace(event, supi=self.text(event.supi), nas=self._octets(event.nas))
 

@@ -14,7 +14,7 @@ from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
 from pcf_testbed.wire.bodies import Json, read_or_empty
 from pcf_testbed.wire.exchange import split_uri
-from pcf_testbed.wire.faults import Fault, Matcher
+from pcf_testbed.wire.faults import InjectedFault, Matcher
 from shared.nas.messages import Message, UePolicyProvisioningReject
 from shared.sbi.message import NoAnswerError, Response
 
@@ -26,7 +26,7 @@ class Actor:
         self.subscriber = subscriber
         self._setup = subscriber.setup
         self._profile = subscriber.setup.profile
-        self._faults: list[Fault] = []
+        self._faults: list[InjectedFault] = []
         self._registering: asyncio.Task[None] | None = None
         self._request_pti: int | None = None
         self._pushed: Message | None = None
@@ -37,7 +37,7 @@ class Actor:
                 with suppress(NotPossibleError):  # A target brings its own.
                     await self.subscriber.provide(policy.sections, visited=visited, **_keys(policy))
 
-    async def perform(self, step: steps.Step) -> None:
+    async def perform(self, step: steps.ScenarioStep) -> None:
         if self._registering and step.name not in ("push", "wait", "mend"):
             registering, self._registering = self._registering, None
             await registering
@@ -184,7 +184,7 @@ class Actor:
     async def _create(self, step: steps.Register) -> Response:
         return await self.subscriber.register(**step.json_)
 
-    def _matcher(self, step: steps.Selection) -> Matcher:
+    def _matcher(self, step: steps.ExchangeFilter) -> Matcher:
         supi, role, home = self.subscriber.supi, self._setup.role, self._profile.home
         return lambda exchange: exchange.supi == supi and selects(step, exchange, role, home)
 
@@ -215,5 +215,5 @@ class Actor:
         return {"plmnId": plmn_id(self._profile.visited), "tac": tac}
 
 
-def _keys(policy: steps.Provision) -> dict[str, Any]:
+def _keys(policy: steps.Provisioning) -> dict[str, Any]:
     return {} if policy.triggers is None else {"triggers": list(policy.triggers)}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydantic import Field
 
-from pcf_testbed.trial.scenario.steps import AmRules, Expectation, Provision, Selection, Step
-from pcf_testbed.trial.scenario.terms import AM_CHECKS, AM_FEATURES, Check, Level, Role, Service
+from pcf_testbed.trial.scenario.steps import AmRules, Expectation, Provisioning, ExchangeFilter, ScenarioStep
+from pcf_testbed.trial.scenario.terms import AM_CHECKS, AM_FEATURES, Check, Level, Role, PolicyService
 from shared.config import Document, DocumentError
 from shared.config.errors import suggest
 from shared.config.fields import Choice, Model, OneOrMany
@@ -34,8 +34,8 @@ class UeTraits(Model):
 class Policies(Model):
     """What each network has at registration. A target has its own, whatever is written here."""
 
-    home: Provision = Provision()
-    visited: Provision = Provision()
+    home: Provisioning = Provisioning()
+    visited: Provisioning = Provisioning()
     am_policy: AmRules = ()
 
 
@@ -43,17 +43,17 @@ class Scenario(Model):
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=60)
     title: str = Field(min_length=1)
     role: OneOrMany[Choice[Role]] = Field(min_length=1)
-    service: Choice[Service] = Service.UE_POLICY
+    service: Choice[PolicyService] = PolicyService.UE_POLICY
     clause: str = "own scenario"
     level: Choice[Level] = Level.SHALL
     essential: bool = False
     ues: dict[str, UeTraits] = Field({})
     policy: Policies = Policies()
-    steps: tuple[Step, ...] = Field(min_length=1)
+    steps: tuple[ScenarioStep, ...] = Field(min_length=1)
 
     @property
     def is_am(self) -> bool:
-        return self.service is Service.AM_POLICY
+        return self.service is PolicyService.AM_POLICY
 
     @property
     def cast(self) -> dict[str, UeTraits]:
@@ -117,7 +117,7 @@ def _errors(scenario: Scenario, document: Document) -> Iterable[DocumentError]:
         yield document.error(["steps"], "nothing is expected, so the scenario could never fail")
 
 
-def _misfit(step: Step, scenario: Scenario) -> str | None:
+def _misfit(step: ScenarioStep, scenario: Scenario) -> str | None:
     """A step for the other service would do nothing, or could never fail."""
     argument = step.argument
     is_am = scenario.is_am and step.name in _FOR_AM_POLICY  # Unless it says which it is for.
@@ -129,13 +129,13 @@ def _misfit(step: Step, scenario: Scenario) -> str | None:
         if not (argument.subscribed or argument.check is Check.DISTINCT_ASSOCIATIONS):
             is_am = argument.check in AM_CHECKS or argument.feature in AM_FEATURES
     elif (
-        isinstance(argument, Selection) and is_am and not (argument.message or "").startswith("AM ")
+        isinstance(argument, ExchangeFilter) and is_am and not (argument.message or "").startswith("AM ")
     ):
         return "name a message of AM policy, such as AM create"
     return None if is_am == scenario.is_am else f"this is not for the service {scenario.service}"
 
 
-def _builds_on(step: Step, scenario: Scenario) -> Iterable[str]:
+def _builds_on(step: ScenarioStep, scenario: Scenario) -> Iterable[str]:
     if step.name in _NEED_REGISTRATION:
         yield "register"
     if step.resend and not scenario.policy.home.sections:

@@ -1,7 +1,7 @@
 """How the kit's parties reach a target that wants TLS, tokens or a SEPP."""
 
 from pcf_testbed.nfs.core.certificates import Certificates
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.member import Member
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import SetupError
@@ -10,7 +10,7 @@ from shared.plmn import Plmn
 from shared.sbi.message import Transport
 
 
-def join(profile: Profile, place: int) -> tuple[Host, Transport]:
+def join(profile: Profile, place: int) -> tuple[NfHost, Transport]:
     """The sockets of the party at that place, and what it sends through. Raises SetupError."""
     function, plmn = profile.party_at(place)
     partner = profile.network_under_test if function == "pcf" else None
@@ -21,7 +21,7 @@ def join(profile: Profile, place: int) -> tuple[Host, Transport]:
     except CredentialError as error:
         raise SetupError(f"--certs: {error}") from None
     # An SCP or a SEPP may want the NF type at the start of User-Agent.
-    host = Host(f"{function.upper()}-pcf-testbed", tls, dict(profile.resolve))
+    host = NfHost(f"{function.upper()}-pcf-testbed", tls, dict(profile.resolve))
     if not profile.is_in_a_core:
         return host, host.transport
     nrf = profile.home_nrf if plmn == profile.home else profile.nrf

@@ -7,7 +7,7 @@ from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.trial.scenario.venues import OwnPcf, Venue
 
 
-class Parties:
+class SetupNfs:
     # For roamers: the first takes them in, and the second takes them over at a relocation.
     consumers: tuple[Amf, Amf]
 

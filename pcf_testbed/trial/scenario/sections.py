@@ -21,7 +21,7 @@ _SMALLEST, _LARGEST = _FRAME + _APP + 1, 65_000
 _WLANSP = "01001e001c {0:02x} {0:02x} 800017010014010011110f01010c766973697465642d77696669"
 
 
-class Section(Model):
+class ScenarioSection(Model):
     """A number alone is the UPSC. `size` is in octets, or a share of the size limit: `40%`."""
 
     upsc: Upsc

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pcf_testbed.trial.scenario.steps import Selection
+from pcf_testbed.trial.scenario.steps import ExchangeFilter
 from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.wire.exchange import Exchange, Match
 from shared.nas.messages import (
@@ -29,7 +29,7 @@ _NAS: dict[str, type[Message]] = {
 }
 
 
-def is_addressed(selection: Selection, exchange: Exchange, role: Role) -> bool:
+def is_addressed(selection: ExchangeFilter, exchange: Exchange, role: Role) -> bool:
     """By name and parties alone. A pair's target is the V-PCF. AM policy must be named."""
     source, target = (
         role.parties[0] if party == "target" else party
@@ -39,7 +39,7 @@ def is_addressed(selection: Selection, exchange: Exchange, role: Role) -> bool:
     return is_meant and Match(selection.message, source, target)(exchange)
 
 
-def selects(selection: Selection, exchange: Exchange, role: Role, home: Plmn) -> bool:
+def selects(selection: ExchangeFilter, exchange: Exchange, role: Role, home: Plmn) -> bool:
     if not (is_addressed(selection, exchange, role) and fits(selection.json_, exchange.json)):
         return False
     if not (selection.nas or selection.sections):
@@ -64,7 +64,7 @@ def fits(wanted: Any, value: Any) -> bool:
     return bool(wanted == (value if isinstance(value, str) else json.dumps(value)))
 
 
-def in_words(selection: Selection) -> str:
+def in_words(selection: ExchangeFilter) -> str:
     words = [selection.message or "a message"]
     words += [f"from the {selection.source}"] if selection.source else []
     words += [f"to the {selection.to}"] if selection.to else []

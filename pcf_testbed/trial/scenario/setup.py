@@ -10,7 +10,7 @@ from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.passthrough import PassThroughPcf
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.trial.scenario.parties import Parties
+from pcf_testbed.trial.scenario.parties import SetupNfs
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import NotPossibleError, Role
@@ -19,7 +19,7 @@ from pcf_testbed.wire.record import Event, supi_of
 from shared.sbi.message import Transport
 
 
-class Setup(Parties):
+class Setup(SetupNfs):
     """`async with` starts and stops it. Raises SetupError. The profile's role chooses the staging:
 
     pair   our V-PCF and our H-PCF, behind the kit's AMF, with a tap on N24

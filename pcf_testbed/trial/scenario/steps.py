@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from pcf_testbed.trial.scenario.sections import Section, Upsc
+from pcf_testbed.trial.scenario.sections import ScenarioSection, Upsc
 from pcf_testbed.trial.scenario.terms import Check
 from pcf_testbed.wire.exchange import NAMES
 from shared.config.causes import describe
@@ -68,7 +68,7 @@ MessageName = Annotated[str, AfterValidator(_message_name)]
 Times = Annotated[int | None, PlainValidator(_count_or_always)]
 Octet = Annotated[Int, Field(ge=0, le=0xFF)]
 Tac = Annotated[str, Field(pattern="^([0-9A-Fa-f]{4}|[0-9A-Fa-f]{6})$")]
-Party = Choice[Literal["target", "AMF", "new AMF", "V-PCF", "new V-PCF", "H-PCF"]]
+NfName = Choice[Literal["target", "AMF", "new AMF", "V-PCF", "new V-PCF", "H-PCF"]]
 _Trigger = Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]
 Trigger = Choice[_Trigger]
 _AmTrigger = Literal["ALLOWED_NSSAI_CH", "SMF_SELECT_CH", "TARGET_NSSAI"]
@@ -107,10 +107,10 @@ class Bare(Model):
     """A step that takes nothing."""
 
 
-class Provision(Model):
+class Provisioning(Model):
     """What a network has for a UE."""
 
-    sections: OneOrMany[Section] = ()
+    sections: OneOrMany[ScenarioSection] = ()
     triggers: tuple[Trigger, ...] | None = None
 
 
@@ -120,7 +120,7 @@ class Register(Model):
     wait: bool = True
 
 
-class Push(Provision):
+class Push(Provisioning):
     visited: bool = False
     am_policy: AmRules = ()
     # The rest needs the scripted home.
@@ -176,18 +176,18 @@ class Release(Model):
     reversed: bool = False
 
 
-class Selection(Model):
+class ExchangeFilter(Model):
     """Some of a UE's exchanges. `target` is the PCF under test."""
 
     message: MessageName | None = None
-    source: Party | None = Field(None, alias="from")
-    to: Party | None = None
+    source: NfName | None = Field(None, alias="from")
+    to: NfName | None = None
     nas: NasName | None = None
     sections: OneOrMany[Upsc] = ()
     json_: dict[str, Any] = Field({}, alias="json")
 
 
-class Disturbance(Selection):
+class Disturbance(ExchangeFilter):
     times: Times = 1
 
     @model_validator(mode="before")
@@ -209,7 +209,7 @@ class Refuse(Disturbance):
     cause: str | None = None
 
 
-class Expectation(Selection):
+class Expectation(ExchangeFilter):
     """A check by its name, a state, or a message since the last step that did something."""
 
     check: Choice[Check] | None = None
@@ -236,7 +236,7 @@ class Expectation(Selection):
         return self
 
 
-class Step(Model):
+class ScenarioStep(Model):
     """One action or expectation. One that takes nothing can be written as its name alone."""
 
     ue: str | None = None

@@ -10,18 +10,18 @@ from urllib.parse import quote
 
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.consumer import Association
+from pcf_testbed.nfs.consumer import ConsumerAssociation
 from pcf_testbed.nfs.home import HomeAssociation
 from pcf_testbed.nfs.radio import Reach
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.trial.scenario.parties import Parties
-from pcf_testbed.trial.scenario.sections import Section
+from pcf_testbed.trial.scenario.parties import SetupNfs
+from pcf_testbed.trial.scenario.sections import ScenarioSection
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
 from pcf_testbed.virtual_time.tasks import until as poll
 from pcf_testbed.wire.bodies import Json, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Match
-from pcf_testbed.wire.record import Answered, Event, Sent, Trace
+from pcf_testbed.wire.record import Responded, Event, Sent, Trace
 from shared.nas import codec
 from shared.nas.messages import PCF_PTIS, DeliveryResult, ManageUePolicyCommand, Sublist
 from shared.nas.octets import EncodeError
@@ -29,7 +29,7 @@ from shared.sbi.message import NoAnswerError, Response
 
 T = TypeVar("T")
 
-Sections = Iterable[Section | int]  # A number is the UPSC of a section with filler.
+Sections = Iterable[ScenarioSection | int]  # A number is the UPSC of a section with filler.
 
 _FEATURES = "1fe"  # Those of Rel-17 but PendingTransaction, whose refusals the kit does not retry.
 _FIRST_H_PTI = 0xC1  # Far from 0x80, where many PCFs start, so that a leaked PTI shows.
@@ -38,13 +38,13 @@ _FIRST_H_PTI = 0xC1  # Far from 0x80, where many PCFs start, so that a leaked PT
 class Subscriber:
     """`ue` misbehaves on request, `registration` moves and idles, and `trace` is theirs alone."""
 
-    def __init__(self, setup: Parties, ue: Ue, amf: Amf) -> None:
+    def __init__(self, setup: SetupNfs, ue: Ue, amf: Amf) -> None:
         self.setup = setup
         self.ue = ue
         self.supi = ue.supi
         self.trace = Trace()
         self._amf = amf
-        self._registration: Registration | None = None
+        self._registration: RegisteredUe | None = None
         self._am: AmRegistration | None = None
         self._policies: dict[bool, Json] = {False: {}, True: {}}  # By whether it is visited.
         self._sections: dict[bool, dict[int, Json]] = {False: {}, True: {}}
@@ -138,7 +138,7 @@ class Subscriber:
                     await self._admin(visited, "DELETE", "/policy")
 
     @property
-    def registration(self) -> Registration:
+    def registration(self) -> RegisteredUe:
         if not (self._registration and self._registration.uri):
             raise NotReachedError("the PCF has created no association")
         return self._registration
@@ -151,7 +151,7 @@ class Subscriber:
         return self._am
 
     @property
-    def association(self) -> Association:
+    def association(self) -> ConsumerAssociation:
         """That of UE policy, unless the UE has registered for AM policy alone."""
         return self.am if self._am and not self._registration else self.registration
 
@@ -239,7 +239,7 @@ class Subscriber:
         """The set-up shows it each event of its SUPI."""
         if isinstance(event, Sent):
             self._exchanges.add(event.exchange)
-        if not isinstance(event, Answered) or event.exchange in self._exchanges:
+        if not isinstance(event, Responded) or event.exchange in self._exchanges:
             self.trace.add(event)
             self._news.set()
 
@@ -286,5 +286,5 @@ class Subscriber:
             raise NotReachedError(f"our {name} refused: {read_or_empty(response).get('detail')}")
 
 
-def _section(section: Section | int) -> Section:
-    return Section(upsc=section) if isinstance(section, int) else section
+def _section(section: ScenarioSection | int) -> ScenarioSection:
+    return ScenarioSection(upsc=section) if isinstance(section, int) else section

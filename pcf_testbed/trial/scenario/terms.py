@@ -22,7 +22,7 @@ class Level(StrEnum):
     CONVENTION = "convention"  # Our own choice, where the specification is silent.
 
 
-class Service(StrEnum):
+class PolicyService(StrEnum):
     """What a scenario is about."""
 
     UE_POLICY = "UE policy"

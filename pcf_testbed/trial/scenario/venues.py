@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, Protocol, TypeVar
 
-from pcf_testbed.env.processes import Service, ServiceError
+from pcf_testbed.env.processes import PcfProcess, ServiceError
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.trial.scenario.joining import join
 from pcf_testbed.trial.scenario.profile import Profile
@@ -58,8 +58,8 @@ class Sockets:
     def __init__(self, profile: Profile) -> None:
         self.wire = Wire()
         self._profile = profile
-        self._services: list[Service] = []
-        self._hosts: list[Host] = []
+        self._services: list[PcfProcess] = []
+        self._hosts: list[NfHost] = []
         self._folder: TemporaryDirectory[str] | None = None
 
     async def serve(
@@ -75,11 +75,11 @@ class Sockets:
 
     async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
         self._folder = self._folder or TemporaryDirectory(prefix="pcf-testbed-")
-        self._services.append(Service(program, Path(self._folder.name), config))
+        self._services.append(PcfProcess(program, Path(self._folder.name), config))
         return self._services[-1], self._services[-1].sbi
 
     async def tap(self, home: str) -> str:
-        self._hosts.append(host := Host("pcf-testbed"))
+        self._hosts.append(host := NfHost("pcf-testbed"))
         tap = Tap(host.transport, "", home, self.wire)
         tap.origin = await self._listen(host, tap.routes, 0)
         return tap.origin
@@ -101,7 +101,7 @@ class Sockets:
             stack.push_async_callback(self.wire.stop)
             await asyncio.gather(*(service.stop() for service in self._services))
 
-    async def _listen(self, party: Host, routes: Sequence[Route], place: int) -> str:
+    async def _listen(self, party: NfHost, routes: Sequence[Route], place: int) -> str:
         host, port = self._profile.address(place)
         try:
             port = await party.serve(routes, host, port)

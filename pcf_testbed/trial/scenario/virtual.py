@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hpcf.program import HPCF
-from pcf_testbed.env.world import Service, World
+from pcf_testbed.env.world import VirtualPcf, World
 from pcf_testbed.trial.scenario.venues import L, OwnPcf, Program
 from pcf_testbed.wire.wire import Wire
 from shared.sbi.message import Transport
@@ -17,7 +17,7 @@ class Virtual:
     def __init__(self, seed: int = 0) -> None:
         self.world = World(seed)
         self.wire: Wire = self.world.net
-        self._services: list[Service] = []
+        self._services: list[VirtualPcf] = []
 
     async def serve(
         self, name: str, facing: str, place: int, build: Callable[[Transport, str], L]
@@ -28,9 +28,9 @@ class Virtual:
 
     async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
         if program == "vpcf":
-            self._services.append(Service(self.world, "V-PCF", VPCF, config))
+            self._services.append(VirtualPcf(self.world, "V-PCF", VPCF, config))
         else:
-            self._services.append(Service(self.world, "H-PCF", HPCF, config))
+            self._services.append(VirtualPcf(self.world, "H-PCF", HPCF, config))
         return self._services[-1], self._services[-1].origin
 
     async def tap(self, home: str) -> str:

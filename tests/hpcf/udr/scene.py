@@ -4,7 +4,7 @@ import base64
 import json
 from dataclasses import dataclass
 
-from pcf_testbed.env.world import Service, World
+from pcf_testbed.env.world import VirtualPcf, World
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.udr import Udr
 from pcf_testbed.nfs.ue import HOME, Ue
@@ -82,7 +82,7 @@ def attach_udr(world):
 class Scene:
     world: World
     udr: Udr
-    hpcf: Service
+    hpcf: VirtualPcf
     amf: Amf
     ue: Ue
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pcf_testbed.bench.measure import Step
+from pcf_testbed.bench.measure import LoadStep
 from pcf_testbed.bench.report import as_text
 from pcf_testbed.bench.targets import figures, unexpected_errors
 
@@ -15,7 +15,7 @@ def step(workload, load, cpu=None, **fields):
         "p99_ms": 2,
         "cpu_seconds": {"generator": 3, **(cpu or {})},
     }
-    return Step(workload=workload, load=load, **usual | fields)
+    return LoadStep(workload=workload, load=load, **usual | fields)
 
 
 def verdicts(*steps):

@@ -10,7 +10,7 @@ from pcf_testbed.env.network import Network
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
 from pcf_testbed.nfs.core.member import Member
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import for_any_core, nf_profile
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
 from pcf_testbed.nfs.flavors import FREE5GC, OPEN5GS, STANDARD
@@ -37,7 +37,7 @@ class Core:
     def __init__(self, flavor):
         self.net, self.am_answer = Network(), {}
         link = self.net.transport
-        self.nrf = Nrf(
+        self.nrf = SimulatedNrf(
             link("NRF"),
             "http://nrf",
             VISITED,
@@ -314,7 +314,7 @@ async def test_open5gs_sepp_names_no_network_and_its_nrf_keeps_a_partners_profil
     for origin, plmn, partner in (("sepp", VISITED, HOME), ("far", HOME, VISITED)):
         sepp = Sepp(core.net.transport(origin), plmn, {partner: "http://far"}, flavor=OPEN5GS)
         core.net.attach(origin, f"http://{origin}", sepp.routes)
-    home = Nrf(core.net.transport("home"), home_nrf, HOME, clock=now, flavor=OPEN5GS)
+    home = SimulatedNrf(core.net.transport("home"), home_nrf, HOME, clock=now, flavor=OPEN5GS)
     home.add(profile := nf_profile("PCF", AM, HOME_PCF))
     core.net.attach("home", home_nrf, home.routes)
     lists = {

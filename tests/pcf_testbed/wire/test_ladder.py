@@ -6,7 +6,7 @@ from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.bodies import NAS, post
 from pcf_testbed.wire.exchange import POLICIES, Exchange
 from pcf_testbed.wire.ladder import ladder
-from pcf_testbed.wire.record import Answered, Sent, Trace
+from pcf_testbed.wire.record import Responded, Sent, Trace
 from pcf_testbed.wire.tracker import Tracker
 from shared.nas import codec
 from shared.nas.codec import encode
@@ -83,7 +83,7 @@ def test_an_answer_stands_where_it_was_given():
     subscribe = Exchange("V-PCF", "AMF", post(f"http://amf{MESSAGES}/subscriptions", {}))
     create.response = create.given = Response(201)
     trace = Trace()
-    trace.events = [Sent(1.0, create), Sent(2.0, subscribe), Answered(3.0, create, create.given)]
+    trace.events = [Sent(1.0, create), Sent(2.0, subscribe), Responded(3.0, create, create.given)]
     rows = ladder(trace).splitlines()[1:]
     assert [" ".join(re.findall(r"\w[\w.]+", row)) for row in rows] == [
         "0.000 N15 create",

@@ -9,7 +9,7 @@ from functools import cache
 from pcf_testbed.trial.results import CaseResult, Run, Verdict
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import POLICIES, Exchange
-from pcf_testbed.wire.record import Answered, Sent, Trace
+from pcf_testbed.wire.record import Responded, Sent, Trace
 from shared.sbi.message import Response
 from tests.pcf_testbed.trial.other_pcfs import LeaksItsPti
 from tests.pcf_testbed.trial.trials import trial
@@ -32,7 +32,7 @@ def case(*pairs, verdict=Verdict.PASS, **keys):
     trace = Trace()
     for at, (request, response) in enumerate(pairs):
         exchange = Exchange("AMF", "V-PCF", request, response=response, given=response)
-        trace.events += [Sent(at, exchange), Answered(at + 0.5, exchange, response)]
+        trace.events += [Sent(at, exchange), Responded(at + 0.5, exchange, response)]
     defaults = {"id": "own", "title": "A title", "clause": "4.2", "level": Level.SHALL}
     return CaseResult(role=Role.VPCF, verdict=verdict, trace=trace, **(defaults | keys))
 

@@ -3,7 +3,7 @@
 from xml.etree import ElementTree
 
 from pcf_testbed.trial import evidence
-from pcf_testbed.trial.results import Finding, Verdict
+from pcf_testbed.trial.results import TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level
 from tests.pcf_testbed.trial.evidence.runs import case, of_a_wrong_peer, run_of
 
@@ -29,7 +29,7 @@ def test_broken_shall_is_a_failure_with_clause_expected_seen_and_ladder(tmp_path
 
 
 def test_cases_that_do_not_fail_the_run_are_skipped_with_their_verdict(tmp_path):
-    should = Finding("4.2", Level.SHOULD, "one", "two")
+    should = TrialFinding("4.2", Level.SHOULD, "one", "two")
     run = run_of(
         case(),
         case(verdict=Verdict.FAIL, findings=(should,)),
@@ -54,7 +54,7 @@ def test_run_that_judged_nothing_is_an_error(tmp_path):
 
 
 def test_text_that_xml_cannot_hold_is_spelt_out(tmp_path):
-    finding = Finding("4.2", Level.SHALL, "better", "]]></failure>\x00\x1b\ud800")
+    finding = TrialFinding("4.2", Level.SHALL, "better", "]]></failure>\x00\x1b\ud800")
 
     root, _ = written(run_of(case(verdict=Verdict.FAIL, findings=(finding,))), tmp_path)
 

@@ -12,7 +12,7 @@ import pytest
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.trial import evidence
 from pcf_testbed.trial.evidence.redaction import redacted
-from pcf_testbed.trial.results import Finding, Verdict
+from pcf_testbed.trial.results import TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level
 from pcf_testbed.wire.bodies import post, respond
 from shared.nas import codec
@@ -45,7 +45,7 @@ def masked(*pairs, **keys):
 
 
 def failing(seen):
-    return {"verdict": Verdict.FAIL, "findings": (Finding("4.2", Level.SHALL, "better", seen),)}
+    return {"verdict": Verdict.FAIL, "findings": (TrialFinding("4.2", Level.SHALL, "better", seen),)}
 
 
 @needs("tshark")

@@ -4,7 +4,7 @@ import pytest
 from selenium.webdriver import Keys
 
 from pcf_testbed.trial import evidence
-from pcf_testbed.trial.results import Finding, Verdict
+from pcf_testbed.trial.results import TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level
 from pcf_testbed.wire.bodies import post, respond
 from shared.sbi.message import Request, Response
@@ -98,7 +98,7 @@ def test_text_from_a_peer_stays_text(browser, show):
         (request, respond(400, {"cause": text}, server=text)),
         (Request("GET", COLLECTION, {}, b"\xff" + text.encode()), nested),
         verdict=Verdict.FAIL,
-        findings=(Finding(text, Level.SHALL, text, text),),
+        findings=(TrialFinding(text, Level.SHALL, text, text),),
         id=text,
         title=text,
         reason=text,

@@ -6,7 +6,7 @@ import pytest
 
 from pcf_testbed.trial.scenario.files import load
 from pcf_testbed.trial.scenario.profile import read_profile
-from pcf_testbed.trial.scenario.steps import Step
+from pcf_testbed.trial.scenario.steps import ScenarioStep
 from pcf_testbed.trial.scenario.terms import Check
 from shared.config import Document, DocumentError
 from tests.paths import ROOT
@@ -73,7 +73,7 @@ def test_the_manuals_scenarios_pass(name):
 
 
 def test_the_manual_names_every_step_and_check():
-    steps = [field.alias or name for name, field in Step.model_fields.items()]
+    steps = [field.alias or name for name, field in ScenarioStep.model_fields.items()]
     assert [word for word in (*steps, *Check) if f"`{word}`" not in MANUAL] == []
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from pcf_testbed.trial.scenario.profile import Profile
-from pcf_testbed.trial.scenario.sections import Section
+from pcf_testbed.trial.scenario.sections import ScenarioSection
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError, Role
 from pcf_testbed.trial.scenario.virtual import Virtual
@@ -23,7 +23,7 @@ async def test_the_same_calls_work_in_every_staging(role):
         assert isinstance(await roamer.result(), ManageUePolicyComplete)
 
         roamer.ue.reject(setup.profile.home, 3, times=1)
-        await roamer.push([Section(upsc=1, delete=True), 2, 3])
+        await roamer.push([ScenarioSection(upsc=1, delete=True), 2, 3])
         reject = await roamer.result()
         assert isinstance(reject, ManageUePolicyCommandReject)
         assert [each.upsc for each in reject.subresults[0].results] == [3]
@@ -63,20 +63,20 @@ async def test_what_cannot_be_done_is_said():
             await roamer.relocate()
         with pytest.raises(NotReachedError, match=r"our V-PCF refused.*URSP"):
             ursp = PartModel(type=1, hex="000dff000101000700050100020803")
-            await roamer.provide([Section(upsc=1, parts=ursp)], visited=True)
+            await roamer.provide([ScenarioSection(upsc=1, parts=ursp)], visited=True)
         with pytest.raises(NotPossibleError, match="no command can hold"):
-            roamer.command([Section(upsc=upsc, size="40000") for upsc in (1, 2)])
+            roamer.command([ScenarioSection(upsc=upsc, size="40000") for upsc in (1, 2)])
         with pytest.raises(NotPossibleError, match="needs the role hpcf"):
             setup.subscriber(roaming=False)
 
 
 @pytest.mark.parametrize("size", [40, 41, 294, 295, 296, 800, 60_000])
 def test_filler_has_exactly_its_size_and_is_readable_ursp(size):
-    instruction = Section(upsc=7, size=str(size)).instruction(2000)
+    instruction = ScenarioSection(upsc=7, size=str(size)).instruction(2000)
     assert len(codec.encode_instruction(instruction)) == size
     [rule] = PartModel.from_part(instruction.parts[0]).ursp
     assert rule.precedence == 7
 
 
 def test_a_share_is_of_the_size_limit():
-    assert Section(upsc=1, size="40%").instruction(1500).size == 600
+    assert ScenarioSection(upsc=1, size="40%").instruction(1500).size == 600

@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
 from pcf_testbed.env.replica import document
-from pcf_testbed.nfs.core.nrf import Nrf
+from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import Background, now
@@ -98,7 +98,7 @@ class Scene:
         return self.net.transport(name)
 
     def attach_nrf(self, origin, plmn):
-        nrf = Nrf(self.link("NRF"), origin, plmn, sepp="http://sepp", token_key=PRIVATE, clock=now)
+        nrf = SimulatedNrf(self.link("NRF"), origin, plmn, sepp="http://sepp", token_key=PRIVATE, clock=now)
         self.net.attach("NRF", origin, nrf.routes)
         return nrf
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.config import DocumentError
@@ -150,7 +150,7 @@ async def test_own_port_is_not_reached_under_another_name(key):
     async def answer(call):
         return Response(204)
 
-    async with Host("stand-in") as host:
+    async with NfHost("stand-in") as host:
         port = await host.serve([Route("GET", "/", answer)], "127.0.0.1", 0)
         keys = {
             "admin": {"admin": {"listen": f"127.0.0.1:{port}"}},

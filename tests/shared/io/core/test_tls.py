@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from pcf_testbed.nfs.core.certificates import Certificates, fqdn
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.ue import HOME, VISITED
 from shared.config.settings import TlsSettings
 from shared.io.core.auth.tls import Tls
@@ -36,7 +36,7 @@ class Site(AsyncExitStack):
 
         tls = Tls(TlsSettings(**keys), partners, itertools.count().__next__)
         routes = Scene(tls, sbi={"tls": keys}).core.guarded([Route("GET", PATH, who)])
-        host = await self.enter_async_context(Host("PCF", tls))
+        host = await self.enter_async_context(NfHost("PCF", tls))
         self.port = await host.serve(routes, "127.0.0.1", 0)
 
     async def ask(self, tls, claimed=None, name="127.0.0.1", network=VISITED):
@@ -44,7 +44,7 @@ class Site(AsyncExitStack):
         request = Request(
             "GET", f"https://{name}:{self.port}{PATH}", headers, peer=Peer("", plmn=network)
         )
-        async with Host("client", tls, {name: "127.0.0.1"}) as client:
+        async with NfHost("client", tls, {name: "127.0.0.1"}) as client:
             response = await client.transport.send(request, 10)
         return response.body.decode() if response.ok else response.status
 

@@ -11,7 +11,7 @@ from hpcf.program import HPCF
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.replica import Replica
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.core.hosting import Host
+from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.tasks import now, until
@@ -43,7 +43,7 @@ async def site(request):
     """An AMF that faces the real PCF of its network, and that PCF's transport."""
     plmn = request.param
     async with AsyncExitStack() as stack:
-        at_amf, at_home, at_pcf = [await stack.enter_async_context(Host("test")) for _ in range(3)]
+        at_amf, at_home, at_pcf = [await stack.enter_async_context(NfHost("test")) for _ in range(3)]
         amf, home = Amf(at_amf.transport, "", "", plmn), HomePcf(at_home.transport, "")
         for party, host in ((amf, at_amf), (home, at_home)):
             party.origin = f"http://{LOOPBACK}:{await host.serve(party.routes, LOOPBACK, 0)}"

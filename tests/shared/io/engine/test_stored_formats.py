@@ -8,7 +8,7 @@ from msgspec.structs import astuple, fields
 
 from hpcf.state import HomeRecord
 from pcf_testbed.env.world import World
-from pcf_testbed.nfs.registration import Registration
+from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
@@ -88,7 +88,7 @@ async def restored():
     amf = world.amf()
     world.faults.answer("N15 notify", 204, times=None)
     for supi, ue in peers["ues"].items():
-        registration = Registration(amf, Ue(supi), "000001")
+        registration = RegisteredUe(amf, Ue(supi), "000001")
         registration.subscriptions.update({uri: uri for uri in ue["n1NotifyCallbackUris"]})
         amf.admit(registration)
     await settle(600)

@@ -44,7 +44,7 @@ def test_the_saved_record_has_every_attribute_of_its_own():
 @staged
 async def test_what_was_on_its_way_or_refused_still_reaches_the_amf(stage):
     await stage.start(rules({"rfsp": 5, "watch_areas": "a"}, presence_areas={"a": {"id": 8388608}}))
-    waiting, refused = associations = [am.AmAssociation(stage.consumer, "") for _ in range(2)]
+    waiting, refused = associations = [am.AmAssociationAtAmf(stage.consumer, "") for _ in range(2)]
     for association, saved in zip(associations, SAVED["record"]["associations"], strict=True):
         association.uri = f"{stage.pcf.origin}{POLICIES}/{saved['id']}"
 
