@@ -6,9 +6,9 @@ import random
 from collections.abc import Iterator
 
 from pcf_testbed.load.generator import DEADLINE, FlowError
-from pcf_testbed.nfs.party import plmn_id
+from pcf_testbed.nfs.nf import plmn_id
 from pcf_testbed.nfs.ue import HOME
-from pcf_testbed.wire.bodies import Json, read_or_empty
+from pcf_testbed.wire.json_body import Json, read_or_empty
 from shared.plmn import Plmn
 from shared.sbi.am_policy import POLICIES
 from shared.sbi.message import JSON, Request, Response, Transport

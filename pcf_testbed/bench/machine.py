@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire.json_body import Json
 from shared.io.http2.library import LIBRARY
 from shared.io.redis.valkey import find_valkey
 

@@ -131,7 +131,9 @@ async def saturate(
     return step
 
 
-async def at_rate(subject: Subject, name: str, rate: float, warm_up: float, seconds: float) -> LoadStep:
+async def at_rate(
+    subject: Subject, name: str, rate: float, warm_up: float, seconds: float
+) -> LoadStep:
     """Throughput and latency leave out the warm-up, and throughput also the drain at the end."""
     start = perf_counter() + warm_up
     step, tally = await watch(subject, name, offer(subject.flow, rate, warm_up + seconds), start)

@@ -13,7 +13,7 @@ from typing import Any, cast
 
 from pcf_testbed.bench.subjects import Visited
 from pcf_testbed.env.processes import PcfProcess, ServiceError
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire.json_body import Json
 from shared.config.store_settings import StoreSettings
 from shared.io.redis.interface import Commit, Stored
 from shared.io.redis.opening import open_store

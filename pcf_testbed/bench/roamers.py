@@ -13,8 +13,8 @@ from pcf_testbed.load.generator import DEADLINE, FlowError
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import Background
-from pcf_testbed.wire.bodies import NAS, Json, post, read, respond
 from pcf_testbed.wire.exchange import decode_or_none
+from pcf_testbed.wire.json_body import NAS, Json, post, read, respond
 from shared.config.settings import DeliverySettings
 from shared.nas.codec import encode
 from shared.nas.messages import (

@@ -14,8 +14,7 @@ from pcf_testbed.bench import machine
 from pcf_testbed.bench.creates import AM_POLICY, AmCreates
 from pcf_testbed.bench.measure import Subject
 from pcf_testbed.bench.roamers import Roamers, Shape, visited_policy
-from pcf_testbed.env.processes import Child, PcfProcess, ServiceError, free_port
-from pcf_testbed.env.redis_process import RedisProcess
+from pcf_testbed.env.processes import Child, PcfProcess, RedisProcess, ServiceError, free_port
 from pcf_testbed.load.generator import DEADLINE
 from pcf_testbed.load.running import connect, loopback, origin, serve
 from pcf_testbed.nfs.ue import HOME, VISITED

@@ -51,7 +51,9 @@ class BenchOptions:
 class Bench:
     """It adds to `steps` as it goes, so that a run that is cut short leaves what it has."""
 
-    def __init__(self, options: BenchOptions, steps: list[LoadStep], folder: Path, display: Display) -> None:
+    def __init__(
+        self, options: BenchOptions, steps: list[LoadStep], folder: Path, display: Display
+    ) -> None:
         self._steps = steps
         self._options = options
         self._folder = folder

@@ -7,11 +7,12 @@ home's resends of that command are withheld, and only what the V-PCF has stored 
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.trace import Trace
 from pcf_testbed.wire.tracker import N24Command, Tracker, reported_ptis
-from shared.sbi.message import Response
+from shared.sbi.message import Call, Request, Response, Route, Transport
 
 
 class Audit:
@@ -67,3 +68,34 @@ class Audit:
 
     def _is_owed(self, home: N24Command) -> bool:
         return home in self.audited and home not in self.made and home not in self.failed
+
+
+# The places at which the audit sees the wire.
+
+
+@dataclass(frozen=True, slots=True)
+class AuditedTransport:
+    audit: Audit
+    transport: Transport
+    source: str
+    target: str
+
+    async def send(self, request: Request, timeout: float) -> Response:
+        exchange = Exchange(self.source, self.target, request)
+        if self.audit.on_request(exchange):
+            return Response(204)
+        response = await self.transport.send(request, timeout)
+        if response.ok:
+            self.audit.on_success(exchange, response)
+        return response
+
+
+def audited_route(audit: Audit, route: Route) -> Route:
+    """A route of the AMF's. The audit sees only the requests that the AMF has taken."""
+
+    async def handle(call: Call) -> Response:
+        response = await route.handler(call)
+        audit.on_request(Exchange("V-PCF", "AMF", call.request))
+        return response
+
+    return replace(route, handler=handle)

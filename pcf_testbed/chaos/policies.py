@@ -3,7 +3,7 @@
 import random
 
 from pcf_testbed.nfs.ue import HOME, VISITED, Upsi
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire.json_body import Json
 from shared.nas.messages import Part, PartType
 from shared.plmn import Plmn
 

@@ -10,12 +10,10 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Self
 
-from pcf_testbed.chaos.audit import Audit
+from pcf_testbed.chaos.audit import Audit, AuditedTransport, audited_route
 from pcf_testbed.chaos.balancer import Balancer, proxy
 from pcf_testbed.chaos.policies import ChaosPolicies
-from pcf_testbed.chaos.taps import AuditedTransport, audited_route
-from pcf_testbed.env.processes import PcfProcess
-from pcf_testbed.env.redis_process import RedisProcess
+from pcf_testbed.env.processes import PcfProcess, RedisProcess
 from pcf_testbed.load.running import connect, loopback, origin, serve
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED
@@ -51,7 +49,9 @@ class Site(AsyncExitStack):
         }
         self.hpcf = PcfProcess("hpcf", folder, home, policies.document(HOME))
         self.vpcfs = [
-            PcfProcess("vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
+            PcfProcess(
+                "vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}"
+            )
             for number in range(replicas)
         ]
         client = connect(self, "SCP")

@@ -10,7 +10,7 @@ from pcf_testbed.chaos.site import Site
 from pcf_testbed.env.processes import ServiceError
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.tasks import PATIENCE
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire.json_body import Json
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response, Transport
 

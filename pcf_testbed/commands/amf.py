@@ -14,7 +14,7 @@ from pcf_testbed.nfs.amf_control import AmfControl
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.member import Member
-from pcf_testbed.nfs.flavors import Flavor
+from pcf_testbed.nfs.core_flavors import Flavor
 from shared.app import logs
 from shared.app.admin_port import refuse_browsers
 from shared.app.ports import why_not

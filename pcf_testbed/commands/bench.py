@@ -12,8 +12,8 @@ import psutil
 
 from pcf_testbed.bench import layers, machine, plot, report
 from pcf_testbed.bench.measure import LoadStep
+from pcf_testbed.bench.report import unexpected_errors
 from pcf_testbed.bench.subjects import Target
-from pcf_testbed.bench.targets import unexpected_errors
 from pcf_testbed.bench.workloads import FOR_A_TARGET, WORKLOADS, Bench, BenchOptions, py_spy
 from pcf_testbed.load import running
 from shared.config import uris

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from pcf_testbed.chaos.faults import PAUSE
-from pcf_testbed.chaos.run import ChaosOptions, Outcome, run
+from pcf_testbed.chaos.chaos_run import ChaosOptions, Outcome, run
+from pcf_testbed.chaos.process_faults import PAUSE
 from pcf_testbed.load import running
 
 _MOST_SHOWN = 10

@@ -9,8 +9,8 @@ from pcf_testbed.nfs.core.certificates import Certificates, fqdn
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import for_any_core, nf_profile
-from pcf_testbed.nfs.core.udr import Udr
-from pcf_testbed.nfs.flavors import Flavor
+from pcf_testbed.nfs.core.simulated_udr import Udr
+from pcf_testbed.nfs.core_flavors import Flavor
 from shared.config.hosts import literal
 from shared.config.settings import ApiRoot
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from pcf_testbed.commands.serving import NfOptions, common_options, read_options, serve
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
-from pcf_testbed.nfs.flavors import Flavor
+from pcf_testbed.nfs.core_flavors import Flavor
 from shared.config.fields import PlmnField
 from shared.config.settings import ApiRoot
 

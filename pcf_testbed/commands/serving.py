@@ -13,7 +13,7 @@ import uvloop
 
 from pcf_testbed.nfs.core.certificates import Certificates
 from pcf_testbed.nfs.core.hosting import NfHost, validated
-from pcf_testbed.nfs.flavors import FLAVORS, STANDARD
+from pcf_testbed.nfs.core_flavors import FLAVORS, STANDARD
 from pcf_testbed.wire.openapi import OpenApi, OpenApiError
 from shared.app import logs
 from shared.app.ports import why_not

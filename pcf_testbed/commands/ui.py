@@ -14,8 +14,8 @@ from pcf_testbed.trial.scenario.profile import read_profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError, SetupError
 from pcf_testbed.ui.networks import Joined, networks_of
-from pcf_testbed.ui.roamers import PageUes
-from pcf_testbed.ui.server import LiveView
+from pcf_testbed.ui.ues import PageUes
+from pcf_testbed.ui.web_server import LiveView
 from shared.app.ports import why_not
 from shared.config import DocumentError
 from shared.config.settings import Listen

@@ -11,10 +11,18 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from signal import SIGKILL
 from typing import Any, Literal, Self
+from urllib.parse import quote
+
+from redis import RedisError
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
 
 from pcf_testbed.virtual_time.tasks import PATIENCE
 from shared.io.http2.client import Client
+from shared.io.redis.embedded import SOCKET, server_command
 from shared.sbi.message import NoAnswerError, Request, Response
 
 Content = str | Mapping[str, Any]  # A file's text, or what it would hold.
@@ -215,3 +223,54 @@ def _text(content: Content) -> str:
 
 def _write(path: Path, content: Content) -> None:
     path.write_text(_text(content), encoding="utf-8")
+
+
+# The embedded server as a process of ours, so that it can be measured and killed.
+
+
+class RedisProcess:
+    """It has an append-only file, with an fsync before every reply."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.name = name
+        self.folder = folder / name
+        self.url = f"unix://{quote(str(self.folder / SOCKET))}"
+        self._log = folder / f"{name}.log"
+        self._child: Child | None = None
+
+    @property
+    def pid(self) -> int:
+        assert self._child
+        return self._child.pid
+
+    @property
+    def is_running(self) -> bool:
+        return self._child is not None and self._child.status is None
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def client(self) -> Redis:
+        return Redis(unix_socket_path=str(self.folder / SOCKET), retry=Retry(NoBackoff(), 0))
+
+    async def start(self) -> Self:
+        """Return when it has read its files. Raises ServiceError."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._child = Child([*server_command("always"), "--dir", str(self.folder)], self._log)
+        async with self.client() as client:
+            while self._child.status is None:
+                with suppress(RedisError):
+                    await client.dbsize()
+                    return self
+                await asyncio.sleep(_POLL)
+        raise ServiceError(f"{self.name} has exited:\n{self.log[-4000:]}")
+
+    def signal(self, number: int) -> None:
+        if self._child:
+            self._child.signal(number)
+
+    async def kill(self) -> None:
+        if self._child:
+            self._child.signal(SIGKILL)
+            await self._child.wait()

@@ -79,7 +79,9 @@ class World:
 
     async def vpcf(self, policy: Yaml = "", *, combine: bool = True, **keys: Any) -> VirtualPcf:
         partner = {"plmn": str(HOME), "api_root": "http://hpcf", "combine": combine}
-        service = VirtualPcf(self, "V-PCF", VPCF, {"plmn": str(VISITED), "partners": [partner]} | keys)
+        service = VirtualPcf(
+            self, "V-PCF", VPCF, {"plmn": str(VISITED), "partners": [partner]} | keys
+        )
         await service.start(policy)
         return service
 

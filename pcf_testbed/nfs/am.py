@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
-from pcf_testbed.wire.bodies import JsonBody, Json
+from pcf_testbed.nfs.policy_consumer import Consumer, ConsumerAssociation
 from pcf_testbed.wire.exchange import AM_CALLBACK, AM_POLICIES
+from pcf_testbed.wire.json_body import Json, JsonBody
 
 ALL_AM_FEATURES = "1fffff"  # Those of Rel-18.
 

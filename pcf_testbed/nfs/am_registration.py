@@ -4,10 +4,10 @@ from typing import Any
 
 from pcf_testbed.nfs.am import AmAssociationAtAmf
 from pcf_testbed.nfs.amf_base import AmfBase
-from pcf_testbed.nfs.party import plmn_id, present
+from pcf_testbed.nfs.nf import plmn_id, present
 from pcf_testbed.nfs.places import PresenceReports, location
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import JsonBody, Json, post
+from pcf_testbed.wire.json_body import Json, JsonBody, post
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 

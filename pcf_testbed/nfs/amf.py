@@ -9,7 +9,7 @@ from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import read, respond
+from pcf_testbed.wire.json_body import read, respond
 from shared.sbi.message import Call, Response, Route
 from shared.sbi.problem import ProblemError
 

@@ -6,12 +6,12 @@ from typing import Any, Generic, TypeVar
 from uuid import NAMESPACE_URL, UUID, uuid5
 
 from pcf_testbed.nfs.am import AmAssociationAtAmf, AmConsumer
-from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
-from pcf_testbed.nfs.flavors import STANDARD, Flavor
-from pcf_testbed.nfs.party import plmn_id
+from pcf_testbed.nfs.core_flavors import STANDARD, Flavor
+from pcf_testbed.nfs.nf import plmn_id
+from pcf_testbed.nfs.policy_consumer import Consumer, ConsumerAssociation
 from pcf_testbed.nfs.ue import VISITED
-from pcf_testbed.wire.bodies import Json
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.json_body import Json
+from pcf_testbed.wire.trace import Trace
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response, Transport
 

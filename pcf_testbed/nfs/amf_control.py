@@ -11,7 +11,7 @@ from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import Json, respond
+from pcf_testbed.wire.json_body import Json, respond
 from shared.config import Document, DocumentError
 from shared.config.fields import Model, PlmnField
 from shared.nas import codec

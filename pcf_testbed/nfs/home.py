@@ -4,11 +4,10 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from pcf_testbed.nfs.inbox import Inbox
-from pcf_testbed.nfs.party import ALL_FEATURES, N2_POLICIES, SimulatedNf, feature_mask
+from pcf_testbed.nfs.nf import ALL_FEATURES, N2_POLICIES, Inbox, SimulatedNf, feature_mask
 from pcf_testbed.virtual_time.tasks import PATIENCE, until
-from pcf_testbed.wire.bodies import NGAP, JsonBody, Json, bad_attribute, post, read, respond
 from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.json_body import NGAP, Json, JsonBody, bad_attribute, post, read, respond
 from shared.nas.messages import DeliveryResult, Message, UePolicyProvisioningRequest
 from shared.sbi.message import Call, Response, Route, Transport
 from shared.sbi.multipart import BodyPart

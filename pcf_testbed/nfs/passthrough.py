@@ -10,8 +10,8 @@ from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import Transfer
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.tasks import until
-from pcf_testbed.wire.bodies import JsonBody, Json
 from pcf_testbed.wire.exchange import decode_or_none
+from pcf_testbed.wire.json_body import Json, JsonBody
 from shared.nas.messages import ManageUePolicyCommand, UePolicyProvisioningRequest
 from shared.sbi.problem import ProblemError
 

@@ -1,7 +1,7 @@
 """Where a UE is, in the forms that both policy services report (TS 29.571 5.4.4)."""
 
-from pcf_testbed.nfs.party import plmn_id
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.nfs.nf import plmn_id
+from pcf_testbed.wire.json_body import Json
 from shared.plmn import Plmn
 
 

@@ -8,11 +8,11 @@ from enum import Enum, auto
 from typing import Any
 
 from pcf_testbed.nfs.amf_base import AmfBase
-from pcf_testbed.nfs.inbox import Inbox
+from pcf_testbed.nfs.nf import Inbox
 from pcf_testbed.nfs.transfer import Transfer, transfer_error
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.tasks import now
-from pcf_testbed.wire.bodies import NAS, post, respond
+from pcf_testbed.wire.json_body import NAS, post, respond
 from shared.sbi.message import Request, Response
 from shared.sbi.multipart import BodyPart
 

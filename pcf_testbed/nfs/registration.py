@@ -4,12 +4,12 @@ from typing import Any
 
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf_base import AmfBase, UeAssociationAtAmf
-from pcf_testbed.nfs.party import ALL_FEATURES, PeerFeature, plmn_id, present
+from pcf_testbed.nfs.nf import ALL_FEATURES, PeerFeature, plmn_id, present
 from pcf_testbed.nfs.places import PresenceReports, location
 from pcf_testbed.nfs.radio import Radio, Reach
 from pcf_testbed.nfs.transfer import transfer_error
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import JsonBody, Json, post
+from pcf_testbed.wire.json_body import Json, JsonBody, post
 from shared.nas import codec
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.plmn import Plmn

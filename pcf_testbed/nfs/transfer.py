@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from pcf_testbed.nfs.flavors import STANDARD, AmfHabits
-from pcf_testbed.nfs.party import present
-from pcf_testbed.wire.bodies import NAS, NGAP, JsonBody, bad_attribute, read, respond
+from pcf_testbed.nfs.core_flavors import STANDARD, AmfHabits
+from pcf_testbed.nfs.nf import present
+from pcf_testbed.wire.json_body import NAS, NGAP, JsonBody, bad_attribute, read, respond
 from shared.sbi.message import JSON, Request, Response
 from shared.sbi.problem import ProblemError
 

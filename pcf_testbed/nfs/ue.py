@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from uuid import UUID
 
-from pcf_testbed.nfs.inbox import Inbox
+from pcf_testbed.nfs.nf import Inbox
 from shared.nas import codec
 from shared.nas.messages import (
     MAX_RESULTS,

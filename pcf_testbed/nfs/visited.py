@@ -3,12 +3,11 @@
 from contextlib import suppress
 from typing import Any
 
-from pcf_testbed.nfs.consumer import ConsumerAssociation, Consumer
-from pcf_testbed.nfs.inbox import Inbox
-from pcf_testbed.nfs.party import ALL_FEATURES, N2_POLICIES, plmn_id, present
+from pcf_testbed.nfs.nf import ALL_FEATURES, N2_POLICIES, Inbox, plmn_id, present
+from pcf_testbed.nfs.policy_consumer import Consumer, ConsumerAssociation
 from pcf_testbed.nfs.ue import VISITED
-from pcf_testbed.wire.bodies import JsonBody, Json
 from pcf_testbed.wire.exchange import decode_or_none
+from pcf_testbed.wire.json_body import Json, JsonBody
 from shared.nas.messages import (
     ManageUePolicyCommand,
     ManageUePolicyCommandReject,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pcf_testbed.codec.transcript import describe
 from pcf_testbed.pytest_plugin.host import Host, written
 from pcf_testbed.pytest_plugin.values import Exchange, Result, RoamingError
-from pcf_testbed.trial.scenario.sections import ScenarioSection
+from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.steps import Move
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.wire import exchange as traced
@@ -36,7 +36,10 @@ class Ue:
         self._subscriber = subscriber
         self._profile = subscriber.setup.profile
         self._has_registered = False
-        self._provided: dict[bool, dict[int, ScenarioSection]] = {False: {}, True: {}}  # By `visited`.
+        self._provided: dict[bool, dict[int, ScenarioSection]] = {
+            False: {},
+            True: {},
+        }  # By `visited`.
         self._taken: dict[str, int] = {}  # By name, how many exchanges `wait_for` has returned.
 
     def __repr__(self) -> str:
@@ -188,7 +191,9 @@ def _read(given: int | str | Mapping[str, object]) -> tuple[ScenarioSection, ...
         return (written(value, "push").validate(ScenarioSection),)
     document = Document.parse(given, "push")
     if isinstance(document.data, list):
-        return tuple(document.child(place).validate(ScenarioSection) for place in range(len(document.data)))
+        return tuple(
+            document.child(place).validate(ScenarioSection) for place in range(len(document.data))
+        )
     if isinstance(document.data, dict) and "sections" in document.data:
         return document.validate(_Push).sections
     return (document.validate(ScenarioSection),)

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
-from pcf_testbed.simulation.network import FaultyNetwork
-from pcf_testbed.simulation.policies import RandomPolicy
-from pcf_testbed.simulation.store import SharedStore, StoreConnection
+from pcf_testbed.simulation.faulty_network import FaultyNetwork
+from pcf_testbed.simulation.faulty_store import SharedStore, StoreConnection
+from pcf_testbed.simulation.random_policy import RandomPolicy
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Pcf, Program
 from shared.config.settings import Settings

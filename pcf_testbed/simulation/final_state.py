@@ -3,10 +3,9 @@
 from typing import Any
 
 from pcf_testbed.simulation.deployment import Deployment
-from pcf_testbed.simulation.policies import V2X_UPSC
-from pcf_testbed.simulation.reports import fits
-from pcf_testbed.simulation.subscriber import RandomSubscriber
-from pcf_testbed.simulation.violation import ViolationError
+from pcf_testbed.simulation.invariants import ViolationError, fits
+from pcf_testbed.simulation.random_policy import V2X_UPSC
+from pcf_testbed.simulation.random_subscriber import RandomSubscriber
 from shared.io.engine.record_cache import Records
 from shared.nas.messages import Instruction
 from shared.policy.decision import Section

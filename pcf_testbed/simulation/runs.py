@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
 from pcf_testbed.simulation.fault_model import Chance
+from pcf_testbed.simulation.invariants import ViolationError
 from pcf_testbed.simulation.seeded_run import SeededRun
-from pcf_testbed.simulation.violation import ViolationError
 from pcf_testbed.virtual_time import loop
 from pcf_testbed.wire.ladder import ladder
 

@@ -12,11 +12,10 @@ from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.simulation import final_state
 from pcf_testbed.simulation.deployment import Deployment
 from pcf_testbed.simulation.fault_model import LONGEST_DELAY, LONGEST_PAGING, Chance
-from pcf_testbed.simulation.monitor import HPCF, VPCF, Monitor
-from pcf_testbed.simulation.network import FaultyNetwork
-from pcf_testbed.simulation.policies import RandomPolicy
-from pcf_testbed.simulation.subscriber import RandomSubscriber, WatchedUe
-from pcf_testbed.simulation.violation import ViolationError
+from pcf_testbed.simulation.faulty_network import FaultyNetwork
+from pcf_testbed.simulation.invariants import HPCF, VPCF, Monitor, ViolationError, WatchedUe
+from pcf_testbed.simulation.random_policy import RandomPolicy
+from pcf_testbed.simulation.random_subscriber import RandomSubscriber
 from pcf_testbed.virtual_time.tasks import Background
 from shared.config.settings import Settings
 from shared.io.redis.interface import Commit

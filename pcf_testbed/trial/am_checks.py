@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from pcf_testbed.nfs.party import feature_mask
-from pcf_testbed.trial import wording
-from pcf_testbed.trial.call_flow import CallFlow
-from pcf_testbed.trial.rules import Rule
+from pcf_testbed.nfs.nf import feature_mask
+from pcf_testbed.trial import call_flow
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch
+from pcf_testbed.trial.delivery_rules import Rule
 from pcf_testbed.trial.scenario.terms import Check
-from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.wire.exchange import Operation
 from pcf_testbed.wire.tracker import SbiMessage
 
@@ -51,7 +50,7 @@ def valid_triggers(flow: CallFlow) -> Iterator[Mismatch]:
     for message in _policies(flow):
         given |= {name for name, value in message.body.json.items() if value}
         triggers = _triggers(message)
-        seen = f"triggers {wording.quoted(message.body.get('triggers'))}"
+        seen = f"triggers {call_flow.quoted(message.body.get('triggers'))}"
         if message.body.get("triggers") is not None and not triggers:
             yield Mismatch("at least one trigger, or no such attribute", seen, message.exchange)
         for trigger in triggers:
@@ -66,7 +65,7 @@ def valid_service_area(flow: CallFlow) -> Iterator[Mismatch]:
         area = message.body.get("servAreaRes")
         if not isinstance(area, dict):
             continue
-        kind, seen = area.get("restrictionType"), wording.quoted(area)
+        kind, seen = area.get("restrictionType"), call_flow.quoted(area)
         if (kind is None) != (area.get("areas") is None):
             yield Mismatch("restrictionType and areas together, or neither", seen, message.exchange)
         elif (limit := _BARRED_LIMIT.get(str(kind))) and area.get(limit) is not None:

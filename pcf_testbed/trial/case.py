@@ -4,23 +4,21 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from pcf_testbed.trial.call_flow import CallFlow
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch
 from pcf_testbed.trial.expectations import unmet, unwanted
 from pcf_testbed.trial.findings import MOST_FINDINGS, broken_rules
 from pcf_testbed.trial.results import CaseResult, TrialFinding, Verdict
-from pcf_testbed.trial.scenario.actions import Actor
-from pcf_testbed.trial.scenario.am_actions import AmActor
+from pcf_testbed.trial.scenario.actions import Actor, AmActor
 from pcf_testbed.trial.scenario.files import Scenario
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.steps import Expectation, ScenarioStep
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import Level, NotPossibleError, NotReachedError, Role
 from pcf_testbed.trial.target import facts_of
-from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.exchange import Operation
 from pcf_testbed.wire.openapi import OpenApi
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.trace import Trace
 from shared.sbi.message import NoAnswerError
 
 _PASSIVE = ("wait", "settle", "mend")  # Expectations look back across these.

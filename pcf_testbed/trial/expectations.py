@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-from pcf_testbed.nfs.party import feature_mask
-from pcf_testbed.trial import am_checks, checks, wording
-from pcf_testbed.trial.call_flow import CallFlow
-from pcf_testbed.trial.scenario.selection import fits, in_words, is_addressed, selects
+from pcf_testbed.nfs.nf import feature_mask
+from pcf_testbed.trial import am_checks, call_flow, named_checks
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch
+from pcf_testbed.trial.scenario.exchange_filter import fits, in_words, is_addressed, selects
 from pcf_testbed.trial.scenario.steps import Expectation
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import AM_FEATURES, Check
 from pcf_testbed.trial.target import facts_of
-from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.wire.exchange import Exchange
 from shared.sbi.ue_policy import Feature
 
@@ -23,7 +22,7 @@ def unmet(
         return _shared_associations(subscribers)
     if wanted.check:
         is_am = wanted.check in am_checks.CHECKS
-        check = (am_checks if is_am else checks).CHECKS[wanted.check]
+        check = (am_checks if is_am else named_checks).CHECKS[wanted.check]
         return list(
             check(CallFlow(subscriber.trace, facts_of(subscriber.setup.profile), is_am=is_am))
         )
@@ -80,7 +79,7 @@ def _shared_associations(subscribers: Sequence[Subscriber]) -> list[Mismatch]:
     return [
         Mismatch(
             "an association of its own for each UE",
-            f"{wording.quoted(each.association.uri)} for two",
+            f"{call_flow.quoted(each.association.uri)} for two",
             (each.trace.find("create") or each.trace.find("AM create"))[0],
         )
         for each in subscribers
@@ -90,7 +89,7 @@ def _shared_associations(subscribers: Sequence[Subscriber]) -> list[Mismatch]:
 
 def _in_words(wanted: Expectation) -> str:
     answer = [" or ".join(map(str, wanted.status))] if wanted.status else []
-    answer += [wording.quoted(wanted.answer)] if wanted.answer else []
+    answer += [call_flow.quoted(wanted.answer)] if wanted.answer else []
     times = f", {wanted.count} times" if wanted.count > 1 else ""
     return in_words(wanted) + (f", answered {' with '.join(answer)}" if answer else "") + times
 
@@ -99,17 +98,17 @@ def _seen(wanted: Expectation, exchange: Exchange) -> str:
     """The same aspects as were asked for."""
     contents = []
     if wanted.nas or wanted.sections:
-        contents.append(wording.nas(exchange.message or exchange.response_message))
+        contents.append(call_flow.nas(exchange.message or exchange.response_message))
     if wanted.json_:
         wrong = [
             key for key, value in wanted.json_.items() if not fits(value, exchange.json.get(key))
         ]
         contents.append(
-            wording.quoted({key: exchange.json.get(key) for key in wrong or wanted.json_})
+            call_flow.quoted({key: exchange.json.get(key) for key in wrong or wanted.json_})
         )
-    answer = wording.answer(exchange)
+    answer = call_flow.answer(exchange)
     if wanted.answer and exchange.response:
         answer += (
-            f" with {wording.quoted({k: exchange.response_json.get(k) for k in wanted.answer})}"
+            f" with {call_flow.quoted({k: exchange.response_json.get(k) for k in wanted.answer})}"
         )
     return f"{exchange.name}{' with ' * bool(contents)}{', '.join(contents)}, answered {answer}"

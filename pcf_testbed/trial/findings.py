@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 
-from pcf_testbed.trial import rules, sbi_rules
+from pcf_testbed.trial import delivery_rules, sbi_rules
 from pcf_testbed.trial.call_flow import CallFlow, KnownFacts
-from pcf_testbed.trial.results import CaseResult, TrialFinding, Run, Verdict
+from pcf_testbed.trial.results import CaseResult, Run, TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.openapi import OpenApi
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.trace import Trace
 
 MOST_FINDINGS = 3  # Of one rule. More would only repeat them.
 
@@ -47,7 +47,7 @@ def judge(exchanges: Iterable[Exchange], facts: KnownFacts, openapi: OpenApi | N
 
 def broken_rules(flow: CallFlow, openapi: OpenApi | None) -> Iterator[TrialFinding]:
     for rule, clause in (
-        sbi_rules.AM_RULES if flow.is_am else sbi_rules.RULES | rules.RULES
+        sbi_rules.AM_RULES if flow.is_am else sbi_rules.RULES | delivery_rules.RULES
     ).items():
         for mismatch in islice(rule(flow), MOST_FINDINGS):
             yield TrialFinding(clause, Level.SHALL, *mismatch)

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.trace import Trace
 
 
 class Verdict(StrEnum):

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-from pcf_testbed.nfs.party import feature_mask
-from pcf_testbed.trial import wording
-from pcf_testbed.trial.call_flow import CallFlow
-from pcf_testbed.trial.rules import Rule
-from pcf_testbed.trial.wording import Mismatch
-from pcf_testbed.wire.bodies import read_or_empty
+from pcf_testbed.nfs.nf import feature_mask
+from pcf_testbed.trial import call_flow
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch
+from pcf_testbed.trial.delivery_rules import Rule
 from pcf_testbed.wire.exchange import AM_POLICIES, POLICIES, Exchange, Operation, split_uri
 from pcf_testbed.wire.faults import FaultKind
+from pcf_testbed.wire.json_body import read_or_empty
 from shared.sbi.ue_policy import Feature
 
 _SUCCESSES = {
@@ -41,7 +40,7 @@ def success_statuses(flow: CallFlow) -> Iterator[Mismatch]:
         statuses = _SUCCESSES.get(exchange.operation)
         if statuses and exchange.status not in statuses:
             expected = f"{' or '.join(map(str, statuses))} for a successful {exchange.name}"
-            yield Mismatch(expected, wording.answer(exchange), exchange)
+            yield Mismatch(expected, call_flow.answer(exchange), exchange)
 
 
 def created_resources(flow: CallFlow) -> Iterator[Mismatch]:
@@ -51,11 +50,11 @@ def created_resources(flow: CallFlow) -> Iterator[Mismatch]:
         origin, path = split_uri(location)
         if not origin or not path.partition(f"{collection}/")[2]:
             expected = f"Location: {{apiRoot}}{collection}/{{polAssoId}}"
-            yield Mismatch(expected, wording.quoted(location or None), exchange)
+            yield Mismatch(expected, call_flow.quoted(location or None), exchange)
         offered, agreed = exchange.json.get("suppFeat"), exchange.response_json.get("suppFeat")
         if not isinstance(agreed, str) or feature_mask(agreed) & ~feature_mask(offered):
-            expected = f"suppFeat with no feature beyond the offer of {wording.quoted(offered)}"
-            yield Mismatch(expected, wording.quoted(agreed), exchange)
+            expected = f"suppFeat with no feature beyond the offer of {call_flow.quoted(offered)}"
+            yield Mismatch(expected, call_flow.quoted(agreed), exchange)
 
 
 def own_resource_uris(flow: CallFlow) -> Iterator[Mismatch]:
@@ -75,7 +74,9 @@ def own_resource_uris(flow: CallFlow) -> Iterator[Mismatch]:
             continue
         uri = message.body.get("resourceUri")
         if not isinstance(uri, str) or (message.sender, split_uri(uri)[1]) not in paths:
-            yield Mismatch("resourceUri with the association's URI", wording.quoted(uri), exchange)
+            yield Mismatch(
+                "resourceUri with the association's URI", call_flow.quoted(uri), exchange
+            )
 
 
 def agreed_triggers(flow: CallFlow) -> Iterator[Mismatch]:
@@ -91,7 +92,7 @@ def agreed_triggers(flow: CallFlow) -> Iterator[Mismatch]:
         for trigger, feature in _NEEDED_FEATURES.items():
             if trigger in triggers and not offered[message.sender] & feature:
                 expected = f"no {trigger} without the feature {feature.name}"
-                yield Mismatch(expected, f"triggers {wording.quoted(triggers)}", exchange)
+                yield Mismatch(expected, f"triggers {call_flow.quoted(triggers)}", exchange)
 
 
 def _answered(flow: CallFlow) -> list[Exchange]:

@@ -14,7 +14,7 @@ from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError
 from pcf_testbed.trial.scenario.venues import OwnPcf, Program, Sockets
-from pcf_testbed.wire.bodies import read_or_empty
+from pcf_testbed.wire.json_body import read_or_empty
 from shared.app.admin_port import read_token
 from shared.app.configuration import Configuration
 from shared.config import Document

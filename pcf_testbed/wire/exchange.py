@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
 
-from pcf_testbed.wire.bodies import JsonBody, Json, read_or_empty
+from pcf_testbed.wire.json_body import Json, JsonBody, read_or_empty
 from shared.nas import codec
 from shared.nas.messages import Message
 from shared.nas.octets import DecodeError

@@ -52,10 +52,14 @@ class FaultInjector:
     def lose_answer(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         return self._arm(FaultKind.LOSE_ANSWER, match, times)
 
-    def delay_request(self, match: Matcher, seconds: float, *, times: int | None = 1) -> InjectedFault:
+    def delay_request(
+        self, match: Matcher, seconds: float, *, times: int | None = 1
+    ) -> InjectedFault:
         return self._arm(FaultKind.DELAY_REQUEST, match, times, seconds)
 
-    def delay_answer(self, match: Matcher, seconds: float, *, times: int | None = 1) -> InjectedFault:
+    def delay_answer(
+        self, match: Matcher, seconds: float, *, times: int | None = 1
+    ) -> InjectedFault:
         return self._arm(FaultKind.DELAY_ANSWER, match, times, seconds)
 
     def hold_request(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
@@ -65,7 +69,9 @@ class FaultInjector:
     def hold_answer(self, match: Matcher, *, times: int | None = 1) -> InjectedFault:
         return self._hold(FaultKind.DELAY_ANSWER, match, times)
 
-    def duplicate(self, match: Matcher, after: float = 0, *, times: int | None = 1) -> InjectedFault:
+    def duplicate(
+        self, match: Matcher, after: float = 0, *, times: int | None = 1
+    ) -> InjectedFault:
         """A copy follows `after` seconds behind the request."""
         return self._arm(FaultKind.DUPLICATE, match, times, after)
 
@@ -108,6 +114,8 @@ class FaultInjector:
     def _arm(
         self, kind: FaultKind, match: Matcher, times: int | None, seconds: float | None = None
     ) -> InjectedFault:
-        fault = InjectedFault(kind, Match(match) if isinstance(match, str) else match, times, seconds)
+        fault = InjectedFault(
+            kind, Match(match) if isinstance(match, str) else match, times, seconds
+        )
         self._armed.append(fault)
         return fault

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
-from pcf_testbed.wire.bodies import JsonBody, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Operation, carried_nas, decode_or_none
-from pcf_testbed.wire.record import Responded, Event, OverTheAir, Sent, Trace, http_messages, supi_of
+from pcf_testbed.wire.json_body import JsonBody, read_or_empty
+from pcf_testbed.wire.trace import Event, OverTheAir, Responded, Sent, Trace, http_messages, supi_of
 from pcf_testbed.wire.tracker import N24Command, Tracker, Transmission
 from shared.nas import codec
 from shared.nas.messages import (

@@ -16,8 +16,8 @@ from referencing import Registry, Resource
 from referencing.exceptions import Unresolvable
 from referencing.jsonschema import DRAFT4
 
-from pcf_testbed.wire.bodies import Json, read
 from pcf_testbed.wire.exchange import Exchange, Operation
+from pcf_testbed.wire.json_body import Json, read
 from shared.sbi.message import JSON, PROBLEM_JSON, Request, Response, media_type
 from shared.sbi.multipart import MULTIPART
 from shared.sbi.problem import ProblemError

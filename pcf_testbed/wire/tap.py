@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from pcf_testbed.wire.bodies import NGAP, read_or_empty, write
 from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.json_body import NGAP, read_or_empty, write
 from pcf_testbed.wire.wire import Wire, delivery_by
 from shared.io.http2.header_fields import end_to_end
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from pcf_testbed.wire.bodies import JsonBody, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Operation, carried_nas, decode_or_none
+from pcf_testbed.wire.json_body import JsonBody, read_or_empty
 from shared.nas.messages import DeliveryResult, Instruction, ManageUePolicyCommand, Message
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response

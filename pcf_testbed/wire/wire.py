@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from pcf_testbed.virtual_time.tasks import Background, now
 from pcf_testbed.wire.exchange import Exchange
-from pcf_testbed.wire.faults import InjectedFault, FaultKind, FaultInjector
-from pcf_testbed.wire.record import Trace
+from pcf_testbed.wire.faults import FaultInjector, FaultKind, InjectedFault
+from pcf_testbed.wire.trace import Trace
 from shared.io.http2.client import Client
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError

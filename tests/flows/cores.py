@@ -17,7 +17,7 @@ from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.tasks import Background, now
-from pcf_testbed.wire.bodies import read
+from pcf_testbed.wire.json_body import read
 from shared.app.pcf import Pcf
 from shared.io.core.membership import Membership
 from shared.io.engine.runtime import Edge
@@ -108,7 +108,9 @@ class Cores:
         links = {name: Link(self.net, f"{name} {plmn}", name) for name in ("NRF", "SCP", "SEPP")}
         flavor = self.flavor
         parties = {
-            ("NRF", nrf): SimulatedNrf(links["NRF"], nrf, plmn, sepp=sepp, clock=now, flavor=flavor),
+            ("NRF", nrf): SimulatedNrf(
+                links["NRF"], nrf, plmn, sepp=sepp, clock=now, flavor=flavor
+            ),
             ("SCP", scp): Scp(links["SCP"], plmn, nrf=nrf, sepp=sepp, flavor=flavor),
             ("SEPP", sepp): Sepp(
                 links["SEPP"], plmn, {partner: root("sepp", partner)}, flavor=flavor

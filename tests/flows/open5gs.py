@@ -16,7 +16,7 @@ import yaml
 from pcf_testbed.env.processes import Child
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
-from pcf_testbed.nfs.flavors import OPEN5GS
+from pcf_testbed.nfs.core_flavors import OPEN5GS
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import until
 from shared.config import uris

@@ -13,8 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from pcf_testbed.chaos.chaos_run import reckon
 from pcf_testbed.chaos.policies import ChaosPolicies
-from pcf_testbed.chaos.run import reckon
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.chaos.subscribers import Subscribers
 from pcf_testbed.virtual_time.tasks import until

@@ -17,7 +17,7 @@ from pcf_testbed.nfs.core.member import Member
 from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import amf_profile, nf_profile
 from pcf_testbed.nfs.core.sepp import Sepp
-from pcf_testbed.nfs.core.udr import Udr
+from pcf_testbed.nfs.core.simulated_udr import Udr
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.trial.console import summary
 from pcf_testbed.trial.run import Trial, cases_of
@@ -65,7 +65,9 @@ class Operator:
         self.certificates.make(partner.plmn)
         host, key = await self.host("nrf"), self.certificates.token_key(self.plmn).read_bytes()
         sepp = self.origin("sepp")
-        self.nrf = SimulatedNrf(host.transport, self.origin("nrf"), self.plmn, sepp=sepp, token_key=key)
+        self.nrf = SimulatedNrf(
+            host.transport, self.origin("nrf"), self.plmn, sepp=sepp, token_key=key
+        )
         await self.serve(host, self.nrf.routes)
         host = await self.host("sepp", [partner.plmn])
         partners = {partner.plmn: partner.origin("sepp")}

@@ -8,11 +8,11 @@ import pytest
 from pcf_testbed.env.processes import Child, free_port
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.nrf import SimulatedNrf
-from pcf_testbed.nfs.flavors import FLAVORS, FREE5GC, OPEN5GS
+from pcf_testbed.nfs.core_flavors import FLAVORS, FREE5GC, OPEN5GS
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import until
-from pcf_testbed.wire.bodies import read
+from pcf_testbed.wire.json_body import read
 from shared.sbi.message import NoAnswerError, Request
 from tests.builders import (
     T3501,

@@ -15,8 +15,8 @@ from hyperframe import frame as frames
 from pcf_testbed.load.running import loopback, origin, serve
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME
-from pcf_testbed.wire.bodies import NAS, post
 from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.json_body import NAS, post
 from shared.nas.codec import encode
 from shared.nas.messages import (
     Instruction,

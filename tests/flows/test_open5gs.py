@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from pcf_testbed.nfs.flavors import STANDARD
+from pcf_testbed.nfs.core_flavors import STANDARD
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import until
 from tests.builders import home_policy, visited_policy

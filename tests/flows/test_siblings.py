@@ -4,7 +4,7 @@ from pcf_testbed.env.processes import free_port
 from pcf_testbed.nfs.core.certificates import Certificates
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.ue import HOME, VISITED
-from pcf_testbed.wire.bodies import write
+from pcf_testbed.wire.json_body import write
 from shared.sbi.message import Request
 from shared.sbi.problem import read_refusal
 from tests.flows.deployment import Deployment

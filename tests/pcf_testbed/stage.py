@@ -3,9 +3,9 @@
 from pcf_testbed.env.network import Network
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.home import HomePcf
-from pcf_testbed.nfs.inbox import Inbox
+from pcf_testbed.nfs.nf import Inbox
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import NAS, post, read
+from pcf_testbed.wire.json_body import NAS, post, read
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response, Route
 from shared.sbi.multipart import BodyPart

@@ -4,7 +4,7 @@ import pytest
 
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from tests.builders import (
     T3501,
     WINDOW,

@@ -5,7 +5,7 @@ import pytest
 from pcf_testbed.env.world import World
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from tests.builders import T3501, command, complete, home_policy, section, settle, visited_policy
 from tests.vpcf.visit import SUBSCRIBE, TRANSFER, Visit
 

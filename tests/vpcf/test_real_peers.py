@@ -8,7 +8,7 @@ import pytest
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from shared.sbi.message import Request
 from tests.builders import command, complete, reject, section, settle
 from tests.paths import DATA

@@ -4,8 +4,8 @@ from base64 import b64decode
 
 from pcf_testbed.env.world import World
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.bodies import post
 from pcf_testbed.wire.exchange import Match
+from pcf_testbed.wire.json_body import post
 from tests.builders import SUPI, settle
 
 TRANSFER, SUBSCRIBE = "N1N2MessageTransfer", "N1N2MessageSubscribe"

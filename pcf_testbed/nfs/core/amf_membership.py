@@ -8,8 +8,8 @@ import structlog
 
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.profiles import MALFORMED, amf_profile, for_any_core, service_root
-from pcf_testbed.nfs.party import plmn_id, present
-from pcf_testbed.wire.bodies import Json, read_or_empty, write
+from pcf_testbed.nfs.nf import plmn_id, present
+from pcf_testbed.wire.json_body import Json, read_or_empty, write
 from shared.sbi.message import NoAnswerError, NotSentError, Request, Response, Transport
 
 _TIMEOUT = 4.0

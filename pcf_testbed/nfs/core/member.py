@@ -7,7 +7,7 @@ from collections.abc import Callable
 from urllib.parse import urlencode
 from uuid import NAMESPACE_URL, uuid5
 
-from pcf_testbed.wire.bodies import read_or_empty
+from pcf_testbed.wire.json_body import read_or_empty
 from shared.config import uris
 from shared.plmn import Plmn
 from shared.sbi import headers

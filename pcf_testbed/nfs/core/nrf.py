@@ -1,19 +1,21 @@
 """A small NRF: registration, discovery and tokens, across PLMNs too (TS 29.510 5.2 to 5.4)."""
 
+import asyncio
 import json
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from urllib.parse import parse_qsl, urlsplit
 from uuid import NAMESPACE_URL, uuid5
 
 import jwt
 
 from pcf_testbed.nfs.core.certificates import fqdn
-from pcf_testbed.nfs.core.nf_subscriptions import SUBSCRIPTIONS, NfSubscriptions
 from pcf_testbed.nfs.core.profiles import MALFORMED, as_discovered, matches, services
-from pcf_testbed.nfs.flavors import STANDARD, Flavor
-from pcf_testbed.wire.bodies import Json, bad_attribute, read, read_or_empty, respond
+from pcf_testbed.nfs.core_flavors import STANDARD, Flavor
+from pcf_testbed.wire.json_body import Json, bad_attribute, post, read, read_or_empty, respond
 from shared.config import uris
 from shared.io.http2.header_fields import end_to_end
 from shared.plmn import Plmn
@@ -230,3 +232,47 @@ class SimulatedNrf:
 
 def _token_error(error: str) -> Response:
     return respond(400, {"error": error}, (), **_NOT_STORED)
+
+
+# The simulated NRF's NFStatusSubscribe and NFStatusNotify (TS 29.510 5.2.2.5 to 5.2.2.7).
+
+
+SUBSCRIPTIONS = "/nnrf-nfm/v1/subscriptions"
+
+_NOTIFY_TIMEOUT = 0.5  # The NF that has changed waits for this.
+
+
+class NfSubscriptions:
+    """Of the conditions, only `nfType` narrows. A subscription lasts until it is deleted."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.by_id: dict[str, Json] = {}
+        self._transport = transport
+        self._ids = count(1)
+
+    def subscribe(self, call: Call) -> Response:
+        body = read(call.request)
+        body.require(str, "nfStatusNotificationUri")
+        name = str(next(self._ids))
+        self.by_id[name] = body.json | {"subscriptionId": name}
+        return respond(201, self.by_id[name], location=f"{call.request.uri}/{name}")
+
+    def unsubscribe(self, name: str) -> Response:
+        if not self.by_id.pop(name, None):
+            raise ProblemError(404, "SUBSCRIPTION_NOT_FOUND", "There is no such subscription.")
+        return Response(204)
+
+    async def notify(self, event: str, instance_uri: str, profile: Json) -> None:
+        body: Json = {"event": event, "nfInstanceUri": instance_uri}
+        if event != "NF_DEREGISTERED":
+            body["nfProfile"] = profile
+
+        async def tell(subscription: Json) -> None:
+            condition = subscription.get("subscrCond")
+            wanted = condition.get("nfType") if isinstance(condition, dict) else None
+            if wanted in (None, profile["nfType"]):
+                with suppress(NoAnswerError):
+                    uri = subscription["nfStatusNotificationUri"]
+                    await self._transport.send(post(uri, body), _NOTIFY_TIMEOUT)
+
+        await asyncio.gather(*map(tell, self.by_id.values()))

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 from uuid import NAMESPACE_URL, UUID, uuid5
 
-from pcf_testbed.nfs.flavors import STANDARD, Addressing, NrfHabits
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.nfs.core_flavors import STANDARD, Addressing, NrfHabits
+from pcf_testbed.wire.json_body import Json
 from shared.config import uris
 from shared.config.hosts import literal
 

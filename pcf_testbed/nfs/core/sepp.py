@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from pcf_testbed.nfs.core.certificates import fqdn
 from pcf_testbed.nfs.core.profiles import MALFORMED, service_root
-from pcf_testbed.nfs.flavors import STANDARD, Addressing, Flavor
+from pcf_testbed.nfs.core_flavors import STANDARD, Addressing, Flavor
 from shared.config import uris
 from shared.io.core.auth.tls import Tls
 from shared.io.core.nrf.producers import SearchResult, ranked, read_producers

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pcf_testbed.trial.evidence import junit, pcap, report
+from pcf_testbed.trial.evidence import html_report, junit, pcap
 from pcf_testbed.trial.evidence.redaction import redacted
 from pcf_testbed.trial.results import Run
 
@@ -11,7 +11,7 @@ def write(run: Run, directory: Path, mask: bool = False) -> None:
     """Credentials are always left out, and with `mask` subscriber identities too."""
     shown = redacted(run, mask=mask)
     files = {
-        "report.html": report.page(shown, masked=mask).encode(),
+        "report.html": html_report.page(shown, masked=mask).encode(),
         "junit.xml": junit.document(shown),
         "trace.pcap": pcap.capture(shown),
     }

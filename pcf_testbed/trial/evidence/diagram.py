@@ -8,11 +8,11 @@ from functools import lru_cache
 from pcf_testbed.codec.transcript import describe
 from pcf_testbed.codec.yaml_text import to_yaml
 from pcf_testbed.trial.console import plain
-from pcf_testbed.wire import bodies
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.wire import json_body
 from pcf_testbed.wire.exchange import Exchange, carried_nas
+from pcf_testbed.wire.json_body import Json
 from pcf_testbed.wire.ladder import Annotator, contents, rank
-from pcf_testbed.wire.record import Responded, Event, OverTheAir, Sent, Trace
+from pcf_testbed.wire.trace import Event, OverTheAir, Responded, Sent, Trace
 from pcf_testbed.wire.tracker import Transmission
 from shared.nas.octets import DecodeError
 from shared.sbi.message import Request, Response
@@ -112,7 +112,7 @@ def _message_blocks(first_line: str, message: Request | Response) -> list[Block]
     fields = (f"{name}: {value}" for name, value in message.headers.items())
     headers = "Headers", "\n".join(map(plain, [first_line, *fields]))
     try:
-        body = bodies.read(message)
+        body = json_body.read(message)
         text = json.dumps(body.json, indent=2, ensure_ascii=False)
     except (ProblemError, RecursionError):
         return [headers, ("Body, as text", message.body.decode(errors="backslashreplace"))]

@@ -6,8 +6,21 @@ from pathlib import Path
 
 from pydantic import Field
 
-from pcf_testbed.trial.scenario.steps import AmRules, Expectation, Provisioning, ExchangeFilter, ScenarioStep
-from pcf_testbed.trial.scenario.terms import AM_CHECKS, AM_FEATURES, Check, Level, Role, PolicyService
+from pcf_testbed.trial.scenario.steps import (
+    AmRules,
+    ExchangeFilter,
+    Expectation,
+    Provisioning,
+    ScenarioStep,
+)
+from pcf_testbed.trial.scenario.terms import (
+    AM_CHECKS,
+    AM_FEATURES,
+    Check,
+    Level,
+    PolicyService,
+    Role,
+)
 from shared.config import Document, DocumentError
 from shared.config.errors import suggest
 from shared.config.fields import Choice, Model, OneOrMany
@@ -129,7 +142,9 @@ def _misfit(step: ScenarioStep, scenario: Scenario) -> str | None:
         if not (argument.subscribed or argument.check is Check.DISTINCT_ASSOCIATIONS):
             is_am = argument.check in AM_CHECKS or argument.feature in AM_FEATURES
     elif (
-        isinstance(argument, ExchangeFilter) and is_am and not (argument.message or "").startswith("AM ")
+        isinstance(argument, ExchangeFilter)
+        and is_am
+        and not (argument.message or "").startswith("AM ")
     ):
         return "name a message of AM policy, such as AM create"
     return None if is_am == scenario.is_am else f"this is not for the service {scenario.service}"

@@ -15,7 +15,7 @@ from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import NotPossibleError, Role
 from pcf_testbed.trial.scenario.venues import Sockets, Venue
-from pcf_testbed.wire.record import Event, supi_of
+from pcf_testbed.wire.trace import Event, supi_of
 from shared.sbi.message import Transport
 
 

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from pcf_testbed.trial.scenario.sections import ScenarioSection, Upsc
+from pcf_testbed.trial.scenario.policy_sections import ScenarioSection, Upsc
 from pcf_testbed.trial.scenario.terms import Check
 from pcf_testbed.wire.exchange import NAMES
 from shared.config.causes import describe

@@ -10,18 +10,18 @@ from urllib.parse import quote
 
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.consumer import ConsumerAssociation
 from pcf_testbed.nfs.home import HomeAssociation
+from pcf_testbed.nfs.policy_consumer import ConsumerAssociation
 from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.trial.scenario.parties import SetupNfs
-from pcf_testbed.trial.scenario.sections import ScenarioSection
+from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
 from pcf_testbed.virtual_time.tasks import until as poll
-from pcf_testbed.wire.bodies import Json, read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Match
-from pcf_testbed.wire.record import Responded, Event, Sent, Trace
+from pcf_testbed.wire.json_body import Json, read_or_empty
+from pcf_testbed.wire.trace import Event, Responded, Sent, Trace
 from shared.nas import codec
 from shared.nas.messages import PCF_PTIS, DeliveryResult, ManageUePolicyCommand, Sublist
 from shared.nas.octets import EncodeError

@@ -10,8 +10,8 @@ from pcf_testbed.env.world import World
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import run
 from pcf_testbed.virtual_time.tasks import now
-from pcf_testbed.wire.bodies import post, respond
 from pcf_testbed.wire.exchange import Match
+from pcf_testbed.wire.json_body import post, respond
 from shared.procedures.ue_policy.state import UeRecord
 from shared.sbi.message import Response
 from tests.builders import home_policy, settle, visited_policy

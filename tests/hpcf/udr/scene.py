@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pcf_testbed.env.world import VirtualPcf, World
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.core.udr import Udr
+from pcf_testbed.nfs.core.simulated_udr import Udr
 from pcf_testbed.nfs.ue import HOME, Ue
 from shared.sbi.message import Response, Route
 from tests.builders import SUPI, home_policy, settle

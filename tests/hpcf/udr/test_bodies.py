@@ -3,8 +3,8 @@
 import pytest
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post
 from pcf_testbed.wire.exchange import Exchange
+from pcf_testbed.wire.json_body import post
 from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import Request
 from tests.builders import settle

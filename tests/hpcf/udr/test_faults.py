@@ -3,7 +3,7 @@
 import pytest
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from shared.sbi.message import Response
 from tests.builders import MATCH_ALL, SUPI, home_policy, settle
 from tests.hpcf.udr.scene import (

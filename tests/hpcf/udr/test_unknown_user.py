@@ -5,7 +5,7 @@ import json
 import pytest
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post
+from pcf_testbed.wire.json_body import post
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
 from tests.builders import SUPI, settle

@@ -4,8 +4,8 @@ import pytest
 
 from pcf_testbed.chaos.audit import Audit
 from pcf_testbed.nfs.ue import HOME
-from pcf_testbed.wire.bodies import NAS, post, respond
 from pcf_testbed.wire.exchange import POLICIES, Exchange
+from pcf_testbed.wire.json_body import NAS, post, respond
 from shared.nas.codec import encode
 from shared.nas.messages import Instruction, ManageUePolicyCommand, Sublist
 from shared.sbi.message import Response

@@ -8,7 +8,7 @@ import weakref
 import pytest
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import NAS, NGAP, post
+from pcf_testbed.wire.json_body import NAS, NGAP, post
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import Refusal, read_refusal
 from tests.pcf_testbed.stage import COMMAND, COMPLETE, HOME, MESSAGES, N1, Stage

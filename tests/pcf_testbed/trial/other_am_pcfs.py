@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from pcf_testbed.wire.bodies import read, respond
+from pcf_testbed.wire.json_body import read, respond
 from shared.sbi.message import Response, Route
 from shared.sbi.problem import ProblemError
 from tests.pcf_testbed.trial.other_pcfs import HOME, Producer

@@ -11,7 +11,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 from pcf_testbed.virtual_time.tasks import Background
-from pcf_testbed.wire.bodies import NAS, post, read, read_or_empty, respond
+from pcf_testbed.wire.json_body import NAS, post, read, read_or_empty, respond
 from shared.nas import codec
 from shared.nas.messages import (
     Classmark,

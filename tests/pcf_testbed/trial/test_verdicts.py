@@ -5,7 +5,7 @@ import re
 import pytest
 
 from pcf_testbed.trial.results import Verdict
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import Response
 from tests.needs import OPENAPI_DIR, needs_openapi

@@ -3,10 +3,10 @@ import re
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.visited import VisitedPcf
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import NAS, post
 from pcf_testbed.wire.exchange import POLICIES, Exchange
+from pcf_testbed.wire.json_body import NAS, post
 from pcf_testbed.wire.ladder import ladder
-from pcf_testbed.wire.record import Responded, Sent, Trace
+from pcf_testbed.wire.trace import Responded, Sent, Trace
 from pcf_testbed.wire.tracker import Tracker
 from shared.nas import codec
 from shared.nas.codec import encode

@@ -4,8 +4,8 @@ import pytest
 
 from pcf_testbed.nfs.visited import VisitedPcf
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post, respond
 from pcf_testbed.wire.exchange import POLICIES, Exchange, Operation
+from pcf_testbed.wire.json_body import post, respond
 from pcf_testbed.wire.openapi import OpenApi, OpenApiError
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response

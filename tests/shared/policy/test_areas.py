@@ -1,5 +1,5 @@
-from pcf_testbed.wire.bodies import post, respond
 from pcf_testbed.wire.exchange import POLICIES, Exchange
+from pcf_testbed.wire.json_body import post, respond
 from pcf_testbed.wire.openapi import OpenApi
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.shared.policy.policies import SUPI, compiled, ue

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from pcf_testbed.wire.bodies import NAS, post
 from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.json_body import NAS, post
 from shared.sbi.multipart import BodyPart
 from tests.builders import T3501, command, complete, section, settle, visited_policy
 from tests.hpcf.roaming import Roaming

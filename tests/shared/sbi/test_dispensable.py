@@ -8,7 +8,7 @@ import pytest
 
 from pcf_testbed.env.world import World
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.json_body import post, respond
 from shared.sbi.message import Response
 from shared.sbi.operation_names import operation_of
 from tests.builders import SUPI, command, complete, section, settle

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from tests.builders import command, complete, section, settle, visited_policy
 from tests.hpcf.roaming import Roaming
 from tests.shared.sbi.deliveries import POLICY, ROUTES, UPDATE

@@ -10,7 +10,7 @@ from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.nfs.core.sepp import Sepp
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import write
+from pcf_testbed.wire.json_body import write
 from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import Request
 from tests.needs import OPENAPI_DIR, needs_openapi

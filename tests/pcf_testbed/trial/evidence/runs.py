@@ -9,7 +9,7 @@ from functools import cache
 from pcf_testbed.trial.results import CaseResult, Run, Verdict
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import POLICIES, Exchange
-from pcf_testbed.wire.record import Responded, Sent, Trace
+from pcf_testbed.wire.trace import Responded, Sent, Trace
 from shared.sbi.message import Response
 from tests.pcf_testbed.trial.other_pcfs import LeaksItsPti
 from tests.pcf_testbed.trial.trials import trial

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from pcf_testbed.trial import evidence
-from pcf_testbed.wire.bodies import post
-from pcf_testbed.wire.record import OverTheAir
+from pcf_testbed.wire.json_body import post
+from pcf_testbed.wire.trace import OverTheAir
 from shared.sbi.message import Request, Response
 from tests.needs import needs
 from tests.pcf_testbed.trial.evidence.runs import COLLECTION, case, fields, of_our_pair, run_of

@@ -14,7 +14,7 @@ from pcf_testbed.trial import evidence
 from pcf_testbed.trial.evidence.redaction import redacted
 from pcf_testbed.trial.results import TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level
-from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.json_body import post, respond
 from shared.nas import codec
 from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublist
 from shared.sbi.message import Request, Response
@@ -45,7 +45,10 @@ def masked(*pairs, **keys):
 
 
 def failing(seen):
-    return {"verdict": Verdict.FAIL, "findings": (TrialFinding("4.2", Level.SHALL, "better", seen),)}
+    return {
+        "verdict": Verdict.FAIL,
+        "findings": (TrialFinding("4.2", Level.SHALL, "better", seen),),
+    }
 
 
 @needs("tshark")

@@ -2,8 +2,8 @@
 
 import pytest
 
+from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.profile import Profile
-from pcf_testbed.trial.scenario.sections import ScenarioSection
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError, Role
 from pcf_testbed.trial.scenario.virtual import Virtual

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import replace
 
 from pcf_testbed.virtual_time.tasks import now
-from pcf_testbed.wire.bodies import write
+from pcf_testbed.wire.json_body import write
 from shared.io.core.membership import Membership
 from shared.io.engine.runtime import Edge
 from shared.sbi.message import Request

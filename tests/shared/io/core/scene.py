@@ -98,7 +98,9 @@ class Scene:
         return self.net.transport(name)
 
     def attach_nrf(self, origin, plmn):
-        nrf = SimulatedNrf(self.link("NRF"), origin, plmn, sepp="http://sepp", token_key=PRIVATE, clock=now)
+        nrf = SimulatedNrf(
+            self.link("NRF"), origin, plmn, sepp="http://sepp", token_key=PRIVATE, clock=now
+        )
         self.net.attach("NRF", origin, nrf.routes)
         return nrf
 

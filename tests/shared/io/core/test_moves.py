@@ -8,7 +8,7 @@ import pytest
 
 from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.json_body import post, respond
 from pcf_testbed.wire.openapi import OpenApi
 from shared.sbi.message import NoAnswerError, Response
 from tests.needs import OPENAPI_DIR, needs_openapi

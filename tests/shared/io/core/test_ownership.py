@@ -5,7 +5,7 @@ import pytest
 from pcf_testbed.env.world import World
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import write
+from pcf_testbed.wire.json_body import write
 from shared.sbi.message import Request
 from tests.builders import home_policy, settle
 from tests.shared.io.core.scene import Scene

@@ -12,7 +12,7 @@ import pytest
 
 from pcf_testbed.env.world import World
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import post
+from pcf_testbed.wire.json_body import post
 from pcf_testbed.wire.openapi import OpenApi
 from shared.io.core.nrf import nf_management
 from shared.io.core.nrf.nf_profile import profile

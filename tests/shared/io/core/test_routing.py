@@ -9,7 +9,7 @@ from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from shared.sbi.headers import deadline_headers
 from shared.sbi.message import NoAnswerError, Response
 from shared.sbi.problem import ProblemError, read_refusal

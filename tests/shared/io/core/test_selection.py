@@ -8,7 +8,7 @@ import pytest
 from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
-from pcf_testbed.wire.bodies import post
+from pcf_testbed.wire.json_body import post
 from shared.io.core.nrf.producers import SearchResult, read_producers
 from shared.sbi.message import NoAnswerError, Response, Route
 from shared.sbi.problem import read_refusal

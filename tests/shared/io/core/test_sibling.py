@@ -118,7 +118,9 @@ async def test_amfs_token_goes_along_and_ours_only_if_that_was_for_us_alone(
     world, vpcf, _ = await both(
         oauth2=oauth2, nrf={"api_root": "http://nrf"}, udr={"enabled": False}
     )
-    nrf = SimulatedNrf(world.net.transport("NRF"), "http://nrf", VISITED, token_key=PRIVATE, clock=now)
+    nrf = SimulatedNrf(
+        world.net.transport("NRF"), "http://nrf", VISITED, token_key=PRIVATE, clock=now
+    )
     world.net.attach("NRF", "http://nrf", nrf.routes)
     claims = {"iss": "nrf", "sub": "amf", "scope": "npcf-am-policy-control", "exp": now() + 60}
     claims["aud"] = "PCF" if audience == "PCF" else [vpcf.replica.pcf.settings.instance_id]

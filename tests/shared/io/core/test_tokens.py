@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from pcf_testbed.wire.bodies import respond
+from pcf_testbed.wire.json_body import respond
 from shared.sbi.message import NoAnswerError, Response
 from tests.shared.io.core.scene import (
     DATA,

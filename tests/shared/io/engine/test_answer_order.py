@@ -43,7 +43,9 @@ async def site(request):
     """An AMF that faces the real PCF of its network, and that PCF's transport."""
     plmn = request.param
     async with AsyncExitStack() as stack:
-        at_amf, at_home, at_pcf = [await stack.enter_async_context(NfHost("test")) for _ in range(3)]
+        at_amf, at_home, at_pcf = [
+            await stack.enter_async_context(NfHost("test")) for _ in range(3)
+        ]
         amf, home = Amf(at_amf.transport, "", "", plmn), HomePcf(at_home.transport, "")
         for party, host in ((amf, at_amf), (home, at_home)):
             party.origin = f"http://{LOOPBACK}:{await host.serve(party.routes, LOOPBACK, 0)}"

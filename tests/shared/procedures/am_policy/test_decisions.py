@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from pcf_testbed.nfs.core.udr import Udr
+from pcf_testbed.nfs.core.simulated_udr import Udr
 from pcf_testbed.virtual_time.loop import EPOCH
 from pcf_testbed.virtual_time.tasks import now
 from tests.builders import settle

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from pcf_testbed.wire.bodies import post
+from pcf_testbed.wire.json_body import post
 from shared.io.engine import admission
 from shared.plmn import Plmn
 from shared.procedures.am_policy.operations import MAX_ASSOCIATIONS

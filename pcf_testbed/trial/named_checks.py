@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from pcf_testbed.trial import wording
-from pcf_testbed.trial.call_flow import CallFlow, failed_upsis, upsis
-from pcf_testbed.trial.rules import Rule, andsp_only_if_supported
+from pcf_testbed.trial import call_flow
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch, failed_upsis, upsis
+from pcf_testbed.trial.delivery_rules import Rule, andsp_only_if_supported
 from pcf_testbed.trial.scenario.terms import Check
-from pcf_testbed.trial.wording import Mismatch
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.tracker import N24Command, Transmission
 from shared.nas.messages import ManageUePolicyCommandReject
@@ -36,8 +35,8 @@ def relayed(flow: CallFlow) -> Iterator[Mismatch]:
         carried = {section for fragment in home.fragments for section in fragment}
         if missing := set(flow.deliverable(home)) - carried:
             exchange = home.first.exchange
-            expected = f"N1N2MessageTransfer with {wording.sections(upsis(missing))}"
-            seen = f"none at the kit's AMF; home's {exchange.name} had {wording.answer(exchange)}"
+            expected = f"N1N2MessageTransfer with {call_flow.sections(upsis(missing))}"
+            seen = f"none at the kit's AMF; home's {exchange.name} had {call_flow.answer(exchange)}"
             yield Mismatch(expected, seen, exchange)
 
 
@@ -49,7 +48,7 @@ def result_reported(flow: CallFlow) -> Iterator[Mismatch]:
         if any(each.exchange.status == 200 for each in home.results) or _has_failed(home):
             continue
         answers = [answer for transfer in home.transfers for answer in transfer.results]
-        expected = f"N24 update with uePolDelResult under PTI {wording.pti(sent.command.pti)}"
+        expected = f"N24 update with uePolDelResult under PTI {call_flow.pti(sent.command.pti)}"
         yield Mismatch(expected, "none", (answers[-1] if answers else sent).exchange)
 
 
@@ -59,7 +58,7 @@ def failure_reported(flow: CallFlow) -> Iterator[Mismatch]:
         yield Mismatch("a transfer of home's sections that fails", "none", _first(flow))
     for home, failure in failed:
         if not any(sent.failure for sent in home.first.series):
-            pti = wording.pti(home.pti)
+            pti = call_flow.pti(home.pti)
             expected = f"N24 update with uePolTransFailNotif for PTI {pti}"
             yield Mismatch(expected, "none", failure.exchange)
 
@@ -68,7 +67,7 @@ def new_ptis(flow: CallFlow) -> Iterator[Mismatch]:
     """A new PTI may equal home's by chance, but not every time."""
     pairs = [(home, transfer) for home in flow.home_commands for transfer in home.transfers]
     if pairs and all(home.pti == each.command.pti for home, each in pairs):
-        ptis = ", ".join(wording.pti(each.command.pti) for _, each in pairs)
+        ptis = ", ".join(call_flow.pti(each.command.pti) for _, each in pairs)
         yield Mismatch("PTIs of the V-PCF's own", f"home's: {ptis}", pairs[-1][1].exchange)
 
 
@@ -85,7 +84,7 @@ def fewest_fragments(flow: CallFlow) -> Iterator[Mismatch]:
             left -= instruction.size
         sent = [s for each in home.transfers for s in each.sections if s in home.first.sections]
         if len(home.fragments) > fewest or list(dict.fromkeys(sent)) != flow.deliverable(home):
-            seen = "; ".join(wording.sections(upsis(each)) for each in home.fragments)
+            seen = "; ".join(call_flow.sections(upsis(each)) for each in home.fragments)
             yield Mismatch(f"{fewest} commands, in home's order", seen, home.first.exchange)
 
 
@@ -119,7 +118,7 @@ def ue_pti_kept(flow: CallFlow) -> Iterator[Mismatch]:
         if not flow.commands:
             yield Mismatch(expected, "none", _first(flow))
         for last in flow.commands[-1:]:
-            yield Mismatch(expected, wording.nas(last.command), last.exchange)
+            yield Mismatch(expected, call_flow.nas(last.command), last.exchange)
 
 
 def ptis_rest(flow: CallFlow) -> Iterator[Mismatch]:
@@ -127,7 +126,7 @@ def ptis_rest(flow: CallFlow) -> Iterator[Mismatch]:
         if earlier.command != later.command and earlier.outcome:
             pause = later.at - earlier.outcome.at
             if pause < flow.facts.t3501:
-                seen = f"{wording.pti(later.command.pti)} again after {pause:.3f} s"
+                seen = f"{call_flow.pti(later.command.pti)} again after {pause:.3f} s"
                 yield Mismatch("a PTI that has rested for T3501", seen, later.exchange)
 
 
@@ -143,8 +142,8 @@ def resent_whole(flow: CallFlow) -> Iterator[Mismatch]:
     for first in (each for each in flow.commands[:1] if _repeats(flow, each)):
         later = [each for each in flow.commands if each.place > first.place]
         if missing := upsis(first.sections) - upsis(s for each in later for s in each.sections):
-            expected = f"{wording.sections(missing)} in the resend too"
-            yield Mismatch(expected, wording.nas(later[0].command), later[0].exchange)
+            expected = f"{call_flow.sections(missing)} in the resend too"
+            yield Mismatch(expected, call_flow.nas(later[0].command), later[0].exchange)
 
 
 def rejected_resent(flow: CallFlow) -> Iterator[Mismatch]:
@@ -155,7 +154,7 @@ def rejected_resent(flow: CallFlow) -> Iterator[Mismatch]:
                 later = (each for each in flow.commands if each.place > answer.place)
                 if missing := rejected - upsis(s for each in later for s in each.sections):
                     yield Mismatch(
-                        f"{wording.sections(missing)} again", "no resend", answer.exchange
+                        f"{call_flow.sections(missing)} again", "no resend", answer.exchange
                     )
                 return
     yield Mismatch("a section of its own that the UE rejects", "none", _first(flow))
@@ -171,7 +170,7 @@ def home_resends_first(flow: CallFlow) -> Iterator[Mismatch]:
             if len(sent) > len(home.first.series):
                 yield Mismatch(
                     "no resend of home's sections before home resends them",
-                    f"{wording.sections(upsis([section]))} went {len(sent)} times, "
+                    f"{call_flow.sections(upsis([section]))} went {len(sent)} times, "
                     f"and came from home {len(home.first.series)}",
                     sent[len(home.first.series)].exchange,
                 )
@@ -192,7 +191,7 @@ def supervision_stopped(flow: CallFlow) -> Iterator[Mismatch]:
         is_expiry = abs(later.at - earlier.at - timer) < timer / 2
         if was_heard and is_late and is_expiry and not is_called_for:
             expected = f"T3501 stopped by the {outcome.exchange.name}"
-            yield Mismatch(expected, f"{wording.nas(later.command)} again", later.exchange)
+            yield Mismatch(expected, f"{call_flow.nas(later.command)} again", later.exchange)
 
 
 def five_transmissions(flow: CallFlow) -> Iterator[Mismatch]:

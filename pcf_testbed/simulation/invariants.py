@@ -1,20 +1,125 @@
-"""The invariants that must hold at every moment, judged from one UE's messages."""
+"""The invariants of a simulation, and the monitor of those that must hold at every moment."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
-from pcf_testbed.simulation.fault_model import LONGEST_PAUSE, LONGEST_STORE_DELAY
-from pcf_testbed.simulation.reports import Reports, check_result, fits
-from pcf_testbed.simulation.subscriber import WatchedUe
-from pcf_testbed.simulation.violation import ViolationError
+from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.simulation.fault_model import (
+    LONGEST_PAUSE,
+    LONGEST_STORE_DELAY,
+)
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.exchange import Exchange, Operation
-from pcf_testbed.wire.tracker import N24Command, Tracker, Transmission, reported_ptis
+from pcf_testbed.wire.tracker import N24Command, Section, Tracker, Transmission, reported_ptis
 from shared.config.settings import DeliverySettings
-from shared.nas.messages import PCF_PTIS, DeliveryResult
+from shared.nas.messages import (
+    COMMAND_HEADER,
+    PCF_PTIS,
+    SUBLIST_HEADER,
+    DeliveryResult,
+    Instruction,
+    ManageUePolicyCommand,
+    ManageUePolicyCommandReject,
+)
+from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 from shared.step.step import Note
 from vpcf.n24 import DELETE_GRACE
+
+Invariant = Literal[
+    "size",  # No command exceeds its sender's limit.
+    "pti",  # No PTI carries two commands within a window.
+    "result",  # A report holds only a PTI and UPSIs that home sent, at the places where it did.
+    "truth",  # Home is told of a section what the UE did with it.
+    "report",  # A result or failure notice that the V-PCF has accepted reaches home.
+    "rest",  # Once faults stop, every command and every request comes to an end.
+    "belief",  # Then the UE holds what both PCFs believe that it holds,
+    "policy",  # and that is their policy, but for sections that were rejected.
+    "expiry",  # A deleted association leaves no key without an expiry.
+]
+
+
+class ViolationError(Exception):
+    def __init__(self, invariant: Invariant, detail: str) -> None:
+        super().__init__(detail)
+        self.invariant = invariant
+
+
+class WatchedUe(Ue):
+    """It knows when it last obeyed, and last failed, each instruction."""
+
+    def __init__(self, supi: str, memory: float) -> None:
+        super().__init__(supi, memory=memory)
+        self.obeyed: dict[Section, float] = {}
+        self.failed: dict[Section, float] = {}
+        self._executed: dict[int, ManageUePolicyCommand] = {}  # By PTI.
+
+    def _answer(self, command: ManageUePolicyCommand, now: float) -> bytes:
+        remembered = self._answered.get(command.pti)
+        answer = super()._answer(command, now)
+        if self._answered[command.pti] is not remembered:
+            self._executed[command.pti] = command
+        elif self._executed[command.pti] != command:
+            detail = f"took a new command under PTI 0x{command.pti:02X} for a repeat"
+            raise ViolationError("pti", f"the UE {detail}")
+        return answer
+
+    def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
+        done = super()._execute(plmn, instruction)
+        (self.obeyed if done else self.failed)[plmn, instruction] = now()
+        return done
+
+
+# What home may and must be told of one of its commands.
+
+
+def fits(instruction: Instruction, size_limit: int) -> bool:
+    return COMMAND_HEADER + SUBLIST_HEADER + instruction.size <= size_limit
+
+
+@dataclass(eq=False, slots=True)
+class Reports:
+    # Each report that the V-PCF has accepted: when, and from when on a repeat cancels it (R10).
+    accepted: list[tuple[float, float]] = field(default_factory=list)
+    last_repeated: float = 0.0
+    last_reported: float = 0.0
+
+    @property
+    def owed_since(self) -> float | None:
+        """When the V-PCF last accepted a report that home has neither had nor cancelled."""
+        standing = (at for at, cancellable in self.accepted if self.last_repeated < cancellable)
+        return max((at for at in standing if self.last_reported < at), default=None)
+
+
+def check_result(home: N24Command, result: DeliveryResult, ue: WatchedUe, size_limit: int) -> None:
+    what = f"the result for H-PTI 0x{home.pti:02X}"
+    subresults = result.subresults if isinstance(result, ManageUePolicyCommandReject) else ()
+    named = {
+        (each.plmn, one.upsc, one.failed_instruction_order)
+        for each in subresults
+        for one in each.results
+    }
+    places = {
+        (each.plmn, one.upsc, order): one
+        for each in home.first.command.sublists
+        for order, one in enumerate(each.instructions, 1)
+    }
+    for plmn, upsc, order in sorted(named - places.keys(), key=str):
+        detail = f"names {plmn} UPSC {upsc} at order {order}, which home did not send"
+        raise ViolationError("result", f"{what} {detail}")
+    for place, instruction in places.items():
+        section, failed = (place[0], instruction), place in named
+        if failed and not fits(instruction, size_limit):  # R4
+            continue
+        if (ue.failed if failed else ue.obeyed).get(section, 0) < home.first.at:
+            detail = f"says that the UE {'rejected' if failed else 'obeyed'} UPSC {place[1]}"
+            raise ViolationError("truth", f"{what} {detail}, and it did not")
+
+
+# The invariants that must hold at every moment, judged from one UE's messages.
+
 
 VPCF, HPCF = "V-PCF", "H-PCF"
 

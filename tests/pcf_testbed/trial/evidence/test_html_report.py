@@ -6,7 +6,7 @@ from selenium.webdriver import Keys
 from pcf_testbed.trial import evidence
 from pcf_testbed.trial.results import TrialFinding, Verdict
 from pcf_testbed.trial.scenario.terms import Level
-from pcf_testbed.wire.bodies import post, respond
+from pcf_testbed.wire.json_body import post, respond
 from shared.sbi.message import Request, Response
 from tests.pcf_testbed.browser import chromium, needs_browser
 from tests.pcf_testbed.trial.evidence.runs import (

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
 from pcf_testbed.virtual_time.tasks import PATIENCE, now, until
-from pcf_testbed.wire.bodies import read_or_empty
 from pcf_testbed.wire.exchange import Exchange, Match, Operation, split_uri
+from pcf_testbed.wire.json_body import read_or_empty
 from shared.sbi.message import Request, Response
 
 _UE_CONTEXT = re.compile("/ue-contexts/([^/]+)")

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from pcf_testbed.bench.measure import LoadStep
-from pcf_testbed.bench.report import as_text
-from pcf_testbed.bench.targets import figures, unexpected_errors
+from pcf_testbed.bench.report import as_text, figures, unexpected_errors
 
 
 def step(workload, load, cpu=None, **fields):

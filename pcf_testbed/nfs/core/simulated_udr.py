@@ -4,8 +4,8 @@ import json
 from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
-from pcf_testbed.nfs.party import SimulatedNf
-from pcf_testbed.wire.bodies import Json, respond
+from pcf_testbed.nfs.nf import SimulatedNf
+from pcf_testbed.wire.json_body import Json, respond
 from shared.sbi.message import JSON, Call, Request, Response, Route, Transport, media_type
 from shared.sbi.problem import ProblemError
 

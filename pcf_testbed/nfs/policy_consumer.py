@@ -2,10 +2,17 @@
 
 from typing import Any
 
-from pcf_testbed.nfs.inbox import Inbox
-from pcf_testbed.nfs.party import SimulatedNf, feature_mask, present
-from pcf_testbed.wire.bodies import JsonBody, Json, bad_attribute, post, read, read_or_empty, respond
+from pcf_testbed.nfs.nf import Inbox, SimulatedNf, feature_mask, present
 from pcf_testbed.wire.exchange import POLICIES
+from pcf_testbed.wire.json_body import (
+    Json,
+    JsonBody,
+    bad_attribute,
+    post,
+    read,
+    read_or_empty,
+    respond,
+)
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 

@@ -11,12 +11,12 @@ from pcf_testbed.codec.yaml_text import to_yaml
 from pcf_testbed.nfs.amf_control import section_in_words
 from pcf_testbed.trial.evidence.diagram import diagram
 from pcf_testbed.trial.evidence.redaction import Redactor
-from pcf_testbed.trial.scenario.sections import Upsc
+from pcf_testbed.trial.scenario.policy_sections import Upsc
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import NotReachedError
-from pcf_testbed.wire.bodies import Json, read_or_empty
-from pcf_testbed.wire.record import Event, supi_of
+from pcf_testbed.wire.json_body import Json, read_or_empty
+from pcf_testbed.wire.trace import Event, supi_of
 from shared.config.fields import Model, OneOrMany
 from shared.nas.messages import Part
 from shared.plmn import Plmn

@@ -11,7 +11,7 @@ from pcf_testbed.simulation.fault_model import (
     Chance,
     RandomFault,
 )
-from pcf_testbed.simulation.violation import ViolationError
+from pcf_testbed.simulation.invariants import ViolationError
 from pcf_testbed.virtual_time.tasks import now
 from shared.io.redis.interface import Commit, Stored, StoreUnavailableError
 

@@ -5,9 +5,8 @@ Each holds for any policy, and under every choice that the specification leaves 
 
 from collections.abc import Callable, Iterator
 
-from pcf_testbed.trial import wording
-from pcf_testbed.trial.call_flow import CallFlow, Upsi, failed_upsis, upsis
-from pcf_testbed.trial.wording import Mismatch
+from pcf_testbed.trial import call_flow
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch, Upsi, failed_upsis, upsis
 from pcf_testbed.wire.exchange import Operation
 from pcf_testbed.wire.tracker import N24Command, SbiMessage, Section, Transmission
 from shared.contents import PartModel
@@ -41,7 +40,7 @@ def readable_nas(flow: CallFlow) -> Iterator[Mismatch]:
                 yield Mismatch(expected, problem.detail, message.exchange)
         is_transfer = message.exchange.operation is Operation.TRANSFER
         if is_transfer and message.exchange.nas and not isinstance(message.decoded, downlink):
-            yield Mismatch("a command for the UE", wording.nas(message.decoded), message.exchange)
+            yield Mismatch("a command for the UE", call_flow.nas(message.decoded), message.exchange)
 
 
 def size_limit(flow: CallFlow) -> Iterator[Mismatch]:
@@ -57,7 +56,7 @@ def pti_range(flow: CallFlow) -> Iterator[Mismatch]:
         pti = sent.command.pti
         if pti not in PCF_PTIS and sent not in flow.requested:
             expected = "a PTI from 0x80 to 0xFE, or that of the UE's request"
-            yield Mismatch(expected, wording.pti(pti), sent.exchange)
+            yield Mismatch(expected, call_flow.pti(pti), sent.exchange)
 
 
 def pti_is_free(flow: CallFlow) -> Iterator[Mismatch]:
@@ -72,7 +71,7 @@ def pti_is_free(flow: CallFlow) -> Iterator[Mismatch]:
             and is_recent
             and not (is_closed or is_refused or _has_left(flow, earlier, later))
         ):
-            seen = f"{wording.nas(later.command)}, while {wording.nas(earlier.command)} is open"
+            seen = f"{call_flow.nas(later.command)}, while {call_flow.nas(earlier.command)} is open"
             yield Mismatch("a PTI that is not in use", seen, later.exchange)
 
 
@@ -82,14 +81,14 @@ def own_plmn_only(flow: CallFlow) -> Iterator[Mismatch]:
         own = flow.facts.visited if is_visited else flow.facts.home
         if own and (foreign := [each for each in flow.originated(sent) if each[0] != own]):
             expected = f"only sections of {own}" + ", and home's as they came" * is_visited
-            yield Mismatch(expected, wording.sections(upsis(foreign)), sent.exchange)
+            yield Mismatch(expected, call_flow.sections(upsis(foreign)), sent.exchange)
 
 
 def no_visited_ursp(flow: CallFlow) -> Iterator[Mismatch]:
     for sent in (each for each in flow.commands if each.sender == "V-PCF"):
         own = [each for each in flow.originated(sent) if each[0] != flow.facts.home]
         if flow.facts.home and (ursp := [each for each in own if _parts(each, PartType.URSP)]):
-            seen = f"URSP in {wording.sections(upsis(ursp))}"
+            seen = f"URSP in {call_flow.sections(upsis(ursp))}"
             yield Mismatch("no URSP of the V-PCF's own", seen, sent.exchange)
 
 
@@ -98,7 +97,7 @@ def andsp_only_if_supported(flow: CallFlow) -> Iterator[Mismatch]:
         indication = flow.indications[sent]
         andsp = [each for each in flow.originated(sent) if _parts(each, PartType.ANDSP)]
         if andsp and indication and not indication.supports(Classmark.ANDSP):
-            seen = f"ANDSP in {wording.sections(upsis(andsp))}"
+            seen = f"ANDSP in {call_flow.sections(upsis(andsp))}"
             yield Mismatch("no ANDSP for a UE that does not support it", seen, sent.exchange)
 
 
@@ -109,7 +108,7 @@ def app_ids_name_their_os(flow: CallFlow) -> Iterator[Mismatch]:
             continue
         if bare := [each for each in sent.sections if _has_bare_app_id(each)]:
             expected = '"OS Id + OS App Id", as the UE has not given exactly one OS Id'
-            seen = f'"OS App Id" in {wording.sections(upsis(bare))}'
+            seen = f'"OS App Id" in {call_flow.sections(upsis(bare))}'
             yield Mismatch(expected, seen, sent.exchange)
 
 
@@ -136,11 +135,11 @@ def no_needless_split(flow: CallFlow) -> Iterator[Mismatch]:
 def reports_use_home_ptis(flow: CallFlow) -> Iterator[Mismatch]:
     if "V-PCF" not in flow.judged:
         return
-    sent = ", ".join(dict.fromkeys(wording.pti(each.pti) for each in flow.home_commands))
+    sent = ", ".join(dict.fromkeys(call_flow.pti(each.pti) for each in flow.home_commands))
     expected = f"a PTI that home has sent ({sent or 'there is none'})"
     for message, pti in flow.unknown_ptis:
         is_own = any(each.command.pti == pti for each in flow.transfers)
-        seen = f"PTI {wording.pti(pti)}" + ", which is the V-PCF's own" * is_own
+        seen = f"PTI {call_flow.pti(pti)}" + ", which is the V-PCF's own" * is_own
         yield Mismatch(expected, seen, message.exchange)
 
 
@@ -151,17 +150,19 @@ def results_are_true(flow: CallFlow) -> Iterator[Mismatch]:
         for result in home.results:
             stored, rejected = _answered(home, result)
             unconfirmed = upsis(flow.deliverable(home)) - stored
-            told, seen = failed_upsis(result.decoded), wording.nas(result.decoded)
+            told, seen = failed_upsis(result.decoded), call_flow.nas(result.decoded)
             if foreign := told - sent:
-                expected = f"nothing about {wording.sections(foreign)}, which home did not send"
+                expected = f"nothing about {call_flow.sections(foreign)}, which home did not send"
             elif unanswered := unconfirmed - told - rejected:
                 expected = (
-                    f"no result before the UE has answered for {wording.sections(unanswered)}"
+                    f"no result before the UE has answered for {call_flow.sections(unanswered)}"
                 )
             elif hidden := unconfirmed - told:
-                expected = f"a REJECT for {wording.sections(hidden)}, as the UE gave"
+                expected = f"a REJECT for {call_flow.sections(hidden)}, as the UE gave"
             elif misreported := told & stored - rejected:
-                expected = f"no failure of {wording.sections(misreported)}, which the UE has stored"
+                expected = (
+                    f"no failure of {call_flow.sections(misreported)}, which the UE has stored"
+                )
             else:
                 continue
             yield Mismatch(expected, seen, result.exchange)
@@ -172,7 +173,7 @@ def one_result_for_fragments(flow: CallFlow) -> Iterator[Mismatch]:
     for home in flow.relayed:
         for sent in home.first.series if len(home.fragments) > 1 else ():
             if len({each.decoded for each in sent.results}) > 1:
-                seen = "; ".join(wording.nas(each.decoded) for each in sent.results[:4])
+                seen = "; ".join(call_flow.nas(each.decoded) for each in sent.results[:4])
                 yield Mismatch("one result for all fragments", seen, sent.results[1].exchange)
 
 

@@ -1,12 +1,13 @@
-"""What every simulated network function has: an address, and a way to send."""
+"""What every simulated network function has: an address, a way to send, and an inbox."""
 
 import asyncio
 import itertools
 from dataclasses import replace
 from enum import IntFlag
+from typing import Self, TypeVar
 
-from pcf_testbed.virtual_time.tasks import Background
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.virtual_time.tasks import PATIENCE, Background
+from pcf_testbed.wire.json_body import Json
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response, Transport
 
@@ -84,3 +85,55 @@ def feature_mask(supp_feat: object) -> int:
 
 def present(attributes: Json) -> Json:
     return {name: value for name, value in attributes.items() if value is not None}
+
+
+T = TypeVar("T")
+
+KEPT = 1000
+
+
+class Inbox(list[T]):
+    """A list of the latest arrivals that can be waited on. `total` counts all there have been."""
+
+    __slots__ = ("_read", "_waiters", "_what", "total")
+
+    def __init__(self, what: str) -> None:
+        self.total = 0
+        self._what = what
+        self._read = 0
+        self._waiters: list[asyncio.Future[None]] = []
+
+    def add(self, item: T) -> None:
+        self.append(item)
+        self.total += 1
+        del self[:-KEPT]
+        for waiter in self._waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
+    async def wait_for(self, count: int, timeout: float = PATIENCE) -> Self:
+        """Wait until there have been so many in all."""
+        try:
+            async with asyncio.timeout(timeout):
+                while self.total < count:
+                    await self._arrival()
+        except TimeoutError:
+            raise TimeoutError(
+                f"{self.total} of {count} {self._what} came within {timeout:g} s"
+            ) from None
+        return self
+
+    async def next(self, timeout: float = PATIENCE) -> T:
+        """The oldest that this method has not yet returned. It stays in the list."""
+        while self._read >= self.total:
+            await self.wait_for(self._read + 1, timeout)
+        self._read = max(self._read, self.total - len(self)) + 1
+        return self[self._read - self.total - 1]
+
+    async def _arrival(self) -> None:
+        waiter = asyncio.get_running_loop().create_future()
+        self._waiters.append(waiter)
+        try:
+            await waiter
+        finally:
+            self._waiters.remove(waiter)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pcf_testbed.env.network import Network
 from pcf_testbed.simulation.fault_model import ON_THE_WIRE, Chance, RandomFault
-from pcf_testbed.simulation.monitor import Monitor
+from pcf_testbed.simulation.invariants import Monitor
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire import faults
 from pcf_testbed.wire.exchange import Exchange, split_uri

@@ -1,6 +1,6 @@
 import pytest
 
-from pcf_testbed.nfs.inbox import KEPT, Inbox
+from pcf_testbed.nfs.nf import KEPT, Inbox
 from pcf_testbed.virtual_time.loop import in_virtual_time
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pcf_testbed.chaos.audit import Audit
-from pcf_testbed.chaos.faults import ProcessFaults
 from pcf_testbed.chaos.policies import ChaosPolicies
+from pcf_testbed.chaos.process_faults import ProcessFaults
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.chaos.subscribers import Subscribers
 from pcf_testbed.env.processes import ServiceError
@@ -111,7 +111,11 @@ async def reckon(audit: Audit, subscribers: Subscribers, patience: float) -> Los
 
 
 async def _script(
-    options: ChaosOptions, site: Site, subscribers: Subscribers, faults: ProcessFaults, display: Display
+    options: ChaosOptions,
+    site: Site,
+    subscribers: Subscribers,
+    faults: ProcessFaults,
+    display: Display,
 ) -> None:
     """Each event waits for its share of the deliveries, so that all of them fall under load."""
     events = [

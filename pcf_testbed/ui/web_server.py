@@ -6,17 +6,16 @@ import re
 from typing import Annotated, TypeVar
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
+from aiohttp.typedefs import Handler, Middleware
 from pydantic import Field, TypeAdapter, ValidationError
 
 from pcf_testbed.env.processes import ServiceError
-from pcf_testbed.trial.evidence import report
+from pcf_testbed.trial.evidence import html_report
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import NotReachedError
-from pcf_testbed.ui import guard
 from pcf_testbed.ui.networks import ASSETS, OperatorPcf
-from pcf_testbed.ui.roamers import ACTIONS, Behaviour, Roamer, PageUes
-from pcf_testbed.wire.bodies import Json
+from pcf_testbed.ui.ues import ACTIONS, Behaviour, PageUes, Roamer
+from pcf_testbed.wire.json_body import Json
 from shared.app.admin_port import LIMITS
 from shared.config import Document, DocumentError
 from shared.config.fields import Int, Model
@@ -30,7 +29,7 @@ M = TypeVar("M", bound=Model)
 _FILES = {
     "/": ASSETS / "index.html",
     **{f"/{name}": ASSETS / name for name in ("live.css", "live.js")},
-    **{f"/{name}": report.ASSETS / name for name in ("base.css", "ladder.css", "ladder.js")},
+    **{f"/{name}": html_report.ASSETS / name for name in ("base.css", "ladder.css", "ladder.js")},
 }
 _SUPI = TypeAdapter[str](Supi)
 _FAULT = re.compile(r"body(?::([0-9]+))?: (.*)")
@@ -46,16 +45,18 @@ class _SizeLimit(Model):
 
 
 class LiveView:
-    def __init__(self, profile: Profile, roamers: PageUes, networks: dict[str, OperatorPcf]) -> None:
+    def __init__(
+        self, profile: Profile, roamers: PageUes, networks: dict[str, OperatorPcf]
+    ) -> None:
         self._profile = profile
         self._roamers = roamers
         self._networks = networks
         self._changing = asyncio.Lock()  # No push may fall into a restart.
 
     def app(self, listen_host: str) -> web.Application:
-        middlewares = [guard.same_origin_only(listen_host), _faults]
+        middlewares = [same_origin_only(listen_host), _faults]
         app = web.Application(middlewares=middlewares, client_max_size=LIMITS.body)
-        app.on_response_prepare.append(guard.add_headers)
+        app.on_response_prepare.append(add_headers)
         network = "/api/{network:home|visited}"
         app.add_routes(
             [
@@ -163,3 +164,44 @@ def _fault(text: str) -> Json:
     placed = _FAULT.fullmatch(text)
     line, cause = placed.groups() if placed else (None, text)
     return {"line": line and int(line), "cause": cause}
+
+
+# Only the page itself may use the server, though any site can make a browser call loopback.
+
+
+_LOOPBACK = ("localhost", "127.0.0.1", "[::1]")
+_HEADERS = {
+    "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "cache-control": "no-store",
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+}
+
+
+def same_origin_only(listen_host: str) -> Middleware:
+    """Any port will do, since a container or a tunnel may show the page under another."""
+    own = f"[{listen_host}]" if ":" in listen_host else listen_host.lower()
+    names = {*_LOOPBACK, own} - {"0.0.0.0", "[::]"}
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host = request.headers.get("host", "").lower()
+        name, _, port = host.rpartition(":")
+        if host not in names and not (name in names and port.isdecimal()):  # DNS rebinding.
+            raise web.HTTPForbidden(text="Open the page as localhost or 127.0.0.1.")
+        is_foreign = request.headers.get("origin", f"http://{host}") != f"http://{host}"
+        is_led_here = request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
+        if is_foreign or (is_led_here and request.path != "/"):
+            raise web.HTTPForbidden(text="Requests from other origins are refused.")
+        if request.method == "POST" and request.content_type != "application/json":  # No form can.
+            raise web.HTTPUnsupportedMediaType(text="The body must be application/json.")
+        return await handler(request)
+
+    return guard
+
+
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)

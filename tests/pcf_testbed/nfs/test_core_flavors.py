@@ -13,11 +13,11 @@ from pcf_testbed.nfs.core.member import Member
 from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import for_any_core, nf_profile
 from pcf_testbed.nfs.core.sepp import Scp, Sepp
-from pcf_testbed.nfs.flavors import FREE5GC, OPEN5GS, STANDARD
+from pcf_testbed.nfs.core_flavors import FREE5GC, OPEN5GS, STANDARD
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
-from pcf_testbed.wire.bodies import post, respond, write
+from pcf_testbed.wire.json_body import post, respond, write
 from shared.sbi.message import NoAnswerError, Request, Response, Route
 from tests.builders import SUPI, command, section, settle
 from tests.shared.io.core.scene import HOME_PCF, PRIVATE

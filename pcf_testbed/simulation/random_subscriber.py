@@ -5,42 +5,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.party import ALL_FEATURES
+from pcf_testbed.nfs.nf import ALL_FEATURES
 from pcf_testbed.nfs.registration import RegisteredUe
-from pcf_testbed.nfs.ue import HOME, Ue
+from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
-from pcf_testbed.simulation.violation import ViolationError
-from pcf_testbed.virtual_time.tasks import Background, now
-from pcf_testbed.wire.tracker import Section
-from shared.nas.messages import Instruction, ManageUePolicyCommand
-from shared.plmn import Plmn
+from pcf_testbed.simulation.invariants import WatchedUe
+from pcf_testbed.virtual_time.tasks import Background
 from shared.sbi.message import NoAnswerError
 from shared.sbi.ue_policy import Feature
-
-
-class WatchedUe(Ue):
-    """It knows when it last obeyed, and last failed, each instruction."""
-
-    def __init__(self, supi: str, memory: float) -> None:
-        super().__init__(supi, memory=memory)
-        self.obeyed: dict[Section, float] = {}
-        self.failed: dict[Section, float] = {}
-        self._executed: dict[int, ManageUePolicyCommand] = {}  # By PTI.
-
-    def _answer(self, command: ManageUePolicyCommand, now: float) -> bytes:
-        remembered = self._answered.get(command.pti)
-        answer = super()._answer(command, now)
-        if self._answered[command.pti] is not remembered:
-            self._executed[command.pti] = command
-        elif self._executed[command.pti] != command:
-            detail = f"took a new command under PTI 0x{command.pti:02X} for a repeat"
-            raise ViolationError("pti", f"the UE {detail}")
-        return answer
-
-    def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
-        done = super()._execute(plmn, instruction)
-        (self.obeyed if done else self.failed)[plmn, instruction] = now()
-        return done
 
 
 class RandomSubscriber:
