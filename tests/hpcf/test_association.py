@@ -117,6 +117,7 @@ async def test_a_new_section_is_notified():
 async def test_delete_stops_t3501_and_leaves_nothing_without_an_expiry():
     """4.2.5."""
     roaming = await Roaming.begin(1)
+    assert len(roaming.received) == 1
 
     assert (await roaming.association.delete()).status == 204
     await settle(WINDOW)

@@ -108,7 +108,8 @@ async def test_a_result_under_an_unknown_pti_changes_nothing():
     await settle(T3501)
 
     assert answer.status == 200
-    assert roaming.received == roaming.received[:1] * 2
+    first, resent = roaming.received
+    assert resent == first
 
 
 @in_virtual_time

@@ -18,6 +18,7 @@ async def test_the_amf_gets_a_location_and_features_but_never_ue_policy():
 
     assert created.headers["location"].startswith("http://vpcf/npcf-ue-policy-control/v1/policies/")
     assert json.loads(created.body) == {"suppFeat": "1ff"}
+    assert [sent[1:] for sent in visit.transfers] == [ONE[1:]]
 
 
 @in_virtual_time

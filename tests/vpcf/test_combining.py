@@ -5,12 +5,14 @@ import pytest
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
+    WINDOW,
     command,
     command_of,
     complete,
     deletion,
     reject,
     section,
+    settle,
     sublist,
     visited_policy,
     visited_section,
@@ -90,6 +92,21 @@ async def test_home_hears_only_of_its_own_sections_under_its_own_pti(of_home, of
 
     assert visit.results == [bytes.fromhex(expected)]
     assert visit.at_home.updates[0]["triggers"] == ["UE_POLICY"]
+
+
+@pytest.mark.parametrize(("rejected", "sent_again"), [(HOME, []), (VISITED, [visited_section(1)])])
+@in_virtual_time
+async def test_a_visited_section_fails_only_under_its_own_plmn_id(rejected, sent_again):
+    """TS 24.501 D.6.3: a subresult names its PLMN, and both networks use UPSC 1."""
+    visit = await Visit.prepare(visited_policy(1))
+    visit.ue.reject(rejected, 1, times=1)
+
+    await visit.register(HOMES)
+    await settle(WINDOW)
+
+    combined, *later = (sent[1:] for sent in visit.transfers)
+    assert combined.endswith(sublist(VISITED, visited_section(1)))
+    assert later == [command(0, each, plmn=VISITED)[1:] for each in sent_again]
 
 
 @in_virtual_time

@@ -104,6 +104,8 @@ async def test_an_abandoned_attempt_gets_404():
     assert (await abandoned.push(ONE)).status == 404
     assert (await abandoned.terminate()).status == 404
     assert (await current.push(ONE)).status == 204
+    await settle()
+    assert (len(visit.transfers), visit.results) == (1, [complete(0x80)])
 
 
 @in_virtual_time
@@ -260,8 +262,10 @@ async def test_a_result_holds_up_the_delete_for_30_seconds_at_most():
     await visit.push(ONE)
 
     await visit.registration.deregister()
-    await settle(31)
+    await settle(27)
+    assert not visit.at_home.deleted
 
+    await settle(4)
     assert visit.at_home.deleted
 
 

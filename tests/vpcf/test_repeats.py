@@ -3,7 +3,7 @@
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import WINDOW, command, complete, reject, section, settle
-from tests.vpcf.visit import Visit
+from tests.vpcf.visit import SUBSCRIBE, Visit
 
 ONE, OTHER = command(0x80, section(1)), command(0x80, section(2))
 
@@ -99,6 +99,24 @@ async def test_a_new_delivery_cancels_the_failure_notice_that_home_has_not_had()
     await settle(20)
 
     assert (visit.failures, visit.results) == ([], [complete(0x80)])
+
+
+@in_virtual_time
+async def test_a_failure_notice_for_several_commands_loses_only_the_pti_that_home_uses_again():
+    visit = await Visit.prepare()
+    await visit.register(suppFeat="0")
+    visit.faults.drop_request(SUBSCRIBE)
+    outage = visit.faults.answer("N24 update", 503, times=None)
+    await visit.push(ONE, command(0x81, section(3)), command(0x82, section(4)))
+    await settle(10)
+    assert visit.transfers == []
+
+    await visit.push(OTHER)
+    outage.release()
+    await settle(20)
+
+    assert visit.failures == [{"cause": "UNSPECIFIED", "ptis": [0x81, 0x82]}]
+    assert visit.results == [complete(0x80)]
 
 
 @in_virtual_time

@@ -84,6 +84,19 @@ async def test_2_an_update_that_crosses_a_notification_is_refused_until_that_is_
 
 
 @staged
+async def test_2_a_notification_that_has_failed_before_does_not_keep_the_amf_out(stage):
+    """TS 29.507 5.7.3. The update crosses the second attempt."""
+    await stage.start()
+    association = await stage.associate(suppFeat=features(2), rfsp=1)
+    stage.faults.answer(is_notification, 503)
+    stage.faults.hold_request(is_notification)
+    await stage.change(rules({"rfsp": 5}))
+    assert [each.status for each in stage.trace if is_notification(each)] == [503, None]
+
+    assert await report(association, rfsp=2) == {"rfsp": 5}
+
+
+@staged
 async def test_2_a_notification_that_met_a_pending_transaction_is_sent_again(stage):
     await stage.start()
     association = await stage.associate(suppFeat=features(2), rfsp=1)

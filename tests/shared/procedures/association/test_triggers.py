@@ -158,11 +158,15 @@ async def test_immediate_report_decides_the_sections_without_an_update(place):
 async def test_new_area_is_not_judged_by_where_the_ue_once_registered(place):
     """4.2.3.2: the AMF reports the initial status."""
     scene = await stage(place, policy())
-    await (await scene.register()).move("000002")
+    registration = await scene.register()
+    await registration.move("000002")
     await settle(120)  # For a minute, the location in the create counts as fresh.
     areas = {"campus": scene.area(7, "000001")}
     await scene.change(wifi(1, presence_area="campus"), presence_areas=areas)
     assert scene.sent() == []
+    await registration.move("000001")
+    await settle()
+    assert scene.sent() == [{1: "a"}]
 
 
 @everywhere
@@ -171,5 +175,5 @@ async def test_section_of_a_tracking_area_that_the_ue_has_left_does_not_stay(pla
     """4.2.4.2: the immediate report corrects the location of the create."""
     scene = await stage(place, policy())
     await (await scene.register()).move("000002")
-    await scene.change(wifi(1, tai=scene.tai("000001")))
-    assert scene.held() == {}
+    await scene.change(wifi(1, tai=scene.tai("000001")), wifi(2, tai=scene.tai("000002")))
+    assert scene.held() == {2: "a"}

@@ -2,6 +2,7 @@
 
 import pytest
 
+from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import SUPI, settle
 from tests.shared.procedures.ue_policy.scenes import DAY, TRANSFER, everywhere, policy, stage, wifi
@@ -141,11 +142,14 @@ async def test_policy_that_changes_under_an_open_command_converges(place):
 @everywhere
 @in_virtual_time
 async def test_ue_without_andsp_support_gets_none(place):
-    """4.2.2.2.2."""
+    """TS 29.525 4.2.2.2.2. Another UE, which supports it, gets it from the same policy."""
     scene = await stage(place, policy(wifi(1)))
     scene.ue.andsp = False
+    able = Ue("imsi-001010000000002")
+    await scene.amf.register(able)
     await scene.register()
-    assert scene.trace.find(TRANSFER) == []
+    assert scene.trace.find(TRANSFER, supi=SUPI) == []
+    assert scene.held(able) == {1: "a"}
 
 
 @everywhere
