@@ -1,4 +1,4 @@
-"""docs/conformance.md has a row for everything, and names only tests that exist."""
+"""Each clause, feature and relay rule names its code. test_manual_links.py follows the links."""
 
 import re
 
@@ -9,6 +9,7 @@ DOCS = ROOT / "docs"
 PAGE = (DOCS / "conformance.md").read_text(encoding="utf-8")
 
 LINK = re.compile(r"\[`(test_\w+)`\]\(([^)]+)\)")
+CODE = re.compile(r"\[`[\w.]+`\]\(\.\./(?:vpcf|hpcf|shared)/[\w/]+\.py\)")
 CLAUSES = """
     4.1.1 4.1.2 4.1.3.1 4.1.3.2 4.2.1 4.2.2.1 4.2.2.2.1.0 4.2.2.2.1.1 4.2.2.2.1.2 4.2.2.2.1.3
     4.2.2.2.2 4.2.2.2.3 4.2.2.2.4 4.2.2.2.5 4.2.2.3 4.2.2.4 4.2.3.1 4.2.3.2 4.2.3.3
@@ -24,13 +25,7 @@ def rows(*headings):
     return [[cell.strip() for cell in line.split("|")] for line in lines]
 
 
-def defines(path, name):
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    return re.search(rf"^(async )?def {name}\(", source, re.MULTILINE)
-
-
-def test_every_named_test_exists_in_the_file_that_it_links_to():
-    assert [name for name, path in LINK.findall(PAGE) if not defines(DOCS / path, name)] == []
+def test_every_named_test_is_a_link():
     assert re.findall(r"\btest_\w+", LINK.sub("", PAGE)) == [], "write it as [`name`](file)"
 
 
@@ -43,24 +38,33 @@ def test_every_feature_has_one_row_with_its_number():
     assert [row[:2] for row in rows("Features")] == expected
 
 
-def test_what_works_names_a_test_and_what_does_not_says_why():
-    for number, _, state, remark, tests in rows("Clause 4", "Annex B", "Features"):
+def test_what_works_names_its_code_and_a_test_and_what_does_not_says_why():
+    for number, _, state, remark, code, tests in rows("Clause 4", "Annex B", "Features"):
         assert state in ("Done", "Partly", "Not done"), number
-        assert state == "Not done" or LINK.search(tests), number
+        assert state == "Not done" or (CODE.search(code) and LINK.search(tests)), number
         assert state == "Done" or remark, number
 
 
-def test_each_of_the_21_am_features_names_a_test_of_its_number():
+def test_each_of_the_21_am_features_names_its_code_and_a_test_of_its_number():
     features = rows("Features of TS 29.507")
 
     assert [int(row[0]) for row in features] == list(range(1, 22))
-    for number, *_, tests in features:
+    for number, *_, code, tests in features:
+        assert CODE.search(code), number
         assert LINK.findall(tests)[0][0].startswith(f"test_{number}_")
 
 
-def test_each_am_clause_names_a_test_and_says_what_is_missing():
+def test_each_am_clause_names_its_code_and_a_test_and_says_what_is_missing():
     clauses = rows("TS 29.507")
 
     assert {"4.2.2.1", "4.2.3.1", "4.2.4.2", "4.2.4.3", "4.2.5"} < {row[0] for row in clauses}
-    for clause, _, state, remark, tests in clauses:
-        assert LINK.search(tests) and (state == "Done" or remark), clause
+    for clause, _, state, remark, code, tests in clauses:
+        assert CODE.search(code) and LINK.search(tests) and (state == "Done" or remark), clause
+
+
+def test_each_relay_rule_names_its_code():
+    rules = re.split(r"^\*\*R(\d+)\. ", (DOCS / "relay.md").read_text(), flags=re.M)[1:]
+
+    assert rules[::2] == [str(number) for number in range(1, 17)]
+    for text in rules[1::2]:
+        assert re.search(f"^Code: {CODE.pattern}", text, re.M), text
