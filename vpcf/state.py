@@ -125,12 +125,12 @@ class Roaming(Storable, kw_only=True):
         self.confirm(latest)
 
 
-class CreateOutcome(Struct):
+class CreateOutcome(Struct, frozen=True):
     user_unknown: bool = False  # Home has refused the subscriber.
 
 
 class HeldCreate(Held, tag="create"):
-    context: CreateOutcome = field(default_factory=CreateOutcome)
+    context: CreateOutcome = CreateOutcome()
 
 
 class HeldUpdate(Held, tag="update"): ...

@@ -3,7 +3,7 @@
 from shared.nas.messages import Classmark
 from shared.procedures.ue_policy import associations
 from shared.procedures.ue_policy.facts import supports
-from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation, UeStep
+from shared.procedures.ue_policy.state import HeldDeleteInEps, Takeover, UeAssociation, UeStep
 from shared.sbi.message import Response
 from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest
 
@@ -28,7 +28,7 @@ def on_update(
         if isinstance(held, HeldDeleteInEps) and held.association == association.id:
             held.deadline = step.now
             if update.notificationUri not in (None, association.request.notificationUri):
-                held.context.taken_over = True
+                held.context = Takeover(taken_over=True)
 
 
 def association_to_end(step: UeStep, held: HeldDeleteInEps) -> UeAssociation | None:

@@ -39,12 +39,12 @@ class Equipment(Storable, kw_only=True):
     asked_for_prose: bool = False
 
 
-class Takeover(Struct):
+class Takeover(Struct, frozen=True):
     taken_over: bool = False  # A new consumer has claimed the association, so it stays.
 
 
 class HeldDeleteInEps(Held, tag="delete in EPS"):
-    context: Takeover = field(default_factory=Takeover)
+    context: Takeover = Takeover()
 
 
 class UeRecord(DeliveryRecord, kw_only=True):

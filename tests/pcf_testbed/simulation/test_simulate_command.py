@@ -40,7 +40,7 @@ def test_exception_in_a_pcf_fails_the_seed_and_its_replay_shows_where(monkeypatc
     result = run("--seed", "1")
 
     assert result.exit_code == 1
-    assert "supplier.py" in result.stdout
+    assert "own_sections.py" in result.stdout
     assert "seed 1: ZeroDivisionError: " in result.stdout
 
 
