@@ -54,7 +54,7 @@ def saved_records():
                 yield entry["record"], storable.decoder(record_type)(text)
     for record_type, operation, rest in HELD:
         held = {"ticket": "2b", "operation": operation, "association": "f0", "deadline": 9.5}
-        record = {"held": [held | rest]}
+        record = json.loads(storable.encode(record_type())) | {"held": [held | rest]}
         yield record, storable.decoder(record_type)(json.dumps(record).encode())
 
 
