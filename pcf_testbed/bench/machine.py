@@ -11,7 +11,7 @@ import psutil
 
 from pcf_testbed.wire.json_body import Json
 from shared.io.http2.library import LIBRARY
-from shared.io.redis.valkey import find_valkey
+from shared.io.redis.embedded import find_valkey
 
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 

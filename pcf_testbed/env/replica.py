@@ -9,7 +9,7 @@ from typing import Any
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Pcf, Program
 from shared.config import Document
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.io.redis.interface import Store
 from shared.sbi.message import Transport
 from shared.step.step import Note
@@ -36,7 +36,7 @@ class Replica:
         self.policy_file = policy
         self.notes: list[Note] = []
         self._background = Background()
-        edge = Edge(
+        io = Io(
             store=store,
             transport=transport,
             clock=now,
@@ -45,7 +45,7 @@ class Replica:
             offload=_at_once,
         )
         settings = document(config, "config.yaml").validate(program.settings_type)
-        self.pcf = Pcf(program, settings, lambda: document(self.policy_file, "policy.yaml"), edge)
+        self.pcf = Pcf(program, settings, lambda: document(self.policy_file, "policy.yaml"), io)
 
     async def start(self, poll: float) -> None:
         await self.pcf.start()

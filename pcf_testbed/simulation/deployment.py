@@ -12,7 +12,7 @@ from pcf_testbed.simulation.random_policy import RandomPolicy
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Pcf, Program
 from shared.config.settings import Settings
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.io.redis.interface import StoreUnavailableError
 from shared.step.step import Note
 
@@ -85,7 +85,7 @@ class Deployment:
                 self._chance.log(f"{origin} warns: {note.event}")
             self._on_note(note, store.written_at)
 
-        edge = Edge(
+        io = Io(
             store=store,
             transport=self._net.transport(self.name),
             clock=now,
@@ -94,7 +94,7 @@ class Deployment:
             offload=lambda work: asyncio.get_running_loop().run_in_executor(None, work),
         )
         async with self._publishing:
-            pcf = Pcf(self.program, self.settings, lambda: self._file, edge)
+            pcf = Pcf(self.program, self.settings, lambda: self._file, io)
             self._running[origin] = pcf, Background()
             while not await self._succeeds(origin, pcf.start):
                 if origin not in self._running:

@@ -6,7 +6,7 @@ from pcf_testbed.simulation.deployment import Deployment
 from pcf_testbed.simulation.invariants import ViolationError, fits
 from pcf_testbed.simulation.random_policy import V2X_UPSC
 from pcf_testbed.simulation.random_subscriber import RandomSubscriber
-from shared.io.engine.record_cache import Records
+from shared.io.engine.record_cache import RecordCache
 from shared.nas.messages import Instruction
 from shared.policy.decision import Section
 from shared.procedures.delivery.state import UNKNOWN
@@ -19,7 +19,7 @@ from vpcf.state import VisitedRecord
 async def stored(pcf: Deployment, subscriber: RandomSubscriber) -> Any:
     """Not through the admin API, whose step would make up for a timer that was lost."""
     record_type = pcf.program.ue_policy.record_type
-    records = Records(record_type, pcf.store)
+    records = RecordCache(record_type, pcf.store)
     return (await records.load(key_for_supi(record_type.KIND, subscriber.ue.supi))).record
 
 

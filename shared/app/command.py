@@ -14,7 +14,7 @@ from shared.app.configuration import Configuration
 from shared.app.pcf import Program
 from shared.app.ports import check_ports
 from shared.app.process import serve
-from shared.app.signals import Orders
+from shared.app.workers import Signals
 from shared.config import DocumentError
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.redis.opening import StoreSetupError
@@ -59,28 +59,30 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
 
 
 async def _run(program: Program[Any, Any], configuration: Configuration[Any], count: int) -> int:
-    orders = Orders.from_signals()
+    signals = Signals.install()
     logs.configure(configuration.settings.log)
     check_ports(configuration)
     try:
         if count > 1:
-            return 0 if await workers.supervise(configuration, count, orders) else 1
-        await serve(program, configuration, configuration.settings.store, orders)
+            return 0 if await workers.supervise(configuration, count, signals) else 1
+        await serve(program, configuration, configuration.settings.store, signals)
     except StoreSetupError as error:
         raise configuration.error(error.key, error.message) from None
     return 0
 
 
 async def _work(program: Program[Any, Any], assignment: workers.Assignment) -> int:
-    orders = Orders.from_signals()
+    signals = Signals.install()
     logs.configure(assignment.settings.log)
-    await asyncio.get_running_loop().connect_read_pipe(lambda: workers.Lifeline(orders), sys.stdin)
+    await asyncio.get_running_loop().connect_read_pipe(
+        lambda: workers.ParentPipe(signals), sys.stdin
+    )
     try:
         await serve(
             program,
             assignment.configuration(),
             assignment.store,
-            orders,
+            signals,
             shares_ports=True,
             publishes=not assignment.is_replacement,
         )

@@ -13,7 +13,7 @@ from shared.app.admin_port import read_token
 from shared.app.live_policy import compile_for
 from shared.config import Document, DocumentError
 from shared.config.errors import Fault
-from shared.io.core.auth.claims import Verifier
+from shared.io.core.auth.claims import TokenVerifier
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.core.routing.connections import tls_of
 from shared.io.redis.opening import StoreSetupError, check_tls_files
@@ -52,7 +52,7 @@ class Configuration(Generic[S]):
         """Read every certificate, key and token. Raises DocumentError."""
         try:
             tls_of(self.settings)
-            Verifier(self.settings, time.time)
+            TokenVerifier(self.settings, time.time)
             read_token(self.settings.admin)
             if self.settings.store.tls:
                 check_tls_files(self.settings.store.tls)

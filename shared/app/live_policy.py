@@ -6,7 +6,8 @@ its shard has seen, so replicas that briefly differ cannot flip a UE back and fo
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import blake2b
@@ -16,9 +17,10 @@ from pydantic import TypeAdapter
 from shared.config import Document, DocumentError
 from shared.config.settings import Settings
 from shared.io.engine.record_cache import require_format
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.io.redis.interface import SHARDS, Commit, ConflictError, Stored
 from shared.policy.policy import Policy, compile_policy
+from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
 FORMAT = 1
@@ -66,9 +68,9 @@ def compile_for(
 
 
 class LivePolicy:
-    def __init__(self, settings: Settings, document: Document, edge: Edge) -> None:
+    def __init__(self, settings: Settings, document: Document, io: Io) -> None:
         self._settings = settings
-        self._edge = edge
+        self._io = io
         self._lock = asyncio.Lock()
         self._reading = asyncio.Lock()  # The last to ask is the last to publish.
         self._unusable = 0  # A generation that does not compile under this replica's limits.
@@ -92,7 +94,7 @@ class LivePolicy:
                         (), "there is no policy here; an empty one is `sections: []`"
                     )
             except DocumentError as error:
-                self._edge.report(Note("policy_refused", True, {"reason": str(error)}))
+                self._io.report(Note("policy_refused", True, {"reason": str(error)}))
                 raise
             async with self._lock:
                 if from_file:
@@ -125,7 +127,7 @@ class LivePolicy:
 
     async def head(self) -> tuple[Head | None, str | None]:
         """Also return its version."""
-        stored = await self._edge.store.load(HEAD)
+        stored = await self._io.store.load(HEAD)
         if not stored:
             return None, None
         require_format(HEAD, stored, FORMAT)
@@ -150,8 +152,8 @@ class LivePolicy:
                 break
             # From the clock, so that it passes the fences even if the head was lost.
             newest = max(old.generation if old else 0, self.current[0])
-            generation = max(newest + 1, int(self._edge.clock() * 1000))
-            total = await self._edge.store.count_scheduled()
+            generation = max(newest + 1, int(self._io.clock() * 1000))
+            total = await self._io.store.count_scheduled()
             head = Head(
                 generation=generation,
                 digest=digest,
@@ -162,7 +164,7 @@ class LivePolicy:
             if not newest and not total:  # No replica can know another policy.
                 head = replace(head, shard=SHARDS)
             if await self._replace(old, version, head, _text(document)):
-                self._edge.report(Note("policy_published", False, {"generation": generation}))
+                self._io.report(Note("policy_published", False, {"generation": generation}))
                 break
         self._use(head, document, policy)
 
@@ -182,7 +184,7 @@ class LivePolicy:
         return True
 
     async def _adopt(self, head: Head) -> None:
-        stored = await self._edge.store.load(_text_key(head))
+        stored = await self._io.store.load(_text_key(head))
         if not stored:  # It has been replaced meanwhile.
             return
         try:
@@ -190,28 +192,28 @@ class LivePolicy:
             self._use(head, *await self._compile(read, head.section_limit))
         except DocumentError as error:
             self._unusable = head.generation
-            self._edge.report(Note("policy_unusable", True, {"reason": str(error)}))
+            self._io.report(Note("policy_unusable", True, {"reason": str(error)}))
 
     async def _compile(
         self, read: Callable[[], Document], section_limit: int = 0
     ) -> tuple[Document, Policy]:
-        document = await self._edge.offload(read)
+        document = await self._io.offload(read)
         work = partial(compile_for, self._settings, document, section_limit)
-        return document, await self._edge.offload(work)
+        return document, await self._io.offload(work)
 
     def _use(self, head: Head, document: Document, policy: Policy) -> None:
         self.document, self.current = document, (head.generation, policy)
         self.changed.set()
 
     async def _write(self, key: str, record: bytes, expected: str | None) -> str:
-        stored = Stored(FORMAT, self._edge.random(8).hex(), record)
-        expires = self._edge.clock() + LIFETIME
-        await self._edge.store.commit(Commit(key, expected, stored, expires=expires))
+        stored = Stored(FORMAT, self._io.random(8).hex(), record)
+        expires = self._io.clock() + LIFETIME
+        await self._io.store.commit(Commit(key, expected, stored, expires=expires))
         return stored.version
 
     async def _discard(self, head: Head) -> None:
-        if stored := await self._edge.store.load(_text_key(head)):
-            await self._edge.store.commit(Commit(_text_key(head), stored.version, None))
+        if stored := await self._io.store.load(_text_key(head)):
+            await self._io.store.commit(Commit(_text_key(head), stored.version, None))
 
 
 def _text(document: Document) -> bytes:
@@ -224,3 +226,42 @@ def _digest(document: Document) -> str:
 
 def _text_key(head: Head) -> str:
     return f"{HEAD}{head.generation:x}{head.digest}"
+
+
+# Taking a new policy to the associations that exist, at a pace, under a lease.
+
+
+LEASE = 3.0
+BATCHES_PER_SECOND = 10
+
+
+async def roll_out(
+    policy: LivePolicy, io: Io, step: Callable[[str], Awaitable[None]], rate: int
+) -> None:
+    """Go on from where any replica left off, unless one is at it. A plain step does the work."""
+    head, version = await policy.head()
+    if not head or head.is_rolled_out or head.generation != policy.current[0]:
+        return
+    if io.clock() < head.leased_until:
+        return
+
+    async def visit(key: str) -> None:
+        with suppress(ProblemError):  # A record that we cannot read must not stop the others.
+            await step(key)
+
+    batch_size = max(1, min(rate // BATCHES_PER_SECOND, 100))
+    done = head.done
+    with suppress(ConflictError):  # A later policy has come, or the lease is another's.
+        for shard in range(head.shard, SHARDS):
+            # The fence first: what is created behind our back must use this policy too.
+            await io.store.fence(shard, head.generation)
+            keys = [key async for key in io.store.scheduled(shard)]
+            for start in range(0, len(keys), batch_size):
+                if io.clock() > head.leased_until - LEASE * 2 / 3:
+                    head = replace(head, shard=shard, done=done, leased_until=io.clock() + LEASE)
+                    version = await policy.move_head(head, version)
+                batch = keys[start : start + batch_size]
+                await asyncio.gather(*map(visit, batch), asyncio.sleep(len(batch) / rate))
+                done += len(batch)
+        await policy.move_head(replace(head, shard=SHARDS, done=done, total=done), version)
+        io.report(Note("policy_rolled_out", False, {"generation": head.generation, "ues": done}))

@@ -1,4 +1,4 @@
-"""One replica of a PCF, put together. A process or a simulator gives it an edge and serves it."""
+"""One replica of a PCF, put together. A process or a simulator gives it an io and serves it."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,10 +7,9 @@ from typing import Generic
 from urllib.parse import urlsplit
 
 from shared.app import admin, sbi_routes
-from shared.app.live_policy import LivePolicy
-from shared.app.rollout import roll_out
+from shared.app.live_policy import LivePolicy, roll_out
 from shared.config import Document
-from shared.io.engine.runtime import Edge, Runtime, wait_at_most
+from shared.io.engine.runtime import Io, Runtime, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
 from shared.procedures.am_policy.operations import AmPolicyControl
 from shared.procedures.ue_policy.operations import U, UePolicyControl
@@ -35,12 +34,12 @@ class Pcf(Generic[U, S]):
     """Await `start`, keep `run` going while `routes` are served, and end with `runtime.drain`."""
 
     def __init__(
-        self, program: Program[U, S], settings: S, read_policy: Callable[[], Document], edge: Edge
+        self, program: Program[U, S], settings: S, read_policy: Callable[[], Document], io: Io
     ) -> None:
-        self._edge = edge
+        self._io = io
         self.settings = settings
-        self.policy = LivePolicy(settings, read_policy(), edge)
-        self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, edge)
+        self.policy = LivePolicy(settings, read_policy(), io)
+        self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, io)
         prefix, unused = urlsplit(settings.sbi.root).path, program.unused_in_create
         routes = [
             *sbi_routes.ue_policy_control(self.runtime, program.ue_policy, unused),
@@ -58,7 +57,7 @@ class Pcf(Generic[U, S]):
         await self.policy.start(publish=publish)
 
     async def ready(self) -> bool:
-        return not self.policy.is_behind and await self._edge.store.ready()
+        return not self.policy.is_behind and await self._io.store.ready()
 
     async def run(self, poll: float = 1.0) -> None:
         """Run timers and follow the policy, until cancelled."""
@@ -71,10 +70,10 @@ class Pcf(Generic[U, S]):
         while True:
             try:
                 await self.policy.refresh()
-                await roll_out(self.policy, self._edge, self.runtime.step, rate)
+                await roll_out(self.policy, self._io, self.runtime.step, rate)
                 is_failing = False
             except (StoreUnavailableError, ProblemError) as error:
                 if not is_failing:
-                    self._edge.report(Note("store_unavailable", True, {"reason": str(error)}))
+                    self._io.report(Note("store_unavailable", True, {"reason": str(error)}))
                 is_failing = True
             await wait_at_most(self.policy.changed, poll)

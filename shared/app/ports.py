@@ -27,7 +27,9 @@ def hold_ports(configuration: Configuration[Any]) -> Iterator[None]:
 
 
 @contextmanager
-def blaming(configuration: Configuration[Any], key: str, address: Address) -> Iterator[None]:
+def reporting_failure(
+    configuration: Configuration[Any], key: str, address: Address
+) -> Iterator[None]:
     """Turn a failure to listen into a fault of the key."""
     try:
         yield
@@ -49,7 +51,7 @@ def _bound(configuration: Configuration[Any], listening: bool) -> Iterator[list[
     sockets = []
     with ExitStack() as stack:
         for key, address in addresses.items():
-            with blaming(configuration, key, address):
+            with reporting_failure(configuration, key, address):
                 family, *_, place = socket.getaddrinfo(address.host, address.port)[0]
                 each = stack.enter_context(socket.socket(family))
                 each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

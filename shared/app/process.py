@@ -14,17 +14,17 @@ import structlog
 
 from shared.app import admin_port, logs, ports
 from shared.app.configuration import Configuration
+from shared.app.logs import FLOODS, Repeats
 from shared.app.metrics import MeasuredTransport, Metrics
 from shared.app.pcf import Pcf, Program
-from shared.app.repeats import FLOODS, Repeats
-from shared.app.signals import Orders
+from shared.app.workers import Signals
 from shared.config import Document, DocumentError
 from shared.config.settings import LogSettings
 from shared.config.store_settings import StoreSettings
-from shared.io.core.auth.allow_list import Guard
-from shared.io.core.membership import Membership
-from shared.io.core.routing.connections import Sockets, tls_of
-from shared.io.engine.runtime import Edge
+from shared.io.core.auth.allow_list import AllowList
+from shared.io.core.nf_instance import NfInstance
+from shared.io.core.routing.connections import SbiClients, tls_of
+from shared.io.engine.runtime import Io
 from shared.io.http2.application import make_app
 from shared.io.http2.limits import Limits
 from shared.io.http2.server import Server
@@ -48,7 +48,7 @@ async def serve(
     program: Program[Any, Any],
     configuration: Configuration[Any],
     store: StoreSettings,
-    orders: Orders,
+    signals: Signals,
     *,
     shares_ports: bool = False,
     publishes: bool = True,
@@ -61,9 +61,9 @@ async def serve(
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
         report = await stack.enter_async_context(_reporting(settings.log, metrics))
         limits = Limits(ping_interval=settings.sbi.ping_interval)
-        client = Sockets(name, tls, Guard(settings).resolve, limits)
+        client = SbiClients(name, tls, AllowList(settings).resolve, limits)
         stack.push_async_callback(client.close)
-        edge = Edge(
+        io = Io(
             store=await stack.enter_async_context(open_store(store, settings.SERVICE)),
             transport=MeasuredTransport(client, metrics),
             clock=time.time,
@@ -71,13 +71,13 @@ async def serve(
             report=report,
             offload=asyncio.to_thread,
         )
-        core = Membership(settings, edge, tls)
+        core = NfInstance(settings, io, tls)
         stack.push_async_callback(core.close)
-        pcf = Pcf(program, settings, read_policy, replace(edge, transport=core.transport))
+        pcf = Pcf(program, settings, read_policy, replace(io, transport=core.transport))
         await _start(pcf, configuration, publishes)
 
         async def ready() -> bool:
-            return not orders.stop.is_set() and await pcf.ready()
+            return not signals.stop.is_set() and await pcf.ready()
 
         def refused(fields: Fields) -> None:
             report(Note("request_refused", True, fields))
@@ -96,16 +96,16 @@ async def serve(
         stack.push_async_callback(admin.stop, ADMIN_GRACE)
         stack.push_async_callback(pcf.runtime.drain, SEND_GRACE)
         stack.push_async_callback(stop_serving)
-        with ports.blaming(configuration, "sbi.listen", settings.sbi.listen):
+        with ports.reporting_failure(configuration, "sbi.listen", settings.sbi.listen):
             ssl = tls.server() if tls else None
             await sbi.start(*settings.sbi.listen, reuse_port=shares_ports, ssl=ssl)
-        with ports.blaming(configuration, "admin.listen", settings.admin.listen):
+        with ports.reporting_failure(configuration, "admin.listen", settings.admin.listen):
             await admin.start(*settings.admin.listen, reuse_port=shares_ports)
 
         # Nearly all our garbage dies by its reference count, so the collector mostly finds none.
         gc.freeze()
         gc.set_threshold(GC_THRESHOLD)
-        async with _working(pcf.run(), core.run(), _reload(pcf, read_policy, orders)):
+        async with _working(pcf.run(), core.run(), _reload(pcf, read_policy, signals)):
             log.info(
                 "started",
                 service=settings.SERVICE,
@@ -114,7 +114,7 @@ async def serve(
                 admin="{}:{}".format(*settings.admin.listen),
                 pid=os.getpid(),
             )
-            await orders.stop.wait()
+            await signals.stop.wait()
             log.info("stopping", pid=os.getpid())
     log.info("stopped", pid=os.getpid())
 
@@ -137,9 +137,11 @@ async def _working(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
             task.cancel()
 
 
-async def _reload(pcf: Pcf[Any, Any], read_policy: Callable[[], Document], orders: Orders) -> None:
+async def _reload(
+    pcf: Pcf[Any, Any], read_policy: Callable[[], Document], signals: Signals
+) -> None:
     while True:
-        await orders.next_reload()
+        await signals.next_reload()
         try:
             with suppress(DocumentError):  # `publish` has logged why.
                 await pcf.policy.publish(read_policy)

@@ -9,10 +9,11 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,7 +23,6 @@ import structlog
 from shared.app.configuration import Configuration
 from shared.app.metrics import SHARED_FOLDER
 from shared.app.ports import hold_ports
-from shared.app.signals import Orders
 from shared.config import Document
 from shared.config.settings import Settings
 from shared.config.store_settings import StoreSettings
@@ -35,6 +35,25 @@ _RESTART_PAUSE = 0.5
 _STOP_WAIT = 15.0
 
 log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Signals:
+    stop: asyncio.Event = field(default_factory=asyncio.Event)
+    reload: asyncio.Event = field(default_factory=asyncio.Event)
+
+    @classmethod
+    def install(cls) -> "Signals":
+        signals, loop = cls(), asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGTERM, signals.stop.set)
+        loop.add_signal_handler(signal.SIGINT, signals.stop.set)
+        loop.add_signal_handler(signal.SIGHUP, signals.reload.set)
+        return signals
+
+    async def next_reload(self) -> None:
+        """Several that come at once count as one."""
+        await self.reload.wait()
+        self.reload.clear()
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,20 +85,20 @@ class Assignment:
             shutil.rmtree(os.environ[SHARED_FOLDER], ignore_errors=True)
 
 
-class Lifeline(asyncio.Protocol):
+class ParentPipe(asyncio.Protocol):
     """A worker's end of its standard input."""
 
-    def __init__(self, orders: Orders) -> None:
-        self._orders = orders
+    def __init__(self, signals: Signals) -> None:
+        self._signals = signals
 
     def data_received(self, data: bytes) -> None:
-        self._orders.reload.set()
+        self._signals.reload.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._orders.stop.set()
+        self._signals.stop.set()
 
 
-async def supervise(configuration: Configuration[Any], count: int, orders: Orders) -> bool:
+async def supervise(configuration: Configuration[Any], count: int, signals: Signals) -> bool:
     """Run until told to stop. Return whether all workers could start."""
     settings = configuration.settings
     with hold_ports(configuration), TemporaryDirectory(prefix="pcf-metrics-") as folder:
@@ -88,13 +107,13 @@ async def supervise(configuration: Configuration[Any], count: int, orders: Order
                 pass  # A wrong `store` gets one message, and not one from each worker.
             policy = json.dumps(configuration.policy.data)
             assignment = Assignment(configuration.path, settings, policy, store, os.getpid())
-            return await _Crew(assignment, folder, orders).run(count)
+            return await _Supervisor(assignment, folder, signals).run(count)
 
 
-class _Crew:
-    def __init__(self, assignment: Assignment, metrics_folder: str, orders: Orders) -> None:
+class _Supervisor:
+    def __init__(self, assignment: Assignment, metrics_folder: str, signals: Signals) -> None:
         self._assignment = assignment
-        self._orders = orders
+        self._signals = signals
         self._workers: set[Process] = set()
         self._environment = os.environ | {
             SHARED_FOLDER: metrics_folder,
@@ -103,20 +122,20 @@ class _Crew:
 
     async def run(self, count: int) -> bool:
         async with asyncio.TaskGroup() as group:
-            posts = [group.create_task(self._keep_one()) for _ in range(count)]
+            tasks = [group.create_task(self._keep_one()) for _ in range(count)]
             reloads = group.create_task(self._pass_on_reloads())
-            await self._orders.stop.wait()
+            await self._signals.stop.wait()
             reloads.cancel()
-        return all(post.result() for post in posts)
+        return all(task.result() for task in tasks)
 
     async def _pass_on_reloads(self) -> None:
         while True:
-            await self._orders.next_reload()
+            await self._signals.next_reload()
             for worker in self._workers:
                 _tell(worker, "reload")
 
     async def _keep_one(self) -> bool:
-        assignment, stop = self._assignment, self._orders.stop
+        assignment, stop = self._assignment, self._signals.stop
         while not stop.is_set():
             worker = await self._spawn(assignment)
             await self._watch(worker)
@@ -144,7 +163,7 @@ class _Crew:
         """Return when it has ended, by itself or because we are stopping."""
         self._workers.add(worker)
         ended = asyncio.create_task(worker.wait())
-        stopping = asyncio.create_task(self._orders.stop.wait())
+        stopping = asyncio.create_task(self._signals.stop.wait())
         await asyncio.wait([ended, stopping], return_when=asyncio.FIRST_COMPLETED)
         stopping.cancel()
         self._workers.remove(worker)

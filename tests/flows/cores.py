@@ -19,8 +19,8 @@ from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.tasks import Background, now
 from pcf_testbed.wire.json_body import read
 from shared.app.pcf import Pcf
-from shared.io.core.membership import Membership
-from shared.io.engine.runtime import Edge
+from shared.io.core.nf_instance import NfInstance
+from shared.io.engine.runtime import Io
 from shared.sbi.message import Request
 from tests.builders import SUPI, settle
 from vpcf.program import VPCF
@@ -129,7 +129,7 @@ class Cores:
             is_delegated = self.routing == "delegated"
             config["scp"] = {"api_root": root("scp", plmn), "delegated_discovery": is_delegated}
         settings = document(config, "config.yaml").validate(program.settings_type)
-        edge = Edge(
+        io = Io(
             store=MemoryStore(now),
             transport=Link(self.net, name, "PCF"),
             clock=now,
@@ -137,12 +137,12 @@ class Cores:
             report=print,  # pytest shows it on failure.
             offload=_at_once,
         )
-        core, self.policies[name] = Membership(settings, edge), policy
+        core, self.policies[name] = NfInstance(settings, io), policy
         pcf = Pcf(
             program,
             settings,
             lambda: document(self.policies[name], "policy.yaml"),
-            replace(edge, transport=core.transport),
+            replace(io, transport=core.transport),
         )
         await pcf.start()
         routes = core.guarded(pcf.routes)

@@ -7,7 +7,7 @@ from typing import Self
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.openapi import OpenApi
 from shared.io.core.auth.tls import Tls
-from shared.io.core.routing.connections import Sockets
+from shared.io.core.routing.connections import SbiClients
 from shared.io.http2.application import make_app
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
 from shared.io.http2.server import Server
@@ -31,7 +31,7 @@ class NfHost:
         self.name = name
         self.tls = tls
         self.limits = limits
-        self.transport = Sockets(name, tls, resolve)
+        self.transport = SbiClients(name, tls, resolve)
         self._server: Server | None = None
 
     async def __aenter__(self) -> Self:

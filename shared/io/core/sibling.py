@@ -10,7 +10,7 @@ from shared.config import uris
 from shared.config.settings import Settings
 from shared.io.core.nrf.tokens import Grant, Tokens, with_token
 from shared.io.engine.failures import SENDING_FOR, report_failure
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.procedures.ue_policy import consumer
 from shared.sbi import am_policy, bodies, headers, ue_policy
 from shared.sbi.message import Call, NoAnswerError, NotSentError, Peer, Request, Response, Route
@@ -28,12 +28,12 @@ _OF_ONE_HOP = ("connection", "content-length", "date", "keep-alive", "transfer-e
 class Sibling:
     """It is called directly: an SCP may drop Via, on which "once only" rests."""
 
-    def __init__(self, settings: Settings, tokens: Tokens, edge: Edge) -> None:
+    def __init__(self, settings: Settings, tokens: Tokens, io: Io) -> None:
         self._settings = settings
         self._root = settings.sibling.api_root or ""
         self._via = f"2.0 PCF-{settings.instance_id}"
         self._tokens = tokens
-        self._edge = edge
+        self._io = io
 
     def wrap(self, route: Route) -> Route:
         """The gate must come before this, and name the caller."""
@@ -81,9 +81,9 @@ class Sibling:
         try:
             response = await self._send(request, peer.service)
             if not response.ok:
-                report_failure(self._edge.report, request, response)
+                report_failure(self._io.report, request, response)
         except NoAnswerError as error:
-            report_failure(self._edge.report, request, error)
+            report_failure(self._io.report, request, error)
             is_unsent = isinstance(error, NotSentError)
             cause = "TARGET_NF_NOT_REACHABLE" if is_unsent else "TIMED_OUT_REQUEST"
             detail = "This PCF does not serve the SUPI, and its sibling has not answered."
@@ -91,7 +91,7 @@ class Sibling:
         finally:
             SENDING_FOR.reset(before)
         outcome = {"supi": supi, "service": peer.service, "status": response.status}
-        self._edge.report(Note("passed_to_sibling", False, outcome))
+        self._io.report(Note("passed_to_sibling", False, outcome))
         fields = {name: text for name, text in response.headers.items() if name not in _OF_ONE_HOP}
         if location := uris.resolve(request.uri, fields.get("location", "")):
             fields["location"] = location
@@ -101,11 +101,11 @@ class Sibling:
         """The AMF's token goes along. It may be for this NF instance alone; then ours follows."""
         oauth2, timeout = self._settings.oauth2, self._settings.sbi.timeout
         if headers.MAX_RSP_TIME not in request.headers:  # Else the AMF's deadline holds.
-            deadline = headers.deadline_headers(self._edge.clock(), timeout)
+            deadline = headers.deadline_headers(self._io.clock(), timeout)
             request = replace(request, headers={**request.headers, **deadline})
-        response = await self._edge.transport.send(request, timeout)
+        response = await self._io.transport.send(request, timeout)
         # Our token must not stand in for one that we have not verified.
         if response.status == 401 and oauth2.get_tokens and oauth2.nrf_keys:
             token = await self._tokens.get(Grant(service, "PCF"), timeout)
-            response = await self._edge.transport.send(with_token(request, token), timeout)
+            response = await self._io.transport.send(with_token(request, token), timeout)
         return response

@@ -18,18 +18,18 @@ class Admission:
         self._steps = 0
         self._is_letting_in = False
         self._last_moved = self._moving_since = 0.0
-        self._line: deque[tuple[float, asyncio.Future[bool]]] = deque()
+        self._queue: deque[tuple[float, asyncio.Future[bool]]] = deque()
 
     @property
     def is_overloaded(self) -> bool:
-        return len(self._line) >= MAX_WAITING or self._first_has_waited(MAX_WAIT)
+        return len(self._queue) >= MAX_WAITING or self._first_has_waited(MAX_WAIT)
 
     async def wait_for_room(self) -> bool:
         """False if none came in time."""
-        if self._steps < BUSY and not self._line:
+        if self._steps < BUSY and not self._queue:
             return True
         turn: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
-        self._line.append((self._clock(), turn))
+        self._queue.append((self._clock(), turn))
         return await turn
 
     def step_begins(self) -> None:
@@ -41,7 +41,7 @@ class Admission:
 
     def _let_in_soon(self) -> None:
         """Not at once, so that the answers that have come meanwhile get their steps first."""
-        if self._line and not self._is_letting_in:
+        if self._queue and not self._is_letting_in:
             self._is_letting_in = True
             asyncio.get_running_loop().call_soon(self._let_in)
 
@@ -52,16 +52,16 @@ class Admission:
             self._moving_since = now
         self._last_moved = now
         while now - self._moving_since > GIVE_UP and self._first_has_waited(GIVE_UP):
-            self._call_first(has_room=False)
+            self._wake_first(has_room=False)
         if (room := BUSY - self._steps) > 0:
-            for _ in range(min(room, len(self._line))):
-                self._call_first(has_room=True)
+            for _ in range(min(room, len(self._queue))):
+                self._wake_first(has_room=True)
             self._let_in_soon()  # In case they take no step.
 
     def _first_has_waited(self, seconds: float) -> bool:
-        return bool(self._line) and self._clock() - self._line[0][0] > seconds
+        return bool(self._queue) and self._clock() - self._queue[0][0] > seconds
 
-    def _call_first(self, *, has_room: bool) -> None:
-        turn = self._line.popleft()[1]
+    def _wake_first(self, *, has_room: bool) -> None:
+        turn = self._queue.popleft()[1]
         if not turn.cancelled():
             turn.set_result(has_room)

@@ -4,16 +4,16 @@ import asyncio
 from collections import deque
 
 
-class Turns:
+class KeyLocks:
     """A lock for each key, which costs next to nothing while nobody has to wait."""
 
     def __init__(self) -> None:
         self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
 
-    def is_taken(self, key: str) -> bool:
+    def is_locked(self, key: str) -> bool:
         return key in self._waiting
 
-    async def take(self, key: str) -> None:
+    async def acquire(self, key: str) -> None:
         if key not in self._waiting:
             self._waiting[key] = deque()
             return
@@ -23,10 +23,10 @@ class Turns:
             await turn
         except asyncio.CancelledError:
             if not turn.cancelled():  # It had just become ours.
-                self.pass_on(key)
+                self.release(key)
             raise
 
-    def pass_on(self, key: str) -> None:
+    def release(self, key: str) -> None:
         waiting = self._waiting[key]
         while waiting:
             if not (turn := waiting.popleft()).cancelled():

@@ -1,4 +1,4 @@
-"""Records to and from the store, with those in use kept at hand."""
+"""RecordCache to and from the store, with those in use kept at hand."""
 
 from collections import OrderedDict
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ def require_format(key: str, stored: Stored, known: int) -> None:
         raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} {reason}.")
 
 
-class Records(Generic[R]):
+class RecordCache(Generic[R]):
     def __init__(self, record_type: type[R], store: Store) -> None:
         self._record_type = record_type
         self._decode = storable.decoder(record_type)

@@ -8,8 +8,8 @@ from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.io.engine.admission import Admission
 from shared.io.engine.failures import SENDING_FOR, report_failure
-from shared.io.engine.key_locks import Turns
-from shared.io.engine.record_cache import Records
+from shared.io.engine.key_locks import KeyLocks
+from shared.io.engine.record_cache import RecordCache
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
 from shared.io.stages import next_stage
 from shared.policy.policy import Policy
@@ -40,7 +40,7 @@ class PolicySource(Protocol):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Edge:
+class Io:
     """All that is not pure. A simulator puts its own in."""
 
     store: Store
@@ -66,20 +66,20 @@ class Runtime(Generic[S]):
     """Runs the procedures of every service of one PCF, each on its own kind of record."""
 
     def __init__(
-        self, services: Sequence[Service[Any, S]], settings: S, policy: PolicySource, edge: Edge
+        self, services: Sequence[Service[Any, S]], settings: S, policy: PolicySource, io: Io
     ) -> None:
         self.settings = settings
         self._services = {
-            service.record_type.KIND: (service, Records(service.record_type, edge.store))
+            service.record_type.KIND: (service, RecordCache(service.record_type, io.store))
             for service in services
         }
         self._policy = policy
-        self._edge = edge
+        self._io = io
         self._waiters: dict[str, _Waiter] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._flights: dict[str, str] = {}  # The key of each request that we are sending.
-        self._admission = Admission(edge.clock)
-        self._turns = Turns()
+        self._in_flight: dict[str, str] = {}  # The key of each request that we are sending.
+        self._admission = Admission(io.clock)
+        self._locks = KeyLocks()
         self._sending = True
 
     def shed_if_overloaded(self) -> None:
@@ -88,7 +88,7 @@ class Runtime(Generic[S]):
             raise self._shed()
 
     def _shed(self) -> ProblemError:
-        self._edge.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
+        self._io.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
         return _unavailable("NF_CONGESTION", _OVERLOADED).logged()
 
     async def ask_by_supi(
@@ -127,8 +127,8 @@ class Runtime(Generic[S]):
 
     async def _ask(self, key: str, waiter: _Waiter, event: Event[Any, S]) -> Response:
         """Run a peer's request, and return its answer once that is stored."""
-        waiter.arrived = self._edge.clock()
-        ticket = self._edge.random(6).hex()
+        waiter.arrived = self._io.clock()
+        ticket = self._io.random(6).hex()
         self._waiters[ticket] = waiter
         try:
             await self.step(key, event, ticket)
@@ -144,12 +144,12 @@ class Runtime(Generic[S]):
         return waiter.response
 
     async def _poll(self, key: str, waiter: _Waiter) -> None:
-        left = waiter.deadline - self._edge.clock()
+        left = waiter.deadline - self._io.clock()
         if left < -HELD_GRACE:  # We were away or stuck, and another replica may have given it up.
             raise ProblemError(504, "TIMED_OUT_REQUEST", "The answer came too late.")
         await wait_at_most(waiter.woken, min(max(left, 0.005), POLL))
         # A step that is running for this key may produce our answer, so do not queue behind it.
-        if not waiter.response and not self._turns.is_taken(key):
+        if not waiter.response and not self._locks.is_locked(key):
             await self.step(key)
 
     async def step(self, key: str, event: Event[Any, S] | None = None, ticket: str = "") -> None:
@@ -160,18 +160,18 @@ class Runtime(Generic[S]):
         service, records = self._services[kind]
         self._admission.step_begins()
         try:
-            await self._turns.take(key)
+            await self._locks.acquire(key)
             try:
                 await self._commit_and_perform(service, records, key, event, ticket)
             finally:
-                self._turns.pass_on(key)
+                self._locks.release(key)
         finally:
             self._admission.step_ends()
 
     async def run_timers(self) -> None:
         """Take on whatever falls due, at this replica or any other. Runs until cancelled."""
         while True:
-            keys = await self._edge.store.claim(CLAIM_BATCH, CLAIM_LEASE)
+            keys = await self._io.store.claim(CLAIM_BATCH, CLAIM_LEASE)
             if keys:
                 await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
 
@@ -182,7 +182,7 @@ class Runtime(Generic[S]):
             async with asyncio.timeout(grace):
                 while self._tasks:  # A step under way may yet start a request.
                     await asyncio.wait(self._tasks)
-        flights = dict(self._flights)
+        flights = dict(self._in_flight)
         await self.abort()
         await asyncio.gather(*(self.step_or_leave(k, hand_back(f)) for f, k in flights.items()))
 
@@ -196,7 +196,7 @@ class Runtime(Generic[S]):
     async def _commit_and_perform(
         self,
         service: Service[R, S],
-        records: Records[R],
+        records: RecordCache[R],
         key: str,
         event: Event[R, S] | None,
         ticket: str,
@@ -208,7 +208,7 @@ class Runtime(Generic[S]):
         for _ in range(MAX_ATTEMPTS):
             association = loaded.record.association_id
             generation, policy = self._policy.current
-            now, seed = self._edge.clock(), self._edge.random(16)
+            now, seed = self._io.clock(), self._io.random(16)
             waited = now - waiter.arrived if waiter else 0.0
             step = Step(
                 key, loaded.record, now, seed, self.settings, policy, ticket, caller, waited
@@ -220,14 +220,14 @@ class Runtime(Generic[S]):
                 bindings.prune(step.record)
                 keep_for = step.record.keep_for(self.settings)
                 await next_stage()
-                await records.commit(step, loaded, self._edge.random(8).hex(), keep_for, generation)
+                await records.commit(step, loaded, self._io.random(8).hex(), keep_for, generation)
             except ProblemError:
                 if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
                     raise
                 loaded = await records.load(key)
             except ConflictError as conflict:
                 if loaded.version or not loaded.unchecked:  # Else we only guessed wrong.
-                    self._edge.report(Note("commit_conflict", False, {}))
+                    self._io.report(Note("commit_conflict", False, {}))
                 loaded = records.parse(key, conflict.current)
             except StalePolicyError:
                 await self._policy.refresh()
@@ -243,7 +243,7 @@ class Runtime(Generic[S]):
         record, effects = step.record, step.effects
         about = {"supi": record.supi, "association": record.association_id or association}
         for event, warning, fields in effects.notes:
-            self._edge.report(Note(event, warning, about | fields))
+            self._io.report(Note(event, warning, about | fields))
         for held in record.held:
             if waiter := self._waiters.get(held.ticket):
                 waiter.deadline = held.deadline
@@ -259,7 +259,7 @@ class Runtime(Generic[S]):
             elif waiter:
                 waiter.call.inform(response)
         for request in effects.requests:
-            self._flights[request.attempt] = step.key
+            self._in_flight[request.attempt] = step.key
             ue = (record.supi, request.association)
             wire = bindings.addressed(record, request, _wire(request))
             self._spawn(self._send(step.key, request.attempt, request.due, wire, ue, answers_sent))
@@ -276,23 +276,23 @@ class Runtime(Generic[S]):
         service, _ = self._services[kind_of(key)]
         for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
             await sent.wait()
-        if self._edge.clock() < lease_end:  # Else we have slept, and the request is another's.
+        if self._io.clock() < lease_end:  # Else we have slept, and the request is another's.
             SENDING_FOR.set(ue)
             unsent = False
             try:
-                response = await self._edge.transport.send(request, self.settings.sbi.timeout)
+                response = await self._io.transport.send(request, self.settings.sbi.timeout)
             except NoAnswerError as error:
-                report_failure(self._edge.report, request, error)
+                report_failure(self._io.report, request, error)
                 response, unsent = None, isinstance(error, NotSentError)
             await self.step_or_leave(key, answered(service, flight, response, unsent))
-        del self._flights[flight]
+        del self._in_flight[flight]
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
         """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
         try:
             await self.step(key, event)
         except (StoreUnavailableError, ProblemError) as error:
-            self._edge.report(Note("step_postponed", True, {"key": key, "reason": str(error)}))
+            self._io.report(Note("step_postponed", True, {"key": key, "reason": str(error)}))
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)

@@ -10,10 +10,10 @@ ATTEMPT_DELAY = 0.25  # RFC 8305 5
 T = TypeVar("T")
 
 
-def in_order(addresses: Sequence[str], favourite: str | None) -> list[str]:
-    """The resolver's order, but the favourite first and IPv4 and IPv6 in turns (RFC 8305 4)."""
+def in_order(addresses: Sequence[str], preferred: str | None) -> list[str]:
+    """The resolver's order, but the preferred first and IPv4 and IPv6 in turns (RFC 8305 4)."""
     families: dict[bool, list[str]] = {}
-    for address in sorted(dict.fromkeys(addresses), key=lambda each: each != favourite):
+    for address in sorted(dict.fromkeys(addresses), key=lambda each: each != preferred):
         families.setdefault(":" in address, []).append(address)
     return [address for address in chain(*zip_longest(*families.values())) if address]
 

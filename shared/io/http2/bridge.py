@@ -41,7 +41,7 @@ class _Http1Log(logging.Logger):
             logging.getLogger(__name__).handle(record)
 
 
-class Peer:
+class ProtocolAdapter:
     """Stands in for aiohttp's own protocol object, of which a request reads a few things."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
@@ -112,7 +112,7 @@ class Bridge:
 
     async def answer(
         self,
-        peer: Peer,
+        peer: ProtocolAdapter,
         method: str,
         target: str,
         headers: Mapping[str, str],
@@ -171,7 +171,7 @@ def body_read(request: web.Request) -> bytes:
 
 def client_certificates(request: web.Request) -> tuple[bytes, ...]:
     protocol: object = request.protocol
-    if isinstance(protocol, Peer):
+    if isinstance(protocol, ProtocolAdapter):
         return protocol.certificates
     return _verified_chain(request.transport) if request.transport else ()
 

@@ -25,7 +25,7 @@ _URI = re.compile(
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REOPEN_AFTER = 1.0
 _EARLY_STREAMS = 100  # What a peer should allow at the least (RFC 9113 6.5.2).
-_MAX_FAVOURITES = 1024
+_MAX_PREFERRED = 1024
 
 
 Resolve = Callable[[str, int], Awaitable[Sequence[str]]]
@@ -56,7 +56,7 @@ class Client:
         self._limits = limits
         self._ssl = ssl or (lambda host: _system_trust())
         self._pools: dict[_Origin, _Pool] = {}
-        self._favourites: dict[_Origin, str] = {}  # The address that last spoke HTTP/2.
+        self._preferred: dict[_Origin, str] = {}  # The address that last spoke HTTP/2.
         self._closed = False
 
     async def send(
@@ -77,7 +77,7 @@ class Client:
         if pool is None:
             forget = partial(self._pools.pop, origin, None)
             pool = self._pools[origin] = _Pool(
-                origin, self._limits, self._ssl, self._resolve, self._favourites, forget
+                origin, self._limits, self._ssl, self._resolve, self._preferred, forget
             )
         exchange = Exchange(fields, request.body, on_interim, pool.loop.create_future())
         timer = pool.loop.call_later(timeout, exchange.time_out, timeout)
@@ -137,14 +137,14 @@ class _Pool:
         limits: Limits,
         ssl: Callable[[str], SSLContext],
         resolve: Resolve,
-        favourites: dict[_Origin, str],
+        preferred: dict[_Origin, str],
         forget: Callable[[], object],
     ) -> None:
         self._origin = origin
         self._limits = limits
         self._ssl = ssl
         self._resolve = resolve
-        self._favourites = favourites
+        self._preferred = preferred
         self._forget: Callable[[], object] | None = forget
         self.loop = asyncio.get_running_loop()
         self._queue: OrderedDict[Exchange, None] = OrderedDict()
@@ -175,9 +175,9 @@ class _Pool:
 
     def greeted(self, connection: Outbound) -> None:
         self.early_streams = max(connection.max_streams, 1)
-        self._favourites[self._origin] = connection.address
-        if len(self._favourites) > _MAX_FAVOURITES:
-            del self._favourites[next(iter(self._favourites))]
+        self._preferred[self._origin] = connection.address
+        if len(self._preferred) > _MAX_PREFERRED:
+            del self._preferred[next(iter(self._preferred))]
         if connection not in self._connections:
             self._trusted = None  # It has lost the race.
             self._connections.append(connection)
@@ -221,7 +221,7 @@ class _Pool:
             await asyncio.wait([self._opening])
         connections = self._connections
         for connection in connections:
-            connection.hang_up()
+            connection.close_now()
         self._fail_queue("the client has been closed")  # Those that have come back meanwhile.
         for connection in connections:
             await connection.lost.wait()
@@ -246,12 +246,12 @@ class _Pool:
     async def _connect(self) -> None:
         """A request cannot be taken back from a silent address, so one of several must speak first.
 
-        A favourite has done so, and stays one only if it does so again.
+        A preferred has done so, and stays one only if it does so again.
         """
         found = await self._resolve(self._origin.host, self._origin.port)
-        favourite = self._favourites.pop(self._origin, None)
-        addresses = in_order(found, favourite)
-        self._trusted = addresses[0] if len(addresses) == 1 else favourite
+        preferred = self._preferred.pop(self._origin, None)
+        addresses = in_order(found, preferred)
+        self._trusted = addresses[0] if len(addresses) == 1 else preferred
         await first_reached(addresses, self._connect_to)
 
     async def _connect_to(self, address: str) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from shared.io.http2.application import body_too_large, headers_too_large, system_failure, too_slow
-from shared.io.http2.bridge import Bridge, Peer, StreamWriter
+from shared.io.http2.bridge import Bridge, ProtocolAdapter, StreamWriter
 from shared.io.http2.connection import Connection
 from shared.io.http2.header_fields import (
     RawFields,
@@ -32,7 +32,7 @@ _LENGTH = re.compile(r"[0-9]{1,18}")
 
 
 @dataclass(slots=True)
-class Service:
+class ServerState:
     """What the connections of one server share."""
 
     bridge: Bridge
@@ -58,7 +58,7 @@ def congestion(detail: str) -> ProblemError:
 
 
 @dataclass(slots=True)
-class _Stream:
+class _InboundStream:
     method: str
     target: str
     headers: dict[str, str]
@@ -71,10 +71,10 @@ class _Stream:
 
 
 class Inbound(Connection):
-    def __init__(self, service: Service) -> None:
-        super().__init__(service.limits, client=False)
-        self._service = service
-        self._streams: dict[int, _Stream] = {}
+    def __init__(self, server: ServerState) -> None:
+        super().__init__(server.limits, client=False)
+        self._server = server
+        self._streams: dict[int, _InboundStream] = {}
         self._abandoned = 0
         self._buffered = 0
         self._greet_by: float | None = self.loop.time() + self.limits.patience
@@ -82,7 +82,7 @@ class Inbound(Connection):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
-        self._peer = Peer(self.transport)
+        self._peer = ProtocolAdapter(self.transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
@@ -95,13 +95,13 @@ class Inbound(Connection):
             self.close()
 
     def turn_away(self) -> None:
-        self._service.report_connection(self.transport, TOO_MANY_CONNECTIONS)
+        self._server.report_connection(self.transport, TOO_MANY_CONNECTIONS)
         self.go_away(ErrorCodes.ENHANCE_YOUR_CALM)
         self.close()
 
     def on_protocol_error(self, error: ProtocolError) -> None:
         reason = f"GOAWAY for an HTTP/2 error: {type(error).__name__}: {error}"
-        self._service.report_connection(self.transport, reason)
+        self._server.report_connection(self.transport, reason)
 
     def on_settings(self) -> None:
         self._greet_by = None
@@ -110,7 +110,7 @@ class Inbound(Connection):
         limits = self.limits
         headers = read_fields(raw)
         method, target = headers.pop(":method", ""), headers.pop(":path", "")
-        stream = _Stream(method, target, headers, self.loop.time() + limits.patience)
+        stream = _InboundStream(method, target, headers, self.loop.time() + limits.patience)
         if obstacle := self._obstacle():
             self._report(stream, f"REFUSED_STREAM: {obstacle}.")
             self.reset(stream_id, ErrorCodes.REFUSED_STREAM)
@@ -149,7 +149,7 @@ class Inbound(Connection):
         if stream is None:
             return
         stream.received = True
-        bridge = self._service.bridge
+        bridge = self._server.bridge
         if stream.body is None:
             if stream.answered:
                 self._end(stream_id, ErrorCodes.NO_ERROR)
@@ -195,20 +195,20 @@ class Inbound(Connection):
         if not self._streams:
             self.drain()
 
-    async def _answer(self, stream_id: int, stream: _Stream, body: bytes) -> None:
+    async def _answer(self, stream_id: int, stream: _InboundStream, body: bytes) -> None:
         writer = StreamWriter(partial(self._inform, stream_id), stream.after_response)
         try:
-            response = await self._service.bridge.answer(
+            response = await self._server.bridge.answer(
                 self._peer, stream.method, stream.target, stream.headers, body, writer
             )
         except (Exception, asyncio.CancelledError):
             # A handler that awaits a cancelled future has failed. One that we cancel has not.
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
-            response = self._service.refusal(system_failure(stream.method, stream.target))
+            response = self._server.refusal(system_failure(stream.method, stream.target))
         self._conclude_soon(stream_id, stream, response)
 
-    def _conclude(self, stream_id: int, stream: _Stream, response: Response) -> None:
+    def _conclude(self, stream_id: int, stream: _InboundStream, response: Response) -> None:
         stream.handling = False
         if stream_id in self._streams:
             self._respond(stream_id, response)
@@ -234,7 +234,7 @@ class Inbound(Connection):
 
     def _refuse_and_reset(self, stream_id: int, problem: ProblemError) -> None:
         """A malformed request is a stream error, which may follow a response (RFC 9113 8.1.1)."""
-        stream, response = self._streams[stream_id], self._service.refusal(problem)
+        stream, response = self._streams[stream_id], self._server.refusal(problem)
         self._report(stream, response)
         body = b"" if stream.method == "HEAD" else response.body
         self.send_unfinished(stream_id, {":status": str(response.status), **response.headers}, body)
@@ -242,15 +242,15 @@ class Inbound(Connection):
 
     def _refuse(self, stream_id: int, problem: ProblemError) -> None:
         """No reset follows the faults that curl can commit, since it would lose the response."""
-        stream, response = self._streams[stream_id], self._service.refusal(problem)
+        stream, response = self._streams[stream_id], self._server.refusal(problem)
         self._report(stream, response, self._take_body(stream))
         self._respond(stream_id, response)
 
-    def _report(self, stream: _Stream, answer: Response | str, body: bytes = b"") -> None:
+    def _report(self, stream: _InboundStream, answer: Response | str, body: bytes = b"") -> None:
         fields = log_fields.of_refusal(
             stream.method, stream.target, stream.headers, _address(self.transport), answer, body
         )
-        self._service.bridge.on_refusal(fields)
+        self._server.bridge.on_refusal(fields)
 
     def _respond(self, stream_id: int, response: Response) -> None:
         stream = self._streams[stream_id]
@@ -258,7 +258,7 @@ class Inbound(Connection):
         body = b"" if stream.method == "HEAD" else response.body
         self.send(stream_id, {":status": str(response.status), **response.headers}, body)
 
-    def _take_body(self, stream: _Stream) -> bytes:
+    def _take_body(self, stream: _InboundStream) -> bytes:
         body, stream.body = bytes(stream.body or b""), None
         self._buffered -= len(body)
         return body
@@ -281,7 +281,7 @@ def _malformed(error: ValueError) -> ProblemError:
     return ProblemError(400, "INVALID_MSG_FORMAT", f"Malformed request: {error}.")
 
 
-def _check_request(stream: _Stream, limits: Limits) -> None:
+def _check_request(stream: _InboundStream, limits: Limits) -> None:
     """Check the fields (RFC 9113 8.3.1), and leave them as HTTP/1.1 would have them."""
     headers = stream.headers
     if authority := headers.pop(":authority", None):

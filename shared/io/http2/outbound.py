@@ -2,12 +2,12 @@
 
 import asyncio
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from shared.io.http2.connection import Connection
-from shared.io.http2.content_coding import decoded
 from shared.io.http2.header_fields import (
     RawFields,
     check_fields,
@@ -67,7 +67,7 @@ class Owner(Protocol):
 
 
 @dataclass(slots=True)
-class _Stream:
+class _OutboundStream:
     exchange: Exchange
     started: float
     early: bool  # Opened before the peer's SETTINGS had come.
@@ -84,7 +84,7 @@ class Outbound(Connection):
         self.settled = asyncio.Event()  # They have come, or never will.
         self.lost = asyncio.Event()
         self._owner = owner
-        self._streams: dict[int, _Stream] = {}
+        self._streams: dict[int, _OutboundStream] = {}
         self._last_written = 0  # The highest stream that has reached the socket.
         self._last_heard = self.loop.time()
         self._pinged: float | None = None  # When, if the peer has been silent since.
@@ -103,7 +103,7 @@ class Outbound(Connection):
 
     def start(self, exchange: Exchange) -> None:
         stream_id = self.h2.get_next_available_stream_id()
-        self._streams[stream_id] = _Stream(exchange, self.loop.time(), not self.greeted)
+        self._streams[stream_id] = _OutboundStream(exchange, self.loop.time(), not self.greeted)
         exchange.sent = True
         exchange.stream = self, stream_id
         self.send(stream_id, exchange.fields, exchange.body)
@@ -126,7 +126,7 @@ class Outbound(Connection):
         super().close()
         self._end_all(reason)
 
-    def hang_up(self, reason: str = "the client has been closed") -> None:
+    def close_now(self, reason: str = "the client has been closed") -> None:
         """Close at once: we are waiting for nothing that the peer could still send."""
         if not self.closed:
             self.h2.go_away(ErrorCodes.NO_ERROR)
@@ -215,18 +215,18 @@ class Outbound(Connection):
         asked = self._pinged if self.greeted else self._last_heard
         if asked is not None and now - asked >= self.limits.patience:
             silent = "the connection has gone silent"
-            self.hang_up(silent if self.greeted else "cannot connect: the peer sends no SETTINGS")
+            self.close_now(silent if self.greeted else "cannot connect: the peer sends no SETTINGS")
 
     def on_idle(self) -> None:
         if not self._streams:
-            self.hang_up()
+            self.close_now()
 
     def _settle(self) -> None:
         if self.draining and not self._streams:
-            self.hang_up()
+            self.close_now()
         self._owner.dispatch()
 
-    def _take(self, stream_id: int) -> _Stream | None:
+    def _take(self, stream_id: int) -> _OutboundStream | None:
         self.reset(stream_id, ErrorCodes.CANCEL)
         if stream := self._streams.pop(stream_id, None):
             stream.exchange.stream = None
@@ -269,3 +269,45 @@ class Outbound(Connection):
             for stream in self._streams.values():
                 stream.exchange.sent = False
         self._fail_all(reason)
+
+
+# Answers that a peer has compressed (TS 29.500 6.9.2.2).
+
+
+_GZIP = (["gzip"], ["x-gzip"])  # RFC 9110 8.4.1.3
+_GZIP_FORMAT = 16 + zlib.MAX_WBITS
+_MAX_MEMBERS = 16  # A gzip file is a series of members (RFC 1952 2.2), and nearly always of one.
+
+
+def decoded(response: Response, limit: int) -> Response:
+    """The response as if it had never been gzipped. Raises ValueError.
+
+    We send no Accept-Encoding, which leaves a peer free to compress (RFC 9110 12.5.3).
+    """
+    stated = response.headers.get("content-encoding")
+    if not stated or not response.body:
+        return response
+    codings = [name for name in stated.lower().replace(",", " ").split() if name != "identity"]
+    if codings not in _GZIP:
+        return response
+    body = _gunzip(response.body, limit)
+    headers = {**response.headers, "content-length": str(len(body))}
+    del headers["content-encoding"]
+    return Response(response.status, headers, body)
+
+
+def _gunzip(packed: bytes, limit: int) -> bytes:
+    body = b""
+    for _ in range(_MAX_MEMBERS):
+        member = zlib.decompressobj(_GZIP_FORMAT)
+        try:
+            body += member.decompress(packed, limit + 1 - len(body))
+        except zlib.error as error:
+            raise ValueError(f"its body is not gzip ({error})") from None
+        if len(body) > limit:
+            raise ValueError(f"its body inflates to more than {limit} octets")
+        if not member.eof:
+            raise ValueError("its gzip body breaks off")
+        if not (packed := member.unused_data):
+            return body
+    raise ValueError(f"its gzip body has more than {_MAX_MEMBERS} members")

@@ -9,7 +9,7 @@ from aiohttp import web
 
 from shared.io.http2.application import SERVER_NAME
 from shared.io.http2.bridge import Bridge, http1_head
-from shared.io.http2.inbound import TOO_MANY_CONNECTIONS, Inbound, Service, congestion
+from shared.io.http2.inbound import TOO_MANY_CONNECTIONS, Inbound, ServerState, congestion
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
 from shared.sbi.message import Response
 
@@ -22,7 +22,7 @@ class Server:
     _port: int
 
     def __init__(self, app: web.Application, limits: Limits = DEFAULT_LIMITS) -> None:
-        self._service = Service(Bridge(app, limits), limits, app.get(SERVER_NAME))
+        self._server = ServerState(Bridge(app, limits), limits, app.get(SERVER_NAME))
         self._sockets: set[_Socket] = set()
 
     @property
@@ -35,20 +35,20 @@ class Server:
         """Listen, on a free port if `port` is 0. Raises OSError if that cannot be done."""
         if ssl:
             ssl.set_alpn_protocols(["h2", "http/1.1"])
-        self._service.stopping = False
-        await self._service.bridge.start()
+        self._server.stopping = False
+        await self._server.bridge.start()
         try:
             self._listener = await asyncio.get_running_loop().create_server(
-                lambda: _Socket(self._service, self._sockets),
+                lambda: _Socket(self._server, self._sockets),
                 host,
                 port,
                 reuse_port=reuse_port,
                 backlog=_BACKLOG,
                 ssl=ssl,
-                ssl_handshake_timeout=self._service.limits.patience if ssl else None,
+                ssl_handshake_timeout=self._server.limits.patience if ssl else None,
             )
         except BaseException:
-            await self._service.bridge.stop()
+            await self._server.bridge.stop()
             raise
         self._port = self._listener.sockets[0].getsockname()[1]
 
@@ -58,18 +58,18 @@ class Server:
             return
         self._listener.close()
         self._listener = None
-        self._service.stopping = True
+        self._server.stopping = True
         for socket in list(self._sockets):
             socket.drain()
-        handlers = self._service.bridge.handlers
+        handlers = self._server.bridge.handlers
         with suppress(TimeoutError):
             async with asyncio.timeout(grace):
-                await self._service.bridge.drain_http1()
+                await self._server.bridge.drain_http1()
                 while busy := [*handlers, *(socket.lost for socket in self._sockets)]:
                     await asyncio.wait(busy)
         for socket in list(self._sockets):
             socket.transport.abort()
-        await self._service.bridge.stop()
+        await self._server.bridge.stop()
 
 
 class _Socket(asyncio.Protocol):
@@ -77,8 +77,8 @@ class _Socket(asyncio.Protocol):
 
     transport: asyncio.Transport
 
-    def __init__(self, service: Service, sockets: set["_Socket"]) -> None:
-        self._service = service
+    def __init__(self, server: ServerState, sockets: set["_Socket"]) -> None:
+        self._server = server
         self._sockets = sockets
         self._loop = asyncio.get_running_loop()
         self._protocol: asyncio.Protocol | None = None
@@ -95,10 +95,10 @@ class _Socket(asyncio.Protocol):
         self.transport = cast(asyncio.Transport, transport)
         self._sockets.add(self)
         self._start_timer()
-        limit = self._service.limits.connections
+        limit = self._server.limits.connections
         self._surplus = len(self._sockets) > limit
         # A refusal in the peer's own protocol holds a socket too, so their number is bounded.
-        if self._service.stopping:
+        if self._server.stopping:
             self._cut_off("This PCF is stopping.")
         elif len(self._sockets) > 2 * limit:
             self._cut_off(TOO_MANY_CONNECTIONS)
@@ -133,7 +133,7 @@ class _Socket(asyncio.Protocol):
 
     def _start_timer(self) -> None:
         """The peer has this long to speak, or to read."""
-        patience = self._service.limits.patience
+        patience = self._server.limits.patience
         self._timer = self._loop.call_later(patience, self._on_timeout, patience)
 
     def _on_timeout(self, patience: float) -> None:
@@ -144,26 +144,26 @@ class _Socket(asyncio.Protocol):
             self._cut_off(f"The peer has not {awaited} within {patience:g} s.")
 
     def _cut_off(self, reason: str) -> None:
-        self._service.report_connection(self.transport, reason)
+        self._server.report_connection(self.transport, reason)
         self.transport.abort()
 
     def _start_http2(self) -> asyncio.Protocol:
         self._timer.cancel()
-        connection = Inbound(self._service)
+        connection = Inbound(self._server)
         connection.connection_made(self.transport)
         if self._surplus:
             connection.turn_away()
         return connection
 
     def _start_http1(self) -> asyncio.Protocol:
-        service = self._service
-        if self._surplus or service.bridge.http1_connections() >= service.limits.connections:
-            refusal = service.refusal(congestion(TOO_MANY_CONNECTIONS))
-            service.report_connection(self.transport, refusal)
+        server = self._server
+        if self._surplus or server.bridge.http1_connections() >= server.limits.connections:
+            refusal = server.refusal(congestion(TOO_MANY_CONNECTIONS))
+            server.report_connection(self.transport, refusal)
             head = Response(refusal.status, {**refusal.headers, "connection": "close"})
             self.transport.write(http1_head(head) + refusal.body)
             return asyncio.Protocol()  # It ignores the request, until the peer or the timer closes.
         self._timer.cancel()
-        protocol = service.bridge.http1_protocol()
+        protocol = server.bridge.http1_protocol()
         protocol.connection_made(self.transport)
         return protocol

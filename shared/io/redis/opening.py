@@ -12,7 +12,7 @@ from shared.io.redis.embedded import EmbeddedServerError, embedded_server
 from shared.io.redis.interface import StoreUnavailableError
 from shared.io.redis.link import LoadingError, PasswordRefusedError
 from shared.io.redis.redis_store import RedisStore
-from shared.io.redis.topology import SentinelPasswordRefusedError, router_for
+from shared.io.redis.topology import SentinelPasswordRefusedError, topology_for
 
 
 class StoreSetupError(Exception):
@@ -46,14 +46,14 @@ async def open_store(settings: StoreSettings, namespace: str) -> AsyncIterator[R
     if settings.tls:
         check_tls_files(settings.tls)
     async with provide_server(settings, namespace) as provided, AsyncExitStack() as stack:
-        router = router_for(provided)
-        stack.push_async_callback(router.close)
-        store = RedisStore(router, namespace)
+        topology = topology_for(provided)
+        stack.push_async_callback(topology.close)
+        store = RedisStore(topology, namespace)
         stack.push_async_callback(store.close)
         try:
-            await router.start()
+            await topology.start()
             with suppress(LoadingError):
-                await router.call(0, ("PING",))  # Only a short command is told to authenticate.
+                await topology.call(0, ("PING",))  # Only a short command is told to authenticate.
                 await store.count_scheduled()  # It runs a script on every server.
         except StoreUnavailableError as error:
             raise _explained(error, settings) from error

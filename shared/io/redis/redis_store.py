@@ -23,32 +23,31 @@ from shared.io.redis.interface import (
     shard_of,
 )
 from shared.io.redis.link import Command, LinkLostError
-from shared.io.redis.timetable import Timetable
-from shared.io.redis.topology import Router, hash_tag
+from shared.io.redis.topology import Topology, hash_tag
 
 SWEEP_INTERVAL = 0.5
 UNREADABLE_FORMAT = -1
 
 
 class RedisStore:
-    def __init__(self, router: Router, namespace: str) -> None:
-        self._router = router
+    def __init__(self, topology: Topology, namespace: str) -> None:
+        self._topology = topology
         self._prefixes = [f"{namespace}:{hash_tag(shard)}:" for shard in range(SHARDS)]
-        self._timetable = Timetable()
+        self._due_shards = DueShards()
         self._sweeper: asyncio.Task[None] | None = None
 
     async def load(self, key: str) -> Stored | None:
         shard = shard_of(key)
         command = ("HMGET", self._prefixes[shard] + key, "format", "version", "record")
-        return _stored(await self._router.call(shard, command))
+        return _stored(await self._topology.call(shard, command))
 
     async def commit(self, commit: Commit) -> None:
         shard = shard_of(commit.key)
         arguments = _commit_arguments(self._prefixes[shard], commit)
         try:
-            outcome = await self._router.attempt(shard, arguments, scripts.COMMIT)
+            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT)
         except LinkLostError:
-            outcome = await self._router.attempt(shard, arguments, scripts.COMMIT)
+            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT)
             if isinstance(outcome, list):
                 # The conflict may be with the first attempt, or with a commit on top of that.
                 if _version(_stored(outcome)) != _version(commit.stored):
@@ -59,13 +58,13 @@ class RedisStore:
         if not outcome:
             raise StalePolicyError
         if commit.stored and commit.due is not None:
-            self._timetable.note(shard, _milliseconds(commit.due))
+            self._due_shards.note(shard, _milliseconds(commit.due))
 
     async def claim(self, most: int, lease: float) -> list[str]:
         if self._sweeper is None:
             self._sweeper = asyncio.create_task(self._sweep())
         while True:
-            shards = await self._timetable.take(most)
+            shards = await self._due_shards.take(most)
             share = most // len(shards)
             claims = await asyncio.gather(*(self._claim(shard, share, lease) for shard in shards))
             if keys := [key.decode(errors="replace") for claim in claims for key in claim]:
@@ -73,25 +72,25 @@ class RedisStore:
 
     async def fence(self, shard: int, generation: int) -> None:
         arguments = (1, self._prefixes[shard] + "fence", generation)
-        await self._router.call(shard, arguments, scripts.FENCE)
+        await self._topology.call(shard, arguments, scripts.FENCE)
 
     async def scheduled(self, shard: int) -> AsyncIterator[str]:
         cursor = b"0"
         while True:
             command = ("ZSCAN", self._prefixes[shard] + "due", cursor, "COUNT", 500)
-            cursor, keys_and_times = await self._router.call(shard, command)
+            cursor, keys_and_times = await self._topology.call(shard, command)
             for key in keys_and_times[::2]:
                 yield key.decode(errors="replace")
             if cursor == b"0":
                 return
 
     async def count_scheduled(self) -> int:
-        counts = (self._on_due_sets(group, scripts.COUNT) for group in self._router.groups)
+        counts = (self._on_due_sets(group, scripts.COUNT) for group in self._topology.groups)
         return sum(await asyncio.gather(*counts))
 
     async def ready(self) -> bool:
         try:
-            await asyncio.gather(*map(self._probe, self._router.shard_per_server()))
+            await asyncio.gather(*map(self._probe, self._topology.shard_per_server()))
         except StoreUnavailableError:
             return False
         return True
@@ -103,7 +102,7 @@ class RedisStore:
 
     async def _probe(self, shard: int) -> None:
         """Redis judges this as a write, though it never makes the key."""
-        await self._router.call(shard, ("SET", self._prefixes[shard] + "probe", "", "XX"))
+        await self._topology.call(shard, ("SET", self._prefixes[shard] + "probe", "", "XX"))
 
     async def _claim(self, shard: int, most: int, lease: float) -> Sequence[bytes]:
         now = time.time()
@@ -111,15 +110,15 @@ class RedisStore:
         arguments = (1, due_set, int(now * 1000), most, _milliseconds(now + lease))
         keys: Sequence[bytes] = ()
         with suppress(StoreUnavailableError):  # A sweep will bring the shard up again.
-            keys, earliest = await self._router.call(shard, arguments, scripts.CLAIM)
+            keys, earliest = await self._topology.call(shard, arguments, scripts.CLAIM)
             if earliest is not None:
-                self._timetable.note(shard, float(earliest))
+                self._due_shards.note(shard, float(earliest))
         return keys
 
     async def _sweep(self) -> None:
         """Learn the due times that other replicas set, or that dead ones left."""
         while True:
-            await asyncio.gather(*map(self._note_earliest, self._router.groups))
+            await asyncio.gather(*map(self._note_earliest, self._topology.groups))
             await asyncio.sleep(SWEEP_INTERVAL)
 
     async def _note_earliest(self, shards: Sequence[int]) -> None:
@@ -127,11 +126,11 @@ class RedisStore:
             times = await self._on_due_sets(shards, scripts.EARLIEST)
             for shard, earliest in zip(shards, times, strict=True):
                 if earliest is not None:
-                    self._timetable.note(shard, float(earliest))
+                    self._due_shards.note(shard, float(earliest))
 
     async def _on_due_sets(self, shards: Sequence[int], script: scripts.Script) -> Any:
         due_sets = [self._prefixes[shard] + "due" for shard in shards]
-        return await self._router.call(shards[0], (len(due_sets), *due_sets), script)
+        return await self._topology.call(shards[0], (len(due_sets), *due_sets), script)
 
 
 def _commit_arguments(prefix: str, commit: Commit) -> Command:
@@ -169,3 +168,37 @@ def _version(stored: Stored | None) -> str | None:
 def _milliseconds(seconds: float) -> int:
     """Rounded up, so that nothing is claimed or expires before its time."""
     return math.ceil(seconds * 1000)
+
+
+# When each shard is next worth a look. Times are milliseconds since 1970.
+
+
+class DueShards:
+    """A noted time may be too early, which costs one empty look."""
+
+    def __init__(self) -> None:
+        self._earliest: dict[int, float] = {}  # In the order in which shards get their turn.
+        self._alarm = math.inf
+        self._sooner = asyncio.Event()
+
+    def note(self, shard: int, due: float) -> None:
+        if due < self._earliest.get(shard, math.inf):
+            self._earliest[shard] = due
+            if due < self._alarm:
+                self._sooner.set()
+
+    async def take(self, most: int) -> list[int]:
+        """Wait until shards are due, and forget some. Noted again, they are last in turn."""
+        while True:
+            now = time.time() * 1000
+            shards = [shard for shard, due in self._earliest.items() if due <= now][:most]
+            if shards:
+                for shard in shards:
+                    del self._earliest[shard]
+                return shards
+            self._alarm = min(self._earliest.values(), default=math.inf)
+            self._sooner.clear()
+            with suppress(TimeoutError):
+                # Loop timers count whole milliseconds, and miss it if the clock is set.
+                async with asyncio.timeout(min((self._alarm - now + 1) / 1000, 1)):
+                    await self._sooner.wait()

@@ -26,7 +26,7 @@ class SentinelPasswordRefusedError(PasswordRefusedError):
     pass
 
 
-class Router:
+class Topology:
     """For one server, named by a URL."""
 
     # Shards whose keys may meet in one command.
@@ -79,13 +79,13 @@ class Router:
         return options | _tls_options(self._settings.tls)
 
 
-class _WatchingRouter(Router):
-    """Keeps asking a guide where the shards are, since a deposed master does not say so itself."""
+class _WatchedTopology(Topology):
+    """Keeps asking a seed where the shards are, since a deposed master does not say so itself."""
 
-    def __init__(self, settings: StoreSettings, guides: Sequence[str]) -> None:
+    def __init__(self, settings: StoreSettings, seeds: Sequence[str]) -> None:
         super().__init__(settings)
-        self._guides = [Address.parse(guide) for guide in guides]
-        self._doubt = False
+        self._seeds = [Address.parse(seed) for seed in seeds]
+        self._has_failed = False
         self._watcher: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
@@ -102,34 +102,34 @@ class _WatchingRouter(Router):
         try:
             return await super().attempt(shard, command, script)
         except StoreUnavailableError:
-            self._doubt = True
+            self._has_failed = True
             raise
 
-    async def _ask(self, guide: Address) -> list[Link]:
+    async def _ask(self, seed: Address) -> list[Link]:
         """The owner of each shard."""
         raise NotImplementedError
 
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_INTERVAL)
-            if self._doubt:  # The guide may be cut off from the others, and out of date.
-                self._doubt = False
-                self._guides.append(self._guides.pop(0))
+            if self._has_failed:  # The seed may be cut off from the others, and out of date.
+                self._has_failed = False
+                self._seeds.append(self._seeds.pop(0))
             with suppress(StoreUnavailableError):
                 await self._locate()
 
     async def _locate(self) -> None:
         failures = []
-        for guide in list(self._guides):
+        for seed in list(self._seeds):
             try:
-                self._owners = await self._ask(guide)
+                self._owners = await self._ask(seed)
                 return
             except StoreUnavailableError as error:
                 failures.append(error)
             except ResponseError as error:
-                failures.append(StoreUnavailableError(f"{guide.host}:{guide.port}: {error}"))
-            self._guides.remove(guide)
-            self._guides.append(guide)
+                failures.append(StoreUnavailableError(f"{seed.host}:{seed.port}: {error}"))
+            self._seeds.remove(seed)
+            self._seeds.append(seed)
         # A server that answered tells the user more than one that is down.
         raise min(failures, key=lambda failure: isinstance(failure, LinkLostError))
 
@@ -139,39 +139,37 @@ class _WatchingRouter(Router):
         return self._links[address]
 
 
-class SentinelRouter(_WatchingRouter):
+class SentinelTopology(_WatchedTopology):
     def __init__(self, settings: StoreSettings, sentinel: SentinelSettings) -> None:
         super().__init__(settings, sentinel.addresses)
         self._sentinel = sentinel
 
-    async def _ask(self, guide: Address) -> list[Link]:
+    async def _ask(self, seed: Address) -> list[Link]:
         name = self._sentinel.master
-        link = self._link_to(guide, username=None, password=self._sentinel.password)
+        link = self._link_to(seed, username=None, password=self._sentinel.password)
         try:
             master = await link.send(("SENTINEL", "GET-MASTER-ADDR-BY-NAME", name))
         except PasswordRefusedError as error:
             raise SentinelPasswordRefusedError(*error.args) from error
         if master is None:
-            raise StoreUnavailableError(f"{guide.host}:{guide.port} knows no master {name!r}")
+            raise StoreUnavailableError(f"{seed.host}:{seed.port} knows no master {name!r}")
         return [self._link_to(Address(master[0].decode(), int(master[1])))] * SHARDS
 
 
-class ClusterRouter(_WatchingRouter):
+class ClusterTopology(_WatchedTopology):
     groups = tuple((shard,) for shard in range(SHARDS))
     _slots = tuple(key_slot(hash_tag(shard).encode()) for shard in range(SHARDS))
 
-    async def _ask(self, guide: Address) -> list[Link]:
+    async def _ask(self, seed: Address) -> list[Link]:
         owners: dict[int, Link] = {}
-        for first, last, *nodes in await self._link_to(guide).send(("CLUSTER", "SLOTS")):
+        for first, last, *nodes in await self._link_to(seed).send(("CLUSTER", "SLOTS")):
             # A node that does not know its own address gives none.
-            addresses = [
-                Address((node[0] or b"").decode() or guide.host, node[1]) for node in nodes
-            ]
-            self._guides += [address for address in addresses if address not in self._guides]
+            addresses = [Address((node[0] or b"").decode() or seed.host, node[1]) for node in nodes]
+            self._seeds += [address for address in addresses if address not in self._seeds]
             master = self._link_to(addresses[0])
             owners |= {slot: master for slot in self._slots if first <= slot <= last}
-        # For a slot that nobody serves, the guide will answer CLUSTERDOWN.
-        return [owners.get(slot) or self._link_to(guide) for slot in self._slots]
+        # For a slot that nobody serves, the seed will answer CLUSTERDOWN.
+        return [owners.get(slot) or self._link_to(seed) for slot in self._slots]
 
     async def _send(self, shard: int, command: Command) -> Any:
         """Follow redirections. A redirected command has not run."""
@@ -193,15 +191,15 @@ class ClusterRouter(_WatchingRouter):
         raise StoreUnavailableError(f"slot {self._slots[shard]} is still moving")
 
     def _named_by(self, redirection: AskError) -> Link:
-        return self._link_to(Address(redirection.host or self._guides[0].host, redirection.port))
+        return self._link_to(Address(redirection.host or self._seeds[0].host, redirection.port))
 
 
-def router_for(settings: StoreSettings) -> Router:
+def topology_for(settings: StoreSettings) -> Topology:
     if settings.cluster:
-        return ClusterRouter(settings, settings.cluster)
+        return ClusterTopology(settings, settings.cluster)
     if settings.sentinel:
-        return SentinelRouter(settings, settings.sentinel)
-    return Router(settings)
+        return SentinelTopology(settings, settings.sentinel)
+    return Topology(settings)
 
 
 def _tls_options(tls: StoreTlsSettings | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 import asyncio
 
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from shared.app.repeats import MAX_KINDS, Repeats
+from shared.app.logs import MAX_KINDS, Repeats
 from shared.step.step import Note
 
 

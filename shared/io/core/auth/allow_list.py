@@ -19,7 +19,7 @@ _REDIS_PORT = 6379
 _PRIVATE = "it is our own admin port or store"
 
 
-class Guard:
+class AllowList:
     def __init__(self, settings: Settings) -> None:
         self._plmn = settings.plmn
         self._allow = settings.sbi.allow
@@ -108,12 +108,14 @@ def _is_among(listeners: Iterable[Address], host: str, port: int) -> bool:
     for listener in listeners:
         if listener.port == port:
             is_everywhere = (address := literal(listener.host)) and address.is_unspecified
-            if _spelt(listener.host) & _spelt(host) or (is_everywhere and is_loopback(host)):
+            if _spellings(listener.host) & _spellings(host) or (
+                is_everywhere and is_loopback(host)
+            ):
                 return True
     return False
 
 
-def _spelt(host: str) -> set[str]:
+def _spellings(host: str) -> set[str]:
     name = str(literal(host) or host.lower())
     return {"127.0.0.1", "::1"} if name == "localhost" else {name}
 

@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from shared.config.settings import Settings
-from shared.io.core.auth.credential_files import CredentialError, Watched
+from shared.io.core.auth.credential_files import CredentialError, WatchedFiles
 from shared.plmn import Plmn
 from shared.sbi.common import PlmnIdNid
 from shared.sbi.problem import ProblemError
@@ -38,7 +38,7 @@ class _AccessTokenClaims(BaseModel):
     producerNfSetId: str | None = None
 
 
-class Verifier:
+class TokenVerifier:
     """Raises CredentialError if a key cannot be read."""
 
     def __init__(self, settings: Settings, clock: Callable[[], float]) -> None:
@@ -47,8 +47,10 @@ class Verifier:
         self._instance_id = settings.instance_id
         paths = settings.oauth2.nrf_keys
         # A consumer repeats its token, so a signature is checked once for each set of keys.
-        self._open = Watched(
-            paths, lambda: lru_cache(maxsize=1024)(partial(_open, [*map(_read_key, paths)])), clock
+        self._verify = WatchedFiles(
+            paths,
+            lambda: lru_cache(maxsize=1024)(partial(_verify, [*map(_read_key, paths)])),
+            clock,
         )
 
     def consumer(self, authorization: str, service: str) -> Plmn | None:
@@ -57,7 +59,7 @@ class Verifier:
         if scheme.lower() != "bearer":
             raise self._refusal(401, service, "An access token is required.")
         try:
-            claims = self._open.get()(token.strip())
+            claims = self._verify.get()(token.strip())
             network = self._check(claims)
         except ValueError as error:
             detail = f"The access token {error}."
@@ -94,7 +96,7 @@ class Verifier:
         return ProblemError(status, None, detail, headers={"www-authenticate": challenge})
 
 
-def _open(keys: Sequence[tuple[_Key, list[str]]], token: str) -> _AccessTokenClaims:
+def _verify(keys: Sequence[tuple[_Key, list[str]]], token: str) -> _AccessTokenClaims:
     for key, algorithms in keys:
         try:
             payload = jwt.PyJWS().decode(token, key, algorithms)

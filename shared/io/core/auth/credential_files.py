@@ -23,7 +23,7 @@ class CredentialError(Exception):
         self.key = key
 
 
-class Watched(Generic[T]):
+class WatchedFiles(Generic[T]):
     """The first reading may raise CredentialError. A later one that fails changes nothing."""
 
     def __init__(

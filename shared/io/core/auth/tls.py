@@ -10,12 +10,12 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from shared.config.settings import TlsSettings
-from shared.io.core.auth.credential_files import CredentialError, Watched
+from shared.io.core.auth.credential_files import CredentialError, WatchedFiles
 from shared.plmn import Plmn
 
 
 @dataclass(frozen=True, slots=True)
-class _Material:
+class _Contexts:
     server: ssl.SSLContext | None
     clients: dict[Plmn | None, ssl.SSLContext]
     owners: dict[bytes, set[Plmn | None]]  # By CA certificate.
@@ -36,7 +36,7 @@ class Tls:
         self._cas.update((partners or {}).items())
         self.partners = list(partners or {})
         files = filter(None, (settings.certificate, settings.key, *self._cas.values()))
-        self._material = Watched(files, self._read, clock)
+        self._contexts = WatchedFiles(files, self._read, clock)
 
     @property
     def asks_for_certificates(self) -> bool:
@@ -45,30 +45,30 @@ class Tls:
     @property
     def certificate(self) -> bytes:
         """Our own, in DER. Empty if we have none."""
-        return self._material.get().certificate
+        return self._contexts.get().certificate
 
     def server(self) -> ssl.SSLContext | None:
         """Each handshake moves on to the context of the files as they are then."""
 
         def renew(connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
-            connection.context = self._material.get().server or connection.context
+            connection.context = self._contexts.get().server or connection.context
 
-        context = self._material.get().server
+        context = self._contexts.get().server
         if context:
             context.sni_callback = renew
         return context
 
     def client(self, network: Plmn | None = None) -> ssl.SSLContext:
         """It trusts that network's CA alone."""
-        clients = self._material.get().clients
+        clients = self._contexts.get().clients
         return clients.get(network) or clients[None]
 
     def owners(self, chain: Sequence[bytes]) -> set[Plmn | None]:
         """Whose CA has vouched for a client. The nearest counts, as networks may share a root."""
-        owners = self._material.get().owners
+        owners = self._contexts.get().owners
         return next((owners[each] for each in chain if each in owners), set())
 
-    def _read(self) -> _Material:
+    def _read(self) -> _Contexts:
         trusted = {network: _read_ca(network, path) for network, path in self._cas.items()}
         owners: dict[bytes, set[Plmn | None]] = {}
         for network, certificates in trusted.items():
@@ -82,7 +82,7 @@ class Tls:
             clients[None].load_default_certs()
         path = self._settings.certificate
         own = _read_certificates("sbi.tls.certificate", path)[0] if path else b""
-        return _Material(self._server(list(owners)), clients, owners, own)
+        return _Contexts(self._server(list(owners)), clients, owners, own)
 
     def _server(self, trusted: list[bytes]) -> ssl.SSLContext | None:
         if not self._settings.certificate:

@@ -10,9 +10,9 @@ from hmac import compare_digest
 from pydantic import Field, ValidationError
 
 from shared.config.settings import Settings
-from shared.io.core.nrf.instance_state import AmfSubscription, Roll, SharedRoll
+from shared.io.core.nrf.instance_state import AmfSubscription, InstanceState, SharedState
 from shared.io.core.nrf.producers import Producer
-from shared.io.engine.runtime import Edge, store_unavailable
+from shared.io.engine.runtime import Io, store_unavailable
 from shared.io.redis.interface import StoreUnavailableError
 from shared.sbi import bodies
 from shared.sbi.common import ApiModel, Guami, Json
@@ -43,24 +43,24 @@ class _AmfStatusChangeNotification(ApiModel):
 
 
 class AmfStatus:
-    """One replica subscribes, any may be notified, and all learn of it from the roll."""
+    """One replica subscribes, any may be notified, and all learn of it from the state."""
 
-    def __init__(self, settings: Settings, roll: SharedRoll, edge: Edge) -> None:
+    def __init__(self, settings: Settings, state: SharedState, io: Io) -> None:
         self._settings = settings
-        self._roll = roll
-        self._edge = edge
+        self._state = state
+        self._io = io
         self._wanted: dict[str, list[Json]] = {}  # By apiRoot, the GUAMIs to ask about.
         self.changed = asyncio.Event()
 
     def watch(self, amf: Producer, guami: str) -> None:
         """`guami` is the JSON that the AMF was found by, if any."""
-        if amf.root not in self._roll.last.amfs and amf.root not in self._wanted:
+        if amf.root not in self._state.last.amfs and amf.root not in self._wanted:
             self._wanted[amf.root] = list(amf.guamis) or ([json.loads(guami)] if guami else [])
             self.changed.set()
 
     def backup(self, root: str, guami: str) -> str | None:
         """None while that AMF serves the GUAMI. Else the name of its successor, or nothing."""
-        subscription = self._roll.last.amfs.get(root)
+        subscription = self._state.last.amfs.get(root)
         if subscription and subscription.unavailable:
             with suppress(ValidationError):
                 return subscription.unavailable.get(_key(Guami.model_validate_json(guami)))
@@ -68,14 +68,14 @@ class AmfStatus:
 
     def backups(self, amf: Producer) -> tuple[list[str], bool]:
         """For a request that names no GUAMI: the AMF's successors, and whether it serves none."""
-        subscription = self._roll.last.amfs.get(amf.root)
+        subscription = self._state.last.amfs.get(amf.root)
         if not subscription or not subscription.unavailable:
             return [], False
         is_gone = all(self.backup(amf.root, json.dumps(each)) is not None for each in amf.guamis)
         return [*dict.fromkeys(filter(None, subscription.unavailable.values()))], is_gone
 
     def moves(self) -> dict[str, dict[str, str]]:
-        amfs = self._roll.last.amfs
+        amfs = self._state.last.amfs
         return {root: each.unavailable for root, each in amfs.items() if each.unavailable}
 
     async def notified(self, call: Call) -> Response:
@@ -83,27 +83,27 @@ class AmfStatus:
             raise ProblemError(403, None, "This subscription is another network's.")
         body = bodies.read(call.request, _AmfStatusChangeNotification)
         try:
-            root = await self._roll.change(partial(_take, call.params["id"], body))
+            root = await self._state.change(partial(_take, call.params["id"], body))
         except StoreUnavailableError:
             raise store_unavailable() from None
-        self._edge.report(Note("amf_status_changed", False, {"amf": root}))
+        self._io.report(Note("amf_status_changed", False, {"amf": root}))
         self.changed.set()
         return Response(204)
 
-    async def keep_up(self, send: Send) -> None:
+    async def renew(self, send: Send) -> None:
         """End the subscriptions that are old, and make those that traffic has called for."""
-        now, amfs = self._edge.clock(), self._roll.last.amfs
+        now, amfs = self._io.clock(), self._state.last.amfs
         if not self._wanted and all(now < each.ends for each in amfs.values()):
             return
-        wanted = {root: self._edge.random(16).hex() for root in sorted(self._wanted)}
+        wanted = {root: self._io.random(16).hex() for root in sorted(self._wanted)}
 
-        def claim(roll: Roll) -> tuple[list[AmfSubscription], list[str]]:
-            old = [roll.amfs.pop(root) for root, each in [*roll.amfs.items()] if now >= each.ends]
-            new = [root for root in wanted if root not in roll.amfs]
-            roll.amfs |= {root: AmfSubscription(wanted[root], now + RETRY) for root in new}
+        def claim(state: InstanceState) -> tuple[list[AmfSubscription], list[str]]:
+            old = [state.amfs.pop(root) for root, each in [*state.amfs.items()] if now >= each.ends]
+            new = [root for root in wanted if root not in state.amfs]
+            state.amfs |= {root: AmfSubscription(wanted[root], now + RETRY) for root in new}
             return old, new
 
-        old, new = await self._roll.change(claim)
+        old, new = await self._state.change(claim)
         guamis = {root: self._wanted.pop(root) for root in wanted}
         await unsubscribe(send, old)
         await asyncio.gather(
@@ -120,17 +120,17 @@ class AmfStatus:
         except NoAnswerError:
             return
         fields = {"amf": root, "status": response.status}
-        self._edge.report(Note("amf_status_subscription", False, fields))
+        self._io.report(Note("amf_status_subscription", False, fields))
         location = response.headers.get("location", "") if response.ok else ""
         if location.startswith(f"{callback}/"):  # free5GC appends the id to our own URI.
             location = uri + location.removeprefix(callback)
 
-        def keep(roll: Roll) -> None:
-            if subscription := roll.amfs.get(root):
+        def keep(state: InstanceState) -> None:
+            if subscription := state.amfs.get(root):
                 subscription.uri = location
-                subscription.ends = self._edge.clock() + LIFETIME
+                subscription.ends = self._io.clock() + LIFETIME
 
-        await self._roll.change(keep)
+        await self._state.change(keep)
 
 
 async def unsubscribe(send: Send, subscriptions: Iterable[AmfSubscription]) -> None:
@@ -141,9 +141,9 @@ async def unsubscribe(send: Send, subscriptions: Iterable[AmfSubscription]) -> N
     await asyncio.gather(*(delete(each.uri) for each in subscriptions if each.uri))
 
 
-def _take(callback_id: str, body: _AmfStatusChangeNotification, roll: Roll) -> str:
+def _take(callback_id: str, body: _AmfStatusChangeNotification, state: InstanceState) -> str:
     given = callback_id.encode(errors="replace")
-    for root, subscription in roll.amfs.items():
+    for root, subscription in state.amfs.items():
         if compare_digest(subscription.callback_id.encode(), given):
             unavailable = subscription.unavailable
             for info in body.amfStatusInfoList:

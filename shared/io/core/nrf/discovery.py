@@ -16,9 +16,9 @@ from pydantic import ValidationError
 from shared.config import uris
 from shared.config.settings import Settings
 from shared.io.core.nrf.nnrf import Nrf
-from shared.io.core.nrf.pending_queries import Flights
+from shared.io.core.nrf.pending_queries import PendingQueries
 from shared.io.core.nrf.producers import Producer, Query, SearchResult, ranked, read_producers
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi.binding import Indication
 from shared.sbi.headers import plmn_id
@@ -32,34 +32,34 @@ PAUSE = 2.0  # After the NRF has failed, or has found nobody.
 SHORT_WAIT = 0.5  # For the NRF, when we remember an answer.
 
 _AMF_SET = re.compile(r"set(?P<set>\w+)-region(?P<region>\w+)\.amfset\.")  # TS 23.003 28.12
-_IN_DOUBT = float("-inf")
+_INVALIDATED = float("-inf")
 
 
-class Kind(NamedTuple):
+class TargetService(NamedTuple):
     nf_type: str
     service: str
     plmn: Plmn | None = None
 
 
 @dataclass(slots=True)
-class _Result:
+class _CachedResult:
     producers: list[Producer]
     valid_until: float
 
 
 class Discovery:
-    def __init__(self, settings: Settings, nrf: Nrf, edge: Edge) -> None:
+    def __init__(self, settings: Settings, nrf: Nrf, io: Io) -> None:
         self._plmn = settings.plmn
         self._nrf = nrf
-        self._edge = edge
-        self._results: OrderedDict[tuple[Kind, Query], _Result] = OrderedDict()
-        self._known: dict[Kind, dict[str, Producer]] = {}  # By apiRoot.
-        self._failing: dict[Kind, float] = {}  # When the NRF may be asked again.
-        self._next_again: dict[tuple[Kind, tuple[str, ...]], float] = {}
-        self._last_dropped: dict[Kind, list[str]] = {}
-        self.flights: Flights[list[Producer]] = Flights()
+        self._io = io
+        self._results: OrderedDict[tuple[TargetService, Query], _CachedResult] = OrderedDict()
+        self._known: dict[TargetService, dict[str, Producer]] = {}  # By apiRoot.
+        self._failing: dict[TargetService, float] = {}  # When the NRF may be asked again.
+        self._next_again: dict[tuple[TargetService, tuple[str, ...]], float] = {}
+        self._last_dropped: dict[TargetService, list[str]] = {}
+        self.pending: PendingQueries[list[Producer]] = PendingQueries()
 
-    def parameters(self, kind: Kind, query: Mapping[str, str]) -> dict[str, str]:
+    def parameters(self, kind: TargetService, query: Mapping[str, str]) -> dict[str, str]:
         parameters = {
             "target-nf-type": kind.nf_type,
             "requester-nf-type": "PCF",
@@ -72,13 +72,13 @@ class Discovery:
         return parameters
 
     async def find(
-        self, kind: Kind, query: Mapping[str, str], wait: float, *, again: bool = False
+        self, kind: TargetService, query: Mapping[str, str], wait: float, *, again: bool = False
     ) -> list[Producer]:
         """The best first. Raises NotSentError if neither the NRF nor our memory answers.
 
         `again` says that the producers we know have failed, so a valid result may be out of date.
         """
-        key, now = (kind, tuple(query.items())), self._edge.clock()
+        key, now = (kind, tuple(query.items())), self._io.clock()
         result = self._results.get(key)
         if result and now < result.valid_until and not (again and self._may_ask_again(key)):
             return result.producers
@@ -90,23 +90,23 @@ class Discovery:
             wait = min(wait, SHORT_WAIT)
         try:
             if retry_at is not None:
-                if now < retry_at and key not in self.flights:
+                if now < retry_at and key not in self.pending:
                     raise NotSentError("the NRF is failing")
                 self._failing[kind] = now + PAUSE
-            return await self.flights.join(key, partial(self._ask, *key), wait)
+            return await self.pending.join(key, partial(self._ask, *key), wait)
         except NotSentError:
             if remembered:
                 return remembered
             raise
 
-    async def identify(self, kind: Kind, uri: str, wait: float) -> Producer | None:
+    async def identify(self, kind: TargetService, uri: str, wait: float) -> Producer | None:
         """The producer that the NRF has named for a URI's origin. Raises NotSentError."""
         if not self.known_at(kind, uri):
             await self.find(kind, {}, wait)
         return self.known_at(kind, uri)
 
     async def successors(
-        self, kind: Kind, uri: str, query: Mapping[str, str], wait: float
+        self, kind: TargetService, uri: str, query: Mapping[str, str], wait: float
     ) -> list[Producer]:
         """What the NRF now says to the query that led to a URI, or else of the instance there."""
         with suppress(NotSentError):
@@ -117,8 +117,8 @@ class Discovery:
                 return [each for each in found if uris.endpoint(each.root) != uris.endpoint(uri)]
         return []
 
-    async def stand_ins(
-        self, kind: Kind, uri: str, bound: Indication | None, wait: float
+    async def alternatives(
+        self, kind: TargetService, uri: str, bound: Indication | None, wait: float
     ) -> list[Producer]:
         """Those that a binding names, then the sets of the producer at a URI (TS 29.500 6.12.1)."""
         queries = _bound_to(bound) if bound else []
@@ -137,7 +137,7 @@ class Discovery:
         by_root = {each.root: each for found in answers for each in found}
         return [each for each in by_root.values() if uris.endpoint(uri) not in each.endpoints]
 
-    def known_at(self, kind: Kind, uri: str) -> Producer | None:
+    def known_at(self, kind: TargetService, uri: str) -> Producer | None:
         """Of several that the NRF has named for a URI's origin, the latest."""
         endpoint, known = uris.endpoint(uri), self._known.get(kind, {}).values()
         return next((each for each in reversed(known) if endpoint in each.endpoints), None)
@@ -146,42 +146,44 @@ class Discovery:
         """Those that we have asked for in our own network."""
         return {kind.nf_type for kind in self._known if not kind.plmn}
 
-    def distrust(self, nf_type: str) -> None:
+    def invalidate(self, nf_type: str) -> None:
         """Ask again, whatever the validity of the answers."""
         for (kind, _), result in self._results.items():
             if kind.nf_type == nf_type and not kind.plmn:
-                result.valid_until = _IN_DOUBT
+                result.valid_until = _INVALIDATED
 
-    def _may_ask_again(self, key: tuple[Kind, Query]) -> bool:
+    def _may_ask_again(self, key: tuple[TargetService, Query]) -> bool:
         """Once in a pause for each form of query, however many subscribers are affected."""
-        form, now = (key[0], tuple(name for name, _ in key[1])), self._edge.clock()
-        if key in self.flights:
+        form, now = (key[0], tuple(name for name, _ in key[1])), self._io.clock()
+        if key in self.pending:
             return True
         if now < self._next_again.get(form, now):
             return False
         self._next_again[form] = now + PAUSE
         return True
 
-    def _expire_the_gone(self, kind: Kind, before: _Result, now_named: list[Producer]) -> None:
+    def _invalidate_removed(
+        self, kind: TargetService, before: _CachedResult, now_named: list[Producer]
+    ) -> None:
         """A producer that one answer no longer names is in doubt in all the others."""
         gone = {each.root for each in before.producers} - {each.root for each in now_named}
-        if gone and before.valid_until != _IN_DOUBT:
+        if gone and before.valid_until != _INVALIDATED:
             for (other, _), result in self._results.items():
                 if other == kind and any(each.root in gone for each in result.producers):
-                    result.valid_until = _IN_DOUBT
+                    result.valid_until = _INVALIDATED
 
-    def _would_match(self, kind: Kind, query: Mapping[str, str]) -> list[Producer]:
+    def _would_match(self, kind: TargetService, query: Mapping[str, str]) -> list[Producer]:
         known = self._known.get(kind, {}).values()
         return ranked((each for each in known if each.would_match(query)), str(dict(query)))
 
-    async def _ask(self, kind: Kind, query: Query) -> list[Producer]:
+    async def _ask(self, kind: TargetService, query: Query) -> list[Producer]:
         try:
             result = await self._search(kind, query)
         except NoAnswerError as error:
             if kind not in self._failing:
                 fields = {"service": kind.service, "reason": str(error)}
-                self._edge.report(Note("discovery_failed", True, fields))
-            self._failing[kind] = self._edge.clock() + PAUSE
+                self._io.report(Note("discovery_failed", True, fields))
+            self._failing[kind] = self._io.clock() + PAUSE
             raise
         self._failing.pop(kind, None)
         dropped: list[str] = []
@@ -190,11 +192,11 @@ class Discovery:
         if dropped and dropped != self._last_dropped.get(kind):
             self._last_dropped[kind] = dropped
             fields = {"service": kind.service, "dropped": "; ".join(dropped[:10])}
-            self._edge.report(Note("profile_data_dropped", True, fields))
+            self._io.report(Note("profile_data_dropped", True, fields))
         if before := self._results.get((kind, query)):
-            self._expire_the_gone(kind, before, producers)
+            self._invalidate_removed(kind, before, producers)
         validity = result.validityPeriod if producers else PAUSE
-        self._results[kind, query] = _Result(producers, self._edge.clock() + validity)
+        self._results[kind, query] = _CachedResult(producers, self._io.clock() + validity)
         self._results.move_to_end((kind, query))
         if len(self._results) > MAX_RESULTS:
             self._results.popitem(last=False)
@@ -204,12 +206,12 @@ class Discovery:
             del known[root]
         return producers
 
-    async def _search(self, kind: Kind, query: Query) -> SearchResult:
+    async def _search(self, kind: TargetService, query: Query) -> SearchResult:
         written = urlencode(self.parameters(kind, dict(query)), quote_via=quote)
         response = await self._nrf.call("GET", "nnrf-disc", f"/nf-instances?{written}")
         if response.status in (400, 404):  # That is about this query, not about the NRF.
             fields = {"status": response.status, "cause": read_refusal(response).cause}
-            self._edge.report(Note("discovery_refused", True, fields))
+            self._io.report(Note("discovery_refused", True, fields))
             return SearchResult()
         with suppress(ValidationError):
             if response.ok:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from pydantic import TypeAdapter
 
 from shared.io.engine.record_cache import require_format
-from shared.io.engine.runtime import MAX_ATTEMPTS, Edge
+from shared.io.engine.runtime import MAX_ATTEMPTS, Io
 from shared.io.redis.interface import Commit, ConflictError, Stored, StoreUnavailableError
 
 T = TypeVar("T")
@@ -33,36 +33,36 @@ class NfSubscription:
 
 
 @dataclass(slots=True)
-class Roll:
+class InstanceState:
     replicas: dict[str, float] = field(default_factory=dict)  # Until when each counts as alive.
     amfs: dict[str, AmfSubscription] = field(default_factory=dict)  # By apiRoot.
     nfs: dict[str, NfSubscription] = field(default_factory=dict)  # By NF type.
 
 
-_ROLL = TypeAdapter(Roll)
+_STATE = TypeAdapter(InstanceState)
 
 
-class SharedRoll:
-    def __init__(self, instance_id: str, edge: Edge) -> None:
+class SharedState:
+    def __init__(self, instance_id: str, io: Io) -> None:
         self._key = f"nrf:{instance_id.replace('-', '')}"
-        self._edge = edge
-        self.last = Roll()
+        self._io = io
+        self.last = InstanceState()
 
-    async def change(self, edit: Callable[[Roll], T]) -> T:
+    async def change(self, edit: Callable[[InstanceState], T]) -> T:
         """`edit` may run more than once. Raises StoreUnavailableError or ProblemError."""
-        stored = await self._edge.store.load(self._key)
+        stored = await self._io.store.load(self._key)
         for _ in range(MAX_ATTEMPTS):
             if stored:
                 require_format(self._key, stored, FORMAT)
-            roll = _ROLL.validate_json(stored.record) if stored else Roll()
-            outcome = edit(roll)
-            new = Stored(FORMAT, self._edge.random(8).hex(), _ROLL.dump_json(roll))
-            expected, expires = stored.version if stored else None, self._edge.clock() + LIFETIME
+            state = _STATE.validate_json(stored.record) if stored else InstanceState()
+            outcome = edit(state)
+            new = Stored(FORMAT, self._io.random(8).hex(), _STATE.dump_json(state))
+            expected, expires = stored.version if stored else None, self._io.clock() + LIFETIME
             try:
-                await self._edge.store.commit(Commit(self._key, expected, new, expires=expires))
+                await self._io.store.commit(Commit(self._key, expected, new, expires=expires))
             except ConflictError as conflict:
                 stored = conflict.current
             else:
-                self.last = roll
+                self.last = state
                 return outcome
         raise StoreUnavailableError(f"{self._key} could not be committed")

@@ -12,10 +12,10 @@ from urllib.parse import quote
 from pydantic import AwareDatetime, ValidationError
 
 from shared.config.settings import Settings
-from shared.io.core.nrf.instance_state import NfSubscription, Roll, SharedRoll
+from shared.io.core.nrf.instance_state import InstanceState, NfSubscription, SharedState
 from shared.io.core.nrf.nnrf import Nrf
 from shared.io.core.nrf.producers import Lenient
-from shared.io.engine.runtime import Edge, store_unavailable
+from shared.io.engine.runtime import Io, store_unavailable
 from shared.io.redis.interface import StoreUnavailableError
 from shared.sbi.message import Call, NoAnswerError, Response
 from shared.sbi.problem import ProblemError
@@ -35,22 +35,22 @@ class _SubscriptionData(Lenient):
 
 
 class NfStatus:
-    """One replica subscribes, any may be notified, and all learn of it from the roll."""
+    """One replica subscribes, any may be notified, and all learn of it from the state."""
 
     def __init__(
-        self, settings: Settings, nrf: Nrf, roll: SharedRoll, changed: asyncio.Event, edge: Edge
+        self, settings: Settings, nrf: Nrf, state: SharedState, changed: asyncio.Event, io: Io
     ) -> None:
         self._settings = settings
         self._nrf = nrf
-        self._roll = roll
+        self._state = state
         self._changed = changed
-        self._edge = edge
+        self._io = io
         self._seen: dict[str, str] = {}
 
-    def news(self) -> list[str]:
+    def changed_nf_types(self) -> list[str]:
         """The NF types of which the NRF has told since the last call."""
         seen = self._seen
-        self._seen = {nf_type: each.last_change for nf_type, each in self._roll.last.nfs.items()}
+        self._seen = {nf_type: each.last_change for nf_type, each in self._state.last.nfs.items()}
         return [name for name, change in self._seen.items() if change != seen.get(name, "")]
 
     async def notified(self, call: Call) -> Response:
@@ -58,35 +58,35 @@ class NfStatus:
         if call.caller not in (None, self._settings.plmn):
             raise ProblemError(403, None, "This subscription is another network's.")
         try:
-            change = self._edge.random(8).hex()
-            nf_type = await self._roll.change(partial(_take, call.params["id"], change))
+            change = self._io.random(8).hex()
+            nf_type = await self._state.change(partial(_take, call.params["id"], change))
         except StoreUnavailableError:
             raise store_unavailable() from None
-        self._edge.report(Note("nf_status_changed", False, {"nf_type": nf_type}))
+        self._io.report(Note("nf_status_changed", False, {"nf_type": nf_type}))
         self._changed.set()
         return Response(204)
 
-    async def keep_up(self, nf_types: Iterable[str], *, are_lost: bool) -> None:
+    async def renew(self, nf_types: Iterable[str], *, are_lost: bool) -> None:
         """Have a live subscription for each type. `are_lost` says that the NRF has restarted."""
-        now = self._edge.clock()
+        now = self._io.clock()
 
-        def is_due(roll: Roll, nf_type: str) -> bool:
-            return are_lost or nf_type not in roll.nfs or now >= roll.nfs[nf_type].ends
+        def is_due(state: InstanceState, nf_type: str) -> bool:
+            return are_lost or nf_type not in state.nfs or now >= state.nfs[nf_type].ends
 
-        known = {*nf_types, *self._roll.last.nfs}
-        due = [nf_type for nf_type in sorted(known) if is_due(self._roll.last, nf_type)]
+        known = {*nf_types, *self._state.last.nfs}
+        due = [nf_type for nf_type in sorted(known) if is_due(self._state.last, nf_type)]
         if not due:
             return
-        callback_ids = {nf_type: self._edge.random(16).hex() for nf_type in due}
+        callback_ids = {nf_type: self._io.random(16).hex() for nf_type in due}
 
-        def claim(roll: Roll) -> list[str]:
-            ours = [nf_type for nf_type in due if is_due(roll, nf_type)]
+        def claim(state: InstanceState) -> list[str]:
+            ours = [nf_type for nf_type in due if is_due(state, nf_type)]
             for nf_type in ours:
-                roll.nfs.setdefault(nf_type, NfSubscription(callback_ids[nf_type]))
-                roll.nfs[nf_type].ends = now + RETRY
+                state.nfs.setdefault(nf_type, NfSubscription(callback_ids[nf_type]))
+                state.nfs[nf_type].ends = now + RETRY
             return ours
 
-        await asyncio.gather(*map(self._subscribe, await self._roll.change(claim)))
+        await asyncio.gather(*map(self._subscribe, await self._state.change(claim)))
 
     async def unsubscribe(self, subscriptions: Iterable[NfSubscription]) -> None:
         for subscription in subscriptions:
@@ -97,7 +97,7 @@ class NfStatus:
 
     async def _subscribe(self, nf_type: str) -> None:
         """The new one is made before the old one ends, so that no change falls between them."""
-        old, now = self._roll.last.nfs[nf_type], self._edge.clock()
+        old, now = self._state.last.nfs[nf_type], self._io.clock()
         until = datetime.fromtimestamp(now + LIFETIME, UTC)
         body = {
             "nfStatusNotificationUri": self._settings.sbi.root
@@ -114,18 +114,18 @@ class NfStatus:
         except NoAnswerError:
             return
         fields = {"nf_type": nf_type, "status": response.status}
-        self._edge.report(Note("nf_status_subscription", False, fields))
+        self._io.report(Note("nf_status_subscription", False, fields))
         if response.status in (429, 500, 502, 503, 504):
             return
         created = _created(response)
         granted = min(created.validityTime or until, until).timestamp() - now
 
-        def keep(roll: Roll) -> None:
-            if subscription := roll.nfs.get(nf_type):
+        def keep(state: InstanceState) -> None:
+            if subscription := state.nfs.get(nf_type):
                 subscription.id = created.subscriptionId
                 subscription.ends = now + max(granted * EARLY, RETRY / 6)
 
-        await self._roll.change(keep)
+        await self._state.change(keep)
         if old.id != created.subscriptionId:
             await self.unsubscribe([old])
 
@@ -140,8 +140,8 @@ def _created(response: Response) -> _SubscriptionData:
     return created
 
 
-def _take(callback_id: str, change: str, roll: Roll) -> str:
-    for nf_type, subscription in roll.nfs.items():
+def _take(callback_id: str, change: str, state: InstanceState) -> str:
+    for nf_type, subscription in state.nfs.items():
         if compare_digest(subscription.callback_id.encode(), callback_id.encode(errors="replace")):
             subscription.last_change = change
             return nf_type

@@ -9,7 +9,7 @@ from shared.sbi.message import NoAnswerError, NotSentError
 T = TypeVar("T")
 
 
-class Flights(Generic[T]):
+class PendingQueries(Generic[T]):
     def __init__(self) -> None:
         self._tasks: dict[Hashable, asyncio.Task[T | NoAnswerError]] = {}
 
@@ -22,7 +22,7 @@ class Flights(Generic[T]):
         """Ask, unless that question is under way. Raises NotSentError."""
         task = self._tasks.get(key)
         if task is None:
-            task = self._tasks[key] = asyncio.create_task(self._fly(key, ask))
+            task = self._tasks[key] = asyncio.create_task(self._run_query(key, ask))
         if wait > 0:
             await asyncio.wait([task], timeout=wait)
         if not task.done() or task.cancelled():
@@ -37,7 +37,7 @@ class Flights(Generic[T]):
             task.cancel()
         await asyncio.gather(*self._tasks.values(), return_exceptions=True)
 
-    async def _fly(
+    async def _run_query(
         self, key: Hashable, ask: Callable[[], Coroutine[Any, Any, T]]
     ) -> T | NoAnswerError:
         try:

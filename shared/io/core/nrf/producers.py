@@ -197,9 +197,9 @@ def _roots(profile: _Profile, offer: _Service, is_foreign: bool) -> list[str]:
     """The best first. A SEPP routes by name, and a certificate is issued for one."""
     port = next((point.port for point in offer.ipEndPoints if point.port), None)
     points = [(point.ipv4Address or point.ipv6Address, point.port) for point in offer.ipEndPoints]
-    abroad = [offer.interPlmnFqdn, profile.interPlmnFqdn] if is_foreign else []
+    inter_plmn = [offer.interPlmnFqdn, profile.interPlmnFqdn] if is_foreign else []
     prefers_names = is_foreign or offer.scheme == "https"
-    first = [*abroad, offer.fqdn, profile.fqdn if prefers_names else ""]
+    first = [*inter_plmn, offer.fqdn, profile.fqdn if prefers_names else ""]
     last = [profile.fqdn, *profile.ipv4Addresses, *profile.ipv6Addresses]
     places = [*((host, port) for host in first), *points, *((host, port) for host in last)]
     is_whole = bool(uris.origin(offer.apiPrefix))  # As free5GC writes it.

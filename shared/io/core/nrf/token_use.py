@@ -4,25 +4,25 @@ from collections import Counter
 
 from shared.config import uris
 from shared.config.settings import Settings
-from shared.io.core.nrf.discovery import Discovery, Kind
+from shared.io.core.nrf.discovery import Discovery, TargetService
 from shared.io.core.nrf.tokens import Grant, Tokens, with_token
-from shared.io.core.routing.router import NOBODY, Router, time_left
-from shared.io.engine.runtime import Edge
+from shared.io.core.routing.router import NO_PEER, Router, time_left
+from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi.headers import domain, domain_of
 from shared.sbi.message import Peer, Request, Response
 from shared.step.step import Note
 
 
-class Access:
+class AuthorisedSender:
     def __init__(
-        self, settings: Settings, router: Router, tokens: Tokens, discovery: Discovery, edge: Edge
+        self, settings: Settings, router: Router, tokens: Tokens, discovery: Discovery, io: Io
     ) -> None:
         self._settings = settings
         self._router = router
         self._tokens = tokens
         self._discovery = discovery
-        self._edge = edge
+        self._io = io
         roots: dict[tuple[str, Plmn | None], str | None] = {
             ("AMF", None): settings.amf.api_root,
             ("UDR", None): settings.udr.api_root,
@@ -36,8 +36,8 @@ class Access:
 
     async def send(self, request: Request, deadline: float) -> Response:
         """A relative URI is left to the SCP to complete."""
-        grant = self._grant(request.peer or NOBODY)
-        if not grant or not await self._is_vouched_for(request, deadline):
+        grant = self._grant(request.peer or NO_PEER)
+        if not grant or not await self._may_have_token(request, deadline):
             return await self._pass_on(request, deadline)
         token = await self._tokens.get(grant, self._left(deadline))
         response = await self._pass_on(with_token(request, token), deadline)
@@ -49,8 +49,8 @@ class Access:
     async def _pass_on(self, request: Request, deadline: float) -> Response:
         if uris.origin(request.uri):
             return await self._router.send(request, self._left(deadline))
-        peer = request.peer or NOBODY
-        query = self._discovery.parameters(kind_of(peer), peer.discovery)
+        peer = request.peer or NO_PEER
+        query = self._discovery.parameters(target_service(peer), peer.discovery)
         return await self._router.delegate(request, query, self._left(deadline))
 
     def _grant(self, peer: Peer) -> Grant | None:
@@ -62,15 +62,17 @@ class Access:
             return Grant("namf-callback", "AMF")  # No other AMF wants one for a notification.
         return None
 
-    async def _is_vouched_for(self, request: Request, deadline: float) -> bool:
-        peer, endpoint = request.peer or NOBODY, uris.endpoint(request.uri)
+    async def _may_have_token(self, request: Request, deadline: float) -> bool:
+        peer, endpoint = request.peer or NO_PEER, uris.endpoint(request.uri)
         if not uris.origin(request.uri) or (peer.nf_type, peer.plmn, endpoint) in self._configured:
             return True
         if peer.plmn and self._is_host_of(peer.plmn, request.uri):
             return True
-        if await self._discovery.identify(kind_of(peer), request.uri, self._left(deadline) / 2):
+        if await self._discovery.identify(
+            target_service(peer), request.uri, self._left(deadline) / 2
+        ):
             return True
-        self._edge.report(Note("token_withheld", True, {"origin": uris.origin(request.uri)}))
+        self._io.report(Note("token_withheld", True, {"origin": uris.origin(request.uri)}))
         return False
 
     def _is_host_of(self, partner: Plmn, uri: str) -> bool:
@@ -84,10 +86,10 @@ class Access:
         return is_certified or domain_of(host) == domain(partner)
 
     def _left(self, deadline: float) -> float:
-        return time_left(deadline, self._edge.clock())
+        return time_left(deadline, self._io.clock())
 
 
-def kind_of(peer: Peer) -> Kind:
+def target_service(peer: Peer) -> TargetService:
     """The AMF behind a notification URI is known to the NRF by its Namf_Communication."""
     service = peer.service or ("namf-comm" if peer.nf_type == "AMF" else "")
-    return Kind(peer.nf_type, service, peer.plmn)
+    return TargetService(peer.nf_type, service, peer.plmn)

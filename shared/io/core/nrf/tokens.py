@@ -10,9 +10,9 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, Field, ValidationError
 
 from shared.config.settings import Settings
-from shared.io.core.nrf.pending_queries import Flights
+from shared.io.core.nrf.pending_queries import PendingQueries
 from shared.io.core.routing.router import Router, follow
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi.headers import plmn_id
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
@@ -38,7 +38,7 @@ class _AccessTokenErr(BaseModel):
 
 
 @dataclass(slots=True)
-class _Kept:
+class _CachedToken:
     token: str = field(default="", repr=False)
     expires: float = float("-inf")
     ask_after: float = float("-inf")
@@ -46,46 +46,46 @@ class _Kept:
 
 
 class Tokens:
-    def __init__(self, settings: Settings, router: Router, edge: Edge) -> None:
+    def __init__(self, settings: Settings, router: Router, io: Io) -> None:
         self._settings = settings
         self._router = router
-        self._edge = edge
-        self._kept: dict[Grant, _Kept] = {}
-        self.flights: Flights[str] = Flights()
+        self._io = io
+        self._cache: dict[Grant, _CachedToken] = {}
+        self.pending: PendingQueries[str] = PendingQueries()
 
     async def get(self, grant: Grant, wait: float) -> str:
         """A token that is still valid serves while its successor is fetched."""
-        kept, now = self._kept.setdefault(grant, _Kept()), self._edge.clock()
+        kept, now = self._cache.setdefault(grant, _CachedToken()), self._io.clock()
         ask = partial(self._ask, grant, kept)
         if now < kept.expires:
             if now >= kept.ask_after:
                 with suppress(NotSentError):
-                    await self.flights.join(grant, ask, 0)
+                    await self.pending.join(grant, ask, 0)
             return kept.token
-        if now < kept.ask_after and grant not in self.flights:
+        if now < kept.ask_after and grant not in self.pending:
             raise NotSentError(f"the NRF has just given no token for {grant.scope}")
-        return await self.flights.join(grant, ask, wait)
+        return await self.pending.join(grant, ask, wait)
 
     def refused(self, grant: Grant, token: str) -> bool:
         """A producer has answered 401. Return whether another token is worth a try."""
-        kept, now = self._kept[grant], self._edge.clock()
+        kept, now = self._cache[grant], self._io.clock()
         if kept.token == token:
             if now < kept.obtained + PAUSE:
                 return False
             kept.expires = kept.ask_after = now
         return True
 
-    async def _ask(self, grant: Grant, kept: _Kept) -> str:
-        asked = self._edge.clock()
+    async def _ask(self, grant: Grant, kept: _CachedToken) -> str:
+        asked = self._io.clock()
         kept.ask_after = asked + PAUSE
         try:
             send = partial(self._router.send, timeout=self._settings.sbi.timeout)
             answer = _read(await follow(send, self._request(grant)))
         except NoAnswerError as error:
             fields = {"scope": grant.scope, "reason": str(error)}
-            self._edge.report(Note("token_unavailable", True, fields))
+            self._io.report(Note("token_unavailable", True, fields))
             raise
-        kept.token, kept.obtained = answer.access_token, self._edge.clock()
+        kept.token, kept.obtained = answer.access_token, self._io.clock()
         kept.expires = asked + answer.expires_in
         kept.ask_after = asked + answer.expires_in * RENEW_AT
         return kept.token

@@ -18,7 +18,7 @@ def tls_of(settings: Settings) -> Tls | None:
     return Tls(settings.sbi.tls, cas) if cas or settings.sbi.tls != TlsSettings() else None
 
 
-class Sockets:
+class SbiClients:
     """A Transport."""
 
     def __init__(

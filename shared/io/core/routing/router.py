@@ -12,16 +12,16 @@ from msgspec import structs
 
 from shared.config import uris
 from shared.config.settings import Settings
-from shared.io.core.auth.allow_list import Guard
+from shared.io.core.auth.allow_list import AllowList
 from shared.io.engine.failures import report_failure
-from shared.io.engine.runtime import Edge
+from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi import binding, headers
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
 from shared.sbi.problem import read_refusal
 from shared.step.outbox import MAX_REDIRECTS
 
-NOBODY = Peer("")
+NO_PEER = Peer("")
 NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
 
 _REDIRECTS = (307, 308)
@@ -47,20 +47,20 @@ class NotDiscoveredError(NotSentError):
 class Router:
     """A Transport. What it passes on keeps its `peer` only if it goes directly to that peer."""
 
-    def __init__(self, settings: Settings, guard: Guard, edge: Edge) -> None:
+    def __init__(self, settings: Settings, allow_list: AllowList, io: Io) -> None:
         self._plmn = settings.plmn
         self._scp, self._sepp = settings.scp.api_root, settings.sepp.api_root
         self._scp_discovers = settings.scp.delegated_discovery
-        self._guard = guard
-        self._edge = edge
-        self._way = lru_cache(maxsize=1024)(self._find_way)
+        self._allow_list = allow_list
+        self._io = io
+        self._next_hop = lru_cache(maxsize=1024)(self._find_next_hop)
 
     async def send(self, request: Request, timeout: float) -> Response:
-        peer, origin = request.peer or NOBODY, uris.origin(request.uri)
+        peer, origin = request.peer or NO_PEER, uris.origin(request.uri)
         try:
-            proxy, is_foreign = self._way(origin, peer.plmn, peer.nf_type == "NRF")
+            proxy, is_foreign = self._next_hop(origin, peer.plmn, peer.nf_type == "NRF")
         except NotSentError as error:
-            report_failure(self._edge.report, request, error)
+            report_failure(self._io.report, request, error)
             raise
         if is_foreign and self._sepp and not proxy:  # The SEPP itself, under a telescopic name.
             request = replace(request, peer=structs.replace(peer, plmn=None))
@@ -76,27 +76,29 @@ class Router:
         self, request: Request, query: Mapping[str, str], timeout: float
     ) -> Response:
         """Let the SCP find the target of a relative URI (6.10.3)."""
-        peer = request.peer or NOBODY
+        peer = request.peer or NO_PEER
         fields = self._fields(peer, peer.plmn is not None)
         for name, value in query.items():
             # Not percent-encoded (5.2.3.2.7), except for what no header can hold.
             fields[headers.DISCOVERY + name] = quote(value, safe=_PRINTABLE)
         return await self._logged(request, self._scp, fields, timeout)
 
-    def _find_way(self, origin: str, plmn: Plmn | None, is_nrf: bool) -> tuple[str | None, bool]:
+    def _find_next_hop(
+        self, origin: str, plmn: Plmn | None, is_nrf: bool
+    ) -> tuple[str | None, bool]:
         """The proxy, if any, and whether the request leaves our network."""
         host = uris.endpoint(origin)[1]
         # A telescopic FQDN is a name of our SEPP, and is called as it is (6.1.4.3.2).
         is_telescopic = bool(self._sepp) and host.endswith(f".{uris.endpoint(self._sepp or '')[1]}")
-        if objection := self._guard.objection(origin, None if is_telescopic else plmn):
+        if objection := self._allow_list.objection(origin, None if is_telescopic else plmn):
             raise NotSentError(f"{origin or 'the URI'} may not be called: {objection}")
         if is_telescopic:
             return None, True
-        if plmn or (self._is_abroad(origin) and not self._guard.is_configured(origin)):
+        if plmn or (self._is_in_other_plmn(origin) and not self._allow_list.is_configured(origin)):
             return self._sepp or self._scp, True
         return None if is_nrf else self._scp, False
 
-    def _is_abroad(self, uri: str) -> bool:
+    def _is_in_other_plmn(self, uri: str) -> bool:
         return headers.domain_of(uris.endpoint(uri)[1]) not in (None, headers.domain(self._plmn))
 
     def _fields(self, peer: Peer, is_foreign: bool) -> dict[str, str]:
@@ -112,28 +114,28 @@ class Router:
         try:
             response = await self._exchange(request, proxy, fields, timeout)
         except NoAnswerError as error:
-            report_failure(self._edge.report, request, error)
+            report_failure(self._io.report, request, error)
             raise
         if response.status >= 300:
-            report_failure(self._edge.report, request, response)
+            report_failure(self._io.report, request, response)
         return response
 
     async def _exchange(
         self, request: Request, proxy: str | None, fields: dict[str, str], timeout: float
     ) -> Response:
-        now = self._edge.clock()
+        now = self._io.clock()
         deadline = now + timeout
         fields |= request.headers
         for _ in range(1 + MAX_REDIRECTS):
             stamped = fields | headers.deadline_headers(now, timeout)
             onward = _addressed(request, proxy, stamped)
-            response = await self._edge.transport.send(onward, timeout)
+            response = await self._io.transport.send(onward, timeout)
             other = _other_proxy(response)
             if not other:
                 if response.status >= 400:
                     _raise_if_from_proxy(response, proxy, not uris.origin(request.uri))
                 return _with_absolute_location(request, response, proxy)
-            proxy, now = self._checked(other), self._edge.clock()
+            proxy, now = self._checked(other), self._io.clock()
             timeout = time_left(deadline, now)
             if uris.endpoint(proxy) not in map(uris.endpoint, (self._scp or "", self._sepp or "")):
                 fields.pop("authorization", None)
@@ -141,14 +143,14 @@ class Router:
 
     def _checked(self, proxy: str) -> str:
         """A partner can name a proxy too, and so must not be able to draw us past our SEPP."""
-        if objection := self._guard.objection_to_proxy(proxy):
+        if objection := self._allow_list.objection_to_proxy(proxy):
             raise NotSentError(f"we were sent to a proxy that may not be called: {objection}")
         return re.split("[?#]", proxy)[0].rstrip("/")
 
 
 def split(request: Request) -> tuple[str, str]:
     """The apiRoot and the rest. The apiRoot of a callback is taken to be its origin."""
-    return uris.split(request.uri, (request.peer or NOBODY).service)
+    return uris.split(request.uri, (request.peer or NO_PEER).service)
 
 
 def time_left(deadline: float, now: float) -> float:
@@ -222,7 +224,7 @@ def _with_absolute_location(request: Request, response: Response, proxy: str | N
         fields["location"] = uris.resolve(base + rest, location) or location
     elif proxy and (absolute := uris.resolve(uris.origin(proxy) + rest, location)):
         # Only the SCP knows the producer. It finds it again by the instance id that it gives us.
-        service = (request.peer or NOBODY).service
+        service = (request.peer or NO_PEER).service
         is_ours = uris.origin(absolute) == uris.origin(proxy)
         fields["location"] = proxy + uris.split(absolute, service)[1] if is_ours else absolute
         if producer := fields.get(headers.PRODUCER_ID):

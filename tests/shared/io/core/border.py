@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import write
-from shared.io.core.membership import Membership
-from shared.io.engine.runtime import Edge
+from shared.io.core.nf_instance import NfInstance
+from shared.io.engine.runtime import Io
 from shared.sbi.message import Request
 
 AM, UE = (f"/npcf-{name}-policy-control/v1/policies" for name in ("am", "ue"))
@@ -17,7 +17,7 @@ VIA_SEPP = {"via": "2.0 SEPP-sepp.example.org"}
 def guard(world, service, added=None):
     """`added` are headers that each request to it gains on its way."""
     pcf, link = service.replica.pcf, world.net.transport(service.name)
-    edge = Edge(
+    io = Io(
         store=service.store,
         transport=link,
         clock=now,
@@ -33,7 +33,7 @@ def guard(world, service, added=None):
 
         return replace(route, handler=handler)
 
-    routes = Membership(pcf.settings, edge).guarded(pcf.routes)
+    routes = NfInstance(pcf.settings, io).guarded(pcf.routes)
     world.net.attach(service.name, service.origin, [*map(reached, routes)])
     return service
 

@@ -1,4 +1,4 @@
-"""One V-PCF's edge on the virtual network, with an NRF and scripted producers."""
+"""One V-PCF's io on the virtual network, with an NRF and scripted producers."""
 
 import asyncio
 import random
@@ -14,8 +14,8 @@ from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import Background, now
-from shared.io.core.membership import Membership
-from shared.io.engine.runtime import Edge
+from shared.io.core.nf_instance import NfInstance
+from shared.io.engine.runtime import Io
 from shared.sbi.message import Peer, Request, Response, Route
 from vpcf.settings import VpcfSettings
 
@@ -84,7 +84,7 @@ class Scene:
         self.core = self.replica()
 
     def replica(self):
-        edge = Edge(
+        io = Io(
             store=self.store,
             transport=self.link("V-PCF"),
             clock=now,
@@ -92,7 +92,7 @@ class Scene:
             report=self.notes.append,
             offload=asyncio.to_thread,
         )
-        return Membership(self.settings, edge, self._tls)
+        return NfInstance(self.settings, io, self._tls)
 
     def link(self, name):
         return self.net.transport(name)

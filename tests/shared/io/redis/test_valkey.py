@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from shared.io.redis.valkey import find_valkey
+from shared.io.redis.embedded import find_valkey
 from tests.shared.io.redis.records import KEY, opened, put
 
 

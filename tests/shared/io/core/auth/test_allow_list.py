@@ -6,8 +6,8 @@ from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.config import DocumentError
-from shared.io.core.auth.allow_list import Guard
-from shared.io.core.routing.connections import Sockets
+from shared.io.core.auth.allow_list import AllowList
+from shared.io.core.routing.connections import SbiClients
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response, Route
 from tests.shared.io.core.scene import HOME_PCF, NRF, Scene, notification, settings, to_home, to_udr
@@ -27,7 +27,7 @@ ALLOW = ["*.example.org", "amf", "10.0.0.0/8", "127.0.0.1:7779", "[2001:db8::/32
     ],
 )
 def test_link_local_address_is_refused_in_any_spelling_even_if_it_is_listed(host):
-    guard = Guard(settings(sbi={"allow": ["0.0.0.0/0", "::/0"]}))
+    guard = AllowList(settings(sbi={"allow": ["0.0.0.0/0", "::/0"]}))
 
     assert guard.objection(f"http://{host}/x") == "its address is link-local"
 
@@ -50,11 +50,11 @@ def test_link_local_address_is_refused_in_any_spelling_even_if_it_is_listed(host
     ],
 )
 def test_allow_list_admits_what_it_lists_and_what_is_configured(uri, is_allowed):
-    assert (Guard(settings(sbi={"allow": ALLOW}, nrf=NRF)).objection(uri) is None) == is_allowed
+    assert (AllowList(settings(sbi={"allow": ALLOW}, nrf=NRF)).objection(uri) is None) == is_allowed
 
 
 def test_by_default_loopback_is_allowed_but_not_our_admin_port_or_store():
-    guard = Guard(settings(store={"url": "redis://db"}))
+    guard = AllowList(settings(store={"url": "redis://db"}))
 
     assert guard.objection("http://127.0.0.1:7779") is None
     assert "admin port or store" in guard.objection("http://127.0.0.1:9090/policy/reload")
@@ -63,7 +63,7 @@ def test_by_default_loopback_is_allowed_but_not_our_admin_port_or_store():
 
 
 def test_partner_cannot_name_a_host_in_our_domain_or_a_third_networks():
-    guard = Guard(settings())
+    guard = AllowList(settings())
 
     assert guard.objection(HOME_PCF, HOME) is None
     assert guard.objection("http://udr.5gc.mnc070.mcc999.3gppnetwork.org", HOME)
@@ -75,7 +75,7 @@ def test_partner_cannot_name_a_host_in_our_domain_or_a_third_networks():
     [("127.0.0.1", "localhost"), ("127.0.0.1", "0x7f.1"), ("0.0.0.0", "127.0.0.2")],
 )
 def test_proxy_is_not_asked_for_our_admin_port_in_another_spelling(listen, host):
-    guard = Guard(settings(admin={"listen": f"{listen}:9090", "token": "12345678"}))
+    guard = AllowList(settings(admin={"listen": f"{listen}:9090", "token": "12345678"}))
 
     assert "admin port" in guard.objection(f"http://{host}:9090/policy/reload")
     assert guard.objection("http://192.0.2.1:9090") is None
@@ -95,7 +95,7 @@ async def test_partners_location_cannot_turn_our_delete_on_our_own_network(own, 
 
 def test_partners_api_root_is_exempt_from_the_allow_list_for_that_partner_alone():
     partners = [{"plmn": "001-01", "api_root": "http://home"}]
-    guard = Guard(settings(partners=partners, sbi={"allow": "*.example.org"}))
+    guard = AllowList(settings(partners=partners, sbi={"allow": "*.example.org"}))
 
     assert guard.objection("http://home", HOME) is None
     assert guard.objection("http://home", Plmn("262", "01"))
@@ -103,7 +103,7 @@ def test_partners_api_root_is_exempt_from_the_allow_list_for_that_partner_alone(
 
 
 def test_partner_with_a_ca_cannot_have_us_call_it_in_the_clear():
-    guard = Guard(settings(nrf=NRF, partners=[{"plmn": "001-01", "ca": "ca.crt"}]))
+    guard = AllowList(settings(nrf=NRF, partners=[{"plmn": "001-01", "ca": "ca.crt"}]))
 
     assert "not https" in guard.objection(HOME_PCF, HOME)
     assert guard.objection(HOME_PCF.replace("http", "https"), HOME) is None
@@ -122,7 +122,7 @@ def test_partner_with_a_ca_cannot_have_us_call_it_in_the_clear():
 )
 def test_redirect_may_name_only_a_proxy_that_is_configured_or_listed_singly(named, is_allowed):
     allow = ["*.3gppnetwork.org", "10.0.0.0/8", "sepp2.example.org", "10.0.0.2", "nrf"]
-    guard = Guard(settings(nrf=NRF, sepp={"api_root": "http://sepp"}, sbi={"allow": allow}))
+    guard = AllowList(settings(nrf=NRF, sepp={"api_root": "http://sepp"}, sbi={"allow": allow}))
 
     assert (guard.objection_to_proxy(named) is None) == is_allowed
 
@@ -159,7 +159,7 @@ async def test_own_port_is_not_reached_under_another_name(key):
         }
         request = Request("GET", f"http://localhost:{port}/")
         guarded, free = (
-            Sockets("PCF", None, Guard(settings(**k)).resolve) for k in (keys[key], {})
+            SbiClients("PCF", None, AllowList(settings(**k)).resolve) for k in (keys[key], {})
         )
 
         assert (await free.send(request, 10)).status == 204

@@ -15,7 +15,7 @@ from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.json_body import post
 from pcf_testbed.wire.openapi import OpenApi
 from shared.io.core.nrf import nf_management
-from shared.io.core.nrf.nf_profile import profile
+from shared.io.core.nrf.nf_management import profile
 from shared.sbi.message import Response
 from tests.builders import SUPI
 from tests.needs import OPENAPI_DIR, needs_openapi
