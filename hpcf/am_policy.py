@@ -28,7 +28,7 @@ def create(step: AmStep, request: PolicyAssociationRequest) -> None:
 
 
 def _follow_am_data(step: AmStep) -> None:
-    """For as long as the subscriber has an association (TS 29.519 5.2.3)."""
+    """Keep AmPolicyData up to date while the subscriber has an association (TS 29.519 5.2.3)."""
     if not step.settings.has_udr:
         nudr_dr.forget(step)
     elif step.record.associations:

@@ -37,7 +37,7 @@ from shared.sbi.ue_policy import (
 from shared.step.record import Outgoing
 from shared.step.step import AnyStep
 
-CREATE_RACE = 1.0  # For so long, a 404 may only mean that our notification came before our 201.
+CREATE_RACE = 1.0  # Seconds in which a 404 may only mean that a notification overtook our 201.
 
 
 # Create (TS 29.525 4.2.2.1)

@@ -16,7 +16,7 @@ def accept(
     step: HomeStep, association: UeAssociation, request: UePolicyProvisioningRequest
 ) -> list[PartType]:
     """Return what the UE asks for. That is empty if the request needs no decision."""
-    if command := supervision.find(step, request.pti):  # The UE repeats itself: it has not got it.
+    if command := supervision.find(step, request.pti):  # The UE asks again, so it missed it.
         command.resend = True
         return []
     part_types = _requested(association, request)

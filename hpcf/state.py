@@ -16,7 +16,7 @@ class KnownSections(Struct):
 
 
 class HeldCreate(Held, tag="create", kw_only=True):
-    """It waits for the UDR."""
+    """A create whose 201 waits for the UDR."""
 
     context: KnownSections
 

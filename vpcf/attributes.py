@@ -7,6 +7,7 @@ from shared.nas.messages import UeStateIndication, UpsiSublist
 from shared.nas.octets import EncodeError
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import ApiModel, Json, to_base64
+from shared.sbi.headers import plmn_id
 from shared.sbi.ue_policy import Feature
 from vpcf.state import Roaming
 
@@ -31,10 +32,6 @@ def unknown(body: ApiModel) -> Json:
     return {name: v for name, v in extra.items() if name not in _NOT_FOR_HOME and v is not None}
 
 
-def serving_plmn(association: UeAssociation) -> Json:
-    return {"mcc": association.serving_plmn.mcc, "mnc": association.serving_plmn.mnc}
-
-
 def create_request(association: UeAssociation, roaming: Roaming, notification_uri: str) -> Json:
     request, features = association.request, offered_features(association)
     when_available = {
@@ -51,7 +48,7 @@ def create_request(association: UeAssociation, roaming: Roaming, notification_ur
         "notificationUri": notification_uri,
         "supi": request.supi,
         # Always this network: some AMFs give the roamer's home here, and some give nothing.
-        "servingPlmn": serving_plmn(association),
+        "servingPlmn": plmn_id(association.serving_plmn),
         **unknown(request),
         **{name: value for name, value in when_available.items() if value},
         "suppFeat": f"{features:x}",

@@ -81,7 +81,7 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
 def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[str]) -> int | None:
     """Tell home what it wants to know of the AMF's report."""
     home, association = step.record.home, step.record.association
-    if home.creating:  # A later attempt would carry the news itself.
+    if home.creating:  # Between attempts we keep nothing: the next create has these values.
         noted = update.model_copy(update={"triggers": sorted(met)})
         home.early_updates = [*home.early_updates[-MAX_EARLY:], noted]
         while len(to_json(home.early_updates)) > outbox.MAX_OCTETS:

@@ -133,7 +133,7 @@ def n1_message_notify(step: VisitedStep, callback_id: str, message: Message) -> 
 
 def _on_ue_message(step: VisitedStep, association: UeAssociation, message: Message) -> None:
     if isinstance(message, DeliveryResult):
-        if command := supervision.close_answered(step, message):  # Else it is a stray (R11).
+        if command := supervision.close_answered(step, message):  # Else it is dropped (R11).
             own_sections.on_result(step, command, message)
             relay.on_result(step, command, message, association.home_plmn)  # R6, R7
     elif request := operations.provisioning_request(step, message):

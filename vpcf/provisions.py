@@ -71,7 +71,7 @@ def keep_until_created(step: VisitedStep, provision: Provision) -> None:
 
 
 def apply_unrefusable(step: VisitedStep, association: UeAssociation, provision: Provision) -> None:
-    """For what came in a response, or was acknowledged before home's 201."""
+    """Apply what we can no longer refuse: it came in a response, or we have acknowledged it."""
     try:
         report_known(step, association, apply(step, association, provision))
     except ProblemError as error:
@@ -87,7 +87,7 @@ def report_known(step: VisitedStep, association: UeAssociation, new: set[str]) -
         for pra_id, info in association.presence.items()
         if is_predefined(pra_id) and pra_id in home.wants.pras
     }
-    if Trigger.PRA_CH in new and statuses:  # It starts with the present state (4.2.3.2).
+    if Trigger.PRA_CH in new and statuses:  # Current state first (TS 29.525 4.2.3.2).
         report = {"triggers": [Trigger.PRA_CH], "praStatuses": statuses}
     is_watched = Trigger.CON_STATE_CH in association.told.triggers
     if Trigger.CON_STATE_CH in new and is_watched and association.connect_state == "CONNECTED":

@@ -130,7 +130,7 @@ def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> 
 
 
 def abandon(step: VisitedStep, h_pti: int | None) -> None:
-    """End a delivery, and tell home nothing: its own supervision has the last word (R9)."""
+    """End a delivery, and tell home nothing: its own T3501 decides what follows (R9)."""
     if relayed := _find(step, h_pti):
         step.record.home.commands.remove(relayed)
         for command in _open_commands(step, relayed):
@@ -138,7 +138,7 @@ def abandon(step: VisitedStep, h_pti: int | None) -> None:
 
 
 def forget_old_results(step: VisitedStep) -> None:
-    """Let go of results and requests that are too old to matter."""
+    """Drop results and requests that are too old to matter."""
     roaming, now = step.record.roaming, step.now
     roaming.leg.answered = {pti: a for pti, a in roaming.leg.answered.items() if a.until > now}
     roaming.ue_requests = {pti: r for pti, r in roaming.ue_requests.items() if r.until > now}

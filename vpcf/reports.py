@@ -44,7 +44,7 @@ def update(step: VisitedStep, attributes: Json) -> int:
 def result(step: VisitedStep, h_pti: int, octets: bytes) -> None:
     reports = step.record.home.reports
     if outbox.find(step, reports.get(h_pti)):
-        outbox.retry_now(step, queue(step))  # Home has just spoken, so it is up.
+        outbox.retry_now(step, queue(step))  # Home has just sent a command, so it is up.
     else:
         attributes = {"triggers": [Trigger.UE_POLICY], "uePolDelResult": to_base64(octets)}
         reports[h_pti] = update(step, attributes)

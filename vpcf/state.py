@@ -44,7 +44,7 @@ class Fragment(Storable):
     octets: bytes  # A whole command under home's PTI. Empty once it has been sent.
     first_place: int  # The others follow it, but for those that were refused (R4).
     upscs: bytes  # Packed.
-    v_pti: int | None = None  # The PTI mapping of 4.2.2.2.1.0.
+    v_pti: int | None = None  # The PTI mapping of TS 29.525 4.2.2.2.1.0.
     keeps_pti: bool = False  # It answers a provisioning request (R13).
 
 
@@ -104,7 +104,7 @@ class HomeLeg(Storable, kw_only=True):
 
 
 class Roaming(Storable, kw_only=True):
-    """Ends with the association at the AMF."""
+    """The relay's state for one roamer. It ends with the AMF's association."""
 
     leg: HomeLeg = field(default_factory=HomeLeg)
     create_after: float = 0.0

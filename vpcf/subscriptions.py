@@ -1,12 +1,14 @@
-"""The AMF gets the union of our triggers and home's; home hears of its own (4.2.3.1)."""
+"""The AMF gets our triggers and home's. Home gets reports only of its own (TS 29.525 4.2.3.1)."""
 
 from collections.abc import Collection, Mapping
 
+from shared.policy.areas import FIRST_PREDEFINED_PRA
 from shared.procedures.association import triggers
 from shared.procedures.association.state import Subscriptions
-from shared.procedures.association.triggers import FIRST_PREDEFINED_PRA, MAX_PRAS, is_predefined
+from shared.procedures.association.triggers import MAX_PRAS, is_predefined
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import Json
+from shared.sbi.headers import plmn_id
 from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, Trigger, subscribable
 from vpcf import attributes
@@ -27,7 +29,7 @@ _UNSUBSCRIBED = {
 
 
 def apply(home: HomeLeg, provision: Provision) -> set[str]:
-    """Take home's changes (4.2.3.3). Return the triggers that it has newly provisioned."""
+    """Take home's changes (TS 29.525 4.2.3.3). Return its newly provisioned triggers."""
     before = home.wants
     wanted = before.triggers if provision.triggers is None else provision.triggers
     merged = {} if provision.pras == {} else before.pras | (provision.pras or {})
@@ -72,7 +74,7 @@ def for_home(
     update: PolicyAssociationUpdateRequest,
     met: Collection[str],
 ) -> Json:
-    """The update that home should get of the AMF's. It is empty if home should get none."""
+    """The part of the AMF's update that home has subscribed to. It may be empty."""
     wanted = {*home.wants.triggers, *(t for t, f in _UNSUBSCRIBED.items() if home.features & f)}
     reported: list[str] = []
     values: Json = {}
@@ -91,12 +93,12 @@ def for_home(
 def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection[str]) -> Json:
     """A UeRequestedValueRep, with what we know of the given triggers."""
     request = association.request
-    # Without the AMF's word, we know only which way the UE was connected some time ago.
+    # Unless the AMF reports CON_STATE_CH, the connection state that we hold may be out of date.
     is_watched = Trigger.CON_STATE_CH in association.told.triggers
     known = {
         Trigger.LOC_CH: request.userLoc,
         Trigger.PRA_CH: _statuses_for_home(home, association, association.presence),
-        Trigger.PLMN_CH: attributes.serving_plmn(association),
+        Trigger.PLMN_CH: plmn_id(association.serving_plmn),
         Trigger.CON_STATE_CH: association.connect_state if is_watched else None,
     }
     return {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}

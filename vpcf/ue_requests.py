@@ -1,4 +1,4 @@
-"""The UE's own requests for V2X and ProSe policy, on their way home (4.2.3.1 item 12, R13)."""
+"""Sending the UE's requests for V2X and ProSe policy to home (TS 29.525 4.2.3.1 item 12, R13)."""
 
 from shared.nas.messages import UpdsCause
 from shared.procedures.delivery import own_sections, supervision

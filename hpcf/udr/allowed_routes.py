@@ -8,7 +8,7 @@ from hpcf.udr import encoded_ursp
 from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
 from shared.policy.decision import Section
-from shared.sbi.am_policy import slice_key
+from shared.sbi.common import slice_key
 from shared.sbi.nudr import DnnRouteSelectionDescriptor, UePolicySet
 
 
@@ -26,7 +26,7 @@ Subscribed = tuple[Allowed, ...] | None  # None if the subscription sets no boun
 
 
 def subscribed(policy_set: UePolicySet, serving: Plmn, home: Plmn) -> Subscribed:
-    """With no entry for the serving network, the home network's holds."""
+    """With no entry for the serving network, the home network's entry applies."""
     entries = (policy_set.allowedRouteSelDescs or {}).values()
     by_plmn = {entry.servingPlmn.plmn: entry.snssaiRouteSelDescs for entry in entries}
     slices = by_plmn.get(serving, by_plmn.get(home))
@@ -52,7 +52,7 @@ def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> st
 
 @lru_cache(maxsize=4096)
 def restrict(section: Section, allowed: Subscribed) -> Section | None:
-    """Without the routes that are not allowed, and the rules that are left with none."""
+    """The section without the routes that are not allowed, or the rules left with no route."""
     return (
         section
         if allowed is None
@@ -71,7 +71,7 @@ def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
 
 
 def _within(rule: encoded_ursp.Rule, allowed: tuple[Allowed, ...]) -> UrspRule | None:
-    """What we cannot read, we cannot show to be allowed."""
+    """The rule with only its allowed routes. A rule or route that we cannot read is left out."""
     if not isinstance(rule, UrspRule):
         return None
     routes = tuple(each for each in rule.routes if isinstance(each, Route) and _fits(each, allowed))

@@ -29,7 +29,7 @@ _VN_GROUPS = "/subscription-data/group-data/5g-vn-groups"
 
 
 class SubscriberData:
-    """One state of our copy. Steps that find the same state share the object."""
+    """A subscriber's UDR data, parsed. Steps that find the same data share the object."""
 
     def __init__(
         self, supi: str, groups: tuple[str, ...], policy_set_path: str, texts: dict[str, str]
@@ -52,7 +52,7 @@ class SubscriberData:
 
     @property
     def transfers(self) -> Iterator[tuple[BdtPolicyData, BdtData]]:
-        """Background data transfers, but for those whose policy is invalid (4.2.2.2.3)."""
+        """Background data transfers, except those with an invalid policy (TS 29.525 4.2.2.2.3)."""
         for path, policy in self.bdt_policies.items():
             data = read_one(self._texts.get(path, ""), BdtData)
             if data and data.bdtpStatus != "INVALID":
@@ -85,7 +85,7 @@ class SubscriberData:
         return [*self._queries(_SERVICE_PARAMETERS), f"{_SERVICE_PARAMETERS}?any-ue=true"]
 
     def _queries(self, collection: str) -> list[str]:
-        """One for each group, so that joining a group leaves what we know of the others."""
+        """One query for each group, so that joining a group leaves what we know of the others."""
         by_group = (f"internal-group-ids={quote(group, safe='')}" for group in self.groups)
         by_supi = f"supis={quote(self._supi, safe='')}"
         return [f"{collection}?{query}" for query in (by_supi, *by_group)]

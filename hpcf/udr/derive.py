@@ -1,4 +1,4 @@
-"""A subscriber's sections, from the policy file and the UDR (4.2.2.2.3, 4.2.4.4 to 4.2.4.7).
+"""A UE's sections, from the policy file and the UDR (TS 29.525 4.2.2.2.3, 4.2.4.4 to 4.2.4.7).
 
 Each derived rule is a section of its own, and takes the lowest precedence that is free: what is
 meant for this UE comes before what is meant for all.
@@ -49,7 +49,7 @@ class EntryResult:
 
 
 class Derivation(NamedTuple):
-    """Steps share it, so nobody changes it."""
+    """The sections, and what each UDR entry gave. Steps share one object, so do not change it."""
 
     sections: dict[int, Section]
     parameters: list[tuple[ServiceParameterData, EntryResult]]
@@ -59,7 +59,7 @@ class Derivation(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Derived(Decision):
-    """A decision, with what it owes to the UDR."""
+    """A decision that includes the sections derived from UDR data."""
 
     derivation: Derivation
 
@@ -86,12 +86,12 @@ def has_bounds(step: HomeStep) -> bool:
 
 
 def safe_changes(step: HomeStep, changes: list[Change]) -> list[Change]:
-    """Those that need not wait until we know what routes the subscription allows."""
+    """The changes that need not wait until we know what routes the subscription allows."""
     if not changes or has_bounds(step):
         return changes
     if _has_malformed_bounds(step):
         return [c for c in changes if c.digest != DELETED and not encoded_ursp.is_in(c.instruction)]
-    # The policy file's rules are the operator's own word, and do not wait for a UDR that is down.
+    # The operator wrote the policy file's rules, so they do not wait for a UDR that is down.
     return [c for c in changes if not (c.instruction.parts and _is_rule(c.instruction.upsc))]
 
 

@@ -21,7 +21,7 @@ _NEF = Peer("NEF", callback="Npcf_EventExposure_PcEventNotification")
 
 
 def report(step: HomeStep, derivation: Derivation) -> None:
-    """Each outcome once. A success may follow a failure, since we go on trying."""
+    """Report each outcome once. A success may follow a failure, since we go on trying."""
     earlier, step.record.outcomes = step.record.outcomes, {}
     for entry, result in derivation.parameters:
         if not uris.origin(entry.policDelivNotifUri or ""):

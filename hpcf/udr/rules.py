@@ -10,7 +10,7 @@ from itertools import count
 from math import prod
 from typing import Any
 
-from shared.sbi.common import Json, Tai
+from shared.sbi.common import Json, Snssai, Tai
 from shared.sbi.nudr import (
     AppDescriptor,
     BdtData,
@@ -19,7 +19,6 @@ from shared.sbi.nudr import (
     NetworkAreaInfo,
     RouteSelectionParameterSet,
     ServiceParameterData,
-    Snssai,
     TrafficDescriptorComponents,
     UrspRuleRequest,
     VnGroupData,

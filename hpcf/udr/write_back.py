@@ -1,4 +1,4 @@
-"""What we note of a UE in the UDR, and what we take from another PCF's notes (4.2.2.2.1.1)."""
+"""Writing what a UE holds to the UDR, and reading what a PCF wrote (TS 29.525 4.2.2.2.1.1)."""
 
 from hashlib import blake2b
 
@@ -13,7 +13,7 @@ from shared.procedures.delivery.state import UNKNOWN
 from shared.procedures.udr import nudr_dr, sections
 from shared.procedures.ue_policy.facts import supports
 from shared.sbi import bodies
-from shared.sbi.common import Json
+from shared.sbi.common import Json, snssai_of
 from shared.sbi.nudr import UePolicySet, read_one
 from shared.step import outbox
 from shared.step.record import Resource
@@ -42,7 +42,7 @@ def adopt_notes(step: HomeStep, *, listed: bool) -> None:
 
 
 def note_policy_set(step: HomeStep, derivation: Derivation) -> None:
-    """Once the UE has answered all that we sent. A UDR that refuses it is not asked again."""
+    """Write the UePolicySet once the UE has answered every command. A refusal is not retried."""
     path, record = data.policy_set_path(step), step.record
     resource = record.udr.resources[path]
     if record.delivery.commands or resource.stale or resource.request:
@@ -73,7 +73,7 @@ def _write(step: HomeStep, path: str, resource: Resource, notes: Json) -> bool:
     patch = {name: value for name, value in notes.items() if value not in ([], {})}
     if wanted == stored or (resource.flaws and not patch):
         resource.failed_writes = 0
-    elif resource.flaws or (resource.text and only_adds):  # Our valid copy is not theirs to get.
+    elif resource.flaws or (resource.text and only_adds):  # Never PUT our repaired copy.
         nudr_dr.write(step, "PATCH", path, _merge_patch(patch))
     elif resource.read_at == step.now:
         # UePolicySetPatch has no null, so only a PUT can remove anything. It replaces what others
@@ -95,7 +95,7 @@ def _with_notes(stored: Json, notes: Json) -> Json:
 
 
 def note_transfers(step: HomeStep, derivation: Derivation) -> None:
-    """The SMF's PCF finds a background data transfer by its reference in `sm-data` (4.2.2.2.3)."""
+    """Put each background data transfer in `sm-data`, for the SMF's PCF (TS 29.525 4.2.2.2.3)."""
     if len(outbox.queued(step, nudr_dr.WRITE)) >= MAX_WAITING:
         return
     noted, wanted = step.record.noted_transfers, {}
@@ -133,11 +133,8 @@ def _notes(step: HomeStep, derivation: Derivation) -> Json:
 
 
 def _patch_sm_data(step: HomeStep, snssai: str, dnn: str, references: Json) -> None:
-    sst, _, sd = snssai.partition("-")
-    entry = {
-        "snssai": {"sst": int(sst), **({"sd": sd} if sd else {})},
-        "smPolicyDnnData": {dnn: {"dnn": dnn, "bdtRefIds": references}},
-    }
+    by_dnn = {dnn: {"dnn": dnn, "bdtRefIds": references}}
+    entry = {"snssai": snssai_of(snssai), "smPolicyDnnData": by_dnn}
     patch = _merge_patch({"smPolicySnssaiData": {snssai: entry}})
     nudr_dr.patch(step, nudr_dr.ue_path(step, "sm-data"), patch)
 

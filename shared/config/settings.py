@@ -20,7 +20,7 @@ from pydantic import (
 from shared.config import uris
 from shared.config.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
 from shared.config.hosts import HostPattern, IpAddress, is_loopback
-from shared.config.store_settings import Address, StoreSettings
+from shared.config.store_settings import Address, PemFiles, StoreSettings
 from shared.nas.messages import MAX_MESSAGE
 from shared.plmn import Plmn
 
@@ -68,20 +68,11 @@ ApiRoot = Annotated[str, AfterValidator(_api_root)]
 CertificateNames = OneOrMany[Annotated[HostPattern, PlainValidator(_certificate_name)]]
 
 
-class TlsSettings(Model):
-    """PEM files. With a certificate, the SBI port speaks TLS only."""
+class TlsSettings(PemFiles):
+    """A certificate makes the SBI port TLS only. `ca` is our network's, else the system's."""
 
-    certificate: Path | None = None
-    key: Path | None = None  # If it is not in the certificate's file.
-    ca: Path | None = None  # Of our own network. Without it, the system's.
     require_client_certificate: bool = True  # Once there is a CA to check it against.
     key_log: Path | None = None
-
-    @model_validator(mode="after")
-    def _key_has_a_certificate(self) -> Self:
-        if self.key and not self.certificate:
-            raise ValueError("key needs a certificate")
-        return self
 
 
 def _ping_interval(seconds: float) -> float:

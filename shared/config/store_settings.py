@@ -63,18 +63,20 @@ class SentinelSettings(_StoreModel):
     password: str | None = Field(default=None, repr=False)  # Of the sentinels, not the master.
 
 
-class StoreTlsSettings(_StoreModel):
-    """PEM files."""
-
-    ca: Path | None = None  # Trusted beside the system's authorities.
+class PemFiles(Model):
     certificate: Path | None = None
     key: Path | None = None  # If it is not in the certificate's file.
+    ca: Path | None = None
 
     @model_validator(mode="after")
     def _key_has_a_certificate(self) -> Self:
         if self.key and not self.certificate:
             raise ValueError("key needs a certificate")
         return self
+
+
+class StoreTlsSettings(PemFiles, _StoreModel):
+    """`ca` is trusted beside the system's authorities."""
 
 
 class StoreSettings(_StoreModel):

@@ -71,7 +71,7 @@ def encode(message: Message) -> bytes:
 
 
 def encode_instruction(instruction: Instruction) -> bytes:
-    # Both lengths count the field that follows them (table D.6.2.1, note 2).
+    # Both lengths count the field that follows them (TS 24.501 table D.6.2.1, note 2).
     parts = b"".join(
         block(uint(part.type, 1, "UE policy part type") + part.contents, 2, "UE policy part")
         for part in instruction.parts
@@ -80,7 +80,7 @@ def encode_instruction(instruction: Instruction) -> bytes:
 
 
 def read_parts(reader: Reader) -> tuple[Part, ...]:
-    """The contents of a section (figure D.6.2.6), to the reader's end."""
+    """The contents of a section (TS 24.501 figure D.6.2.6), to the reader's end."""
     parts = []
     while reader:
         part = reader.block(2, "UE policy part", least=1)

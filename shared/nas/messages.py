@@ -13,13 +13,13 @@ from shared.plmn import Plmn
 MAX_MESSAGE = 65535
 COMMAND_HEADER = 4  # PTI, message type, length of the list
 SUBLIST_HEADER = 5  # length, PLMN ID
-MAX_RESULTS = 255  # A subresult counts them in one octet (D.6.3).
+MAX_RESULTS = 255  # A subresult counts them in one octet (TS 24.501 D.6.3).
 
-UE_PTIS = range(0x01, 0x78)  # D.1.2
+UE_PTIS = range(0x01, 0x78)  # TS 24.501 D.1.2
 PCF_PTIS = range(0x80, 0xFF)
 
 OS_ID_IEI = 0x41
-PROTOCOL_ERROR = 111  # The one cause of a failed instruction (D.6.3).
+PROTOCOL_ERROR = 111  # The one cause of a failed instruction (TS 24.501 D.6.3).
 
 
 def room_in_command(size_limit: int) -> int:
@@ -37,7 +37,7 @@ class PartType(IntEnum):
 
 
 class Classmark(IntFlag):
-    """The first octet of the UE policy classmark (D.6.5)."""
+    """The first octet of the UE policy classmark (TS 24.501 D.6.5)."""
 
     ANDSP = 0x01
     EPS_URSP = 0x02
@@ -61,7 +61,7 @@ class Part:
 
 @dataclass(frozen=True, slots=True)
 class Instruction:
-    """Stores or replaces a section. With no parts, deletes it (D.2.1.2)."""
+    """Stores or replaces a section. With no parts, deletes it (TS 24.501 D.2.1.2)."""
 
     upsc: int
     parts: tuple[Part, ...] = ()
@@ -80,7 +80,7 @@ class Sublist:
 @dataclass(frozen=True, slots=True)
 class Result:
     upsc: int
-    failed_instruction_order: int  # From 1, within the PLMN's sublist (table D.6.3.1).
+    failed_instruction_order: int  # From 1, in the PLMN's sublist (TS 24.501 table D.6.3.1).
     cause: int = PROTOCOL_ERROR
 
 
@@ -143,7 +143,7 @@ class UeStateIndication:
 
     @property
     def os_ids(self) -> tuple[UUID, ...]:
-        """The first such IE counts (D.8.6), and a broken one is absent (D.8.7)."""
+        """The first such IE counts (TS 24.501 D.8.6), and a broken one is absent (D.8.7)."""
         ie = next((ie for ie in self.optional_ies if ie[0] == OS_ID_IEI), b"")
         if len(ie) < 2 or ie[1] != len(ie) - 2 or ie[1] % 16:
             return ()

@@ -10,8 +10,7 @@ from shared.config.fields import Model
 from shared.policy.am_model import AmRule, AmValues, SliceValues
 from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
-from shared.policy.index import SelectorIndex
-from shared.policy.selectors import Selector, Trait
+from shared.policy.selectors import Selector, SelectorIndex, Trait
 from shared.policy.times import Period
 from shared.sbi.am_policy import Trigger
 

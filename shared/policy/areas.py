@@ -8,7 +8,7 @@ from shared.config.fields import Int, Model, OneOrMany
 from shared.contents.location import EutraCell, NrCell, Tai
 from shared.plmn import Plmn
 
-_FIRST_PREDEFINED = 2**23  # TS 23.003 28.10
+FIRST_PREDEFINED_PRA = 2**23  # TS 23.003 28.10
 
 
 class PresenceArea(Model):
@@ -21,13 +21,13 @@ class PresenceArea(Model):
 
     @model_validator(mode="after")
     def _has_places_unless_predefined(self) -> Self:
-        predefined = self.id >= _FIRST_PREDEFINED
+        predefined = self.id >= FIRST_PREDEFINED_PRA
         if predefined == bool(self.tais or self.nr_cells or self.eutra_cells):
             raise ValueError(
-                f"an id from {_FIRST_PREDEFINED} on names an area that the AMF has, "
+                f"an id from {FIRST_PREDEFINED_PRA} on names an area that the AMF has, "
                 "and takes no tais or cells"
                 if predefined
-                else f"an area with an id below {_FIRST_PREDEFINED} needs tais or cells"
+                else f"an area with an id below {FIRST_PREDEFINED_PRA} needs tais or cells"
             )
         return self
 

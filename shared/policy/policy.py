@@ -9,15 +9,13 @@ from shared.config import Document, DocumentError
 from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
-from shared.policy.conflicts import check_conflicts
 from shared.policy.decision import Decision, Section, UeFacts
-from shared.policy.index import SelectorIndex
 from shared.policy.model import PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
-from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, Trait
+from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, SelectorIndex, Trait
 from shared.policy.supis import SupiIndex
 from shared.policy.tailoring import UeProfile
-from shared.policy.validation import check_areas, check_section, check_subscribers
+from shared.policy.validation import check_areas, check_conflicts, check_section, check_subscribers
 
 _REMEMBERED = 4096  # Outcomes, each of which serves all UEs that are alike.
 _MOST_FAULTS = 1000

@@ -1,17 +1,30 @@
-"""The entries of a policy file. A section is encoded once, and then cut for each kind of UE."""
+"""The entries of a policy file. A section is encoded once, and then cut for each kind of UE.
 
+A section that is too large is cut into pieces, each a section with a UPSC of its own. Filling each
+piece completely would shift every later rule when an early one grows. So the range of precedences
+is halved until each half fits, and an edit stays within its half. A piece is named for its lowest
+precedence, which is unique in a UE's policy. The same holds for WLANSP rules and ids.
+
+UEs hold sections under these UPSCs, so they must not change between releases.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 from shared.config import Document
 from shared.config.errors import KeyPath
-from shared.policy.cutting import cut, piece_upscs
+from shared.nas.messages import Instruction
 from shared.policy.decision import Section
 from shared.policy.model import SectionModel
 from shared.policy.selectors import Selector
 from shared.policy.tailoring import UeProfile, bare_app_ids, tailor
-from shared.policy.units import size, units_of
+from shared.policy.units import Kind, Unit, assemble, size, units_of
 
+_RULE_UPSCS = {Kind.URSP_RULE: 0xFF00, Kind.WLANSP_RULE: 0xFE00}
+_INFO_UPSCS = range(0xF000, 0xFE00)
+_INFOS_PER_SECTION = 16  # More are fine, unless another section needs the same UPSCs.
 _MOST_PROFILES = 32  # UEs choose their OS Ids, so there is no end of them.
 
 
@@ -25,7 +38,7 @@ class WrittenSection:
 
     @property
     def further_upscs(self) -> dict[KeyPath, int]:
-        """Those that its pieces may take, by the unit that would head the piece."""
+        """The UPSCs that the section's pieces may take, by the first unit of the piece."""
         may_grow = any(map(bare_app_ids, self.units))
         return self._upscs if may_grow or size(self.units) > self._limit else {}
 
@@ -56,3 +69,45 @@ class Entry:
     def key(self) -> int | str:
         """A subscriber's own entry replaces the general one that has the same."""
         return self.content.service if isinstance(self.content, N2Pc5) else self.content.upsc
+
+
+def piece_upscs(upsc: int, units: Sequence[Unit]) -> dict[KeyPath, int]:
+    """For each unit, the UPSC of a piece that it heads."""
+    infos = count(upsc * _INFOS_PER_SECTION)
+    return {
+        unit.path: _INFO_UPSCS[next(infos) % len(_INFO_UPSCS)]
+        if unit.number is None
+        else _RULE_UPSCS[unit.kind] + unit.number
+        for unit in units
+        if unit.kind is not Kind.HEX_PART
+    }
+
+
+def cut(
+    upsc: int, units: Sequence[Unit], limit: int, upscs: Mapping[KeyPath, int]
+) -> list[Instruction]:
+    """The first piece keeps the written UPSC. Hex parts stay together in it, at any size."""
+    return [
+        assemble(min(upscs[unit.path] for unit in piece) if place else upsc, piece)
+        for place, piece in enumerate(filter(None, _pieces(units, limit)))
+    ]
+
+
+def _pieces(units: Sequence[Unit], limit: int) -> Iterator[Sequence[Unit]]:
+    if size(units) <= limit:
+        yield units
+        return
+    yield [unit for unit in units if unit.kind is Kind.HEX_PART]
+    for kind in _RULE_UPSCS:
+        rules = [unit for unit in units if unit.kind is kind and unit.number is not None]
+        yield from _halves(rules, limit, 0x80)
+    yield from ([unit] for unit in units if unit.number is None and unit.kind is not Kind.HEX_PART)
+
+
+def _halves(rules: list[Unit], limit: int, bit: int) -> Iterator[list[Unit]]:
+    if len(rules) <= 1 or size(rules) <= limit:
+        yield rules
+        return
+    for half in (0, bit):
+        inside = [rule for rule in rules if (rule.number or 0) & bit == half]
+        yield from _halves(inside, limit, bit >> 1)

@@ -5,9 +5,11 @@ has one of them. So a fact that nobody has reported meets no condition.
 """
 
 import re
-from collections.abc import Collection, Container, Hashable, Iterator, Mapping
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import combinations, product
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, Field, model_validator
@@ -178,7 +180,7 @@ class Selector:
         return not (unless and unless.matches(traits) and not any(unless.watched(traits, changing)))
 
     def excludes(self, other: "Selector") -> bool:
-        """Whether no UE can match both. In doubt, one can."""
+        """Whether no UE can match both. If we cannot tell, the answer is no."""
         if (self.unless and other.implies(self.unless)) or (
             other.unless and self.implies(other.unless)
         ):
@@ -193,7 +195,7 @@ class Selector:
         return False
 
     def implies(self, other: "Selector") -> bool:
-        """Whether every UE that matches this matches the other. In doubt, no."""
+        """Whether every UE that matches this matches the other. If we cannot tell, no."""
         if other.unless and other.unless != self.unless and not self.excludes(other.unless):
             return False
         for name, theirs in other.conditions.items():
@@ -208,3 +210,52 @@ class Selector:
 
 def _covered(inner: Collection[SupiRange], outer: Collection[SupiRange]) -> bool:
     return all(each in outer or any(wide.covers(each) for wide in outer) for each in inner)
+
+
+class SelectorIndex:
+    """Finds the positions of a UE's selectors, without a look at other subscribers'."""
+
+    def __init__(self, selectors: Sequence[Selector]) -> None:
+        self._selectors = selectors
+        self._by_supis: defaultdict[Hashable, list[int]] = defaultdict(list)
+        for number, selector in enumerate(selectors):
+            self._by_supis[selector.supis].append(number)
+        self._general = self._by_supis.pop(None, [])
+        self._asked = frozenset[Trait]().union(*(each.traits for each in selectors))
+        self._supis = SupiIndex(cast(SupiSet, each) for name, each in self._asked if name == "supi")
+
+    def traits(self, ue: UeFacts, further: Iterable[Trait] = ()) -> frozenset[Trait]:
+        """The UE's traits that some selector asks about. UEs with the same ones share a result."""
+        if not self._asked:
+            return self._asked
+        return self._asked.intersection([*traits_of(ue, self._supis), *further])
+
+    def candidates(self, traits: frozenset[Trait]) -> list[int]:
+        """The selectors that the UE's SUPI does not rule out, in the order of the file."""
+        return sorted(self._general + self._listing([v for name, v in traits if name == "supi"]))
+
+    def for_subscriber(self, supi: str) -> list[int]:
+        traits = frozenset(product(["supi"], self._supis.around(supi)))
+        return [
+            number
+            for number in self.candidates(traits)
+            if not (unless := self._selectors[number].unless) or not unless.matches(traits)
+        ]
+
+    def meetings(self, since: int) -> Iterator[tuple[int, int]]:
+        """The pairs that their SUPIs do not keep apart: an earlier one, and one from `since` on."""
+        general = set(self._general)
+        for later in range(since, len(self._selectors)):
+            if later in general:
+                yield from product(range(later), [later])
+            else:
+                yield from product(self._general[: bisect_left(self._general, later)], [later])
+        seen = set()
+        for sets in self._supis:
+            for pair in combinations(sorted(self._listing(sets)), 2):
+                if pair[1] >= since and pair not in seen:
+                    seen.add(pair)
+                    yield pair
+
+    def _listing(self, sets: Sequence[Hashable]) -> list[int]:
+        return [number for each in sets for number in self._by_supis.get(each, ())]

@@ -17,6 +17,7 @@ from shared.sbi.common import (
     Ipv6Addr,
     Json,
     PlmnIdNid,
+    Snssai,
     Supi,
     SupportedFeatures,
     Uinteger,
@@ -31,7 +32,7 @@ POLICIES = f"/{SERVICE}/v1/policies"
 
 
 class Feature(IntEnum):
-    """Table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
+    """TS 29.507 table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
 
     SliceSupport = 0x1
     PendingTransaction = 0x2
@@ -57,7 +58,7 @@ class Feature(IntEnum):
 
 
 class Trigger(StrEnum):
-    """RequestTrigger (4.2.3.2). The enumeration is open, so models hold plain strings."""
+    """RequestTrigger (TS 29.507 4.2.3.2). The enumeration is open, so models hold plain strings."""
 
     LOC_CH = "LOC_CH"
     PRA_CH = "PRA_CH"
@@ -87,30 +88,11 @@ def bits_per_second(rate: str) -> Decimal:
     return Decimal(number) * BIT_RATE_UNITS[unit]
 
 
-def slice_key(sst: int, sd: str | None) -> str:
-    """TS 29.571 5.4.4.2. The SD FFFFFF stands for none (TS 23.003 28.4.2)."""
-    return f"{sst}-{sd.lower()}" if sd and sd.lower() != "ffffff" else str(sst)
-
-
-def snssai_of(key: str) -> Json:
-    sst, _, sd = key.partition("-")
-    return {"sst": int(sst), "sd": sd} if sd else {"sst": int(sst)}
-
-
 # What we say back must be valid, so an empty list is taken for an absent one.
 Some = Annotated[T | None, BeforeValidator(lambda value: None if value in ([], {}) else value)]
 BitRate = Annotated[str, Field(pattern=r"^[0-9]+(\.[0-9]+)? [KMGT]?bps$", max_length=64)]
 Tac = Annotated[str, Field(pattern=r"^[A-Fa-f0-9]{4}([A-Fa-f0-9]{2})?$")]
 Hex = Annotated[str, Field(pattern=r"^[A-Fa-f0-9]+$")]
-
-
-class Snssai(ApiModel):
-    sst: Annotated[int, Field(ge=0, le=255)]
-    sd: Annotated[str, Field(pattern=r"^[A-Fa-f0-9]{6}$")] | None = None
-
-    @property
-    def key(self) -> str:
-        return slice_key(self.sst, self.sd)
 
 
 class OfSlice(ApiModel):
@@ -143,7 +125,7 @@ class ServiceAreaRestriction(ApiModel):
 
     @model_validator(mode="after")
     def _keeps_the_constraints(self) -> Self:
-        """4.2.2.3.1."""
+        """TS 29.507 4.2.2.3.1."""
         kind = self.restrictionType
         if (kind is None) != (self.areas is None):
             raise ValueError("restrictionType and areas need each other")
@@ -165,7 +147,7 @@ class WirelineServiceAreaRestriction(ApiModel):
 
     @model_validator(mode="after")
     def _has_both_or_neither(self) -> Self:
-        """B.3.2.2.2."""
+        """TS 29.507 B.3.2.2.2."""
         if (self.restrictionType is None) != (self.areas is None):
             raise ValueError("restrictionType and areas need each other")
         return self
@@ -179,13 +161,13 @@ class Ambr(ApiModel):
 
 
 class UeSliceMbr(ApiModel):
-    # Table 5.6.2.11-1 has one SliceMbr here, and the OpenAPI file a map of them.
+    # TS 29.507 table 5.6.2.11-1 has one SliceMbr here, and the OpenAPI file a map of them.
     sliceMbr: Ambr | Annotated[dict[str, Ambr], Field(min_length=1)]
     servingSnssai: Snssai
 
 
 class SmfSelectionData(ApiModel):
-    """As an AMF sends it (5.6.2.7)."""
+    """As an AMF sends it (TS 29.507 5.6.2.7)."""
 
     snssai: Snssai
     dnn: Annotated[str, Field(min_length=1, max_length=255)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 BINDING = "3gpp-sbi-binding"
 ROUTING_BINDING = "3gpp-sbi-routing-binding"
-# In an answer, the apiRoot that has served the request in place of its target (6.10.4).
+# In an answer, the apiRoot that served the request in place of its target (TS 29.500 6.10.4).
 TARGET_API_ROOT = "3gpp-sbi-target-apiroot"
 
 MAX_LENGTH = 4096
@@ -38,7 +38,7 @@ class Indication:
 
 
 def read(header: str) -> Iterator[Indication]:
-    """Those that have a level and name an entity."""
+    """The binding indications that have a level and name an entity."""
     for element in _ELEMENT.findall(header if len(header) <= MAX_LENGTH else ""):
         tokens: dict[str, list[str]] = {}
         prefix = ""

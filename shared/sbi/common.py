@@ -7,14 +7,7 @@ from functools import cached_property, lru_cache
 from ipaddress import IPv4Address, IPv6Address
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-)
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from shared.plmn import Plmn
 
@@ -85,6 +78,16 @@ WIRELINE_RAT_TYPES = frozenset({"WIRELINE", "WIRELINE_CABLE", "WIRELINE_BBF"})
 _plmn = lru_cache(maxsize=256)(Plmn)  # Each step asks for it, and a new one checks its digits.
 
 
+def slice_key(sst: int, sd: str | None) -> str:
+    """TS 29.571 5.4.4.2. The SD FFFFFF stands for none (TS 23.003 28.4.2)."""
+    return f"{sst}-{sd.lower()}" if sd and sd.lower() != "ffffff" else str(sst)
+
+
+def snssai_of(key: str) -> Json:
+    sst, _, sd = key.partition("-")
+    return {"sst": int(sst), "sd": sd} if sd else {"sst": int(sst)}
+
+
 class PlmnIdNid(ApiModel):
     mcc: Annotated[str, Field(pattern=r"^[0-9]{3}$")]
     mnc: Annotated[str, Field(pattern=r"^[0-9]{2,3}$")]
@@ -92,6 +95,19 @@ class PlmnIdNid(ApiModel):
     @property
     def plmn(self) -> Plmn:
         return _plmn(self.mcc, self.mnc)
+
+
+class Snssai(ApiModel):
+    sst: Annotated[int, Field(ge=0, le=255)]
+    sd: Annotated[str, Field(pattern=r"^[A-Fa-f0-9]{6}$")] | None = None
+
+    @property
+    def key(self) -> str:
+        return slice_key(self.sst, self.sd)
+
+    def __str__(self) -> str:
+        """The text form of TS 29.571 5.4.4.2. Unlike `key`, it keeps the SD FFFFFF."""
+        return f"{self.sst}-{self.sd.lower()}" if self.sd else str(self.sst)
 
 
 class Guami(ApiModel):

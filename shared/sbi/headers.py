@@ -30,7 +30,7 @@ def deadline_headers(now: float, timeout: float) -> dict[str, str]:
 
 
 def read_deadline(timestamp: str, max_rsp_time: str) -> float | None:
-    """When the sender stops waiting (6.11.2). Values that cannot be read set no deadline."""
+    """When the sender stops waiting (TS 29.500 6.11.2). Unreadable values set no deadline."""
     written = _TIMESTAMP.fullmatch(timestamp)
     sent = _seconds(written[1]) if written else None
     if not written or sent is None or not _MILLISECONDS.fullmatch(max_rsp_time):

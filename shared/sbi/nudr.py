@@ -10,18 +10,9 @@ from shared.contents import PartModel
 from shared.nas.codec import read_parts
 from shared.nas.messages import Part, PartType
 from shared.nas.octets import Reader
-from shared.sbi.common import ApiModel, Bytes, Json, PlmnIdNid, Tai
+from shared.sbi.common import ApiModel, Bytes, Json, PlmnIdNid, Snssai, Tai
 
 M = TypeVar("M", bound=ApiModel)
-
-
-class Snssai(ApiModel):
-    sst: Annotated[int, Field(ge=0, le=255)]
-    sd: Annotated[str, Field(pattern=r"^[A-Fa-f0-9]{6}$")] | None = None
-
-    def __str__(self) -> str:
-        """The text form of TS 29.571 5.4.4.2."""
-        return f"{self.sst}-{self.sd.lower()}" if self.sd else str(self.sst)
 
 
 class CreatedSubscription(ApiModel):
@@ -218,7 +209,7 @@ def read_one(text: str, model: type[M]) -> M | None:
 
 
 def read_many(text: str, model: type[M]) -> list[M]:
-    """The sound entries of an array or a map."""
+    """The valid entries of an array or a map."""
     values = _parse(text, model, many=True) or []
     return list(values.values()) if isinstance(values, dict) else values
 

@@ -30,7 +30,7 @@ POLICIES = f"/{SERVICE}/v1/policies"
 
 
 class Feature(IntEnum):
-    """Table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
+    """TS 29.525 table 5.8-1. Feature n is bit n-1 (TS 29.571 5.2.2)."""
 
     PendingTransaction = 0x1
     PlmnChange = 0x2
@@ -53,7 +53,7 @@ def negotiate(supp_feat: str, ours: int) -> int:
 
 
 class Trigger(StrEnum):
-    """RequestTrigger (4.2.3.2). The enumeration is open, so models hold plain strings."""
+    """RequestTrigger (TS 29.525 4.2.3.2). The enumeration is open, so models hold plain strings."""
 
     LOC_CH = "LOC_CH"
     PRA_CH = "PRA_CH"
@@ -65,7 +65,7 @@ class Trigger(StrEnum):
 
 
 def subscribable(features: int) -> set[str]:
-    """The triggers that a producer may provision, given the agreed features (4.2.3.3)."""
+    """The triggers that a producer may provision, given the agreed features (TS 29.525 4.2.3.3)."""
     triggers: set[str] = {Trigger.LOC_CH, Trigger.PRA_CH}
     if features & Feature.PlmnChange:
         triggers.add(Trigger.PLMN_CH)

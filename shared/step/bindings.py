@@ -1,5 +1,5 @@
 """Who holds a UE's context at our peers: their binding indications (TS 29.500 6.12), and the
-instance that has taken over from another (6.5.3, 6.10.4)."""
+instance that has taken over from another (TS 29.500 6.5.3, 6.10.4)."""
 
 import re
 
@@ -21,7 +21,7 @@ _NOTIFIERS = {"ue-policy": NAMF, "n24": "npcf-ue-policy-control", "udr": "nudr-d
 
 
 def on_request(step: AnyStep, call: Call) -> None:
-    """A peer's request has been accepted (6.12.3, 6.12.4)."""
+    """A peer's request has been accepted (TS 29.500 6.12.3, 6.12.4)."""
     header, association = call.request.headers.get(binding.BINDING), step.record.association_id
     if not header or not association:
         return
@@ -40,10 +40,9 @@ def on_request(step: AnyStep, call: Call) -> None:
             indications[NAMF] = each.routing(is_callback=False)
 
 
-def on_answer(step: AnyStep, attempt: str, response: Response | None) -> None:
-    """A request of ours has been tried (6.12.2)."""
-    request = next((each for each in step.record.outbox if each.attempt == attempt), None)
-    if not request or outbox.is_withdrawn(request):
+def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
+    """A request of ours has been tried (TS 29.500 6.12.2)."""
+    if outbox.is_withdrawn(request):
         return
     service, origin = _service(request), uris.origin(request.uri)
     if known := step.record.bindings.get(request.association):
@@ -64,14 +63,14 @@ def on_answer(step: AnyStep, attempt: str, response: Response | None) -> None:
 
 
 def forget(step: AnyStep, association: str, service: str) -> None:
-    """The consumer has changed, and what the old one said no longer holds (6.12.1)."""
+    """The consumer has changed, and what the old one said no longer holds (TS 29.500 6.12.1)."""
     if known := step.record.bindings.get(association):
         known.indications.pop(service, None)
         known.successors.clear()
 
 
 def prune(record: Record) -> None:
-    """Keep those of the association in force, and of those that still have requests to make."""
+    """Keep the bindings of the association in force, and of any with requests in the outbox."""
     if record.bindings:
         in_use = {record.association_id, *(request.association for request in record.outbox)}
         record.bindings = {name: each for name, each in record.bindings.items() if name in in_use}

@@ -64,7 +64,7 @@ def queued(step: AnyStep, queue: str) -> list[Outgoing]:
 
 
 def withdraw(step: AnyStep, request: Outgoing | None) -> None:
-    """One in flight cannot be recalled: it keeps its queue until answered, and is not retried."""
+    """A request in flight cannot be recalled. It stays until answered, and is not retried."""
     if request and request.attempt:
         request.until = 0.0
     elif request:

@@ -54,11 +54,12 @@ def answered(
     service: Service[R, S], attempt: str, response: Response | None, unsent: bool = False
 ) -> Event[R, S]:
     def event(step: Step[R, S]) -> None:
-        bindings.on_answer(step, attempt, response)
         # An attempt that has lost its lease is no longer ours to settle.
         request = next((each for each in step.record.outbox if each.attempt == attempt), None)
-        if request and outbox.settle(step, request, response, unsent=unsent):
-            service.on_answer(step, request, response)
+        if request:
+            bindings.on_answer(step, request, response)
+            if outbox.settle(step, request, response, unsent=unsent):
+                service.on_answer(step, request, response)
 
     return event
 

@@ -7,14 +7,13 @@ from shared.procedures.am_policy.decision import AmDecision
 from shared.procedures.am_policy.state import AmAssociation
 from shared.procedures.association import triggers
 from shared.procedures.association.state import Path, Subscriptions
-from shared.sbi.am_policy import snssai_of
-from shared.sbi.common import Json
+from shared.sbi.common import Json, snssai_of
 
 # These change member by member. All else is given whole.
 _CONTAINERS = frozenset(
     {"pras", "smfSelInfo", "candidates", "snssaiReplInfos", "sliceUsgCtrlInfoSets"}
 )
-# These have no null. The AMF drops them itself when the UDM does (4.2.3.1).
+# These have no null. The AMF drops them itself when the UDM does (TS 29.507 4.2.3.1).
 _NOT_REMOVABLE = frozenset(
     {"servAreaRes", "wlServAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr", "ueSliceMbrs"}
 )
@@ -39,13 +38,13 @@ def paths_of(policy: Json) -> list[Path]:
 
 
 def is_held(association: AmAssociation, decision: AmDecision) -> bool:
-    """As far as it can be for now."""
+    """Whether the AMF holds all of the decision that we can give it now."""
     held = association.provided, association.told
     return held == _next(association, decision, association.unconfirmed)
 
 
 def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]) -> Changes:
-    """What differs or is in doubt. The caller must send it. More may be left to tell after it."""
+    """The changed and unconfirmed attributes, which the caller must send. More may follow."""
     before = dict(_items(association.policy))
     _move_to(association, *_next(association, decision, unconfirmed))
     policy = association.policy
@@ -70,7 +69,7 @@ def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Pat
 def _next(
     association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]
 ) -> tuple[Json, Subscriptions]:
-    """What must lose a member that has no null is removed, and given anew once that is taken."""
+    """A member with no null is removed in two updates: its parent goes, and is then given anew."""
     uncertain = {*unconfirmed, *association.notified}
 
     def must_go(path: Path, old: Any, new: Any) -> bool:
@@ -121,7 +120,7 @@ def _with_nulls(path: Path, old: Any, new: Any, is_unconfirmed: bool) -> Any:
 
 def _removal(path: Path, policy: Json) -> tuple[Path, Any]:
     match path:
-        case ("snssaiReplInfos", key):  # 4.2.4.2
+        case ("snssaiReplInfos", key):  # TS 29.507 4.2.4.2
             return path, {"snssai": snssai_of(key), "status": "AVAILABLE"}
         case ("sliceUsgCtrlInfoSets", key):  # The entry has no null, but its timer has.
             return path, {"snssai": snssai_of(key), "deregInactivTimer": None}

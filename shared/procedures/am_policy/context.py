@@ -20,7 +20,7 @@ MAX_REPLACED_SLICES = 64
 
 _NULLABLE = frozenset({"traceReq", "nwdafDatas"})
 
-# A trigger comes with one of these attributes (table 5.6.2.4-1).
+# A trigger comes with one of these attributes (TS 29.507 table 5.6.2.4-1).
 _REPORTED_WITH: dict[str, tuple[str, ...]] = {
     Trigger.LOC_CH: ("userLoc",),
     Trigger.PRA_CH: ("praStatuses",),
@@ -94,7 +94,7 @@ def apply(step: AmStep, association: AmAssociation, update: PolicyAssociationUpd
 
 
 def on_renegotiation(association: AmAssociation, supp_feat: str) -> None:
-    """What the new AMF cannot report on would otherwise hold for ever."""
+    """Forget the values that the new AMF cannot report on, or they would apply for ever."""
     barred = features.barred(association.features)
     stale = (name for trigger, name in _VALID_WHILE_REPORTED.items() if trigger in barred)
     changes = dict.fromkeys(stale) | {"suppFeat": supp_feat}
@@ -102,14 +102,9 @@ def on_renegotiation(association: AmAssociation, supp_feat: str) -> None:
 
 
 def apply_immediate_report(step: AmStep, association: AmAssociation, response: Response) -> None:
-    """4.2.4.2."""
-    try:
-        report = bodies.read(response, AmRequestedValueRep)
-    except ProblemError as error:
-        step.warn("immediate_report_unreadable", reason=error.detail)
-    else:
-        step.warn_dropped(report.dropped)
-        _take(association, report, _given(report, *LocationAndSlices.model_fields))
+    """Take the AmRequestedValueRep that answers our notification (TS 29.507 4.2.4.2)."""
+    report = notify.immediate_report(step, response, AmRequestedValueRep)
+    _take(association, report, _given(report, *LocationAndSlices.model_fields))
 
 
 def _given(report: AmRequestedValueRep, *names: str) -> dict[str, object]:
@@ -129,7 +124,7 @@ def _take(
 
 
 def _take_replacements(association: AmAssociation, update: PolicyAssociationUpdateRequest) -> None:
-    """Item 20 of 4.2.3.1. A slice that has lost its alternative is available again."""
+    """Item 20 of TS 29.507 4.2.3.1. A slice that has lost its alternative is available again."""
     reported = (each.key for each in update.unavailSnssais or ())
     unavailable = dict.fromkeys([*association.unavailable, *reported])
     for info in update.snssaiReplInfos or ():

@@ -4,9 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from shared.policy.am_model import ANY_DNN, SliceValues
+from shared.policy.am_model import ANY_DNN, Rates, SliceValues, present, snssai
 from shared.policy.am_rules import MatchedRules
-from shared.policy.am_values import Rates, present, snssai
 from shared.procedures.am_policy import facts, features, flavors
 from shared.procedures.am_policy.facts import AmInputs
 from shared.procedures.am_policy.state import AmAssociation, AmStep
@@ -19,9 +18,8 @@ from shared.sbi.am_policy import (
     SmfSelectionData,
     Trigger,
     UeSliceMbr,
-    snssai_of,
 )
-from shared.sbi.common import ApiModel, Json
+from shared.sbi.common import ApiModel, Json, snssai_of
 
 _NO_RULE = SliceValues()
 _NOT_OVER_WIRELINE = frozenset({"servAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr"})
@@ -43,14 +41,14 @@ def decide(
     policy = _authorised(request, matched) | _for_slices(association, inputs)
     policy |= _on_behalf_of_others(matched, association.features)
     wanted = _triggers(inputs) | ({Trigger.SMF_SELECT_CH} if "smfSelInfo" in policy else set())
-    if facts.is_wireline(request):  # B.3.2.2.1, B.3.4.2
+    if facts.is_wireline(request):  # TS 29.507 B.3.2.2.1, B.3.4.2
         barred |= _NOT_OVER_WIRELINE
         if wanted - _WIRELINE_TRIGGERS:  # They will apply once the UE has another access.
             wanted = wanted & _WIRELINE_TRIGGERS | {Trigger.ACCESS_TYPE_CH}
     wanted -= barred
-    if Trigger.SMF_SELECT_CH in wanted:  # 4.2.3.2, note 3
+    if Trigger.SMF_SELECT_CH in wanted:  # TS 29.507 4.2.3.2, note 3
         wanted.add(Trigger.ALLOWED_NSSAI_CH)
-    # Once given, that index is kept up, since it cannot be taken back.
+    # `targetRfsp` cannot be removed, so once we have given it we keep it up to date.
     has_target = asks_for_target or "targetRfsp" in association.provided
     if request.targetSnssais and (has_target or Trigger.TARGET_NSSAI in wanted):
         policy |= present(targetRfsp=matched.values.target_rfsp or policy.get("rfsp"))
@@ -60,7 +58,7 @@ def decide(
 
 
 def select_dnn(matched: MatchedRules, requested: SmfSelectionData) -> Json:
-    """4.2.2.3.4. The AMF asks about a DNN that is no candidate only if it is unsupported."""
+    """TS 29.507 4.2.2.3.4. A DNN that is no candidate comes here only if it is unsupported."""
     dnn = _OPERATOR_ID.sub("", requested.dnn)
     listed = matched.slices.get(requested.snssai.key, _NO_RULE).replace_dnns or {}
     selected = listed.get(dnn.lower()) or listed.get(ANY_DNN) or matched.values.unsupported_dnn
@@ -91,7 +89,7 @@ def _rates(subscribed: Ambr, rule: Rates | None) -> Json:
 
 
 def _slice_mbr(subscribed: UeSliceMbr, slices: Mapping[str, SliceValues]) -> Json:
-    """In the form that the AMF used, and without the home S-NSSAI (5.6.2.11)."""
+    """The UeSliceMbr in the AMF's own form, and without the home S-NSSAI (TS 29.507 5.6.2.11)."""
     rule, mbr = slices.get(subscribed.servingSnssai.key, _NO_RULE).mbr, subscribed.sliceMbr
     if isinstance(mbr, Ambr):
         authorised = _rates(mbr, rule)
@@ -101,7 +99,7 @@ def _slice_mbr(subscribed: UeSliceMbr, slices: Mapping[str, SliceValues]) -> Jso
 
 
 def _for_slices(association: AmAssociation, inputs: AmInputs) -> Json:
-    """4.2.2.3.4, 4.2.2.3.7 and 4.2.2.3.8."""
+    """SMF selection, slice usage and replacement (TS 29.507 4.2.2.3.4, 4.2.2.3.7, 4.2.2.3.8)."""
     slices, asks_about_unsupported = inputs.matched.slices, inputs.matched.values.unsupported_dnn
     if not (slices or association.unavailable or asks_about_unsupported):
         return {}
@@ -146,7 +144,7 @@ def _on_behalf_of_others(matched: MatchedRules, agreed: int) -> Json:
 
 
 def _triggers(inputs: AmInputs) -> set[str]:
-    """Those of the rules' conditions, and those of what the rules give."""
+    """The triggers that the rules' conditions need, and those that their values need."""
     matched, wanted = inputs.matched, set(inputs.matched.triggers)
     if inputs.pras:
         wanted.add(Trigger.PRA_CH)

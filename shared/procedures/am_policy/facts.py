@@ -11,8 +11,8 @@ from shared.procedures.am_policy.state import AmAssociation, AmStep
 from shared.procedures.association import triggers
 from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.udr import nudr_dr
-from shared.sbi.am_policy import OfSlice, PolicyAssociationRequest, Snssai
-from shared.sbi.common import WIRELINE_RAT_TYPES, Json
+from shared.sbi.am_policy import OfSlice, PolicyAssociationRequest
+from shared.sbi.common import WIRELINE_RAT_TYPES, Json, Snssai
 from shared.sbi.nudr import AmPolicyData, read_one
 
 AM_DATA = "am-data"

@@ -18,6 +18,6 @@ def restated(settings: Settings, triggers: list[str]) -> Json:
 
 
 def further_triggers(settings: Settings, policy: Json) -> set[str]:
-    """Open5GS applies a UE-AMBR only if it finds a trigger that 5.6.2.2 does not allow there."""
+    """Open5GS applies a UE-AMBR only with UE_AMBR_CH, which TS 29.507 5.6.2.2 forbids there."""
     needs_it = settings.amf.flavor == "open5gs" and "ueAmbr" in policy
     return {Trigger.UE_AMBR_CH} if needs_it else set()

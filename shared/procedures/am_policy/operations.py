@@ -29,7 +29,7 @@ from shared.step.service import S, Service
 from shared.step.step import Step
 
 MAX_ASSOCIATIONS = 8  # Of one subscriber. One more displaces the longest unused.
-NOTIFY_DELAY = 0.25  # For an answer of ours, so that the next notification does not overtake it.
+NOTIFY_DELAY = 0.25  # Seconds after an answer of ours, so that no notification overtakes it.
 
 _SUBSCRIBED = ("servAreaRes", "wlServAreaRes", "rfsp", "ueAmbr", "ueSliceMbrs")
 

@@ -14,21 +14,20 @@ from shared.step.step import Step
 
 class AmAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
-    CALLBACKS = ("Npcf_AMPolicyControl_UpdateNotify",) * 2
+    CALLBACK = "Npcf_AMPolicyControl_UpdateNotify"
 
     request: PolicyAssociationRequest  # As updates have since changed it.
     home_plmn: Plmn
     unavailable: list[str] = field(default_factory=list)  # Slices, as the AMF has reported.
     alternatives: dict[str, str] = field(default_factory=dict)  # Those that the AMF chose itself.
 
-    provided: Json = field(default_factory=dict)  # What we have said, beside what is in `told`.
-    chf_info: Json | None = None  # Given at the create, and never changed (5.6.2.2, note 3).
+    provided: Json = field(default_factory=dict)  # The policy given, apart from `told`.
+    chf_info: Json | None = None  # Fixed at the create (TS 29.507 5.6.2.2, note 3).
 
     @property
     def policy(self) -> Json:
         """All that a PolicyUpdate can change."""
-        told = {"triggers": self.told.triggers, "pras": self.told.pras}
-        return {name: value for name, value in told.items() if value} | self.provided
+        return self.told.attributes | self.provided
 
     @property
     def resource(self) -> Json:
@@ -53,7 +52,7 @@ class AmAssociation(Association, kw_only=True):
 
 
 class HeldCreate(Held, tag="create"):
-    """It waits for the UDR."""
+    """A create whose 201 waits for the UDR."""
 
 
 class AmRecord(Record, kw_only=True):

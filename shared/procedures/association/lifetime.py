@@ -25,7 +25,7 @@ def terminate(step: AnyStep, association: Association, cause: str) -> int | None
 
 
 def is_over(step: AnyStep, association: Association) -> bool:
-    """Run the association's timers. A quiet consumer may well be alive, so we ask before we end."""
+    """Run the association's timers. An idle consumer may be alive, so we probe it first."""
     if association.termination:
         terminate(step, association, association.termination)
     elif association.ends_at is None:

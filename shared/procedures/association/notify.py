@@ -1,4 +1,4 @@
-"""UpdateNotify: where notifications go, and what their answers teach (TS 29.525 4.2.4.2)."""
+"""UpdateNotify: where notifications go, and what we learn from the answers (TS 29.525 4.2.4.2)."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from shared.sbi import bodies
 from shared.sbi.common import ALTERNATES, ApiModel, Json
 from shared.sbi.message import Peer, Response, status_sent
 from shared.sbi.multipart import BodyPart
+from shared.sbi.problem import ProblemError
 from shared.step import bindings, outbox
 from shared.step.record import Outgoing, Retry
 from shared.step.step import AnyStep
@@ -39,7 +40,6 @@ def send(
     uri, *alternates = _targets(association, operation)
     restated = {} if operation == TERMINATE else association.restated(step.settings)
     nf_type = "PCF" if association.consumer_plmn else "AMF"
-    callback = association.CALLBACKS[operation == TERMINATE]
     return outbox.send(
         step,
         operation,
@@ -49,7 +49,7 @@ def send(
             {"resourceUri": association.uri(step.settings), **restated, **attributes}, parts
         ),
         alternates=alternates,
-        peer=Peer(nf_type, callback=callback, plmn=association.consumer_plmn),
+        peer=Peer(nf_type, callback=association.CALLBACK, plmn=association.consumer_plmn),
         queue=f"{operation} {association.id}",
         # A command is repeated by T3501, five times in all, and by nothing else.
         retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,
@@ -92,6 +92,17 @@ def on_answer(
     suffix = _suffix(request.operation)
     if request.uris[0].endswith(suffix):
         association.notification_uris = [uri.removesuffix(suffix) for uri in request.uris]
+
+
+def immediate_report(step: AnyStep, response: Response, model: type[bodies.M]) -> bodies.M:
+    """The values in a 200 to a notification. An unreadable report is taken as an empty one."""
+    try:
+        report = bodies.read(response, model)
+    except ProblemError as error:
+        step.warn("immediate_report_unreadable", reason=error.detail)
+        return model()
+    step.warn_dropped(report.dropped)
+    return report
 
 
 def _targets(association: Association, operation: str) -> list[str]:

@@ -18,10 +18,15 @@ class Subscriptions(Storable):
     triggers: list[str] = field(default_factory=list)  # Sorted.
     pras: dict[str, Json] = field(default_factory=dict)
 
+    @property
+    def attributes(self) -> Json:
+        both = {"triggers": self.triggers, "pras": self.pras}
+        return {name: value for name, value in both.items() if value}
+
 
 class Association(Storable, kw_only=True):
     COLLECTION: ClassVar[str]  # The path of the resources.
-    CALLBACKS: ClassVar[tuple[str, str]]  # 3gpp-Sbi-Callback of an update and of a termination.
+    CALLBACK: ClassVar[str]  # The 3gpp-Sbi-Callback of its notifications.
 
     id: str
     features: int
@@ -36,8 +41,8 @@ class Association(Storable, kw_only=True):
     notified: list[Path] = field(default_factory=list)  # By the notification under way.
     # The consumer may hold other values for these, so we send them again.
     unconfirmed: list[Path] = field(default_factory=list, name="doubted")
-    restate: bool = False  # Doubts wait for the next answer or change, as after a refusal.
-    last_update: str = ""  # A digest, to know a repeat by.
+    restate: bool = False  # `unconfirmed` waits for the next answer or change: no notification.
+    last_update: str = ""  # Its digest, by which we recognise a repeat.
     presence: dict[str, Json] = field(default_factory=dict)  # The last PresenceInfo, by praId.
     assumed_in: list[str] = field(default_factory=list)  # Areas with no PresenceInfo yet.
     termination: str | None = None  # The cause, once we have asked for the end.

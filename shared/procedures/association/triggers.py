@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from shared.plmn import Plmn
+from shared.policy.areas import FIRST_PREDEFINED_PRA
 from shared.procedures.association import notify, unconfirmed
 from shared.procedures.association.state import Association, Path, Subscriptions
 from shared.procedures.association.subscriber_policy import subscriber_policy
@@ -12,7 +13,6 @@ from shared.step.step import AnyStep
 
 PRA_CH = "PRA_CH"
 MAX_PRAS = 256
-FIRST_PREDEFINED_PRA = 0x800000  # TS 23.003 28.10
 
 _TRIGGERS = ("triggers",)
 
@@ -76,7 +76,7 @@ def _changes(
 
 
 def record_presence(association: Association, statuses: Mapping[str, Json]) -> None:
-    """For a set of predefined areas, the AMF names its members (4.2.3.1, note 4)."""
+    """For a set of predefined areas, the AMF names its members (TS 29.525 4.2.3.1, note 4)."""
     for pra_id, info in statuses.items():
         has_room = len(association.presence) < 2 * MAX_PRAS or pra_id in association.presence
         if pra_id in association.told.pras or (is_predefined(pra_id) and has_room):

@@ -39,7 +39,7 @@ def need_notifying(association: Association) -> bool:
 
 
 def take(step: AnyStep, association: Association) -> list[Path]:
-    """For a PolicyUpdate that will say them. Note its paths in `last_changes` or `notified`."""
+    """The paths to send again. The caller must record them in `last_changes` or `notified`."""
     if not notify.pending(step, association, notify.TRIGGERS):
         add(association, association.notified)
         association.notified = []

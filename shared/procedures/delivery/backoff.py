@@ -40,7 +40,7 @@ def cut_short(backoff: Backoff) -> None:
 
 
 def on_reachable(step: DeliveryStep) -> None:
-    """The UE has connected, has spoken, or has a new AMF."""
+    """The UE has connected, has sent a message, or has a new AMF."""
     cut_short(step.record.delivery.backoff)
     cut_short(step.record.delivery.n2_backoff)
 

@@ -59,7 +59,7 @@ def detach(step: DeliveryStep) -> None:
 
 
 def prepare_transfer(step: DeliveryStep, *, has_command: bool, ue_may_ask: bool) -> bool:
-    """Make any request that must precede a new transfer. Return True if there is none."""
+    """Make any request that must precede a new transfer. Return True if none is needed."""
     delivery, namf = step.record.delivery, step.record.delivery.namf
     has_work = pc5.unsent(step) or has_command or delivery.commands or delivery.provisioning_rejects
     if not namf.subscription:

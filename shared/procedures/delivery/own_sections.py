@@ -88,7 +88,7 @@ def take(step: DeliveryStep, changes: list[Change], room: int) -> tuple[Sublist,
     room -= SUBLIST_HEADER
     taken: list[Change] = []
     for change in changes:
-        # No more than one subresult can name, so that any failure can be reported (D.6.3).
+        # One subresult must be able to name every instruction as failed (TS 24.501 D.6.3).
         if change.instruction.size <= room and len(taken) < MAX_RESULTS:
             room -= change.instruction.size
             taken.append(change)

@@ -52,7 +52,7 @@ class N2Policy(Storable):
 
 
 class Namf(Storable, kw_only=True):
-    """Our standing with the UE's AMF."""
+    """The UE's AMF, and our N1 message subscription there."""
 
     root: str = ""
     discovery: dict[str, str] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class Namf(Storable, kw_only=True):
 
 
 class Delivery(Storable, kw_only=True):
-    """Ends with the association."""
+    """The deliveries to one UE. They end with the association."""
 
     association: str = ""
     commands: list[Command] = field(default_factory=list)

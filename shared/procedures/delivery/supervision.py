@@ -84,7 +84,7 @@ def expire(step: DeliveryStep) -> list[Command]:
         step.warn("command_unanswered", **log_fields(step, command))
         step.record.last_failure = (step.now, "NO_ANSWER")
         close(step, command)
-        if command.h_pti is None:  # Sections that rode with home's go on alone at once (R9).
+        if command.h_pti is None:  # Sections combined with home's are resent alone at once (R9).
             backoff.pause(step, step.record.delivery.backoff, None)
     return unanswered
 

@@ -1,4 +1,4 @@
-"""A malformed piece of an answer takes nothing away: its last sound version stays in force."""
+"""A malformed piece of an answer takes nothing away: its last valid version stays in force."""
 
 from typing import Any, NamedTuple
 
@@ -47,7 +47,7 @@ def keep_last_valid(path: str, text: str, earlier: str) -> ValidText:
 
 
 def _restore_in_set(document: Json, model: type[ApiModel], earlier: str) -> set[str]:
-    """Each attribute stands for itself, and so does each entry of a map."""
+    """Restore each malformed attribute by itself, and likewise each malformed entry of a map."""
     errors = _errors(document, model)
     before = from_json(earlier) if errors and earlier else {}
     for name, *keys in {place[: 2 if place[0] in _MAPS else 1] for place in errors}:
@@ -66,9 +66,8 @@ def _restore(document: Json, key: str, before: Json) -> None:
 
 
 def _restore_in_collection(entries: list[Any], model: type[ApiModel], earlier: str) -> set[str]:
-    """Entries have no names. One that has just turned up malformed stands for the likest one gone.
-
-    With none gone it stays as it is, and readers skip it.
+    """Entries have no names. A newly malformed one is replaced by the most similar one that has
+    disappeared. If none has, it stays as it is, and readers skip it.
     """
     malformed = {
         at: errors for at, entry in enumerate(entries) if (errors := _errors(entry, model))

@@ -62,7 +62,7 @@ def advance(step: AnyStep, needs: Needs) -> None:
     for data_set, wanted in needs.subscriptions.items():
         _subscribe(step, data_set, wanted)
     for path, resource in cache.resources.items():
-        # Subscribed first, we miss no change.
+        # We subscribe before we read, so that we miss no change.
         subscription = cache.subscriptions.get(_data_set(path))
         is_subscribing = subscription and subscription.request and not subscription.failures
         is_busy = resource.request or is_subscribing

@@ -6,18 +6,14 @@ from typing import NamedTuple
 
 from shared.config.settings import Settings
 from shared.nas.codec import encode_instruction
-from shared.nas.messages import (
-    Instruction,
-    PartType,
-    room_in_command,
-)
+from shared.nas.messages import Instruction, PartType, room_in_command
 from shared.plmn import Plmn
 from shared.policy.decision import Section
 from shared.policy.tailoring import UeProfile
 from shared.sbi.common import Json, to_base64
 from shared.sbi.nudr import UePolicySet, parts_in, read_one
 
-# Tells what a PCF has noted of a UE from what an operator has provisioned for it. Without it, a
+# This suffix marks the entries that a PCF wrote, as against an operator's. Without it, a
 # section removed from the policy file would come back from the UDR.
 NOTED = "@pcf"
 

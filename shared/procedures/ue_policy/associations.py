@@ -70,7 +70,7 @@ def remove(step: UeStep, association: UeAssociation) -> None:
 
 
 def expire_superseded(step: UeStep) -> None:
-    """They outlast their successor, which may yet turn out to be a stale duplicate."""
+    """Superseded associations outlast their successor, which may prove to be a stale duplicate."""
     for association in [] if step.record.association else list(step.record.superseded):
         if association.ends_at is None:
             association.ends_at = step.now + DELETE_WAIT

@@ -59,7 +59,7 @@ def notification_uris(step: UeStep, request: PolicyAssociationRequest) -> list[s
 
 
 def attach_amf(step: UeStep, association: UeAssociation) -> None:
-    """Its root is the configured one, else the NRF's, else that of the notification URI."""
+    """The AMF's apiRoot is the configured one, else the NRF's, else the notification URI's."""
     request, root = association.request, step.settings.amf.api_root
     discovery = {}
     if request.guami and not root:
@@ -70,7 +70,7 @@ def attach_amf(step: UeStep, association: UeAssociation) -> None:
 
 
 def on_alternate_address(step: UeStep, association: UeAssociation) -> None:
-    """It holds for any later communication, and so for Namf too (4.2.4.2)."""
+    """An alternate address applies to all later requests, Namf's too (TS 29.525 4.2.4.2)."""
     is_by_origin = not association.over_n24 and not step.settings.amf.api_root
     has_moved = _notified_origin(association) != step.record.delivery.namf.root
     if association is step.record.association and is_by_origin and has_moved:
@@ -94,13 +94,8 @@ def observed(association: UeAssociation, update: PolicyAssociationUpdateRequest)
 
 
 def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociationUpdateRequest:
-    """A UeRequestedValueRep (4.2.4.2), as the update that would have said the same."""
-    try:
-        report = bodies.read(response, PolicyAssociationUpdateRequest)
-    except ProblemError as error:
-        step.warn("immediate_report_unreadable", reason=error.detail)
-        return PolicyAssociationUpdateRequest()
-    step.warn_dropped(report.dropped)
+    """A UeRequestedValueRep (TS 29.525 4.2.4.2), as the update that would have said the same."""
+    report = notify.immediate_report(step, response, PolicyAssociationUpdateRequest)
     return PolicyAssociationUpdateRequest(
         userLoc=report.userLoc,
         praStatuses=report.praStatuses,

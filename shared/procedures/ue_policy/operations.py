@@ -16,7 +16,7 @@ from shared.procedures.association.state import Subscriptions
 from shared.procedures.delivery import backoff, namf, own_sections, pc5, supervision
 from shared.procedures.delivery.state import Command, Delivery, Failure
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, context, eps_ursp, view
+from shared.procedures.ue_policy import associations, context, eps_ursp
 from shared.procedures.ue_policy.state import UeAssociation, UeRecord, UeStep
 from shared.sbi import bodies
 from shared.sbi.common import Json
@@ -128,7 +128,9 @@ def replaced() -> Response:
 
 def read(step: UeStep, association_id: str) -> None:
     """TS 29.525 5.3.3.3.1."""
-    resource = view.resource(associations.require(step, association_id))
+    association = associations.require(step, association_id)
+    resource = {"request": association.request, **association.told.attributes}
+    resource["suppFeat"] = f"{association.features:x}"
     step.reply(bodies.respond(200, bodies.write(resource)))
 
 
@@ -174,7 +176,7 @@ def on_failure_notification(
 
 
 def fail(step: UeStep, commands: list[Command], failure: Failure) -> None:
-    """They have not reached the UE, so we no longer know whether it is connected."""
+    """The commands have not reached the UE, so we no longer know whether it is connected."""
     if step.record.association:
         step.record.association.connect_state = None
     for command in commands:

@@ -16,7 +16,7 @@ from shared.step.step import Step
 
 class UeAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
-    CALLBACKS = ("Npcf_UEPolicyControl_UpdateNotify",) * 2
+    CALLBACK = "Npcf_UEPolicyControl_UpdateNotify"
 
     request: PolicyAssociationRequest  # As updates have since changed it.
     home_plmn: Plmn

@@ -1,4 +1,4 @@
-"""What a read shows: an association to its consumer, and a subscriber to the admin API."""
+"""A subscriber's UE policy state, as the admin API shows it."""
 
 from datetime import UTC, datetime
 
@@ -7,16 +7,6 @@ from shared.procedures.delivery import supervision
 from shared.procedures.delivery.state import UNKNOWN, Command
 from shared.procedures.ue_policy.state import UeAssociation, UeStep
 from shared.sbi.common import Json
-
-
-def resource(association: UeAssociation) -> Json:
-    """The PolicyAssociation of a GET (TS 29.525 5.3.3.3.1)."""
-    told = {"triggers": association.told.triggers, "pras": association.told.pras}
-    return {
-        "request": association.request,
-        **{name: value for name, value in told.items() if value},
-        "suppFeat": f"{association.features:x}",
-    }
 
 
 def describe(step: UeStep, decision: Decision | None) -> Json:

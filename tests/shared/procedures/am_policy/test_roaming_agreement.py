@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from shared.sbi.am_policy import snssai_of
+from shared.sbi.common import snssai_of
 from tests.builders import settle
 from tests.paths import ROOT
 from tests.shared.procedures.am_policy.stage import AMBR, AREA, VISITED, at, given, report, staged
