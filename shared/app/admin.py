@@ -33,7 +33,7 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
             await policy.refresh()
             head, _ = await policy.head()
         except DocumentError as error:
-            raise _bad_policy(error).logged() from None  # As `policy_refused`.
+            raise ProblemError(400, None, str(error)).logged() from None  # As `policy_refused`.
         except StoreUnavailableError:
             raise store_unavailable() from None
         rollout = head and {"finished": head.is_rolled_out, "done": head.done, "total": head.total}
@@ -123,7 +123,7 @@ def _put_policy(step: AnyStep, call: Call) -> Response:
         document = _document(call)
         compile_for(step.settings, document, base=step.policy, supi=_supi(call))
     except DocumentError as error:
-        raise _bad_policy(error) from None
+        raise ProblemError(400, None, str(error)) from None
     step.record.supi = _supi(call)
     step.record.policy = json.dumps(document.data) if document.data else ""
     step.note("subscriber_policy_set")
@@ -157,10 +157,6 @@ def _document(call: Call) -> Document:
         detail = "The body is empty, or one comment (with curl, use --data-binary)."
         raise ProblemError(400, None, f"{detail} An empty policy is `sections: []`.")
     return document
-
-
-def _bad_policy(error: DocumentError) -> ProblemError:
-    return ProblemError(400, None, str(error))
 
 
 def _json(root: Json) -> Response:

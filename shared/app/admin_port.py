@@ -78,7 +78,7 @@ def _require(token: str) -> Middleware:
 
 @web.middleware
 async def _require_loopback_name(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A page whose name has been pointed at loopback sends no Origin with its GETs."""
+    """Against DNS rebinding: a web page whose name resolves to loopback sends no Origin."""
     host = uris.endpoint(f"http://{request.host}")[1]
     if request.rel_url.raw_path not in _OPEN and not is_loopback(host):
         detail = "Without admin.token, this port answers only to localhost or a loopback address."

@@ -28,7 +28,7 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True, slots=True)
 class Configuration(Generic[S]):
-    """As it was at the start."""
+    """The configuration and its policy, as they were read at start-up."""
 
     path: Path
     document: Document
@@ -66,7 +66,7 @@ class Configuration(Generic[S]):
         return self.document.error(key.split("."), cause)
 
     def policy_reader(self) -> Callable[[], Document]:
-        """It gives the policy of the start first, and from then on what the files hold."""
+        """Return a function that gives the start-up policy once, and then rereads the files."""
         last: Document | None = None
 
         def read() -> Document:
@@ -95,7 +95,7 @@ def _read_settings(document: Document, path: Path, settings_type: type[S]) -> S:
 
 
 def _without_password(fault: Fault) -> Fault:
-    """A cause may quote what was written."""
+    """Reword a fault whose message could quote a password or token."""
     match fault.path:
         case ("store",) if "://" in fault.cause:
             return replace(fault, cause="needs keys under it, as in store: {url: ...}")
@@ -128,12 +128,12 @@ def _read_policy(document: Document, path: Path) -> Document:
 
 
 def _is_blank(policy: Document) -> bool:
-    """What a truncated save leaves. It must not withdraw every section from every UE."""
+    """Whether the policy is empty, as after a truncated save. That must not withdraw sections."""
     return policy.data in (None, {"sections": None})
 
 
 def _anchored(model: M, folder: Path) -> M:
-    """Every Path in the settings, so that a file finds the same data from any working directory."""
+    """Make every Path in the settings start at `folder`, whatever the working directory."""
     return model.model_copy(update={key: _anchored_value(value, folder) for key, value in model})
 
 

@@ -102,13 +102,11 @@ class LivePolicy:
                 await self._publish(document, policy, from_file)
 
     async def start(self, *, publish: bool) -> None:
-        """A file that has not changed since it was published does not undo what came after it."""
+        """Publish our file, unless it was published before: that would undo later changes."""
         async with self._lock:
             head, _ = await self.head()
-            is_old = head and (head.file_digest, head.section_limit) == (
-                self._file_digest,
-                self._settings.delivery.section_limit,
-            )
+            ours = self._file_digest, self._settings.delivery.section_limit
+            is_old = head and (head.file_digest, head.section_limit) == ours
             if head and (is_old or not publish) and head.digest != self._file_digest:
                 await self._adopt(head)
             if not self.current[0]:
@@ -126,7 +124,7 @@ class LivePolicy:
                 await self._adopt(head)
 
     async def head(self) -> tuple[Head | None, str | None]:
-        """Also return its version."""
+        """Return the stored head and its version."""
         stored = await self._io.store.load(HEAD)
         if not stored:
             return None, None
@@ -134,7 +132,7 @@ class LivePolicy:
         return _HEAD.validate_json(stored.record), stored.version
 
     async def move_head(self, head: Head, expected: str | None) -> str:
-        """Return its new version. Raises ConflictError."""
+        """Store the head, and return its new version. Raises ConflictError."""
         return await self._write(HEAD, _HEAD.dump_json(head), expected)
 
     async def _publish(self, document: Document, policy: Policy, from_file: bool) -> None:
@@ -142,11 +140,8 @@ class LivePolicy:
         while True:
             old, version = await self.head()
             file_digest = old.file_digest if old and not from_file else self._file_digest
-            is_same = old and (old.digest, old.file_digest, old.section_limit) == (
-                digest,
-                file_digest,
-                limit,
-            )
+            ours = digest, file_digest, limit
+            is_same = old and (old.digest, old.file_digest, old.section_limit) == ours
             if old and is_same and old.generation >= self.current[0]:
                 head = old
                 break
@@ -228,7 +223,7 @@ def _text_key(head: Head) -> str:
     return f"{HEAD}{head.generation:x}{head.digest}"
 
 
-# Taking a new policy to the associations that exist, at a pace, under a lease.
+# The rollout takes a new policy to the existing associations, at a limited rate.
 
 
 LEASE = 3.0
@@ -238,7 +233,7 @@ BATCHES_PER_SECOND = 10
 async def roll_out(
     policy: LivePolicy, io: Io, step: Callable[[str], Awaitable[None]], rate: int
 ) -> None:
-    """Go on from where any replica left off, unless one is at it. A plain step does the work."""
+    """Step every association under the new policy. One replica holds the lease; any may resume."""
     head, version = await policy.head()
     if not head or head.is_rolled_out or head.generation != policy.current[0]:
         return
@@ -253,7 +248,7 @@ async def roll_out(
     done = head.done
     with suppress(ConflictError):  # A later policy has come, or the lease is another's.
         for shard in range(head.shard, SHARDS):
-            # The fence first: what is created behind our back must use this policy too.
+            # Set the fence first, so that associations created meanwhile use this policy too.
             await io.store.fence(shard, head.generation)
             keys = [key async for key in io.store.scheduled(shard)]
             for start in range(0, len(keys), batch_size):

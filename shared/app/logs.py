@@ -162,7 +162,7 @@ def _printable(text: str) -> str:
 
 INTERVAL = 1.0
 MAX_KINDS = 1024
-MAX_SUPIS = 5  # That one summary names.
+MAX_SUPIS = 5  # The most SUPIs that one summary line lists.
 
 # These are no warnings, but come in floods as warnings do.
 FLOODS = frozenset({"create_shed", "commit_conflict", "error_response", "failed_over"})

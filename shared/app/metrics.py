@@ -48,7 +48,7 @@ class Metrics:
             MultiProcessCollector(self._registry, folder)  # type: ignore[no-untyped-call]
 
     def text(self) -> bytes:
-        """Of all workers together."""
+        """The metrics of all workers together, in Prometheus's text format."""
         return generate_latest(self._registry)
 
     def count_event(self, event: str) -> None:
@@ -62,7 +62,7 @@ class Metrics:
         self._durations(direction, operation).observe(seconds)
 
     def middleware(self) -> Middleware:
-        """It must be the outermost, to see errors as responses."""
+        """Counts requests to us. It must be the outermost, to see errors as responses."""
         count = Stage(self.count_request)
 
         @web.middleware

@@ -1,4 +1,4 @@
-"""One replica of a PCF, put together. A process or a simulator gives it an io and serves it."""
+"""One replica of a PCF. A process or a simulator supplies its `Io` and serves its routes."""
 
 import asyncio
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from shared.step.step import Note
 
 @dataclass(frozen=True, slots=True)
 class Program(Generic[U, S]):
-    """What tells `vpcf` from `hpcf`."""
+    """What differs between `vpcf` and `hpcf`."""
 
     settings_type: type[S]
     ue_policy: UePolicyControl[U, S]

@@ -18,7 +18,7 @@ def check_ports(configuration: Configuration[Any]) -> None:
 
 @contextmanager
 def hold_ports(configuration: Configuration[Any]) -> Iterator[None]:
-    """Keep them for sockets with SO_REUSEPORT, so that `check_ports` fails for others."""
+    """Reserve the ports for our workers (SO_REUSEPORT), so that another PCF's check fails."""
     with _bound(configuration, listening=False) as sockets:
         for each in sockets:
             each.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)
@@ -30,7 +30,7 @@ def hold_ports(configuration: Configuration[Any]) -> Iterator[None]:
 def reporting_failure(
     configuration: Configuration[Any], key: str, address: Address
 ) -> Iterator[None]:
-    """Turn a failure to listen into a fault of the key."""
+    """Report a failure to listen as an error in that configuration key."""
     try:
         yield
     except (OSError, UnicodeError) as error:

@@ -129,7 +129,7 @@ async def _start(pcf: Pcf[Any, Any], configuration: Configuration[Any], publishe
 
 @asynccontextmanager
 async def _working(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """If one of these tasks fails, so does the process: without timers it would only seem well."""
+    """Run background tasks. If one fails the process ends, or it would only seem healthy."""
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(each) for each in work]
         yield

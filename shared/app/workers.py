@@ -51,7 +51,7 @@ class Signals:
         return signals
 
     async def next_reload(self) -> None:
-        """Several that come at once count as one."""
+        """Wait for a reload signal. Several that come at once count as one."""
         await self.reload.wait()
         self.reload.clear()
 
@@ -80,13 +80,13 @@ class Assignment:
         return Configuration(self.path, Document.parse("", name), self.settings, policy)
 
     def clean_up(self) -> None:
-        """What a killed parent could not."""
+        """Remove the metrics folder, if the parent was killed before it could."""
         if os.getppid() != self.parent:
             shutil.rmtree(os.environ[SHARED_FOLDER], ignore_errors=True)
 
 
 class ParentPipe(asyncio.Protocol):
-    """A worker's end of its standard input."""
+    """A worker's standard input: a line means reload, and its end means stop."""
 
     def __init__(self, signals: Signals) -> None:
         self._signals = signals

@@ -1,7 +1,7 @@
-"""One replica's place in the core, put together around an io and a set of routes."""
+"""One replica as an NF instance in the core: registration, discovery, routing, authorisation."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from urllib.parse import urlsplit
 
@@ -21,19 +21,19 @@ from shared.io.core.nrf.token_use import AuthorisedSender
 from shared.io.core.nrf.tokens import Tokens
 from shared.io.core.routing.router import Router
 from shared.io.core.sibling import Sibling
-from shared.io.engine.runtime import Io, wait_at_most
+from shared.io.engine.runtime import Io, store_unavailable, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
-from shared.sbi.message import Request, Response, Route, Transport
+from shared.sbi.message import Call, Request, Response, Route, Transport
 from shared.sbi.problem import ProblemError
 
 STATE_INTERVAL = 5.0
-ALIVE_FOR = 3 * STATE_INTERVAL  # A replica that has not answered for so long has died.
+ALIVE_FOR = 3 * STATE_INTERVAL  # A replica that has not marked itself for so long is dead.
 
 
 class NfInstance:
     """Give the PCF `transport`, serve what `guarded` returns, keep `run` going, then `leave`.
 
-    `io.transport` is the bare one. Raises CredentialError.
+    `io.transport` sends directly, without routing or tokens. Raises CredentialError.
     """
 
     def __init__(self, settings: Settings, io: Io, tls: Tls | None = None) -> None:
@@ -50,22 +50,18 @@ class NfInstance:
         self._discovery = Discovery(settings, nrf, io)
         self._state = SharedState(settings.instance_id, io)
         self._amfs = AmfStatus(settings, self._state, io)
-        self._nfs = NfStatus(settings, nrf, self._state, self._amfs.changed, io)
+        self._nfs = NfStatus(settings, nrf, self._state, io)
         self._sender = AuthorisedSender(settings, router, self._tokens, self._discovery, io)
         self.transport: Transport = router
         if settings.can_discover:
             self.transport = Selection(settings, self._sender, self._discovery, self._amfs, io)
 
     def guarded(self, routes: Sequence[Route]) -> list[Route]:
-        """The services among them are those that we register."""
+        """Put authorisation before the routes, and note their services for our NFProfile."""
         self._services = [*dict.fromkeys(filter(None, map(self._authorisation.service_of, routes)))]
         if self._settings.nrf.api_root:
-            prefix = urlsplit(self._settings.sbi.root).path
-            routes = [
-                *routes,
-                Route("POST", prefix + amf_status.CALLBACK, self._amfs.notified),
-                Route("POST", prefix + nf_status.CALLBACK, self._nfs.notified),
-            ]
+            amfs = self._status_route(amf_status.CALLBACK, self._amfs.notified)
+            routes = [*routes, amfs, self._status_route(nf_status.CALLBACK, self._nfs.notified)]
         return [self._authorisation.wrap(self._sibling.wrap(route)) for route in routes]
 
     async def run(self) -> None:
@@ -90,8 +86,21 @@ class NfInstance:
     async def close(self) -> None:
         await asyncio.gather(self._tokens.pending.close(), self._discovery.pending.close())
 
+    def _status_route(self, path: str, notified: Callable[[Call], Awaitable[None]]) -> Route:
+        async def handler(call: Call) -> Response:
+            if call.caller not in (None, self._settings.plmn):
+                raise ProblemError(403, None, "This subscription is another network's.")
+            try:
+                await notified(call)
+            except StoreUnavailableError:
+                raise store_unavailable() from None
+            self._amfs.changed.set()  # It wakes `_keep_state`.
+            return Response(204)
+
+        return Route("POST", urlsplit(self._settings.sbi.root).path + path, handler)
+
     async def _leave_nrf(self, left: InstanceState) -> None:
-        """In this order, since Open5GS ends the subscriptions of an NF that deregisters."""
+        """Unsubscribe first, since Open5GS ends the subscriptions of an NF that deregisters."""
         await self._nfs.unsubscribe(left.nfs.values())
         await self._registration.deregister()
 
@@ -117,7 +126,7 @@ class NfInstance:
         state.replicas[self._replica] = now + ALIVE_FOR
 
     def _mark_stopped(self, state: InstanceState) -> InstanceState | None:
-        """What is left to end, if we are the last."""
+        """Return the subscriptions to delete, if this is the last replica."""
         self._mark_alive(state)
         del state.replicas[self._replica]
         if state.replicas:

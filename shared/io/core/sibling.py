@@ -26,7 +26,7 @@ _OF_ONE_HOP = ("connection", "content-length", "date", "keep-alive", "transfer-e
 
 
 class Sibling:
-    """It is called directly: an SCP may drop Via, on which "once only" rests."""
+    """The sibling is called directly: an SCP may drop Via, which is what prevents a loop."""
 
     def __init__(self, settings: Settings, tokens: Tokens, io: Io) -> None:
         self._settings = settings
@@ -36,7 +36,7 @@ class Sibling:
         self._io = io
 
     def wrap(self, route: Route) -> Route:
-        """The gate must come before this, and name the caller."""
+        """Authorisation must run before this, since it identifies the caller."""
         path = next((each for each in _CREATES if route.path.rstrip("/").endswith(each)), None)
         if not self._root or not path or route.method != "POST":
             return route
@@ -55,7 +55,7 @@ class Sibling:
         return replace(route, handler=create)
 
     def _supi_to_pass_on(self, call: Call, path: str) -> str | None:
-        """None unless it comes straight from our AMF: the sibling will see our certificate."""
+        """The SUPI, if our AMF sent the create itself: the sibling will see our certificate."""
         is_ours = call.caller in (None, self._settings.plmn)
         if not is_ours or _VIA_PCF.search(call.request.headers.get("via", "")):
             return None
@@ -98,13 +98,13 @@ class Sibling:
         return Response(response.status, fields, response.body)
 
     async def _send(self, request: Request, service: str) -> Response:
-        """The AMF's token goes along. It may be for this NF instance alone; then ours follows."""
+        """Forward the AMF's token. If the sibling refuses it, retry with a token of our own."""
         oauth2, timeout = self._settings.oauth2, self._settings.sbi.timeout
         if headers.MAX_RSP_TIME not in request.headers:  # Else the AMF's deadline holds.
             deadline = headers.deadline_headers(self._io.clock(), timeout)
             request = replace(request, headers={**request.headers, **deadline})
         response = await self._io.transport.send(request, timeout)
-        # Our token must not stand in for one that we have not verified.
+        # Our token must not replace one that we have not verified.
         if response.status == 401 and oauth2.get_tokens and oauth2.nrf_keys:
             token = await self._tokens.get(Grant(service, "PCF"), timeout)
             response = await self._io.transport.send(with_token(request, token), timeout)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 BUSY = 96  # Steps under way. Beyond this, creates wait.
 MAX_WAITING = 416
-MAX_WAIT = 0.5  # Once the first in line has waited so long, no other may join it.
-GIVE_UP = 1.0  # A slow CPU would take longer over a full line than its callers wait.
+MAX_WAIT = 0.5  # Once the oldest create has waited so long, new ones are refused.
+GIVE_UP = 1.0  # Then a waiting create is refused: a slow CPU would outlast the caller's timeout.
 
 
 class Admission:
@@ -25,7 +25,7 @@ class Admission:
         return len(self._queue) >= MAX_WAITING or self._first_has_waited(MAX_WAIT)
 
     async def wait_for_room(self) -> bool:
-        """False if none came in time."""
+        """Wait until a create may start. Return False if it has waited too long."""
         if self._steps < BUSY and not self._queue:
             return True
         turn: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
@@ -40,7 +40,7 @@ class Admission:
         self._let_in_soon()
 
     def _let_in_soon(self) -> None:
-        """Not at once, so that the answers that have come meanwhile get their steps first."""
+        """Admit creates in the next loop turn, so that responses received meanwhile go first."""
         if self._queue and not self._is_letting_in:
             self._is_letting_in = True
             asyncio.get_running_loop().call_soon(self._let_in)

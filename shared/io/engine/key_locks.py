@@ -1,4 +1,4 @@
-"""One replica's steps on a record take turns, which spares them conflicts."""
+"""Within a replica, steps on one record run one at a time, which avoids commit conflicts."""
 
 import asyncio
 from collections import deque
@@ -22,7 +22,7 @@ class KeyLocks:
         try:
             await turn
         except asyncio.CancelledError:
-            if not turn.cancelled():  # It had just become ours.
+            if not turn.cancelled():  # The lock had just been handed to us.
                 self.release(key)
             raise
 

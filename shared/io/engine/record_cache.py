@@ -1,4 +1,4 @@
-"""RecordCache to and from the store, with those in use kept at hand."""
+"""Loading and committing records, with a cache of those that are in use."""
 
 from collections import OrderedDict
 from dataclasses import dataclass

@@ -22,7 +22,7 @@ from shared.step.step import Note, Step
 
 Args = TypeVarTuple("Args")
 
-MAX_ATTEMPTS = 50  # Of one step, while other replicas keep committing first.
+MAX_ATTEMPTS = 50  # The most tries of one step, while other replicas keep committing first.
 CLAIM_BATCH = 64
 CLAIM_LEASE = 3.0
 POLL = 1.0  # How often a held request looks for what other replicas have done.
@@ -41,7 +41,7 @@ class PolicySource(Protocol):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Io:
-    """All that is not pure. A simulator puts its own in."""
+    """All I/O, with the clock and randomness. A simulator supplies its own."""
 
     store: Store
     transport: Transport
@@ -187,7 +187,7 @@ class Runtime(Generic[S]):
         await asyncio.gather(*(self.step_or_leave(k, hand_back(f)) for f, k in flights.items()))
 
     async def abort(self) -> None:
-        """Stop dead, as a crash would."""
+        """Stop at once, as a crash would."""
         self._sending = False
         for task in self._tasks:
             task.cancel()
@@ -226,7 +226,7 @@ class Runtime(Generic[S]):
                     raise
                 loaded = await records.load(key)
             except ConflictError as conflict:
-                if loaded.version or not loaded.unchecked:  # Else we only guessed wrong.
+                if loaded.version or not loaded.unchecked:  # Else we only assumed no record.
                     self._io.report(Note("commit_conflict", False, {}))
                 loaded = records.parse(key, conflict.current)
             except StalePolicyError:
@@ -276,7 +276,7 @@ class Runtime(Generic[S]):
         service, _ = self._services[kind_of(key)]
         for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
             await sent.wait()
-        if self._io.clock() < lease_end:  # Else we have slept, and the request is another's.
+        if self._io.clock() < lease_end:  # Else our lease is over, and another replica sends it.
             SENDING_FOR.set(ue)
             unsent = False
             try:

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def in_order(addresses: Sequence[str], preferred: str | None) -> list[str]:
-    """The resolver's order, but the preferred first and IPv4 and IPv6 in turns (RFC 8305 4)."""
+    """The preferred address, then the resolver's order with families alternating (RFC 8305 4)."""
     families: dict[bool, list[str]] = {}
     for address in sorted(dict.fromkeys(addresses), key=lambda each: each != preferred):
         families.setdefault(":" in address, []).append(address)

@@ -145,7 +145,7 @@ def _check_operation(request: web.Request, routes: Sequence[Route]) -> None:
             if methods and request.method not in methods:
                 raise ProblemError(501, None, f"This API has only {', '.join(sorted(methods))}.")
     elif request.rel_url.raw_query_string and request.method != "GET":
-        # An SCP should have taken the cache key away (6.10.2.6), and it changes nothing.
+        # An SCP should have removed the cache key (TS 29.500 6.10.2.6). We ignore it.
         names = [name[:64] for name in request.query if name not in ("", "ck")]
         if names:
             unknown = {f"query {name}": "not supported" for name in names[:16]}

@@ -42,7 +42,7 @@ class _Http1Log(logging.Logger):
 
 
 class ProtocolAdapter:
-    """Stands in for aiohttp's own protocol object, of which a request reads a few things."""
+    """Replaces aiohttp's protocol object on HTTP/2, with the attributes that a request reads."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self.transport = transport
@@ -53,7 +53,7 @@ class ProtocolAdapter:
 
 
 class StreamWriter(NamedTuple):
-    """Stands in for aiohttp's writer on an HTTP/2 stream."""
+    """Replaces aiohttp's writer on an HTTP/2 stream."""
 
     inform: Callable[[Response], None]
     after_response: list[Callable[[], None]]
@@ -165,7 +165,7 @@ def request_headers(request: web.Request) -> dict[str, str]:
 
 
 def body_read(request: web.Request) -> bytes:
-    """Nothing, unless the whole body has been read."""
+    """The request's body if it has been read in full, or else b""."""
     return request._read_bytes or b""
 
 

@@ -179,7 +179,7 @@ class _Pool:
         if len(self._preferred) > _MAX_PREFERRED:
             del self._preferred[next(iter(self._preferred))]
         if connection not in self._connections:
-            self._trusted = None  # It has lost the race.
+            self._trusted = None  # Another address has answered before the trusted one.
             self._connections.append(connection)
 
     def turned_away(self) -> bool:
@@ -246,7 +246,7 @@ class _Pool:
     async def _connect(self) -> None:
         """A request cannot be taken back from a silent address, so one of several must speak first.
 
-        A preferred has done so, and stays one only if it does so again.
+        The preferred address has done so before, and stays preferred only if it does so again.
         """
         found = await self._resolve(self._origin.host, self._origin.port)
         preferred = self._preferred.pop(self._origin, None)

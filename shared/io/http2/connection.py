@@ -31,10 +31,10 @@ _LINGER = 1.0
 class _Framing(H2Connection):
     """h2, corrected where it would end a whole connection for less than RFC 9113 does."""
 
-    MAX_CLOSED_STREAMS = 2048  # To tell late frames by. h2 would keep megabytes of them.
+    MAX_CLOSED_STREAMS = 2048  # Kept to recognise late frames. h2 would keep megabytes of them.
 
     def __init__(self, limits: Limits, *, client: bool) -> None:
-        # We check the headers ourselves, so that a bad one fails only its stream (8.1.1).
+        # We check the headers, so that a bad one fails only its stream (RFC 9113 8.1.1).
         config = H2Configuration(
             client_side=client,
             validate_inbound_headers=False,
@@ -61,7 +61,7 @@ class _Framing(H2Connection):
         self.decoder.max_header_list_size = 4 * limits.headers
 
     def go_away(self, code: ErrorCodes) -> None:
-        """Open streams may finish after a GOAWAY in either direction (6.8)."""
+        """Open streams may finish after a GOAWAY in either direction (RFC 9113 6.8)."""
         state = self.state_machine.state
         self.close_connection(code)
         self.state_machine.state = state
@@ -79,7 +79,7 @@ class _Framing(H2Connection):
         return [], [event]
 
     def reset_stream(self, stream_id: int, error_code: ErrorCodes | int = 0) -> None:
-        """Frames may cross a reset (5.1). h2 ignores a late 1xx only once it has tidied up."""
+        """Frames may cross resets (RFC 9113 5.1). h2 ignores a late 1xx only after it tidies up."""
         super().reset_stream(stream_id, error_code)
         super()._open_streams(0)
 

@@ -55,7 +55,7 @@ def check_request_block(raw: RawFields) -> None:
 
 
 def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
-    """What a proxy passes on."""
+    """The fields that a proxy forwards (RFC 9110 7.6.1)."""
     return {name: value for name, value in fields.items() if name not in _PER_HOP}
 
 

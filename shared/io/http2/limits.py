@@ -8,7 +8,7 @@ MIB = 1024 * KIB
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """Sizes are in octets and times in seconds. Each comment ends with what happens beyond."""
+    """Sizes are in octets, times in seconds. After a comment's colon: what happens if exceeded."""
 
     body: int = MIB  # Of a request or a response: 413, or no answer.
     headers: int = 32 * KIB  # Counted as in RFC 9113 6.5.2: 431, or no answer.

@@ -271,7 +271,7 @@ class Outbound(Connection):
         self._fail_all(reason)
 
 
-# Answers that a peer has compressed (TS 29.500 6.9.2.2).
+# Decoding a response that the peer has compressed (TS 29.500 6.9.2.2).
 
 
 _GZIP = (["gzip"], ["x-gzip"])  # RFC 9110 8.4.1.3

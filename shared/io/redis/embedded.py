@@ -198,9 +198,6 @@ def server_command(fsync: str) -> list[str]:
     return [str(program), *arguments]
 
 
-# Which valkey-server the embedded store runs.
-
-
 _OLDEST = 9  # An earlier server cannot read the files that Valkey 9 has written.
 _VERSION_WAIT = 10.0
 

@@ -170,11 +170,8 @@ def _milliseconds(seconds: float) -> int:
     return math.ceil(seconds * 1000)
 
 
-# When each shard is next worth a look. Times are milliseconds since 1970.
-
-
 class DueShards:
-    """A noted time may be too early, which costs one empty look."""
+    """When each shard is next due, in ms since 1970. Too early a time costs one empty claim."""
 
     def __init__(self) -> None:
         self._earliest: dict[int, float] = {}  # In the order in which shards get their turn.
@@ -188,7 +185,7 @@ class DueShards:
                 self._sooner.set()
 
     async def take(self, most: int) -> list[int]:
-        """Wait until shards are due, and forget some. Noted again, they are last in turn."""
+        """Wait until shards are due, and remove up to `most`. One noted again goes last."""
         while True:
             now = time.time() * 1000
             shards = [shard for shard, due in self._earliest.items() if due <= now][:most]

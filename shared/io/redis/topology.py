@@ -27,7 +27,7 @@ class SentinelPasswordRefusedError(PasswordRefusedError):
 
 
 class Topology:
-    """For one server, named by a URL."""
+    """A single server, named by a URL. The subclasses are for Sentinel and Cluster."""
 
     # Shards whose keys may meet in one command.
     groups: Sequence[Sequence[int]] = (range(SHARDS),)
@@ -80,7 +80,7 @@ class Topology:
 
 
 class _WatchedTopology(Topology):
-    """Keeps asking a seed where the shards are, since a deposed master does not say so itself."""
+    """Polls a seed (a Sentinel or Cluster node) for the masters: a demoted one does not say so."""
 
     def __init__(self, settings: StoreSettings, seeds: Sequence[str]) -> None:
         super().__init__(settings)

@@ -1,4 +1,4 @@
-"""Where our requests may go. Peers choose most URIs, and must not aim us at something else."""
+"""The allow-list for our requests. Peers choose most URIs, so each is checked before use."""
 
 import asyncio
 import socket
@@ -35,7 +35,7 @@ class AllowList:
         self._with_ca = {partner.plmn for partner in settings.partners if partner.ca}
 
     def is_configured(self, uri: str, network: Plmn | None = None) -> bool:
-        """As a peer in that other network, or else in ours."""
+        """Whether the URI's origin is a configured peer in `network`, or in ours if None."""
         return uris.endpoint(uri) in self._configured.get(network, ())
 
     def objection(self, uri: str, network: Plmn | None = None) -> str | None:
@@ -60,7 +60,7 @@ class AllowList:
         return None
 
     def objection_to_proxy(self, uri: str) -> str | None:
-        """A partner's redirect can name one too, and must not draw us past our SEPP."""
+        """Why a proxy in a redirect must not be used. A partner must not make us skip our SEPP."""
         if uris.endpoint(uri) in self._proxies:
             return None
         _, host, port = uris.endpoint(uri)
@@ -69,7 +69,7 @@ class AllowList:
         return self.objection(uri, self._plmn)
 
     async def resolve(self, host: str, port: int) -> list[str]:
-        """The very addresses that are checked get connected to, so DNS cannot swap them later."""
+        """The caller connects to exactly these checked addresses, so DNS cannot swap them."""
         found = await addresses_of(host)
         for address in found:
             if objection := _objection_to(address) or await self._private_use(address, port):
@@ -79,7 +79,7 @@ class AllowList:
     async def _private_use(self, address: IpAddress, port: int) -> str | None:
         for private in self._private:
             if private.port == port:
-                with suppress(OSError):  # What has no address cannot be at this one.
+                with suppress(OSError):  # A name that does not resolve is not this address.
                     for own in await addresses_of(private.host):
                         if own == address or (own.is_unspecified and _is_local(address)):
                             return _PRIVATE
@@ -104,7 +104,7 @@ def _is_one_host(pattern: HostPattern) -> bool:
 
 
 def _is_among(listeners: Iterable[Address], host: str, port: int) -> bool:
-    """As far as that shows without DNS."""
+    """Whether host and port are one of the listeners, as far as can be told without DNS."""
     for listener in listeners:
         if listener.port == port:
             is_everywhere = (address := literal(listener.host)) and address.is_unspecified

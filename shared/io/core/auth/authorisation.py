@@ -1,4 +1,4 @@
-"""What a request must pass before its handler runs."""
+"""Authorising a request to us: who sent it, and whether it is late (TS 29.500 6.7.3, 6.11.2)."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ class Authorisation:
         self._io = io
 
     def service_of(self, route: Route) -> str | None:
-        """A callback belongs to none, and carries no token."""
+        """The route's service name. None for a callback, which carries no token."""
         name = route.path.removeprefix(urlsplit(self._settings.sbi.root).path).split("/")[1]
         return None if name == _CALLBACKS else name
 
@@ -52,13 +52,12 @@ class Authorisation:
                 raise ProblemError(504, "TIMED_OUT_REQUEST", detail)
 
 
-# Whose request it is. Token, header and certificate must agree, and none widens another.
-
-
 _VIA_SEPP = re.compile(r"(?:^|,)\s*\S+\s+SEPP-")  # TS 29.500 table 5.2.2.2-2
 
 
 class Callers:
+    """Finds the network that sent a request. Token, header and certificate must agree on it."""
+
     def __init__(self, settings: Settings, tls: Tls | None, verifier: TokenVerifier | None) -> None:
         self._settings = settings
         self._tls = tls if tls and tls.asks_for_certificates else None
@@ -83,12 +82,12 @@ class Callers:
             if named == own:
                 raise _forbidden(f"The request came through a SEPP, so it is not one of {own}.")
             return named or Foreign.UNNAMED
-        if proxy is Proxy.SCP:  # It passes on our own NFs' requests and our SEPP's alike.
+        if proxy is Proxy.SCP:  # An SCP forwards for our own NFs and for our SEPP alike.
             return named
         if not named:
             return own if verifier or owners == {None} else None
-        # While the SEPP's certificate is not listed, any of our CA may be it. But a token that
-        # names no network is taken for a partner's only on the word of a proxy that we know.
+        # Unless the SEPP's certificate is listed, any from our CA may be the SEPP's. But a token
+        # that names no network counts as a partner's only if a known proxy has forwarded it.
         needs_proxy = self._settings.sepp.certificate_names or (verifier and not in_token)
         if owners and named != own and named not in owners and needs_proxy:
             raise _forbidden(
@@ -118,7 +117,7 @@ def _agreed(in_token: Plmn | None, header: str | None) -> Plmn | None:
 
 
 def _partner(named: Plmn | None, owners: set[Plmn | None]) -> Plmn | None:
-    """A partner's CA vouches for that partner alone."""
+    """A certificate from a partner's CA identifies that partner and no other network."""
     if named and named not in owners:
         raise _forbidden(f"The certificate is not one of {named}.")
     if not named and len(owners) > 1:

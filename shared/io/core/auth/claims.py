@@ -18,7 +18,7 @@ from shared.plmn import Plmn
 from shared.sbi.common import PlmnIdNid
 from shared.sbi.problem import ProblemError
 
-LEEWAY = 5.0  # For the NRF's clock.
+LEEWAY = 5.0  # Seconds by which the NRF's clock may differ from ours.
 
 _Key = RSAPublicKey | EllipticCurvePublicKey
 # The key decides the algorithm. A token's own header never does.

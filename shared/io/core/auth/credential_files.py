@@ -24,7 +24,7 @@ class CredentialError(Exception):
 
 
 class WatchedFiles(Generic[T]):
-    """The first reading may raise CredentialError. A later one that fails changes nothing."""
+    """The first read may raise CredentialError. If a later one fails, the old value stays."""
 
     def __init__(
         self, paths: Iterable[Path], read: Callable[[], T], clock: Callable[[], float] | None = None
@@ -33,14 +33,14 @@ class WatchedFiles(Generic[T]):
         self._read = read
         self._clock = clock or time.monotonic
         self._checked = self._clock()
-        self._stamps = self._stamp()
+        self._stamps = [*map(_stamp, self._paths)]
         self._value = read()
 
     def get(self) -> T:
         now = self._clock()
         if now - self._checked >= CHECK_EVERY:
             self._checked = now
-            if (stamps := self._stamp()) != self._stamps:
+            if (stamps := [*map(_stamp, self._paths)]) != self._stamps:
                 self._stamps = stamps
                 try:
                     self._value = self._read()
@@ -48,9 +48,6 @@ class WatchedFiles(Generic[T]):
                 except CredentialError as error:
                     log.warning("credentials_not_reloaded", key=error.key, reason=str(error))
         return self._value
-
-    def _stamp(self) -> list[tuple[int, int, int] | None]:
-        return [_stamp(path) for path in self._paths]
 
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:

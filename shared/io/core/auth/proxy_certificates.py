@@ -87,7 +87,7 @@ def _read(der: bytes) -> tuple[set[str], set[str]]:
 
 
 def _ia5_strings(sequence: bytes) -> set[str]:
-    """Of a DER SEQUENCE. An NF type has at most 32 characters, so its length takes one octet."""
+    """The strings in a DER SEQUENCE. An NF type is short, so its length takes one octet."""
     length = int.from_bytes(sequence[1:2])
     rest, strings = sequence[2 + (length & 0x7F if length & 0x80 else 0) :], set()
     while len(rest) >= 2:

@@ -23,7 +23,7 @@ class _Contexts:
 
 
 class Tls:
-    """None stands for our own network. Raises CredentialError."""
+    """TLS contexts by network, where None is our own. Raises CredentialError."""
 
     def __init__(
         self,
@@ -44,11 +44,11 @@ class Tls:
 
     @property
     def certificate(self) -> bytes:
-        """Our own, in DER. Empty if we have none."""
+        """Our own certificate, in DER. Empty if we have none."""
         return self._contexts.get().certificate
 
     def server(self) -> ssl.SSLContext | None:
-        """Each handshake moves on to the context of the files as they are then."""
+        """The server's context. Each handshake uses the certificate files as they are then."""
 
         def renew(connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
             connection.context = self._contexts.get().server or connection.context
@@ -59,12 +59,12 @@ class Tls:
         return context
 
     def client(self, network: Plmn | None = None) -> ssl.SSLContext:
-        """It trusts that network's CA alone."""
+        """A client context that trusts only that network's CA."""
         clients = self._contexts.get().clients
         return clients.get(network) or clients[None]
 
     def owners(self, chain: Sequence[bytes]) -> set[Plmn | None]:
-        """Whose CA has vouched for a client. The nearest counts, as networks may share a root."""
+        """The networks whose CA issued a chain. The nearest CA counts, as roots may be shared."""
         owners = self._contexts.get().owners
         return next((owners[each] for each in chain if each in owners), set())
 
@@ -89,7 +89,7 @@ class Tls:
             return None
         context = self._context(ssl.PROTOCOL_TLS_SERVER, trusted)
         context.set_alpn_protocols(["h2", "http/1.1"])
-        # A resumed session would not show whose CA has vouched for the client.
+        # A resumed session would not show which CA issued the client's certificate.
         context.options |= ssl.OP_NO_TICKET
         context.num_tickets = 0
         if trusted:

@@ -12,8 +12,7 @@ from pydantic import Field, ValidationError
 from shared.config.settings import Settings
 from shared.io.core.nrf.instance_state import AmfSubscription, InstanceState, SharedState
 from shared.io.core.nrf.producers import Producer
-from shared.io.engine.runtime import Io, store_unavailable
-from shared.io.redis.interface import StoreUnavailableError
+from shared.io.engine.runtime import Io
 from shared.sbi import bodies
 from shared.sbi.common import ApiModel, Guami, Json
 from shared.sbi.message import JSON, Call, NoAnswerError, Peer, Request, Response
@@ -43,7 +42,7 @@ class _AmfStatusChangeNotification(ApiModel):
 
 
 class AmfStatus:
-    """One replica subscribes, any may be notified, and all learn of it from the state."""
+    """One replica subscribes, any may be notified, and all learn of it from the shared state."""
 
     def __init__(self, settings: Settings, state: SharedState, io: Io) -> None:
         self._settings = settings
@@ -59,7 +58,7 @@ class AmfStatus:
             self.changed.set()
 
     def backup(self, root: str, guami: str) -> str | None:
-        """None while that AMF serves the GUAMI. Else the name of its successor, or nothing."""
+        """None while that AMF serves the GUAMI. Else its backup AMF's name, or "" if none."""
         subscription = self._state.last.amfs.get(root)
         if subscription and subscription.unavailable:
             with suppress(ValidationError):
@@ -67,7 +66,7 @@ class AmfStatus:
         return None
 
     def backups(self, amf: Producer) -> tuple[list[str], bool]:
-        """For a request that names no GUAMI: the AMF's successors, and whether it serves none."""
+        """For a request without a GUAMI: the AMF's backups, and whether all its GUAMIs moved."""
         subscription = self._state.last.amfs.get(amf.root)
         if not subscription or not subscription.unavailable:
             return [], False
@@ -78,17 +77,10 @@ class AmfStatus:
         amfs = self._state.last.amfs
         return {root: each.unavailable for root, each in amfs.items() if each.unavailable}
 
-    async def notified(self, call: Call) -> Response:
-        if call.caller not in (None, self._settings.plmn):
-            raise ProblemError(403, None, "This subscription is another network's.")
+    async def notified(self, call: Call) -> None:
         body = bodies.read(call.request, _AmfStatusChangeNotification)
-        try:
-            root = await self._state.change(partial(_take, call.params["id"], body))
-        except StoreUnavailableError:
-            raise store_unavailable() from None
+        root = await self._state.change(partial(_take, call.params["id"], body))
         self._io.report(Note("amf_status_changed", False, {"amf": root}))
-        self.changed.set()
-        return Response(204)
 
     async def renew(self, send: Send) -> None:
         """End the subscriptions that are old, and make those that traffic has called for."""
@@ -112,7 +104,7 @@ class AmfStatus:
 
     async def _subscribe(self, send: Send, root: str, callback_id: str, guamis: list[Json]) -> None:
         callback = self._settings.sbi.root + CALLBACK.format(id=callback_id)
-        wanted = {"guamiList": guamis} if guamis else {}  # free5GC refuses to do without.
+        wanted = {"guamiList": guamis} if guamis else {}  # free5GC requires the list.
         body = json.dumps({"amfStatusUri": callback, **wanted}).encode()
         uri = f"{root}/namf-comm/v1/subscriptions"
         try:

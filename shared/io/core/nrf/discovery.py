@@ -1,4 +1,4 @@
-"""Nnrf_NFDiscovery, with a memory that outlasts the NRF (TS 29.510 5.3.2.2)."""
+"""Nnrf_NFDiscovery, with a cache that still answers while the NRF is down (TS 29.510 5.3.2.2)."""
 
 import asyncio
 import json
@@ -28,8 +28,8 @@ from shared.step.step import Note
 
 MAX_RESULTS = 10_000
 MAX_KNOWN = 1024  # Producers of one kind.
-PAUSE = 2.0  # After the NRF has failed, or has found nobody.
-SHORT_WAIT = 0.5  # For the NRF, when we remember an answer.
+PAUSE = 2.0  # Before asking again, after the NRF has failed or has found no producer.
+SHORT_WAIT = 0.5  # How long to wait for the NRF when an expired result is cached.
 
 _AMF_SET = re.compile(r"set(?P<set>\w+)-region(?P<region>\w+)\.amfset\.")  # TS 23.003 28.12
 _INVALIDATED = float("-inf")
@@ -74,7 +74,7 @@ class Discovery:
     async def find(
         self, kind: TargetService, query: Mapping[str, str], wait: float, *, again: bool = False
     ) -> list[Producer]:
-        """The best first. Raises NotSentError if neither the NRF nor our memory answers.
+        """Producers, best first. Raises NotSentError if neither the NRF nor the cache has any.
 
         `again` says that the producers we know have failed, so a valid result may be out of date.
         """
@@ -108,7 +108,7 @@ class Discovery:
     async def successors(
         self, kind: TargetService, uri: str, query: Mapping[str, str], wait: float
     ) -> list[Producer]:
-        """What the NRF now says to the query that led to a URI, or else of the instance there."""
+        """Producers that replace the one at a URI: ask again by its query, or its instance id."""
         with suppress(NotSentError):
             if not query and (producer := await self.identify(kind, uri, wait / 2)):
                 query = {"target-nf-instance-id": producer.instance_id}
@@ -120,7 +120,7 @@ class Discovery:
     async def alternatives(
         self, kind: TargetService, uri: str, bound: Indication | None, wait: float
     ) -> list[Producer]:
-        """Those that a binding names, then the sets of the producer at a URI (TS 29.500 6.12.1)."""
+        """Producers that the binding names, then those in the URI's sets (TS 29.500 6.12.1)."""
         queries = _bound_to(bound) if bound else []
         with suppress(NotSentError):
             if producer := await self.identify(kind, uri, wait / 2):
@@ -138,22 +138,22 @@ class Discovery:
         return [each for each in by_root.values() if uris.endpoint(uri) not in each.endpoints]
 
     def known_at(self, kind: TargetService, uri: str) -> Producer | None:
-        """Of several that the NRF has named for a URI's origin, the latest."""
+        """The producer that the NRF has most recently named for a URI's origin."""
         endpoint, known = uris.endpoint(uri), self._known.get(kind, {}).values()
         return next((each for each in reversed(known) if endpoint in each.endpoints), None)
 
     def own_nf_types(self) -> set[str]:
-        """Those that we have asked for in our own network."""
+        """The NF types that we have discovered in our own network."""
         return {kind.nf_type for kind in self._known if not kind.plmn}
 
     def invalidate(self, nf_type: str) -> None:
-        """Ask again, whatever the validity of the answers."""
+        """Expire the cached results for an NF type of our network, whatever their validity."""
         for (kind, _), result in self._results.items():
             if kind.nf_type == nf_type and not kind.plmn:
                 result.valid_until = _INVALIDATED
 
     def _may_ask_again(self, key: tuple[TargetService, Query]) -> bool:
-        """Once in a pause for each form of query, however many subscribers are affected."""
+        """Allow one repeat per PAUSE for each form of query, however many UEs are affected."""
         form, now = (key[0], tuple(name for name, _ in key[1])), self._io.clock()
         if key in self.pending:
             return True
@@ -165,7 +165,7 @@ class Discovery:
     def _invalidate_removed(
         self, kind: TargetService, before: _CachedResult, now_named: list[Producer]
     ) -> None:
-        """A producer that one answer no longer names is in doubt in all the others."""
+        """When one result drops a producer, expire every other result that names it."""
         gone = {each.root for each in before.producers} - {each.root for each in now_named}
         if gone and before.valid_until != _INVALIDATED:
             for (other, _), result in self._results.items():
@@ -232,7 +232,7 @@ def _fresh_for(fields: Mapping[str, str], validity: int) -> int:
 
 
 def _bound_to(bound: Indication) -> list[Query]:
-    """In the order of TS 29.500 6.12.1."""
+    """The discovery queries for a binding indication, in the order of TS 29.500 6.12.1."""
     queries: list[Query] = [
         (("target-nf-instance-id", bound.entities[name].lower()),)
         for name in ("backupnf", "nfinst", "backupamfinst")

@@ -20,7 +20,7 @@ LIFETIME = 3600.0
 class AmfSubscription:
     callback_id: str
     ends: float
-    uri: str = ""  # Empty unless the AMF has taken it.
+    uri: str = ""  # Empty until the AMF has accepted the subscription.
     unavailable: dict[str, str] = field(default_factory=dict)  # By GUAMI, its backup or nothing.
 
 
@@ -28,7 +28,7 @@ class AmfSubscription:
 class NfSubscription:
     callback_id: str
     ends: float = 0.0
-    id: str = ""  # Empty unless the NRF has taken it.
+    id: str = ""  # Empty until the NRF has accepted the subscription.
     last_change: str = ""  # Differs after each notification.
 
 

@@ -26,7 +26,7 @@ from shared.sbi.problem import read_refusal
 from shared.step.step import Note
 
 FIRST_RETRY = 0.5
-EARLY = 0.9  # Of the NRF's interval. Open5GS waits only a second beyond it.
+EARLY = 0.9  # Heartbeat after this share of the NRF's interval. Open5GS allows only 1 s more.
 RESOLVER_WAIT = 2.0
 
 _SERVICE = "nnrf-nfm"
@@ -46,10 +46,10 @@ class Registration:
         self._interval = HEARTBEAT
         self._is_registered = False
         self._lacks_addresses = False
-        self.times_created = 0  # More than once, and the NRF has lost what it knew of us.
+        self.times_created = 0  # Above 1, the NRF has lost our profile meanwhile.
 
     async def run(self, services: Sequence[str]) -> None:
-        """Until cancelled, whatever the NRF does."""
+        """Register and send heartbeats until cancelled, retrying whenever the NRF fails."""
         failures = 0
         while True:
             started = self._io.clock()
@@ -130,7 +130,7 @@ _IMSI_DIGITS = 15
 
 
 def fqdn(settings: Settings) -> str | None:
-    """free5GC's AMF cannot call an `fqdn`."""
+    """Our FQDN for the NFProfile. None with free5GC, whose AMF cannot call an `fqdn`."""
     host = uris.endpoint(settings.sbi.root)[1]
     return host if _FQDN.fullmatch(host) and settings.amf.flavor != "free5gc" else None
 

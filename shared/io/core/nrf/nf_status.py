@@ -15,15 +15,14 @@ from shared.config.settings import Settings
 from shared.io.core.nrf.instance_state import InstanceState, NfSubscription, SharedState
 from shared.io.core.nrf.nnrf import Nrf
 from shared.io.core.nrf.producers import Lenient
-from shared.io.engine.runtime import Io, store_unavailable
-from shared.io.redis.interface import StoreUnavailableError
+from shared.io.engine.runtime import Io
 from shared.sbi.message import Call, NoAnswerError, Response
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
 CALLBACK = "/npcf-callback/v1/nf-status/{id}"
-LIFETIME = 3600.0  # We ask for it. The NRF decides.
-EARLY = 0.9  # Of its lifetime, a subscription is replaced.
+LIFETIME = 3600.0  # The validity that we propose. The NRF decides.
+EARLY = 0.9  # A subscription is replaced after this share of its lifetime.
 RETRY = 60.0
 
 _SERVICE = "nnrf-nfm"
@@ -35,36 +34,26 @@ class _SubscriptionData(Lenient):
 
 
 class NfStatus:
-    """One replica subscribes, any may be notified, and all learn of it from the state."""
+    """One replica subscribes, any may be notified, and all learn of it from the shared state."""
 
-    def __init__(
-        self, settings: Settings, nrf: Nrf, state: SharedState, changed: asyncio.Event, io: Io
-    ) -> None:
+    def __init__(self, settings: Settings, nrf: Nrf, state: SharedState, io: Io) -> None:
         self._settings = settings
         self._nrf = nrf
         self._state = state
-        self._changed = changed
         self._io = io
         self._seen: dict[str, str] = {}
 
     def changed_nf_types(self) -> list[str]:
-        """The NF types of which the NRF has told since the last call."""
+        """The NF types for which the NRF has notified a change since the last call."""
         seen = self._seen
         self._seen = {nf_type: each.last_change for nf_type, each in self._state.last.nfs.items()}
         return [name for name, change in self._seen.items() if change != seen.get(name, "")]
 
-    async def notified(self, call: Call) -> Response:
+    async def notified(self, call: Call) -> None:
         """The body is not read: whatever has changed, discovery is asked again."""
-        if call.caller not in (None, self._settings.plmn):
-            raise ProblemError(403, None, "This subscription is another network's.")
-        try:
-            change = self._io.random(8).hex()
-            nf_type = await self._state.change(partial(_take, call.params["id"], change))
-        except StoreUnavailableError:
-            raise store_unavailable() from None
+        change = self._io.random(8).hex()
+        nf_type = await self._state.change(partial(_take, call.params["id"], change))
         self._io.report(Note("nf_status_changed", False, {"nf_type": nf_type}))
-        self._changed.set()
-        return Response(204)
 
     async def renew(self, nf_types: Iterable[str], *, are_lost: bool) -> None:
         """Have a live subscription for each type. `are_lost` says that the NRF has restarted."""
@@ -96,7 +85,7 @@ class NfStatus:
                     await self._nrf.call("DELETE", _SERVICE, path)
 
     async def _subscribe(self, nf_type: str) -> None:
-        """The new one is made before the old one ends, so that no change falls between them."""
+        """Create the new subscription before deleting the old, so that no change is missed."""
         old, now = self._state.last.nfs[nf_type], self._io.clock()
         until = datetime.fromtimestamp(now + LIFETIME, UTC)
         body = {

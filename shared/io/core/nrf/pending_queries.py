@@ -1,4 +1,4 @@
-"""Questions to the NRF that many requests share, and that outlive a request's patience."""
+"""Queries to the NRF. Requests share one, and it goes on after they have stopped waiting."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Hashable
@@ -19,7 +19,7 @@ class PendingQueries(Generic[T]):
     async def join(
         self, key: Hashable, ask: Callable[[], Coroutine[Any, Any, T]], wait: float
     ) -> T:
-        """Ask, unless that question is under way. Raises NotSentError."""
+        """Start the query unless it is pending, and await its result. Raises NotSentError."""
         task = self._tasks.get(key)
         if task is None:
             task = self._tasks[key] = asyncio.create_task(self._run_query(key, ask))

@@ -126,7 +126,7 @@ class Producer:
     guamis: tuple[Json, ...]
 
     def would_match(self, query: Mapping[str, str]) -> bool:
-        """Whether the NRF would surely name it, judged without the NRF."""
+        """Whether the cached profile shows that the NRF would return it for this query."""
         if instance_id := query.get("target-nf-instance-id"):
             return instance_id.lower() == self.instance_id
         if "guami" in query:
@@ -163,7 +163,7 @@ def read_producers(
 
 
 def ranked(producers: Iterable[Producer], key: str) -> list[Producer]:
-    """The lowest priority first. Among equals, a draw by capacity that one key always repeats."""
+    """Sort by priority value, then by a draw weighted by capacity that is fixed for each key."""
 
     def place(producer: Producer) -> tuple[int, float]:
         digest = blake2b(f"{key} {producer.root}".encode(errors="replace"), digest_size=6).digest()
@@ -194,7 +194,7 @@ def _producer(profile: _Profile, offer: _Service, roots: list[str]) -> Producer:
 
 
 def _roots(profile: _Profile, offer: _Service, is_foreign: bool) -> list[str]:
-    """The best first. A SEPP routes by name, and a certificate is issued for one."""
+    """The apiRoots, best first. Names lead where a SEPP routes by them or TLS checks them."""
     port = next((point.port for point in offer.ipEndPoints if point.port), None)
     points = [(point.ipv4Address or point.ipv6Address, point.port) for point in offer.ipEndPoints]
     inter_plmn = [offer.interPlmnFqdn, profile.interPlmnFqdn] if is_foreign else []

@@ -23,7 +23,7 @@ from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Respo
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.step.step import Note
 
-MAX_TARGETS = 4  # Of one request.
+MAX_TARGETS = 4  # The most producers that one request is tried at.
 AVOID_FOR = 10.0  # For so long after a failure, a producer is tried last.
 
 _IDEMPOTENT = ("GET", "PUT", "DELETE")
@@ -136,7 +136,7 @@ class Selection:
                 self._avoid(target.uri)
                 outcome = response
             elif response.status != 404 or target not in (alternatives or ()):
-                # A stand-in that lacks the context says nothing about the one that has it.
+                # A 404 from an alternative says nothing about the producer that has the context.
                 return self._served(response, target, first)
         if isinstance(outcome, NoAnswerError):
             raise outcome
@@ -161,7 +161,7 @@ class Selection:
         return [_at(each, request) for each in found]
 
     async def _alternatives(self, request: Request, wait: float) -> list[Request]:
-        """Others that may have the peer's contexts."""
+        """The request, addressed to each other producer that may have the peer's contexts."""
         kind = target_service(request.peer or NO_PEER)
         bound = binding.read_routing(request.headers.get(binding.ROUTING_BINDING))
         if bound and kind.nf_type == "PCF":  # The NRF knows a V-PCF that we notify by this too.
@@ -174,7 +174,7 @@ class Selection:
         return backups + [each for each in others if each not in backups]
 
     def _backups(self, request: Request) -> tuple[list[Request], bool]:
-        """At the AMFs that the target has named as its successors, and whether it has gone."""
+        """The request, addressed to each backup of the target AMF; and whether that has gone."""
         if self._amfs.moves() and (amf := self._discovery.known_at(_AMF, request.uri)):
             names, is_gone = self._amfs.backups(amf)
             moved = [replace(request, uri=uris.with_host(request.uri, name)) for name in names]
@@ -221,13 +221,13 @@ def _for_scp(request: Request, peer: Peer) -> Request:
 
 
 def _without_target(response: Response) -> Response:
-    """For when the SCP names a producer that has not replaced another."""
+    """Drop 3gpp-Sbi-Target-apiRoot, for when it names a producer that has replaced no other."""
     fields = {name: value for name, value in response.headers.items() if name != TARGET_API_ROOT}
     return replace(response, headers=fields)
 
 
 def _invites_reselection(response: Response) -> bool:
-    """TS 29.500 5.2.7.2 and 6.4.2. The peer may forbid it (6.10.8.1)."""
+    """Whether to try another producer (TS 29.500 5.2.7.2, 6.4.2), unless forbidden (6.10.8.1)."""
     if _NO_RETRY.search(response.headers.get(RESPONSE_INFO, "")):
         return False
     if response.status == 500:

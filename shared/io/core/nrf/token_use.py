@@ -1,4 +1,4 @@
-"""Which of our requests carry a token. A peer's word alone never earns one."""
+"""Adding access tokens to our requests. A host that only a peer has named gets none."""
 
 from collections import Counter
 
@@ -76,7 +76,7 @@ class AuthorisedSender:
         return False
 
     def _is_host_of(self, partner: Plmn, uri: str) -> bool:
-        """By its domain or by its CA. A `Location` may name any host of the partner."""
+        """Whether domain or CA shows a host to be the partner's. `Location` may name any."""
         settings, (scheme, host, _) = self._settings, uris.endpoint(uri)
         is_direct = not (settings.sepp.api_root or settings.scp.api_root)
         first_contact = settings.partner_roots.get(partner) or settings.nrf.api_root or ""

@@ -18,7 +18,7 @@ from shared.sbi.headers import plmn_id
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
 from shared.step.step import Note
 
-RENEW_AT = 0.8  # Of a token's life.
+RENEW_AT = 0.8  # A token is renewed after this share of its lifetime.
 PAUSE = 1.0  # Between two requests for the same token.
 
 

@@ -1,1 +1,1 @@
-"""The way of one request to its target: direct, or through an SCP or a SEPP."""
+"""Routing a request to its target: directly, or through an SCP or a SEPP."""

@@ -1,8 +1,6 @@
-"""The HTTP/2 clients. A partner with its own CA gets its own, so no connection is shared."""
+"""The SBI's HTTP/2 clients. A partner with its own CA has its own client and connections."""
 
 import asyncio
-from functools import partial
-from ssl import SSLContext
 
 from shared.config.settings import Settings, TlsSettings
 from shared.io.core.auth.tls import Tls
@@ -19,7 +17,7 @@ def tls_of(settings: Settings) -> Tls | None:
 
 
 class SbiClients:
-    """A Transport."""
+    """A Transport that sends each request with the client for its peer's network."""
 
     def __init__(
         self,
@@ -29,7 +27,7 @@ class SbiClients:
         limits: Limits = DEFAULT_LIMITS,
     ) -> None:
         def client(network: Plmn | None) -> Client:
-            trust = partial(_trust, tls, network) if tls else None
+            trust = (lambda host: tls.client(network)) if tls else None
             return Client(user_agent, limits=limits, ssl=trust, resolve=resolve)
 
         self._own = client(None)
@@ -43,7 +41,3 @@ class SbiClients:
 
     async def close(self) -> None:
         await asyncio.gather(*(each.close() for each in (self._own, *self._partners.values())))
-
-
-def _trust(tls: Tls, network: Plmn | None, host: str) -> SSLContext:
-    return tls.client(network)

@@ -27,7 +27,7 @@ NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
 _REDIRECTS = (307, 308)
 _PRINTABLE = string.punctuation + " "
 _SIGNATURE = re.compile(r"[A-Z0-9_]+(?=-|$)")  # The NF type that begins Server.
-# Only a proxy gives these causes, and only for a request that it has not passed on (5.2.7.4).
+# Only a proxy gives these causes, for a request that it has not forwarded (TS 29.500 5.2.7.4).
 _NOT_FORWARDED = {
     NOT_DISCOVERED,
     "INVALID_DISCOVERY_PARAM",
@@ -65,7 +65,7 @@ class Router:
         if is_foreign and self._sepp and not proxy:  # The SEPP itself, under a telescopic name.
             request = replace(request, peer=structs.replace(peer, plmn=None))
         fields = self._fields(peer, is_foreign)
-        # So that the SCP can reselect (6.10.3.2). A notification goes without: it is for no
+        # These let the SCP reselect (TS 29.500 6.10.3.2). A notification has none: it is for no
         # service, and Open5GS's SCP refuses a type alone.
         if self._scp_discovers and proxy == self._scp and peer.service:
             fields[headers.DISCOVERY + "target-nf-type"] = peer.nf_type
@@ -75,11 +75,11 @@ class Router:
     async def delegate(
         self, request: Request, query: Mapping[str, str], timeout: float
     ) -> Response:
-        """Let the SCP find the target of a relative URI (6.10.3)."""
+        """Let the SCP find the target of a relative URI (TS 29.500 6.10.3)."""
         peer = request.peer or NO_PEER
         fields = self._fields(peer, peer.plmn is not None)
         for name, value in query.items():
-            # Not percent-encoded (5.2.3.2.7), except for what no header can hold.
+            # Not percent-encoded (TS 29.500 5.2.3.2.7), except for what no header can hold.
             fields[headers.DISCOVERY + name] = quote(value, safe=_PRINTABLE)
         return await self._logged(request, self._scp, fields, timeout)
 
@@ -88,7 +88,7 @@ class Router:
     ) -> tuple[str | None, bool]:
         """The proxy, if any, and whether the request leaves our network."""
         host = uris.endpoint(origin)[1]
-        # A telescopic FQDN is a name of our SEPP, and is called as it is (6.1.4.3.2).
+        # A telescopic FQDN names our SEPP, and is called directly (TS 29.500 6.1.4.3.2).
         is_telescopic = bool(self._sepp) and host.endswith(f".{uris.endpoint(self._sepp or '')[1]}")
         if objection := self._allow_list.objection(origin, None if is_telescopic else plmn):
             raise NotSentError(f"{origin or 'the URI'} may not be called: {objection}")
@@ -142,7 +142,7 @@ class Router:
         raise NotSentError(f"{MAX_REDIRECTS} proxies have each named another")
 
     def _checked(self, proxy: str) -> str:
-        """A partner can name a proxy too, and so must not be able to draw us past our SEPP."""
+        """The apiRoot of a proxy that a redirect names, if the allow-list accepts it."""
         if objection := self._allow_list.objection_to_proxy(proxy):
             raise NotSentError(f"we were sent to a proxy that may not be called: {objection}")
         return re.split("[?#]", proxy)[0].rstrip("/")
@@ -160,7 +160,7 @@ def time_left(deadline: float, now: float) -> float:
 
 
 async def follow(send: Callable[[Request], Awaitable[Response]], request: Request) -> Response:
-    """Follow redirects (6.10.9). `send` decides anew each time whether a token may go along."""
+    """Follow redirects (TS 29.500 6.10.9). For each, `send` decides whether to add a token."""
     for _ in range(1 + MAX_REDIRECTS):
         response = await send(request)
         location = response.headers.get("location", "")
@@ -175,7 +175,8 @@ def _addressed(request: Request, proxy: str | None, fields: dict[str, str]) -> R
         return Request(request.method, request.uri, fields, request.body, request.peer)
     root, rest = split(request)
     bound = binding.read_routing(fields.get(binding.ROUTING_BINDING))
-    if bound and bound.callback_prefix and rest.startswith(f"{bound.callback_prefix}/"):  # 6.10.2.4
+    if bound and bound.callback_prefix and rest.startswith(f"{bound.callback_prefix}/"):
+        # The prefix belongs in 3gpp-Sbi-Target-apiRoot (TS 29.500 6.10.2.4).
         root, rest = root + bound.callback_prefix, rest.removeprefix(bound.callback_prefix)
     if root:
         fields[headers.TARGET_API_ROOT] = root
@@ -183,7 +184,7 @@ def _addressed(request: Request, proxy: str | None, fields: dict[str, str]) -> R
 
 
 def _other_proxy(response: Response) -> str | None:
-    """A RedirectResponse may keep the target and change the proxy (6.10.9.1)."""
+    """A RedirectResponse may keep the target and change the proxy (TS 29.500 6.10.9.1)."""
     if response.status not in _REDIRECTS:
         return None
     try:
@@ -195,7 +196,7 @@ def _other_proxy(response: Response) -> str | None:
 
 
 def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bool) -> None:
-    """Whoever originates an error names itself in Server (6.10.8.2). Not every proxy does."""
+    """An error's originator names itself in Server (TS 29.500 6.10.8.2). Not every proxy does."""
     signature = _SIGNATURE.match(response.headers.get("server", ""))
     cause = read_refusal(response).cause
     is_unsigned = bool(proxy) and not signature and "via" not in response.headers
@@ -219,7 +220,7 @@ def _with_absolute_location(request: Request, response: Response, proxy: str | N
         return response
     fields = dict(response.headers)
     root, rest = split(request)
-    chosen = fields.get(headers.TARGET_API_ROOT, "").rstrip("/")  # By an SCP (6.10.4).
+    chosen = fields.get(headers.TARGET_API_ROOT, "").rstrip("/")  # TS 29.500 6.10.4
     if base := chosen if uris.origin(chosen) else root:
         fields["location"] = uris.resolve(base + rest, location) or location
     elif proxy and (absolute := uris.resolve(uris.origin(proxy) + rest, location)):
