@@ -1,23 +1,21 @@
 """The servers that the benchmark starts, each with the flow that loads it."""
 
 import asyncio
-import shutil
 import socket
 import sys
-from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pcf_testbed.bench import machine
 from pcf_testbed.bench.creates import AM_POLICY, AmCreates
 from pcf_testbed.bench.measure import Subject
 from pcf_testbed.bench.roamers import Roamers, Shape, visited_policy
+from pcf_testbed.env.environment import Config, ProgramName, hpcf_config, vpcf_config
 from pcf_testbed.env.processes import Child, PcfProcess, RedisProcess, ServiceError, free_port
+from pcf_testbed.env.sockets import Processes, loopback, origin
 from pcf_testbed.load.generator import DEADLINE
-from pcf_testbed.load.running import connect, loopback, origin, serve
-from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import until
 from shared.config.store_settings import Address
 from shared.sbi.am_policy import POLICIES
@@ -43,14 +41,10 @@ class Visited:
     redis: RedisProcess
 
 
-class Subjects(AsyncExitStack):
-    """Whatever it starts ends with it."""
-
+class Subjects(Processes):
     def __init__(self, folder: Path) -> None:
-        super().__init__()
-        self._folder = folder
         folder.mkdir(parents=True)
-        self.callback(shutil.rmtree, folder, ignore_errors=True)
+        super().__init__(folder, removes_folder=True)
 
     async def baseline(self) -> Subject:
         address = loopback()
@@ -59,7 +53,7 @@ class Subjects(AsyncExitStack):
 
     async def nghttpd(self) -> Subject:
         """It answers a POST with the file of that name."""
-        address, root = loopback(), self._folder / "htdocs"
+        address, root = loopback(), self.folder / "htdocs"
         file = root / POLICIES.lstrip("/")
         file.parent.mkdir(parents=True)
         file.touch()
@@ -67,17 +61,13 @@ class Subjects(AsyncExitStack):
         return await self._reference("nghttpd", command, address, 200)
 
     async def am(self) -> Subject:
-        service, redis = await self._pcf("hpcf", {"plmn": str(HOME)}, AM_POLICY)
+        service, redis = await self._pcf("hpcf", hpcf_config(), AM_POLICY)
         flow = self._am_creates(service.sbi).with_our_policy
         return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
 
     async def visited(self, name: str, shape: Shape) -> Visited:
         home = loopback()
-        config = {
-            "plmn": str(VISITED),
-            "partners": [{"plmn": str(HOME), "api_root": origin(home), "combine": True}],
-            "delivery": {"rollout_rate": ROLLOUT_RATE},
-        }
+        config = vpcf_config(origin(home)) | {"delivery": {"rollout_rate": ROLLOUT_RATE}}
         service, redis = await self._pcf("vpcf", config, visited_policy(*shape.visited))
         roamers = await self._roamers(service.sbi, home, shape)
         pids = {"vpcf": service.pid, "redis": redis.pid}
@@ -87,7 +77,7 @@ class Subjects(AsyncExitStack):
     async def target(self, name: str, shape: Shape, target: Target) -> Subject:
         """Its policy is not ours to know, so less is demanded of an outcome."""
         try:
-            await connect(self, "AMF").send(Request("GET", target.api_root), DEADLINE)
+            await self.connect("AMF").send(Request("GET", target.api_root), DEADLINE)
         except NoAnswerError as error:
             raise ServiceError(f"the target does not answer: {error}") from None
         pids = {f"pid {pid}": pid for pid in target.pids}
@@ -98,13 +88,11 @@ class Subjects(AsyncExitStack):
         return Subject(name, flow, pids, lambda: roamers.exchanges)
 
     async def _pcf(
-        self, program: Literal["vpcf", "hpcf"], config: dict[str, Any], policy: dict[str, Any]
+        self, program: ProgramName, config: Config, policy: dict[str, Any]
     ) -> tuple[PcfProcess, RedisProcess]:
-        redis = RedisProcess(self._folder, "redis")
-        self.push_async_callback(redis.kill)
-        await redis.start()
-        service = PcfProcess(program, self._folder, config | {"store": {"url": redis.url}}, policy)
-        self.push_async_callback((await service.start()).kill)
+        redis = self.redis("redis")
+        service = self.pcf(program, config | {"store": {"url": redis.url}}, policy)
+        await self.start()
         self.callback(_require_running, service)
         machine.give_the_spare_core(service.pid)
         return service, redis
@@ -112,7 +100,7 @@ class Subjects(AsyncExitStack):
     async def _reference(
         self, name: str, command: list[str], address: Address, status: int
     ) -> Subject:
-        log = self._folder / f"{name}.log"
+        log = self.folder / f"{name}.log"
         child = Child(command, log)
         self.push_async_callback(child.stop)
         await until(lambda: child.status is not None or _listens(address))
@@ -123,22 +111,22 @@ class Subjects(AsyncExitStack):
         return Subject(name, flow, {name: child.pid})
 
     def _am_creates(self, pcf: str) -> AmCreates:
-        return AmCreates(connect(self, "AMF"), pcf, origin(loopback()))
+        return AmCreates(self.connect("AMF"), pcf, origin(loopback()))
 
     async def _roamers(self, pcf: str, home: Address, shape: Shape) -> Roamers:
         amf = Address(home.host, free_port())
-        clients = connect(self, "AMF"), connect(self, "AMF")
+        clients = self.connect("AMF"), self.connect("AMF")
         roamers = Roamers(*clients, pcf, origin(amf), origin(home), shape)
         self.push_async_callback(roamers.background.stop)
-        await serve(self, "AMF", amf, roamers.amf_routes)
-        await serve(self, "PCF", home, roamers.home_routes)
+        await self.listen("AMF", amf, roamers.amf_routes)
+        await self.listen("PCF", home, roamers.home_routes)
         return roamers
 
 
 def _require_running(service: PcfProcess) -> None:
     """Its log is about to be deleted."""
     if not service.is_running:
-        raise ServiceError(f"{service.name} has exited:\n{service.log[-4000:]}")
+        raise service.failure()
 
 
 def _listens(address: Address) -> bool:

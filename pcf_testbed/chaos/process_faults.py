@@ -5,8 +5,8 @@ import random
 from collections import Counter
 from signal import SIGCONT, SIGSTOP
 
-from pcf_testbed.chaos.site import SBI_TIMEOUT, Process, Site
-from pcf_testbed.env.processes import PcfProcess, ServiceError
+from pcf_testbed.chaos.site import SBI_TIMEOUT, Site
+from pcf_testbed.env.processes import PcfProcess, Process, ServiceError
 from pcf_testbed.virtual_time.tasks import PATIENCE, now
 from shared.step.outbox import LEASE_MARGIN
 
@@ -65,4 +65,4 @@ class ProcessFaults:
 
 def _require_running(process: Process) -> None:
     if not process.is_running:
-        raise ServiceError(f"{process.name} has ended by itself:\n{process.log[-4000:]}")
+        raise process.failure("has ended by itself")

@@ -5,16 +5,15 @@ AMF ──▶ balancer ──▶ V-PCF replicas ──▶ proxy ──▶ H-PCF
                      Redis  └─ balancer ◀── proxy ──┘ Redis
 """
 
-import asyncio
-from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Self
 
 from pcf_testbed.chaos.audit import Audit, AuditedTransport, audited_route
 from pcf_testbed.chaos.balancer import Balancer, proxy
 from pcf_testbed.chaos.policies import ChaosPolicies
-from pcf_testbed.env.processes import PcfProcess, RedisProcess
-from pcf_testbed.load.running import connect, loopback, origin, serve
+from pcf_testbed.env.environment import hpcf_config, vpcf_config
+from pcf_testbed.env.processes import Process
+from pcf_testbed.env.sockets import Processes, loopback, origin
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED
 
@@ -22,39 +21,32 @@ SBI_TIMEOUT = 3.0
 SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
 _PACE = {"slow_retry": 1, "rollout_rate": 25}
 
-Process = PcfProcess | RedisProcess
 
-
-class Site(AsyncExitStack):
+class Site(Processes):
     """`async with` starts it, and ends every process."""
 
     def __init__(self, folder: Path, replicas: int, policies: ChaosPolicies) -> None:
-        super().__init__()
+        super().__init__(folder)
         self.audit = Audit()
         self._at_amf, self._at_visited, self._at_home = loopback(), loopback(), loopback()
-        self.home_redis = RedisProcess(folder, "home-redis")
-        self.visited_redis = RedisProcess(folder, "visited-redis")
-        home = {
-            "plmn": str(HOME),
+        self.home_redis = self.redis("home-redis")
+        self.visited_redis = self.redis("visited-redis")
+        home = hpcf_config() | {
             "sbi": {"api_root": origin(self._at_home), "timeout": SBI_TIMEOUT},
             "store": {"url": self.home_redis.url},
             "delivery": {"size_limit": 8000, "t3501": 4, **_PACE},
         }
-        visited = {
-            "plmn": str(VISITED),
+        visited = vpcf_config(origin(self._at_home)) | {
             "sbi": {"api_root": origin(self._at_visited), "timeout": SBI_TIMEOUT},
             "store": {"url": self.visited_redis.url},
             "delivery": {"size_limit": SIZE_LIMIT, **_PACE},
-            "partners": [{"plmn": str(HOME), "api_root": origin(self._at_home), "combine": True}],
         }
-        self.hpcf = PcfProcess("hpcf", folder, home, policies.document(HOME))
+        self.hpcf = self.pcf("hpcf", home, policies.document(HOME))
         self.vpcfs = [
-            PcfProcess(
-                "vpcf", folder, visited, policies.document(VISITED), name=f"vpcf-{number + 1}"
-            )
+            self.pcf("vpcf", visited, policies.document(VISITED), name=f"vpcf-{number + 1}")
             for number in range(replicas)
         ]
-        client = connect(self, "SCP")
+        client = self.connect("SCP")
         self._to_home = Balancer(client, [self.hpcf.sbi])
         self._to_visited = Balancer(client, [each.sbi for each in self.vpcfs])
         self.home_admin = Balancer(client, [self.hpcf.admin_root])
@@ -77,19 +69,11 @@ class Site(AsyncExitStack):
 
     async def _start(self) -> None:
         routes = [audited_route(self.audit, each) for each in self.amf.routes]
-        await serve(self, "AMF", self._at_amf, routes)
+        await self.listen("AMF", self._at_amf, routes)
         homeward = AuditedTransport(self.audit, self._to_home, "V-PCF", "H-PCF")
         outward = AuditedTransport(self.audit, self._to_visited, "H-PCF", "V-PCF")
-        await serve(self, "SCP", self._at_home, proxy(homeward, SBI_TIMEOUT + 1))
-        await serve(self, "SCP", self._at_visited, proxy(outward, SBI_TIMEOUT + 1))
+        await self.listen("SCP", self._at_home, proxy(homeward, SBI_TIMEOUT + 1))
+        await self.listen("SCP", self._at_visited, proxy(outward, SBI_TIMEOUT + 1))
         self.push_async_callback(self.amf.stop)
-        self.push_async_callback(self._kill_all)
-        await self.visited_redis.start()
-        await self.home_redis.start()
-        starts = (each.start() for each in (self.hpcf, *self.vpcfs))
-        for outcome in await asyncio.gather(*starts, return_exceptions=True):
-            if isinstance(outcome, BaseException):
-                raise outcome
-
-    async def _kill_all(self) -> None:
-        await asyncio.gather(*(each.kill() for each in self.processes if each.is_running))
+        self.push_async_callback(self.kill)  # Before their peers go.
+        await self.start()

@@ -1,1 +1,1 @@
-"""Two networks around the PCFs, as processes or in virtual time."""
+"""The one way to wire two networks: `Processes` on sockets, or a `World` in virtual time."""

@@ -1,4 +1,4 @@
-"""Parties that exchange requests in memory."""
+"""Network functions that exchange requests in memory."""
 
 import asyncio
 import functools
@@ -24,7 +24,7 @@ from shared.sbi.problem import ProblemError
 
 
 @dataclass(slots=True)
-class _Party:
+class _Listener:
     routes: list[tuple[re.Pattern[str], Route]]
     handlers: dict[asyncio.Task[Any], None] = field(default_factory=dict)
     crashed: bool = False
@@ -36,20 +36,20 @@ class Network(Wire):
     def __init__(self, *, latency: float | Callable[[], float] = 0.001, tracing: bool = True):
         super().__init__(tracing=tracing)
         self.latency = latency
-        self._parties: dict[str, _Party] = {}
+        self._listeners: dict[str, _Listener] = {}
         self._names: dict[str, str] = {}
 
     def attach(self, name: str, origin: str, routes: Iterable[Route]) -> None:
         """Serve the routes at an origin such as `http://amf`, in place of any before."""
         self._names[origin] = name
-        self._parties[origin] = _Party([(_pattern(route.path), route) for route in routes])
+        self._listeners[origin] = _Listener([(_pattern(route.path), route) for route in routes])
 
     def detach(self, origin: str, *, crash: bool = False) -> None:
         """Refuse new requests. A crash also cancels the handlers at work."""
-        party = self._parties.pop(origin)
-        party.crashed = crash
+        listener = self._listeners.pop(origin)
+        listener.crashed = crash
         if crash:
-            for handler in party.handlers:
+            for handler in listener.handlers:
                 handler.cancel()
 
     def transport(self, name: str) -> Transport:
@@ -65,26 +65,26 @@ class Network(Wire):
     ) -> Response:
         await self._lag()
         origin, path = split_uri(request.uri)
-        party = self._parties.get(origin)
-        if party is None:
+        listener = self._listeners.get(origin)
+        if listener is None:
             raise NotSentError(f"nothing listens at {origin}")
         task = asyncio.current_task()
         assert task is not None
-        party.handlers[task] = None
+        listener.handlers[task] = None
         try:
-            route, params = _find_route(party, request.method, path)
+            route, params = _find_route(listener, request.method, path)
             response = await route.handler(Call(request, params, inform))
         except ProblemError as problem:
             response = problem.response()
         except NoAnswerError as error:
             raise RuntimeError(f"the handler of {request.uri} let NoAnswerError out") from error
         except asyncio.CancelledError:
-            if not party.crashed:
+            if not listener.crashed:
                 raise
             task.uncancel()
             raise NoAnswerError(f"{origin} has crashed") from None
         finally:
-            del party.handlers[task]
+            del listener.handlers[task]
         if exchange.given_at is None:  # Else this is a duplicate.
             exchange.given_at = now()
         await self._lag()
@@ -108,9 +108,9 @@ def _pattern(path: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>[^/]+)", re.escape(path)))
 
 
-def _find_route(party: _Party, method: str, path: str) -> tuple[Route, dict[str, str]]:
+def _find_route(listener: _Listener, method: str, path: str) -> tuple[Route, dict[str, str]]:
     allowed = []
-    for pattern, route in party.routes:
+    for pattern, route in listener.routes:
         if match := pattern.fullmatch(path):
             if route.method == method:
                 return route, {name: unquote(text) for name, text in match.groupdict().items()}

@@ -8,11 +8,11 @@ import signal
 import socket
 import subprocess
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from signal import SIGKILL
-from typing import Any, Literal, Self
+from typing import Any, Self
 from urllib.parse import quote
 
 from redis import RedisError
@@ -20,6 +20,7 @@ from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
+from pcf_testbed.env.environment import ProgramName
 from pcf_testbed.virtual_time.tasks import PATIENCE
 from shared.io.http2.client import Client
 from shared.io.redis.embedded import SOCKET, server_command
@@ -98,46 +99,13 @@ class Child:
         return await self.wait()
 
 
-class PcfProcess:
-    """One replica, with its files in `folder`. `async with` starts and stops it.
+class Process(ABC):
+    """A server that can be started again under the same name, with the same log."""
 
-    Ports that `config` does not give are free ones, known at once, so that services can name each
-    other before they start. `name` tells apart the files of replicas that share a folder.
-    """
-
-    def __init__(
-        self,
-        program: Literal["vpcf", "hpcf"],
-        folder: Path,
-        config: Mapping[str, Any],
-        policy: Content | None = None,
-        *,
-        name: str | None = None,
-        workers: int = 1,
-    ) -> None:
-        self.name = name or program
-        self.config_file = folder / f"{self.name}.yaml"
-        self.policy_file = folder / f"{self.name}-policy.yaml"
-        self.log_file = folder / f"{self.name}.log"
-        self.config: dict[str, Any] = {"store": {"dir": f"state/{self.name}"}, **config}
-        for key in ("sbi", "admin"):
-            self.config[key] = {"listen": f"127.0.0.1:{free_port()}", **config.get(key, {})}
-        self.sbi = f"http://{self.config['sbi']['listen']}"
-        self.admin_root = f"http://{self.config['admin']['listen']}"
-        self.command = [sys.executable, "-P", "-m", program, "--config", str(self.config_file)]
-        self.command += ["--workers", str(workers)]
+    def __init__(self, folder: Path, name: str) -> None:
+        self.name = name
+        self.log_file = folder / f"{name}.log"
         self._child: Child | None = None
-        folder.mkdir(parents=True, exist_ok=True)
-        if policy is not None:
-            self.config["policy"] = self.policy_file.name
-            self.write_policy(policy)
-        _write(self.config_file, self.config)
-
-    async def __aenter__(self) -> Self:
-        return await self.start()
-
-    async def __aexit__(self, *_: object) -> None:
-        await self.stop()
 
     @property
     def pid(self) -> int:
@@ -151,6 +119,70 @@ class PcfProcess:
     def log(self) -> str:
         """Of all its runs."""
         return self.log_file.read_text(errors="replace")
+
+    def signal(self, number: int) -> None:
+        self._started.signal(number)
+
+    async def stop(self) -> int | None:
+        """Stop it cleanly, and return its exit status if it was ever started."""
+        return await self._child.stop() if self._child else None
+
+    async def kill(self) -> None:
+        """As kill -9 does. A PCF's workers and embedded server then end by themselves."""
+        self.signal(signal.SIGKILL)
+        await self._started.wait()
+
+    @abstractmethod
+    async def start(self) -> Self: ...
+
+    def failure(self, state: str = "has exited") -> ServiceError:
+        return ServiceError(f"{self.name} {state}:\n{self.log[-4000:]}")
+
+    @property
+    def _started(self) -> Child:
+        if not self._child:
+            raise ServiceError(f"{self.name} has not been started")
+        return self._child
+
+
+class PcfProcess(Process):
+    """One replica, with its files in `folder`. `async with` starts and stops it.
+
+    Ports that `config` does not give are free ones, known at once, so that services can name each
+    other before they start. `name` tells apart the files of replicas that share a folder.
+    """
+
+    def __init__(
+        self,
+        program: ProgramName,
+        folder: Path,
+        config: Mapping[str, Any],
+        policy: Content | None = None,
+        *,
+        name: str | None = None,
+        workers: int = 1,
+    ) -> None:
+        super().__init__(folder, name or program)
+        self.config_file = folder / f"{self.name}.yaml"
+        self.policy_file = folder / f"{self.name}-policy.yaml"
+        self.config: dict[str, Any] = {"store": {"dir": f"state/{self.name}"}, **config}
+        for key in ("sbi", "admin"):
+            self.config[key] = {"listen": f"127.0.0.1:{free_port()}", **config.get(key, {})}
+        self.sbi = f"http://{self.config['sbi']['listen']}"
+        self.admin_root = f"http://{self.config['admin']['listen']}"
+        self.command = [sys.executable, "-P", "-m", program, "--config", str(self.config_file)]
+        self.command += ["--workers", str(workers)]
+        folder.mkdir(parents=True, exist_ok=True)
+        if policy is not None:
+            self.config["policy"] = self.policy_file.name
+            self.write_policy(policy)
+        _write(self.config_file, self.config)
+
+    async def __aenter__(self) -> Self:
+        return await self.start()
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
 
     def events(self, name: str) -> list[dict[str, Any]]:
         """The log lines of that event."""
@@ -181,40 +213,25 @@ class PcfProcess:
                         if (await self.admin("GET", "/readyz")).ok:
                             return
                     await asyncio.sleep(_POLL)
-        state = f"is not ready after {timeout:g} s" if self.is_running else "has exited"
-        raise ServiceError(f"{self.name} {state}:\n{self.log[-4000:]}")
+        raise self.failure(f"is not ready after {timeout:g} s" if self.is_running else "has exited")
 
     async def admin(self, method: str, path: str, body: Content = "") -> Response:
         """Raises NoAnswerError."""
-        client = Client("pcf-testbed")
-        try:
-            request = Request(method, self.admin_root + path, {}, _text(body).encode())
-            return await client.send(request, PATIENCE)
-        finally:
-            await client.close()
-
-    def signal(self, number: int) -> None:
-        self._started.signal(number)
-
-    async def stop(self) -> int | None:
-        """Stop it cleanly, and return its exit status if it was ever started."""
-        return await self._child.stop() if self._child else None
-
-    async def kill(self) -> None:
-        """As kill -9 does. Its workers and embedded server then end by themselves."""
-        self.signal(signal.SIGKILL)
-        await self._started.wait()
+        return await send_once(Request(method, self.admin_root + path, {}, _text(body).encode()))
 
     async def restart(self) -> None:
         """On the same ports, with the same files."""
         await self.stop()
         await self.start()
 
-    @property
-    def _started(self) -> Child:
-        if not self._child:
-            raise ServiceError(f"{self.name} has not been started")
-        return self._child
+
+async def send_once(request: Request, timeout: float = PATIENCE) -> Response:
+    """On a connection of its own. Raises NoAnswerError."""
+    client = Client("pcf-testbed")
+    try:
+        return await client.send(request, timeout)
+    finally:
+        await client.close()
 
 
 def _text(content: Content) -> str:
@@ -225,31 +242,16 @@ def _write(path: Path, content: Content) -> None:
     path.write_text(_text(content), encoding="utf-8")
 
 
-# The embedded server as a process of ours, so that it can be measured and killed.
+class RedisProcess(Process):
+    """The embedded server as a process of ours, so that it can be measured and killed.
 
-
-class RedisProcess:
-    """It has an append-only file, with an fsync before every reply."""
+    It has an append-only file, with an fsync before every reply.
+    """
 
     def __init__(self, folder: Path, name: str) -> None:
-        self.name = name
+        super().__init__(folder, name)
         self.folder = folder / name
         self.url = f"unix://{quote(str(self.folder / SOCKET))}"
-        self._log = folder / f"{name}.log"
-        self._child: Child | None = None
-
-    @property
-    def pid(self) -> int:
-        assert self._child
-        return self._child.pid
-
-    @property
-    def is_running(self) -> bool:
-        return self._child is not None and self._child.status is None
-
-    @property
-    def log(self) -> str:
-        return self._log.read_text(errors="replace")
 
     def client(self) -> Redis:
         return Redis(unix_socket_path=str(self.folder / SOCKET), retry=Retry(NoBackoff(), 0))
@@ -257,20 +259,11 @@ class RedisProcess:
     async def start(self) -> Self:
         """Return when it has read its files. Raises ServiceError."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._child = Child([*server_command("always"), "--dir", str(self.folder)], self._log)
+        self._child = Child([*server_command("always"), "--dir", str(self.folder)], self.log_file)
         async with self.client() as client:
             while self._child.status is None:
                 with suppress(RedisError):
                     await client.dbsize()
                     return self
                 await asyncio.sleep(_POLL)
-        raise ServiceError(f"{self.name} has exited:\n{self.log[-4000:]}")
-
-    def signal(self, number: int) -> None:
-        if self._child:
-            self._child.signal(number)
-
-    async def kill(self) -> None:
-        if self._child:
-            self._child.signal(SIGKILL)
-            await self._child.wait()
+        raise self.failure()

@@ -1,38 +1,107 @@
 """Two networks in virtual time, in which either PCF is the real one or a scripted one."""
 
+import asyncio
+import json
 import random
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from hpcf.program import HPCF
+from pcf_testbed.env.environment import Config, Nf, OwnPcf, ProgramName, hpcf_config, vpcf_config
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
-from pcf_testbed.env.replica import Replica, Yaml
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.nfs.visited import VisitedPcf
-from pcf_testbed.virtual_time.tasks import now
-from shared.app.pcf import Program
-from shared.sbi.message import Request, Response
+from pcf_testbed.virtual_time.tasks import Background, now
+from pcf_testbed.wire.wire import Wire
+from shared.app.pcf import Pcf, Program
+from shared.config import Document
+from shared.config.settings import Settings
+from shared.io.engine.runtime import Io
+from shared.io.redis.interface import Store
+from shared.sbi.message import Request, Response, Transport
+from shared.step.step import Note
 from vpcf.program import VPCF
 
+Yaml = str | dict[str, Any]  # A file's text, or what it would hold.
+
+
+def document(content: Yaml, name: str) -> Document:
+    return Document.parse(content if isinstance(content, str) else json.dumps(content), name)
+
+
+async def _at_once(work: Callable[[], Any]) -> Any:
+    return work()
+
+
+class Replica:
+    """A real PCF replica. `policy_file` stands for the file that a reload reads.
+
+    Its log lines go to `report`, or else to `notes`.
+    """
+
+    def __init__(
+        self,
+        program: Program[Any, Any],
+        config: Yaml | Settings,
+        policy: Yaml | Callable[[], Document],
+        store: Store,
+        transport: Transport,
+        rng: random.Random,
+        report: Callable[[Note], None] | None = None,
+        offload: Callable[[Callable[[], Any]], Awaitable[Any]] = _at_once,
+    ) -> None:
+        self.policy_file = policy
+        self.notes: list[Note] = []
+        self.background = Background()
+        io = Io(
+            store=store,
+            transport=transport,
+            clock=now,
+            random=rng.randbytes,
+            report=report or self.notes.append,
+            offload=offload,
+        )
+        if not isinstance(config, Settings):
+            config = document(config, "config.yaml").validate(program.settings_type)
+        self.pcf = Pcf(program, config, self._read_policy, io)
+
+    async def start(self, poll: float) -> None:
+        await self.pcf.start()
+        self.background.start(self.pcf.run(poll))
+
+    async def crash(self) -> None:
+        await asyncio.gather(self.background.stop(), self.pcf.runtime.abort())
+
+    def _read_policy(self) -> Document:
+        return (
+            self.policy_file()
+            if callable(self.policy_file)
+            else document(self.policy_file, "policy.yaml")
+        )
+
+
 POLL = 3600.0  # A lone replica has nobody's policy to follow, and days must pass quickly.
+
+_PROGRAMS: dict[str, tuple[str, Program[Any, Any]]] = {
+    "vpcf": ("V-PCF", VPCF),
+    "hpcf": ("H-PCF", HPCF),
+}
 
 
 class VirtualPcf:
     """A real PCF with one replica."""
 
-    def __init__(
-        self, world: "World", name: str, program: Program[Any, Any], config: dict[str, Any]
-    ) -> None:
-        self.name = name
-        self.origin = f"http://{program.settings_type.SERVICE}"
+    def __init__(self, world: "World", program: ProgramName, config: Config) -> None:
+        self.name, self._program = _PROGRAMS[program]
+        self.origin = f"http://{program}"
         self.store = MemoryStore(now)
         self._world = world
-        self._program = program
         self._config = config | {"sbi": {"api_root": self.origin, **config.get("sbi", {})}}
 
-    async def start(self, policy: Yaml) -> None:
+    async def start(self, policy: Yaml | Callable[[], Document]) -> None:
         net = self._world.net
         self.replica = Replica(
             self._program,
@@ -68,7 +137,10 @@ class VirtualPcf:
 
 
 class World:
-    """Keyword arguments are configuration keys."""
+    """The `Environment` in virtual time. Keyword arguments are configuration keys.
+
+    The target of a trial is whatever the caller attaches to `net`, as `V-PCF` or `H-PCF`.
+    """
 
     def __init__(self, seed: int = 0) -> None:
         self.rng = random.Random(seed)
@@ -76,17 +148,16 @@ class World:
         self.operator = Network(tracing=False)  # The admin ports.
         self.trace = self.net.trace
         self.faults = self.net.faults
+        self.wire: Wire = self.net
+        self._prepared: list[VirtualPcf] = []
 
     async def vpcf(self, policy: Yaml = "", *, combine: bool = True, **keys: Any) -> VirtualPcf:
-        partner = {"plmn": str(HOME), "api_root": "http://hpcf", "combine": combine}
-        service = VirtualPcf(
-            self, "V-PCF", VPCF, {"plmn": str(VISITED), "partners": [partner]} | keys
-        )
+        service = VirtualPcf(self, "vpcf", vpcf_config("http://hpcf", combine) | keys)
         await service.start(policy)
         return service
 
     async def hpcf(self, policy: Yaml = "", **keys: Any) -> VirtualPcf:
-        service = VirtualPcf(self, "H-PCF", HPCF, {"plmn": str(HOME)} | keys)
+        service = VirtualPcf(self, "hpcf", hpcf_config() | keys)
         await service.start(policy)
         return service
 
@@ -107,3 +178,27 @@ class World:
         visited = VisitedPcf(self.net.transport("V-PCF"), "http://vpcf", "http://hpcf")
         self.net.attach("V-PCF", visited.origin, visited.routes)
         return visited
+
+    async def serve(
+        self, name: str, facing: str, place: int, build: Callable[[Transport, str], Nf]
+    ) -> Nf:
+        nf = build(self.net.transport(name), f"http://kit-{place}")
+        self.net.attach(name, nf.origin, nf.routes)
+        return nf
+
+    async def prepare(self, program: ProgramName, config: Config) -> tuple[OwnPcf, str]:
+        self._prepared.append(VirtualPcf(self, program, config))
+        return self._prepared[-1], self._prepared[-1].origin
+
+    async def tap(self, home: str) -> str:
+        return home  # The virtual network traces all.
+
+    async def start(self) -> None:
+        for service in self._prepared:
+            await service.start("")
+
+    async def close(self) -> None:
+        await self.wire.stop()
+        for service in self._prepared:
+            if hasattr(service, "replica"):
+                await service.crash()

@@ -4,8 +4,7 @@ import asyncio
 import math
 import signal
 import tempfile
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import AsyncExitStack
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,12 +13,7 @@ import uvloop
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from pcf_testbed.env.processes import ServiceError, free_port
-from shared.config.store_settings import Address
-from shared.io.http2.application import make_app
-from shared.io.http2.client import Client
-from shared.io.http2.server import Server
-from shared.sbi.message import Route
+from pcf_testbed.env.processes import ServiceError
 
 T = TypeVar("T")
 
@@ -73,30 +67,3 @@ def run(work: Callable[[Path, Display], Coroutine[Any, Any, T]]) -> T:
         raise click.ClickException(str(error)) from None
     except asyncio.CancelledError:
         raise click.Abort from None
-
-
-async def serve(
-    stack: AsyncExitStack, name: str, address: Address, routes: Sequence[Route]
-) -> None:
-    server = Server(make_app(routes, server_name=name))
-    try:
-        await server.start(*address)
-    except OSError as error:
-        where = f"{address.host}:{address.port}"
-        raise ServiceError(f"the {name} cannot listen on {where}: {error.strerror}") from None
-    stack.push_async_callback(server.stop, 0)
-
-
-def connect(stack: AsyncExitStack, name: str) -> Client:
-    client = Client(name)
-    stack.push_async_callback(client.close)
-    return client
-
-
-def loopback() -> Address:
-    return Address("127.0.0.1", free_port())
-
-
-def origin(address: Address) -> str:
-    host, port = address
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

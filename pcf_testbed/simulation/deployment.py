@@ -5,14 +5,14 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
 
+from pcf_testbed.env.world import Replica
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
 from pcf_testbed.simulation.faulty_network import FaultyNetwork
 from pcf_testbed.simulation.faulty_store import SharedStore, StoreConnection
 from pcf_testbed.simulation.random_policy import RandomPolicy
 from pcf_testbed.virtual_time.tasks import Background, now
-from shared.app.pcf import Pcf, Program
+from shared.app.pcf import Program
 from shared.config.settings import Settings
-from shared.io.engine.runtime import Io
 from shared.io.redis.interface import StoreUnavailableError
 from shared.step.step import Note
 
@@ -43,7 +43,7 @@ class Deployment:
         self._net = net
         self._on_note = on_note
         self._file = policy.document()
-        self._running: dict[str, tuple[Pcf[Any, Any], Background]] = {}  # By origin.
+        self._running: dict[str, Replica] = {}  # By origin.
         self._serving = net.replicas[settings.sbi.root]
         self._operator = Background()
         self._publishing = asyncio.Lock()  # Of two at once, either policy might stay in force.
@@ -72,8 +72,8 @@ class Deployment:
         self.store.away_until = max(self.store.away_until, now() + seconds)
 
     def poll(self) -> None:
-        for pcf, _ in self._running.values():
-            pcf.policy.changed.set()
+        for replica in self._running.values():
+            replica.pcf.policy.changed.set()
 
     async def _start(self, origin: str) -> None:
         store = StoreConnection(origin, self.store, self._chance, lambda: self._crash(origin))
@@ -85,23 +85,26 @@ class Deployment:
                 self._chance.log(f"{origin} warns: {note.event}")
             self._on_note(note, store.written_at)
 
-        io = Io(
-            store=store,
-            transport=self._net.transport(self.name),
-            clock=now,
-            random=self._chance.rng.randbytes,
-            report=report,
-            offload=lambda work: asyncio.get_running_loop().run_in_executor(None, work),
-        )
+        transport, rng = self._net.transport(self.name), self._chance.rng
+        offload = partial(asyncio.get_running_loop().run_in_executor, None)
         async with self._publishing:
-            pcf = Pcf(self.program, self.settings, lambda: self._file, io)
-            self._running[origin] = pcf, Background()
+            replica = self._running[origin] = Replica(
+                self.program,
+                self.settings,
+                lambda: self._file,
+                store,
+                transport,
+                rng,
+                report,
+                offload,
+            )
+            pcf = replica.pcf
             while not await self._succeeds(origin, pcf.start):
                 if origin not in self._running:
                     return
                 await asyncio.sleep(1)
         if origin in self._running:
-            self._running[origin][1].start(pcf.run(_NEVER))
+            self._running[origin].background.start(pcf.run(_NEVER))
             self._net.attach(self.name, origin, pcf.routes)
             self._serving.append(origin)
 
@@ -112,10 +115,10 @@ class Deployment:
         if origin in self._serving:
             self._serving.remove(origin)
             self._net.detach(origin, crash=True)
-        self._operator.start(self._restart(origin, *self._running.pop(origin)))
+        self._operator.start(self._restart(origin, self._running.pop(origin)))
 
-    async def _restart(self, origin: str, pcf: Pcf[Any, Any], tasks: Background) -> None:
-        await asyncio.gather(tasks.stop(), pcf.runtime.abort())
+    async def _restart(self, origin: str, replica: Replica) -> None:
+        await replica.crash()
         await asyncio.sleep(self._chance.duration(LONGEST_OUTAGE))
         await self._start(origin)
 
@@ -124,7 +127,7 @@ class Deployment:
             async with self._publishing:
                 if self._serving:
                     origin = self._chance.rng.choice(self._serving)
-                    publish = self._running[origin][0].policy.publish
+                    publish = self._running[origin].pcf.policy.publish
                     if await self._succeeds(origin, partial(publish, lambda: self._file)):
                         return
             await asyncio.sleep(2)
@@ -141,6 +144,6 @@ class Deployment:
 
         if origin not in self._running:
             return False
-        task = self._running[origin][1].start(attempt())
+        task = self._running[origin].background.start(attempt())
         await asyncio.wait([task])
         return not task.cancelled() and task.result()

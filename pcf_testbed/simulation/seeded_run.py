@@ -3,12 +3,11 @@
 import asyncio
 from collections import Counter
 from functools import cache
-from typing import Any
 
 from hpcf import program as hpcf
-from pcf_testbed.env.replica import document
+from pcf_testbed.env.environment import hpcf_config, vpcf_config
+from pcf_testbed.env.world import document
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.simulation import final_state
 from pcf_testbed.simulation.deployment import Deployment
 from pcf_testbed.simulation.fault_model import LONGEST_DELAY, LONGEST_PAGING, Chance
@@ -190,14 +189,10 @@ class SeededRun:
 
 @cache
 def _settings(name: str, size_limit: int, t3501: int, timeout: int, combine: bool) -> Settings:
-    config: dict[str, Any] = {
-        "plmn": str(VISITED if name == VPCF else HOME),
-        "sbi": {"api_root": "http://vpcf" if name == VPCF else "http://hpcf"},
-        "delivery": {"size_limit": size_limit, "t3501": f"{t3501}s"},
-    }
-    config["sbi"]["timeout"] = f"{timeout}s"
-    if name == VPCF:
-        config["partners"] = [{"plmn": str(HOME), "api_root": "http://hpcf", "combine": combine}]
+    config = vpcf_config("http://hpcf", combine) if name == VPCF else hpcf_config()
+    root = "http://vpcf" if name == VPCF else "http://hpcf"
+    config["sbi"] = {"api_root": root, "timeout": f"{timeout}s"}
+    config["delivery"] = {"size_limit": size_limit, "t3501": f"{t3501}s"}
     program = vpcf.VPCF if name == VPCF else hpcf.HPCF
     settings: Settings = document(config, "config").validate(program.settings_type)
     return settings

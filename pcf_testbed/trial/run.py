@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
+from pcf_testbed.env.environment import Environment
 from pcf_testbed.trial.case import play
 from pcf_testbed.trial.results import CaseResult, Run
 from pcf_testbed.trial.scenario.files import Scenario
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import Role
-from pcf_testbed.trial.scenario.venues import Sockets, Venue
+from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
 from pcf_testbed.trial.target import assumptions
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.openapi import OpenApi
@@ -37,7 +38,7 @@ class Trial:
     cases: Sequence[Case]
     jobs: int = JOBS
     openapi: OpenApi | None = None
-    venue: Callable[[Profile], Venue] = Sockets
+    environment: Callable[[Profile], Environment] = TrialProcesses
     on_result: Callable[[CaseResult], None] = lambda result: None
 
     async def run(self) -> Run:
@@ -53,7 +54,7 @@ class Trial:
 
         async def run_role(role: Role) -> list[CaseResult]:
             profile = self.profile.model_copy(update={"role": role})
-            async with Setup(profile, self.venue(profile)) as setup:
+            async with Setup(profile, self.environment(profile)) as setup:
                 return await _all(run_case(setup, each) for of, each in self.cases if of is role)
 
         roles = list(dict.fromkeys(role for role, _ in self.cases))

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pcf_testbed.trial.call_flow import KnownFacts
-from pcf_testbed.trial.scenario.joining import join
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import Role, SetupError
+from pcf_testbed.trial.scenario.trial_processes import join
 from pcf_testbed.wire.exchange import POLICIES
 from shared.sbi.message import NoAnswerError, Request
 

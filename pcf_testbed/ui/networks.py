@@ -9,16 +9,16 @@ from urllib.parse import urlsplit
 
 from hpcf.settings import HpcfSettings
 from pcf_testbed.codec.yaml_text import to_yaml
-from pcf_testbed.env.processes import PcfProcess
+from pcf_testbed.env.environment import Config, OwnPcf, ProgramName
+from pcf_testbed.env.processes import PcfProcess, send_once
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError
-from pcf_testbed.trial.scenario.venues import OwnPcf, Program, Sockets
+from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
 from pcf_testbed.wire.json_body import read_or_empty
 from shared.app.admin_port import read_token
 from shared.app.configuration import Configuration
 from shared.config import Document
-from shared.io.http2.client import Client
 from shared.policy.policy import compile_policy
 from shared.sbi.message import Request, Response
 from vpcf.settings import VpcfSettings
@@ -72,7 +72,7 @@ class OperatorPcf:
         return response
 
 
-class Joined(Sockets):
+class Joined(TrialProcesses):
     """Services that are running, known by their configuration files. Raises DocumentError.
 
     A V-PCF reaches home directly, so the page starts one more replica of it, whose partner is the
@@ -93,7 +93,7 @@ class Joined(Sockets):
         self.profile = profile.model_copy(update=known)
         super().__init__(self.profile)
 
-    async def prepare(self, program: Program, config: dict[str, Any]) -> tuple[OwnPcf, str]:
+    async def prepare(self, program: ProgramName, config: Config) -> tuple[OwnPcf, str]:
         home, visited = self._home.settings, self._visited.settings
         if program == "hpcf":
             return _RunningPcf(home), visited.partner_roots[home.plmn]
@@ -116,18 +116,14 @@ class _RunningPcf:
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
 
     async def admin(self, method: str, path: str, body: str = "") -> Response:
-        client = Client("pcf-testbed")
-        try:
-            request = Request(method, self._root + path, self._headers, body.encode())
-            return await client.send(request, _ADMIN_WAIT)
-        finally:
-            await client.close()
+        request = Request(method, self._root + path, self._headers, body.encode())
+        return await send_once(request, _ADMIN_WAIT)
 
 
 async def networks_of(setup: Setup) -> dict[str, OperatorPcf]:
     """By the names `home` and `visited`. Services of its own get a policy to begin with."""
     assert setup.hpcf and setup.vpcf
-    joined, networks = setup.venue if isinstance(setup.venue, Joined) else None, {}
+    joined, networks = setup.env if isinstance(setup.env, Joined) else None, {}
     for name, pcf, party in (("home", setup.hpcf, "H-PCF"), ("visited", setup.vpcf, "V-PCF")):
         visited = name == "visited"
         limit = joined.size_limits[visited] if joined else setup.profile.limit(party)

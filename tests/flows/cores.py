@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from hpcf.program import HPCF
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
-from pcf_testbed.env.replica import document
-from pcf_testbed.env.world import POLL
+from pcf_testbed.env.world import POLL, document
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.amf_membership import AmfMembership
 from pcf_testbed.nfs.core.certificates import fqdn

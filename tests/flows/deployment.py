@@ -3,68 +3,52 @@
 import asyncio
 import json
 import os
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
 from itertools import cycle
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from pcf_testbed.env.processes import PcfProcess, free_port
+from pcf_testbed.env.environment import hpcf_config, vpcf_config
+from pcf_testbed.env.sockets import Processes, loopback, origin
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.nfs.ue import VISITED, Ue
 from pcf_testbed.wire.wire import Wire
-from shared.io.http2.application import make_app
-from shared.io.http2.client import Client
-from shared.io.http2.server import Server
 from shared.sbi.message import NoAnswerError
 
 NO_RESEND = {"t3501": "600s"}  # So that a resend cannot hide a loss.
 
 
-class Deployment(AsyncExitStack):
-    """Whatever it makes ends with it."""
+class Deployment(Processes):
+    """It also fails the test if a PCF has logged a traceback."""
 
     def __init__(self, folder):
-        super().__init__()
-        self.folder = folder
-        self.services = []
+        super().__init__(folder)
         self.wire = Wire()
-        self.client = Client("AMF")
-        self.push_async_callback(self.client.close)
+        self.client = self.connect("AMF")
         self.push_async_callback(self.wire.stop)
 
     async def __aexit__(self, *error):
-        await asyncio.gather(*(service.stop() for service in self.services))
+        await self.stop_pcfs()
         await super().__aexit__(*error)
-        for service in self.services:
+        for service in self.pcfs:
             if service.log_file.exists():
                 print(f"--- {service.name}\n{service.log[-6000:]}")  # pytest shows it on failure.
                 assert "Traceback" not in service.log
 
-    def service(self, program, config, policy=None, **options):
-        self.services.append(PcfProcess(program, self.folder, config, policy, **options))
-        return self.services[-1]
-
     def hpcf(self, policy, *, name=None, workers=1, **keys):
-        config = {"plmn": str(HOME), "delivery": NO_RESEND} | keys
-        return self.service("hpcf", config, policy, name=name, workers=workers)
+        config = hpcf_config() | {"delivery": NO_RESEND} | keys
+        return self.pcf("hpcf", config, policy, name=name, workers=workers)
 
     def vpcf(self, home, policy, *, name=None, **keys):
-        partner = {"plmn": str(HOME), "api_root": home.sbi, "combine": True}
-        config = {"plmn": str(VISITED), "partners": [partner], "delivery": NO_RESEND} | keys
-        return self.service("vpcf", config, policy, name=name)
-
-    async def start(self):
-        await asyncio.gather(*(each.start() for each in self.services if not each.is_running))
+        config = vpcf_config(home.sbi) | {"delivery": NO_RESEND} | keys
+        return self.pcf("vpcf", config, policy, name=name)
 
     async def amf(self, pcf, plmn=VISITED, transport=None):
-        port = free_port()
+        address = loopback()
         watched = self.wire.wrap_transport(transport or self.client, "AMF", "PCF")
-        amf = Amf(watched, f"http://127.0.0.1:{port}", pcf, plmn)
-        routes = self.wire.wrap_routes(amf.routes, "PCF", "AMF")
-        server = Server(make_app(routes, server_name="AMF"))
-        await server.start("127.0.0.1", port)
-        self.push_async_callback(server.stop, 0)
+        amf = Amf(watched, origin(address), pcf, plmn)
+        await self.listen("AMF", address, self.wire.wrap_routes(amf.routes, "PCF", "AMF"))
         self.push_async_callback(amf.stop)
         return amf
 

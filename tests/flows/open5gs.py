@@ -107,7 +107,7 @@ class Network:
     def pcf(self, program, policy, delegated):
         config = yaml.safe_load(from_the_manual(f"{program}.yaml", self.plmn))
         config["scp"]["delegated_discovery"] = delegated
-        return self.site.service(program, config, policy, name=f"{program}-{self.plmn}")
+        return self.site.pcf(program, config, policy, name=f"{program}-{self.plmn}")
 
     async def amf(self, address, flavor=OPEN5GS, identity=None):
         """The testbed's, since Open5GS's carries no UE policy. It registers with the NRF."""

@@ -94,7 +94,7 @@ class Operator:
             },
             "delivery": NO_RESEND,
         }
-        return self.site.service(program, config | keys, policy)
+        return self.site.pcf(program, config | keys, policy)
 
     def registered(self):
         return [each for each in self.nrf.available() if each["nfType"] == "PCF"]
@@ -222,10 +222,10 @@ async def test_trial_works_over_mutual_tls_without_a_sepp(tmp_path):
                 "partners": [{"plmn": str(other), "ca": str(certificates.ca(other)), **more}],
                 "delivery": NO_RESEND,
             }
-            site.service(role, config, policy)
+            site.pcf(role, config, policy)
         await site.start()
 
-        for pcf in site.services:
+        for pcf in site.pcfs:
             target = f"https://{pcf.config['sbi']['listen']}"
             await pass_trial(
                 pcf.name, target=target, listen=first[pcf.name], certs=certificates.folder

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from hpcf.settings import HpcfSettings
-from pcf_testbed.env.replica import document
+from pcf_testbed.env.world import document
 from pcf_testbed.nfs.ue import VISITED
 from tests.flows.open5gs import from_the_manual
 from vpcf.settings import VpcfSettings

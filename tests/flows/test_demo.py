@@ -7,8 +7,8 @@ import subprocess
 import sys
 
 from pcf_testbed.commands.demo import PROFILE, show
+from pcf_testbed.env.world import World
 from pcf_testbed.trial.scenario.setup import Setup
-from pcf_testbed.trial.scenario.virtual import Virtual
 from pcf_testbed.virtual_time.loop import in_virtual_time
 
 
@@ -56,7 +56,7 @@ def test_ctrl_c_leaves_nothing(tmp_path):
 
 @in_virtual_time
 async def test_a_wrong_outcome_is_noticed(capsys):
-    setup = Setup(PROFILE, Virtual())
+    setup = Setup(PROFILE, World())
     setup.faults.drop_request("N24 update", times=None)
     assert not await show(setup)
     assert "Outcome: fail" in capsys.readouterr().out

@@ -12,7 +12,7 @@ import pytest
 import pytest_asyncio
 from hyperframe import frame as frames
 
-from pcf_testbed.load.running import loopback, origin, serve
+from pcf_testbed.env.sockets import loopback, origin
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.wire.exchange import POLICIES
@@ -75,7 +75,7 @@ async def capped(tmp_path_factory):
     async with Deployment(tmp_path_factory.mktemp("limits")) as deployment:
         address = loopback()
         home = HomePcf(deployment.client, origin(address))
-        await serve(deployment, "PCF", address, home.routes)
+        await deployment.listen("PCF", address, home.routes)
         service = await deployment.vpcf(SimpleNamespace(sbi=home.origin), None).start()
         space = psutil.Process(service.pid).memory_info().vms + HEADROOM
         resource.prlimit(service.pid, resource.RLIMIT_AS, (space, space))

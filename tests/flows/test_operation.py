@@ -34,7 +34,7 @@ async def site(tmp_path):
 @needs_openapi
 async def test_example_files_carry_a_roaming_flow(site, tmp_path):
     redis = site.enter_context(RedisServer(tmp_path))
-    visited, home = site.service("vpcf", {}), site.service("hpcf", {})
+    visited, home = site.pcf("vpcf", {}), site.pcf("hpcf", {})
     moves = {
         "127.0.0.1:6379": redis.address,
         "127.0.0.1:7777": visited.config["sbi"]["listen"],
@@ -202,7 +202,7 @@ async def test_stop_fails_readiness_and_still_answers_an_open_stream(site, numbe
     site.callback(silent.close)
     partner = {"plmn": str(HOME), "api_root": f"http://127.0.0.1:{port}"}
     config = {"plmn": str(VISITED), "partners": [partner], "sbi": {"answer_wait": "1s"}}
-    visited = site.service("vpcf", config)
+    visited = site.pcf("vpcf", config)
     await site.start()
     creating = asyncio.create_task((await site.amf(visited.sbi)).register(Ue()))
     call = await calls.get()

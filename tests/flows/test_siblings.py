@@ -25,7 +25,7 @@ async def test_either_pcf_gets_an_amf_its_association_at_the_other(tmp_path):
         ):
             sbi = {"listen": listen[program], "tls": certificates.keys("pcf", VISITED)}
             config = {"plmn": str(VISITED), "sbi": sbi, "sibling": {"api_root": root[other]}}
-            site.service(program, config | more, None)
+            site.pcf(program, config | more, None)
         await site.start()
 
         async def create(program, digits):

@@ -8,16 +8,17 @@ from itertools import groupby
 from typing import Any, TypeVar
 from urllib.parse import quote
 
+from pcf_testbed.env.environment import Environment, OwnPcf
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.home import HomeAssociation
+from pcf_testbed.nfs.home import HomeAssociation, HomePcf
 from pcf_testbed.nfs.policy_consumer import ConsumerAssociation
 from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.trial.scenario.parties import SetupNfs
 from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
-from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
+from pcf_testbed.trial.scenario.profile import Profile
+from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError, Role
 from pcf_testbed.virtual_time.tasks import until as poll
 from pcf_testbed.wire.exchange import Exchange, Match
 from pcf_testbed.wire.json_body import Json, read_or_empty
@@ -26,6 +27,25 @@ from shared.nas import codec
 from shared.nas.messages import PCF_PTIS, DeliveryResult, ManageUePolicyCommand, Sublist
 from shared.nas.octets import EncodeError
 from shared.sbi.message import NoAnswerError, Response
+
+
+class SetupNfs:
+    """The network functions of a set-up, as its subscribers see them."""
+
+    # For roamers: the first takes them in, and the second takes them over at a relocation.
+    consumers: tuple[Amf, Amf]
+
+    def __init__(self, profile: Profile, env: Environment) -> None:
+        self.profile = profile
+        self.role = self.profile.role or Role.PAIR
+        self.env = env
+        self.trace = env.wire.trace
+        self.faults = env.wire.faults
+        self.vpcf: OwnPcf | None = None
+        self.hpcf: OwnPcf | None = None
+        self.scripted_home: HomePcf | None = None
+        self.home_amf: Amf | None = None
+
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import pytest
 from pcf_testbed.bench.roamers import SHAPES, Roamers, visited_policy
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
-from pcf_testbed.env.replica import Replica
+from pcf_testbed.env.world import Replica
 from pcf_testbed.load.generator import FlowError
 from pcf_testbed.virtual_time.loop import run
 from pcf_testbed.virtual_time.tasks import now

@@ -1,12 +1,12 @@
 """Trials in virtual time."""
 
+from pcf_testbed.env.world import World
 from pcf_testbed.trial.console import summary
 from pcf_testbed.trial.results import Verdict
 from pcf_testbed.trial.run import Trial, cases_of
 from pcf_testbed.trial.scenario.files import load, read
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import Role
-from pcf_testbed.trial.scenario.virtual import Virtual
 from pcf_testbed.virtual_time.loop import run
 from shared.config import Document
 from tests.pcf_testbed.trial.other_pcfs import LIMIT, ORIGIN, T3501
@@ -21,19 +21,19 @@ def scenarios(text):
 def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, **keys):
     """Of a class from other_pcfs, or of our own services."""
 
-    def venue(profile):
-        virtual = Virtual()
+    def environment(profile):
+        world = World()
         if peer:
-            name, net = profile.role.parties[0], virtual.world.net
+            name, net = profile.role.parties[0], world.net
             net.attach(name, ORIGIN, peer(net.transport(name)).routes)
-        return virtual
+        return world
 
     if peer:
         keys = {"target": ORIGIN, "size_limit": LIMIT, "t3501": T3501} | keys
     role = role and Role(role)
     cases = cases_of([each for each in among if not only or each.id in only], role)
     profile = Profile(role=role, **keys)
-    return run(Trial(profile=profile, cases=cases, venue=venue, openapi=openapi).run())
+    return run(Trial(profile=profile, cases=cases, environment=environment, openapi=openapi).run())
 
 
 def having(result, verdict):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from hpcf.program import HPCF
-from pcf_testbed.env.replica import Replica
+from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import settle

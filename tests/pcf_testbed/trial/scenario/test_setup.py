@@ -2,11 +2,11 @@
 
 import pytest
 
+from pcf_testbed.env.world import World
 from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError, Role
-from pcf_testbed.trial.scenario.virtual import Virtual
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.contents import PartModel
 from shared.nas import codec
@@ -16,7 +16,7 @@ from shared.nas.messages import ManageUePolicyCommandReject, ManageUePolicyCompl
 @pytest.mark.parametrize("role", list(Role))
 @in_virtual_time
 async def test_the_same_calls_work_in_every_staging(role):
-    async with Setup(Profile(role=role), Virtual()) as setup:
+    async with Setup(Profile(role=role), World()) as setup:
         roamer = setup.subscriber()
         await roamer.provide([1])
         assert (await roamer.register()).status == 201
@@ -33,7 +33,7 @@ async def test_the_same_calls_work_in_every_staging(role):
 @pytest.mark.parametrize("role", list(Role))
 @in_virtual_time
 async def test_a_failure_notice_is_a_result_too(role):
-    async with Setup(Profile(role=role), Virtual()) as setup:
+    async with Setup(Profile(role=role), World()) as setup:
         roamer = setup.subscriber()
         await roamer.register()
         await roamer.become_unreachable()
@@ -43,7 +43,7 @@ async def test_a_failure_notice_is_a_result_too(role):
 
 @in_virtual_time
 async def test_each_subscriber_has_its_own_trace_and_faults():
-    async with Setup(venue=Virtual()) as setup:
+    async with Setup(env=World()) as setup:
         lucky, unlucky = setup.subscriber(), setup.subscriber()
         setup.faults.drop_request(unlucky.only("N1MessageNotify"), times=None)
         for roamer in (lucky, unlucky):
@@ -57,7 +57,7 @@ async def test_each_subscriber_has_its_own_trace_and_faults():
 
 @in_virtual_time
 async def test_what_cannot_be_done_is_said():
-    async with Setup(Profile(role=Role.VPCF), Virtual()) as setup:
+    async with Setup(Profile(role=Role.VPCF), World()) as setup:
         roamer = setup.subscriber()
         with pytest.raises(NotReachedError, match="created no association"):
             await roamer.relocate()

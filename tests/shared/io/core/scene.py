@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
-from pcf_testbed.env.replica import document
+from pcf_testbed.env.world import document
 from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import nf_profile
 from pcf_testbed.nfs.ue import HOME, VISITED

@@ -9,7 +9,7 @@ import pytest
 
 from hpcf.program import HPCF
 from pcf_testbed.env.memory_store import MemoryStore
-from pcf_testbed.env.replica import Replica
+from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.home import HomePcf

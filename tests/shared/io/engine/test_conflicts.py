@@ -1,6 +1,6 @@
 """Two replicas on one store, each with its own idea of the record."""
 
-from pcf_testbed.env.replica import Replica
+from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from pcf_testbed.env.replica import Replica
+from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.profiles import amf_profile, nf_profile
 from pcf_testbed.nfs.core.sepp import Sepp
