@@ -16,7 +16,7 @@ from pcf_testbed.nfs.core.hosting import NfHost
 from pcf_testbed.nfs.core.member import Member
 from pcf_testbed.nfs.core_flavors import Flavor
 from shared.app import logs
-from shared.app.admin_port import refuse_browsers
+from shared.app.admin import refuse_browsers
 from shared.app.ports import why_not
 from shared.config.settings import ApiRoot, LogSettings, SbiSettings
 from shared.io.http2.application import make_app

@@ -16,7 +16,7 @@ from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError
 from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
 from pcf_testbed.wire.json_body import read_or_empty
-from shared.app.admin_port import read_token
+from shared.app.admin import read_token
 from shared.app.configuration import Configuration
 from shared.config import Document
 from shared.policy.policy import compile_policy

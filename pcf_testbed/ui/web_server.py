@@ -16,7 +16,7 @@ from pcf_testbed.trial.scenario.terms import NotReachedError
 from pcf_testbed.ui.networks import ASSETS, OperatorPcf
 from pcf_testbed.ui.ues import ACTIONS, Behaviour, PageUes, Roamer
 from pcf_testbed.wire.json_body import Json
-from shared.app.admin_port import LIMITS
+from shared.app.admin import LIMITS
 from shared.config import Document, DocumentError
 from shared.config.fields import Int, Model
 from shared.config.settings import SMALLEST_COMMAND

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import structlog
 from pydantic import BaseModel
 
-from shared.app.admin_port import read_token
+from shared.app.admin import read_token
 from shared.app.live_policy import compile_for
 from shared.config import Document, DocumentError
 from shared.config.errors import Fault

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import structlog
 
-from shared.app import admin_port, logs, ports
+from shared.app import admin, logs, ports
 from shared.app.configuration import Configuration
 from shared.app.logs import FLOODS, Repeats
 from shared.app.metrics import MeasuredTransport, Metrics
@@ -57,7 +57,7 @@ async def serve(
     settings, metrics = configuration.settings, Metrics()
     read_policy = configuration.policy_reader()
     name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
-    tls, admin_token = tls_of(settings), admin_port.read_token(settings.admin)
+    tls, admin_token = tls_of(settings), admin.read_token(settings.admin)
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
         report = await stack.enter_async_context(_reporting(settings.log, metrics))
         limits = Limits(ping_interval=settings.sbi.ping_interval)
@@ -87,20 +87,20 @@ async def serve(
         )
         sbi_app.middlewares.insert(0, metrics.middleware())
         sbi = Server(sbi_app)
-        admin_app = admin_port.admin_app(pcf.admin_routes, ready, metrics, admin_token, refused)
-        admin = Server(admin_app, admin_port.LIMITS)
+        admin_app = admin.admin_app(pcf.admin_routes, ready, metrics, admin_token, refused)
+        admin_server = Server(admin_app, admin.LIMITS)
 
         async def stop_serving() -> None:
             await asyncio.gather(core.leave(STREAM_GRACE), sbi.stop(STREAM_GRACE))
 
-        stack.push_async_callback(admin.stop, ADMIN_GRACE)
+        stack.push_async_callback(admin_server.stop, ADMIN_GRACE)
         stack.push_async_callback(pcf.runtime.drain, SEND_GRACE)
         stack.push_async_callback(stop_serving)
         with ports.reporting_failure(configuration, "sbi.listen", settings.sbi.listen):
             ssl = tls.server() if tls else None
             await sbi.start(*settings.sbi.listen, reuse_port=shares_ports, ssl=ssl)
         with ports.reporting_failure(configuration, "admin.listen", settings.admin.listen):
-            await admin.start(*settings.admin.listen, reuse_port=shares_ports)
+            await admin_server.start(*settings.admin.listen, reuse_port=shares_ports)
 
         # Nearly all our garbage dies by its reference count, so the collector mostly finds none.
         gc.freeze()

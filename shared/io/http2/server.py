@@ -19,15 +19,11 @@ _BACKLOG = 1024
 
 class Server:
     _listener: asyncio.Server | None = None
-    _port: int
+    port: int
 
     def __init__(self, app: web.Application, limits: Limits = DEFAULT_LIMITS) -> None:
         self._server = ServerState(Bridge(app, limits), limits, app.get(SERVER_NAME))
         self._sockets: set[_Socket] = set()
-
-    @property
-    def port(self) -> int:
-        return self._port
 
     async def start(
         self, host: str, port: int, *, reuse_port: bool = False, ssl: SSLContext | None = None
@@ -50,7 +46,7 @@ class Server:
         except BaseException:
             await self._server.bridge.stop()
             raise
-        self._port = self._listener.sockets[0].getsockname()[1]
+        self.port = self._listener.sockets[0].getsockname()[1]
 
     async def stop(self, grace: float) -> None:
         """Stop listening, and answer the requests in progress for at most `grace` seconds."""

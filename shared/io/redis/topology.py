@@ -9,7 +9,7 @@ from redis.asyncio.connection import Connection, SSLConnection, parse_url
 from redis.crc import key_slot
 from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError, TryAgainError
 
-from shared.config.store_settings import Address, SentinelSettings, StoreSettings, StoreTlsSettings
+from shared.config.store_settings import Address, SentinelSettings, StoreSettings
 from shared.io.redis.interface import SHARDS, StoreUnavailableError
 from shared.io.redis.link import TIMEOUT, Command, Link, LinkLostError, PasswordRefusedError
 from shared.io.redis.scripts import Script
@@ -72,11 +72,13 @@ class Topology:
         return self._owners[shard].send(command)
 
     def _options(self) -> dict[str, Any]:
-        options: dict[str, Any] = {
-            "username": self._settings.username,
-            "password": self._settings.password,
-        }
-        return options | _tls_options(self._settings.tls)
+        settings = self._settings
+        options: dict[str, Any] = {"username": settings.username, "password": settings.password}
+        if tls := settings.tls:
+            files = {"ca_certs": tls.ca, "certfile": tls.certificate, "keyfile": tls.key}
+            options |= {f"ssl_{name}": str(path) for name, path in files.items() if path}
+            options["connection_class"] = SSLConnection
+        return options
 
 
 class _WatchedTopology(Topology):
@@ -200,15 +202,6 @@ def topology_for(settings: StoreSettings) -> Topology:
     if settings.sentinel:
         return SentinelTopology(settings, settings.sentinel)
     return Topology(settings)
-
-
-def _tls_options(tls: StoreTlsSettings | None) -> dict[str, Any]:
-    if tls is None:
-        return {}
-    files = {"ssl_ca_certs": tls.ca, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}
-    return {"connection_class": SSLConnection} | {
-        option: str(path) for option, path in files.items() if path
-    }
 
 
 def _link(options: dict[str, Any]) -> Link:

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from pcf_testbed.nfs.core.certificates import Certificates
 from pcf_testbed.nfs.ue import VISITED
-from shared.app.admin_port import admin_app
+from shared.app.admin import admin_app
 from shared.app.metrics import Metrics
 from shared.sbi.message import Response, Route
 from vpcf.cli import main as vpcf

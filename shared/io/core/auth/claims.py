@@ -44,7 +44,6 @@ class TokenVerifier:
     def __init__(self, settings: Settings, clock: Callable[[], float]) -> None:
         self._settings = settings
         self._clock = clock
-        self._instance_id = settings.instance_id
         paths = settings.oauth2.nrf_keys
         # A consumer repeats its token, so a signature is checked once for each set of keys.
         self._verify = WatchedFiles(
@@ -89,7 +88,7 @@ class TokenVerifier:
         if audience == "":
             return self._settings.oauth2.allow_empty_audience
         names = [audience] if isinstance(audience, str) else audience
-        return any(name == "PCF" or name.lower() == self._instance_id for name in names)
+        return any(name == "PCF" or name.lower() == self._settings.instance_id for name in names)
 
     def _refusal(self, status: int, service: str, detail: str, error: str = "") -> ProblemError:
         challenge = f'Bearer realm="{self._settings.sbi.root}/{service}/v1"{error}'

@@ -35,12 +35,9 @@ class Tls:
         self._cas: dict[Plmn | None, Path] = {None: settings.ca} if settings.ca else {}
         self._cas.update((partners or {}).items())
         self.partners = list(partners or {})
+        self.asks_for_certificates = bool(settings.certificate and self._cas)
         files = filter(None, (settings.certificate, settings.key, *self._cas.values()))
         self._contexts = WatchedFiles(files, self._read, clock)
-
-    @property
-    def asks_for_certificates(self) -> bool:
-        return bool(self._settings.certificate and self._cas)
 
     @property
     def certificate(self) -> bytes:
