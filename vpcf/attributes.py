@@ -9,7 +9,7 @@ from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import ApiModel, Json, to_base64
 from shared.sbi.headers import plmn_id
 from shared.sbi.ue_policy import Feature
-from vpcf.state import Roaming
+from vpcf.state import RelayState
 
 _OURS_ALONE = Feature.PendingTransaction | Feature.ErrorResponse | Feature.ES3XX
 
@@ -32,7 +32,7 @@ def unknown(body: ApiModel) -> Json:
     return {name: v for name, v in extra.items() if name not in _NOT_FOR_HOME and v is not None}
 
 
-def create_request(association: UeAssociation, roaming: Roaming, notification_uri: str) -> Json:
+def create_request(association: UeAssociation, roaming: RelayState, notification_uri: str) -> Json:
     request, features = association.request, offered_features(association)
     when_available = {
         "accessType": request.accessType,
@@ -55,7 +55,7 @@ def create_request(association: UeAssociation, roaming: Roaming, notification_ur
     }
 
 
-def _ue_pol_req(association: UeAssociation, roaming: Roaming) -> str | None:
+def _ue_pol_req(association: UeAssociation, roaming: RelayState) -> str | None:
     octets = association.request.uePolReq
     if not octets:
         return None

@@ -38,7 +38,7 @@ from vpcf.state import (
     HeldUpdateNotify,
     NewTriggers,
     Provision,
-    Roaming,
+    RelayState,
     VisitedHeld,
     VisitedRecord,
     VisitedStep,
@@ -264,7 +264,7 @@ def _end(step: VisitedStep, association: UeAssociation) -> int | None:
 def _stop_delivering(step: VisitedStep) -> int | None:
     awaited = n24.close(step)  # R16
     operations.stop_delivering(step)
-    step.record.roaming = Roaming()
+    step.record.roaming = RelayState()
     return awaited
 
 

@@ -103,7 +103,7 @@ class HomeLeg(Storable, kw_only=True):
     early_requests: list[bytes] = field(default_factory=list)
 
 
-class Roaming(Storable, kw_only=True):
+class RelayState(Storable, kw_only=True):
     """The relay's state for one roamer. It ends with the AMF's association."""
 
     leg: HomeLeg = field(default_factory=HomeLeg)
@@ -159,7 +159,7 @@ class VisitedRecord(UeRecord, kw_only=True):
     PTI_NAME = "v_pti"
 
     held: list[VisitedHeld] = field(default_factory=list)
-    roaming: Roaming = field(default_factory=Roaming)
+    roaming: RelayState = field(default_factory=RelayState)
 
     @property
     def home(self) -> HomeLeg:
