@@ -1,0 +1,84 @@
+"""Each size and time of the relay, from both of its sides."""
+
+from itertools import product
+
+import pytest
+
+from pcf_testbed.virtual_time.loop import in_virtual_time
+from tests.builders import WINDOW, command, complete, reject, section, settle
+from tests.vpcf.visit import TRANSFER, Visit
+
+ONE = command(0x80, section(1))
+V2XP = 3
+
+
+@pytest.mark.parametrize(("size", "result"), [(91, complete(0x80)), (92, reject(0x80, (2, 2)))])
+@in_virtual_time
+async def test_a_section_is_relayed_if_it_fits_with_its_9_octets_of_headers(size, result):
+    """R4."""
+    visit = await Visit.begin(first=command(0x80, section(1), section(2, size)), limit=100)
+
+    assert visit.results == [result]
+
+
+@in_virtual_time
+async def test_optional_ies_never_cost_more_commands_than_they_must():
+    """R3, R5. The room is 60 octets, and the IE takes 20."""
+    ie = bytes([0x42, 18]) + bytes(18)
+    visit = await Visit.begin(limit=69)
+
+    for pti, sizes in enumerate(product((20, 30, 40), repeat=4), 0x80):
+        earlier = len(visit.transfers)
+        await visit.push(command(pti, *map(section, range(4), sizes), ies=ie))
+        sent = visit.transfers[earlier:]
+        await settle(WINDOW)
+
+        with_ie = ([*sizes[:at], sizes[at] + 20, *sizes[at + 1 :]] for at in range(4))
+        assert len(sent) == min(_commands_for(each, room=60) for each in with_ie), sizes
+        assert max(map(len, sent)) <= 69
+        assert sum(each.endswith(ie) for each in sent) == 1
+
+
+def _commands_for(sizes, room):
+    commands, left = 0, 0
+    for size in sizes:
+        if size > left:
+            commands, left = commands + 1, room
+        left -= size
+    return commands
+
+
+@pytest.mark.parametrize(("late_answer", "free_after"), [(False, 2 * WINDOW), (True, 2.5 * WINDOW)])
+@in_virtual_time
+async def test_the_pti_of_an_unanswered_command_is_not_used_for_two_windows(
+    late_answer, free_after
+):
+    """R12: the other 126 PTIs are taken, so the last fragment waits for this one."""
+    visit = await Visit.begin(limit=31)
+    visit.ue.stay_silent(1)
+    await visit.push(ONE)
+    await settle(1.5 * WINDOW - 1)
+    if late_answer:
+        await visit.ue_says(complete(visit.ptis[0]))
+    await settle(WINDOW / 4)
+
+    await visit.push(command(0x81, *map(section, range(127))))
+    await settle(WINDOW)
+
+    first, *_, last = visit.trace.find(TRANSFER)
+    assert last.nas[0] == first.nas[0]
+    assert last.sent_at - first.sent_at == pytest.approx(free_after, abs=0.1)
+
+
+@pytest.mark.parametrize(("seconds", "keeps_pti"), [(119, True), (121, False)])
+@in_virtual_time
+async def test_the_ues_request_is_pending_for_120_seconds(seconds, keeps_pti):
+    """R13."""
+    visit = await Visit.begin()
+    await visit.ue_says(bytes.fromhex("21 05 01 01"))
+    await settle(seconds)
+
+    await visit.push(command(0x21, section(1, kind=V2XP)))
+
+    assert (visit.ptis == [0x21]) == keeps_pti
+    assert visit.results == [complete(0x21)]
