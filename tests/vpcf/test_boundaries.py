@@ -39,6 +39,18 @@ async def test_optional_ies_never_cost_more_commands_than_they_must():
         assert sum(each.endswith(ie) for each in sent) == 1
 
 
+@pytest.mark.parametrize(("second", "kept"), [(18, 2), (19, 1)])
+@in_virtual_time
+async def test_optional_ies_share_the_room_beside_the_smallest_instruction(second, kept):
+    """R5. That room is 38 octets."""
+    ies = [bytes([0x42, 18]) + bytes(18), bytes([0x43, second - 2]) + bytes(second - 2)]
+    homes = command(0x80, section(1, 60), section(2), ies=b"".join(ies))
+
+    visit = await Visit.begin(first=homes, limit=69)
+
+    assert visit.transfers[1:] == [command(visit.ptis[1], section(2), ies=b"".join(ies[:kept]))]
+
+
 def _commands_for(sizes, room):
     commands, left = 0, 0
     for size in sizes:

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from shared.sbi.message import Response
-from tests.builders import command, complete, deletion, section, settle
+from tests.builders import command, complete, deletion, section, settle, visited_policy
 from tests.vpcf.visit import RESULT, SUBSCRIBE, TRANSFER, Visit
 
 ONE, TWO = command(0x80, section(1)), command(0x81, section(2))
@@ -131,9 +131,9 @@ async def test_a_transfer_that_waits_for_a_retry_is_dropped_with_its_command():
 @pytest.mark.parametrize("leaves_first", [False, True])
 @in_virtual_time
 async def test_the_n1_subscription_is_deleted_at_the_location_that_the_amf_gave(leaves_first):
-    """TS 29.518 5.2.2.3.4, even if the 201 comes after the UE has left."""
+    """TS 29.518 5.2.2.3.4, even if it is relative, or the 201 comes after the UE has left."""
     visit = await Visit.prepare()
-    created = Response(201, {"location": "http://amf/elsewhere/7"})
+    created = Response(201, {"location": "/elsewhere/7"})
     visit.faults.answer(SUBSCRIBE, created)
     visit.world.net.latency = 0.1
     registration = await visit.amf.register(visit.ue)
@@ -144,3 +144,31 @@ async def test_the_n1_subscription_is_deleted_at_the_location_that_the_amf_gave(
 
     deleted = [each for each in visit.trace.find(target="AMF") if each.request.method == "DELETE"]
     assert [each.path for each in deleted] == ["/elsewhere/7"]
+
+
+@in_virtual_time
+async def test_an_n1_subscription_that_the_amf_does_not_name_still_lets_commands_go():
+    visit = await Visit.prepare()
+    visit.faults.answer(SUBSCRIBE, 201)
+
+    await visit.register(ONE)
+
+    assert (len(visit.transfers), visit.failures) == (1, [])
+
+
+@in_virtual_time
+async def test_the_answer_to_another_command_does_not_cut_the_amfs_retry_after_short():
+    """TS 29.518 6.1.6.2.32."""
+    visit = await Visit.begin()
+    visit.ue.hold_answers()
+    await visit.push(ONE)
+    visit.registration.refuse_transfers(retry_after=20)
+    await visit.vpcf.reload(visited_policy(7))
+    await settle()
+
+    visit.ue.behave()
+    await settle(30)
+
+    _, refused, again = visit.trace.find(TRANSFER)
+    assert again.sent_at - refused.ended_at == pytest.approx(20, abs=0.1)
+    assert visit.ue.upscs(VISITED) == [7]

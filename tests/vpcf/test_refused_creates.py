@@ -76,3 +76,35 @@ async def test_a_report_that_home_takes_makes_the_next_pause_short_again():
     await visit.push(command(0x81, section(2)))
 
     assert len(visit.home.created) == 2
+
+
+@in_virtual_time
+async def test_a_ue_whose_home_is_no_partner_any_more_is_terminated_at_the_next_attempt():
+    visit = await Visit.prepare()
+    visit.faults.answer("N24 create", 403)
+    await visit.register()
+    await visit.vpcf.crash()
+    other = {"plmn": "001-02", "api_root": "http://hpcf"}
+    successor = await visit.world.vpcf(partners=[other])
+    await successor.crash()
+    successor.store = visit.vpcf.store
+    await successor.restart()
+
+    await settle(80)
+
+    assert visit.registration.terminations == ["UE_SUBSCRIPTION"]
+    assert visit.statuses("N24 create") == [403]
+
+
+@in_virtual_time
+async def test_a_relative_location_in_homes_201_is_resolved_against_the_create():
+    """RFC 9110 10.2.2."""
+    visit = await Visit.prepare()
+    headers = {"location": "/policies/7", "content-type": "application/json"}
+    visit.faults.answer("N24 create", Response(201, headers, b'{"suppFeat": "0"}'))
+    await visit.register()
+
+    await visit.registration.deregister()
+
+    [deleted] = (each for each in visit.trace.find(target="H-PCF") if each.request.method != "POST")
+    assert deleted.request.uri == "http://hpcf/policies/7"
