@@ -47,7 +47,7 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
     if not is_subscriber(step, request.supi):
         raise ProblemError(400, "USER_UNKNOWN", "This network has no such subscriber.")
     home = serving = step.settings.plmn
-    if not consumer.is_amf(request, step.caller, step.settings):
+    if not consumer.is_amf(request, step.caller, step.requester, step.settings):
         serving = consumer.visited_network(request, step.caller, step.settings)
     message = operations.accept_create(step, request)
     known = KnownSections(not step.record.sections, isinstance(message, UeStateIndication))

@@ -25,7 +25,10 @@ def are_pending(step: VisitedStep, callback_id: str) -> bool:
 
 def peer(step: VisitedStep) -> Peer:
     association = step.record.association
-    return Peer("PCF", SERVICE, plmn=association.home_plmn if association else None)
+    home = association.home_plmn if association else None
+    partner = step.settings.partner(home) if home else None
+    query = {"supi": step.record.supi} if partner and not partner.api_root else {}
+    return Peer("PCF", SERVICE, plmn=home, successor_query=query)
 
 
 def update(step: VisitedStep, attributes: Json) -> int:

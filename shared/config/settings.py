@@ -143,6 +143,7 @@ class NrfSettings(Model):
 class ScpSettings(Model):
     api_root: ApiRoot | None = None
     delegated_discovery: bool = False
+    unnamed_is_foreign: bool = False  # For an SCP that names our network on our own NFs' requests.
     certificate_names: CertificateNames = ()
 
     @model_validator(mode="after")

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 BINDING = "3gpp-sbi-binding"
 ROUTING_BINDING = "3gpp-sbi-routing-binding"
-# In an answer, the apiRoot that served the request in place of its target (TS 29.500 6.10.4).
-TARGET_API_ROOT = "3gpp-sbi-target-apiroot"
 
 MAX_LENGTH = 4096
 
@@ -26,9 +24,12 @@ class Indication:
     scopes: tuple[str, ...]
     services: tuple[str, ...]
     callback_prefix: str
+    no_redundancy: bool
 
     def routing(self, *, is_callback: bool) -> str:
-        """As a Routing Binding Indication, which has fewer parameters."""
+        """As a Routing Binding Indication, which has fewer parameters. Empty if none may go."""
+        if self.no_redundancy:  # So that no SCP reselects (5.2.3.2.6).
+            return ""
         written = [f"bl={self.level}", *(f"{name}={each}" for name, each in self.entities.items())]
         if is_callback:
             written += [f"servname={each}" for each in self.services[:1]]
@@ -52,7 +53,8 @@ def read(header: str) -> Iterator[Indication]:
         entities = {name: values[0] for name, values in tokens.items() if name in _ENTITIES}
         if level in _LEVELS and entities:
             scopes, services = tokens.get("scope", ["callback"]), tokens.get("servname", [])
-            yield Indication(level, entities, tuple(scopes), tuple(services), prefix)
+            is_alone = tokens.get("no-redundancy") == ["true"]
+            yield Indication(level, entities, tuple(scopes), tuple(services), prefix, is_alone)
 
 
 def read_routing(header: str | None) -> Indication | None:

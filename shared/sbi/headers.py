@@ -1,11 +1,11 @@
 """The custom headers of TS 29.500 5.2.3, and the names that a PLMN has on the SBI."""
 
 import re
+from collections.abc import Mapping
 from email.utils import formatdate, parsedate_to_datetime
 from functools import lru_cache
 
 from shared.plmn import Plmn
-from shared.sbi import binding
 
 CALLBACK = "3gpp-sbi-callback"
 DISCOVERY = "3gpp-sbi-discovery-"
@@ -14,8 +14,12 @@ ORIGINATING_NETWORK = "3gpp-sbi-originating-network-id"
 PRODUCER_ID = "3gpp-sbi-producer-id"
 RESPONSE_INFO = "3gpp-sbi-response-info"
 SENDER_TIMESTAMP = "3gpp-sbi-sender-timestamp"
-TARGET_API_ROOT = binding.TARGET_API_ROOT
+# In an answer, the apiRoot that has served the request in place of its target (6.10.4).
+TARGET_API_ROOT = "3gpp-sbi-target-apiroot"
 
+_NO_RETRY = re.compile(r"\bno-retry=\s*true", re.IGNORECASE)
+_VIA = re.compile(r"(?:^|,)\s*\S+\s+([A-Z]+)-")
+_NF_TYPE = re.compile(r"[A-Z0-9_]+(?=-|$)")
 _TIMESTAMP = re.compile(r"(.{25})(\.[0-9]{3}) GMT")
 _MILLISECONDS = re.compile(r"[0-9]{1,5}")
 _NETWORK = re.compile(r"([0-9]{3})-([0-9]{2,3})(?:-[0-9A-Fa-f]{11})?[ \t]*(?:;[^,]*)?")
@@ -43,6 +47,27 @@ def read_network(value: str) -> Plmn | None:
     """Of an Originating-Network-Id. Two such headers, joined by a comma, name none."""
     match = _NETWORK.fullmatch(value)
     return Plmn(match[1], match[2]) if match else None
+
+
+def forbids_retry(fields: Mapping[str, str]) -> bool:
+    """Whether an error's sender wants no retry, there or elsewhere (6.10.8.1)."""
+    return bool(_NO_RETRY.search(fields.get(RESPONSE_INFO, "")))
+
+
+def came_via(fields: Mapping[str, str], nf_type: str) -> bool:
+    """Whether Via names an NF of that type (table 5.2.2.2-2)."""
+    return "via" in fields and nf_type in _VIA.findall(fields["via"])
+
+
+def nf_type_in(value: str) -> str:
+    """The NF type that begins a User-Agent or Server header, if any (5.2.2.2)."""
+    match = _NF_TYPE.match(value)
+    return match[0] if match else ""
+
+
+def requester(fields: Mapping[str, str]) -> str:
+    """The NF type that a request claims. A PCF in Via is our sibling, passing on an AMF's."""
+    return "AMF" if came_via(fields, "PCF") else nf_type_in(fields.get("user-agent", ""))
 
 
 def plmn_id(plmn: Plmn) -> dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Protocol
 import msgspec
 
 from shared.plmn import Caller, Plmn
+from shared.sbi.headers import forbids_retry
 from shared.sbi.storable import Storable
 
 JSON = "application/json"
@@ -23,6 +24,8 @@ class Peer(Storable, frozen=True):  # type: ignore[misc]
     plmn: Plmn | None = None  # Set if it is not our own.
     # NRF query parameters. If the NRF finds a producer, its apiRoot replaces the URI's, if any.
     discovery: dict[str, str] = msgspec.field(default_factory=dict)
+    # The query that finds who has a resource now, once the NRF no longer knows its instance.
+    successor_query: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,7 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     body: bytes = b""
     peer: Peer | None = None
+    repeats_if_unsent: bool = False  # The outbox will send it again after a NotSentError.
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +70,10 @@ class NoAnswerError(Exception):
     def __init__(self, reason: str = "", from_proxy: Response | None = None) -> None:
         super().__init__(reason)
         self.from_proxy = from_proxy  # What an SCP or a SEPP answered in the peer's place.
+
+    @property
+    def forbids_retry(self) -> bool:
+        return self.from_proxy is not None and forbids_retry(self.from_proxy.headers)
 
 
 class NotSentError(NoAnswerError):

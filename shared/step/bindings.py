@@ -2,11 +2,13 @@
 instance that has taken over from another (TS 29.500 6.5.3, 6.10.4)."""
 
 import re
+from dataclasses import replace
 
 from msgspec import structs
 
 from shared.config import uris
 from shared.sbi import binding
+from shared.sbi.headers import TARGET_API_ROOT
 from shared.sbi.message import Call, Request, Response
 from shared.step import outbox
 from shared.step.record import Bindings, Outgoing, Record
@@ -18,6 +20,8 @@ NAMF = "namf-comm"
 _OUR_CALLBACK = re.compile(r"/npcf-callback/v1/([^/]+)/")
 # Whose resource a notification to each of our callbacks is about.
 _NOTIFIERS = {"ue-policy": NAMF, "n24": "npcf-ue-policy-control", "udr": "nudr-dr"}
+# An AMF that takes over one of these takes over the other too.
+_SAME_AMF = {CALLBACK: NAMF, NAMF: CALLBACK}
 
 
 def on_request(step: AnyStep, call: Call) -> None:
@@ -33,11 +37,8 @@ def on_request(step: AnyStep, call: Call) -> None:
         if callback:
             if service := _NOTIFIERS.get(callback[1]):
                 indications[service] = each.routing(is_callback=False)
-            continue
-        if "callback" in each.scopes:
-            indications[CALLBACK] = each.routing(is_callback=True)
-        if "other-service" in each.scopes and NAMF in (each.services or (NAMF,)):
-            indications[NAMF] = each.routing(is_callback=False)
+        else:
+            _store_by_scope(indications, each)
 
 
 def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
@@ -47,26 +48,32 @@ def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> No
     service, origin = _service(request), uris.origin(request.uri)
     if known := step.record.bindings.get(request.association):
         if response is None or response.status == 404:
-            known.successors.pop(origin, None)  # The one that it replaced may be back.
+            _drop_successor(known, service, origin)  # The one that it replaced may be back.
         elif response.status == 201 and service != NAMF:  # The resource is another now.
             known.indications.pop(service, None)
     if response is None or not response.ok:
         return
     if header := response.headers.get(binding.BINDING):
         for each in _read(step, header):
-            if service != CALLBACK or "callback" in each.scopes:
-                routing = each.routing(is_callback=service == CALLBACK)
-                _of(step, request.association).indications[service] = routing
-    successor = response.headers.get(binding.TARGET_API_ROOT, "").rstrip("/")
+            indications = _of(step, request.association).indications
+            if service == CALLBACK:
+                _store_by_scope(indications, each)
+            else:
+                indications[service] = each.routing(is_callback=False)
+    successor = response.headers.get(TARGET_API_ROOT, "").rstrip("/")
     if origin and uris.origin(successor):
-        _of(step, request.association).successors[origin] = successor
+        known = _of(step, request.association)
+        _drop_successor(known, service, origin)
+        known.successors[f"{service} {origin}"] = successor
 
 
 def forget(step: AnyStep, association: str, service: str) -> None:
     """The consumer has changed, and what the old one said no longer holds (TS 29.500 6.12.1)."""
     if known := step.record.bindings.get(association):
         known.indications.pop(service, None)
-        known.successors.clear()
+        for key in list(known.successors):
+            if key.partition(" ")[0] in _SAME_AMF:
+                del known.successors[key]
 
 
 def prune(record: Record) -> None:
@@ -85,12 +92,30 @@ def addressed(record: Record, outgoing: Outgoing, request: Request) -> Request:
     uri, headers, peer = request.uri, dict(request.headers), outgoing.peer
     if indication := known.indications.get(_service(outgoing)):
         headers[binding.ROUTING_BINDING] = indication
-    if successor := known.successors.get(origin):
+    service = _service(outgoing)
+    own = known.successors.get(f"{service} {origin}")
+    if successor := own or known.successors.get(f"{_SAME_AMF.get(service)} {origin}"):
         # Of a notification URI, only the authority changes (TS 29.525 4.2.4.2).
-        root = successor if peer.service else uris.origin(successor)
-        uri = root + uris.split(uri, peer.service)[1]
+        # Nor does a notification show the successor's apiPrefix, so Namf keeps the old one.
+        if own and peer.service:
+            uri = own + uris.split(uri, peer.service)[1]
+        else:
+            uri = uris.origin(successor) + uri[len(origin) :]
         peer = structs.replace(peer, discovery={})
-    return Request(request.method, uri, headers, request.body, peer)
+    return replace(request, uri=uri, headers=headers, peer=peer)
+
+
+def _store_by_scope(indications: dict[str, str], indication: binding.Indication) -> None:
+    """For a consumer's request, or its answer to a notification (5.2.3.2.6)."""
+    if "callback" in indication.scopes:
+        indications[CALLBACK] = indication.routing(is_callback=True)
+    if "other-service" in indication.scopes and NAMF in (indication.services or (NAMF,)):
+        indications[NAMF] = indication.routing(is_callback=False)
+
+
+def _drop_successor(known: Bindings, service: str, origin: str) -> None:
+    for each in (service, _SAME_AMF.get(service)):
+        known.successors.pop(f"{each} {origin}", None)
 
 
 def _service(request: Outgoing) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from shared.config import uris
 from shared.sbi.bodies import Body
-from shared.sbi.message import Peer, Response
+from shared.sbi.headers import forbids_retry
+from shared.sbi.message import NoAnswerError, NotSentError, Peer, Response
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.step.record import Outgoing, Retry
 from shared.step.step import AnyStep
@@ -103,15 +104,12 @@ def require_room(step: AnyStep, share: int = 1) -> None:
 
 
 def settle(
-    step: AnyStep, request: Outgoing, response: Response | None, *, unsent: bool = False
+    step: AnyStep, request: Outgoing, response: Response | None, error: NoAnswerError | None = None
 ) -> bool:
-    """Take the outcome of an attempt. True if it is final; else the request goes again.
-
-    `unsent` says that the peer has surely not processed the request (TS 29.500 5.2.8).
-    """
+    """Take the outcome of an attempt. True if it is final; else the request goes again."""
     request.attempt = ""
     is_done = (response and response.ok) or is_withdrawn(request)
-    if is_done or not _again(step, request, response, unsent):
+    if is_done or not _again(step, request, response, error):
         step.record.outbox.remove(request)
         return True
     return False
@@ -154,7 +152,12 @@ def is_transient(response: Response | None) -> bool:
     return read_refusal(response).cause == "PENDING_TRANSACTION"
 
 
-def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: bool) -> bool:
+def _again(
+    step: AnyStep, request: Outgoing, response: Response | None, error: NoAnswerError | None
+) -> bool:
+    is_refused = response and response.status >= 400 and forbids_retry(response.headers)
+    if is_refused or (error and error.forbids_retry):
+        return False
     if _reroute(request, response):
         request.hops += 1
         request.due = step.now
@@ -162,7 +165,7 @@ def _again(step: AnyStep, request: Outgoing, response: Response | None, unsent: 
     if not is_transient(response):
         return False
     pending = response is not None and response.status == 400
-    if unsent and request.unsent_retries:
+    if isinstance(error, NotSentError) and request.unsent_retries:
         request.unsent_retries -= 1
     elif request.retry is not Retry.PERSISTENT and (
         not pending or request.failures >= MAX_PENDING_RETRIES

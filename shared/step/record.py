@@ -60,7 +60,8 @@ class Bindings(Storable):
     """What the peers of one association have said of who holds its contexts."""
 
     indications: dict[str, str] = field(default_factory=dict)  # Routing bindings, by service.
-    successors: dict[str, str] = field(default_factory=dict)  # By origin, the apiRoot in its place.
+    # By "<service> <origin>", the apiRoot in that origin's place.
+    successors: dict[str, str] = field(default_factory=dict)
 
 
 class Resource(Storable, kw_only=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from shared.config.settings import Settings
-from shared.sbi.message import Response
+from shared.sbi.message import NoAnswerError, Response
 from shared.step import bindings, outbox
 from shared.step.record import Held, Outgoing, Record
 from shared.step.step import AnyStep, Step
@@ -51,14 +51,17 @@ def take_step(
 
 
 def answered(
-    service: Service[R, S], attempt: str, response: Response | None, unsent: bool = False
+    service: Service[R, S],
+    attempt: str,
+    response: Response | None,
+    error: NoAnswerError | None = None,
 ) -> Event[R, S]:
     def event(step: Step[R, S]) -> None:
         # An attempt that has lost its lease is no longer ours to settle.
         request = next((each for each in step.record.outbox if each.attempt == attempt), None)
         if request:
             bindings.on_answer(step, request, response)
-            if outbox.settle(step, request, response, unsent=unsent):
+            if outbox.settle(step, request, response, error):
                 service.on_answer(step, request, response)
 
     return event

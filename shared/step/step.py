@@ -51,6 +51,7 @@ class Step(Generic[R_co, S_co]):
     ticket: str = ""  # Names the peer's request, if one caused this step.
     caller: Caller = None  # That peer's network, if it is proven.
     waited: float = 0.0  # Since that request arrived.
+    requester: str = ""  # The NF type that the peer claims.
     effects: Effects = field(default_factory=Effects)
     decided: str = ""  # An association whose policy this step has decided, so it need not again.
 

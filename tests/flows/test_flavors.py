@@ -109,7 +109,7 @@ async def test_home_hears_that_the_ue_does_not_respond_and_delivers_on_its_retur
     assert cores.failures_told_to_home()[:1] == ["UE_NOT_RESPONDING"]
     assert cores.ue.upscs(HOME) == [1]
 
-    await settle(PAGING)
+    await settle(900)
     await cores.registration.connect()
     await settle(120)
     assert cores.ue.upscs(HOME) == await cores.confirmed_at_home() == [1, 2]

@@ -1,13 +1,15 @@
 """Roaming through Open5GS's own NRFs, SCPs and SEPPs, set up as docs/core.md says."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
 from pcf_testbed.nfs.core_flavors import STANDARD
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import until
-from tests.builders import home_policy, visited_policy
+from pcf_testbed.wire.json_body import post
+from tests.builders import SUPI, home_policy, visited_policy
 from tests.flows import open5gs
 from tests.flows.deployment import Deployment, confirmed, subscriber
 
@@ -82,3 +84,24 @@ async def test_amf_that_restarts_at_a_new_address_is_found_again(tmp_path, deleg
 
 def about_amfs(events):
     return [event for event in events if event["nf_type"] == "AMF"]
+
+
+@open5gs.in_namespaces
+async def test_partner_behind_the_sepp_and_the_scp_does_not_pass_for_our_amf(tmp_path, delegated):
+    async with Deployment(tmp_path) as site:
+        visited, home = open5gs.Network(site, VISITED), open5gs.Network(site, HOME)
+        await open5gs.start_cores(visited, home)
+        await open5gs.start_in_turn(home.pcf("hpcf", home_policy(1), delegated))
+        hpcf = "http://hpcf.5gc.mnc001.mcc001.3gppnetwork.org:7777"
+
+        async def am_create(network, agent, host, **attributes):
+            body = {"supi": SUPI, "suppFeat": "0", "notificationUri": f"http://{host}/n"}
+            request = post(f"{hpcf}/npcf-am-policy-control/v1/policies", body | attributes)
+            request = replace(request, headers={**request.headers, "user-agent": agent})
+            return (await network.send(request, 30)).status
+
+        abroad = "amf.5gc.mnc070.mcc999.3gppnetwork.org"
+        guami = {"plmnId": {"mcc": "999", "mnc": "70"}, "amfId": "cafe00"}
+        assert await am_create(visited, "PCF", "127.0.1.14") == 403
+        assert await am_create(visited, "AMF", abroad, guami=guami) == 403
+        assert await am_create(home, "AMF", "127.0.2.5") == 201

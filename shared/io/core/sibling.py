@@ -3,7 +3,6 @@
 Some AMFs send every UE to the first PCF that they find. Later requests follow `Location`.
 """
 
-import re
 from dataclasses import replace
 
 from shared.config import uris
@@ -12,16 +11,15 @@ from shared.io.core.nrf.tokens import Grant, Tokens, with_token
 from shared.io.engine.failures import SENDING_FOR, report_failure
 from shared.io.engine.runtime import Io
 from shared.procedures.ue_policy import consumer
-from shared.sbi import am_policy, bodies, headers, ue_policy
+from shared.sbi import am_policy, binding, bodies, headers, ue_policy
 from shared.sbi.message import Call, NoAnswerError, NotSentError, Peer, Request, Response, Route
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
 _CREATES = {am_policy.POLICIES: am_policy.SERVICE, ue_policy.POLICIES: ue_policy.SERVICE}
-_VIA_PCF = re.compile(r"(?:^|,)\s*\S+\s+PCF-")
 _PASSED_ON = ("accept", "authorization", "content-type")
 # These address the request to us, and would mislead the sibling.
-_ROUTING = (headers.TARGET_API_ROOT, headers.DISCOVERY, "3gpp-sbi-routing-binding")
+_ROUTING = (headers.TARGET_API_ROOT, headers.DISCOVERY, binding.ROUTING_BINDING)
 _OF_ONE_HOP = ("connection", "content-length", "date", "keep-alive", "transfer-encoding")
 
 
@@ -57,7 +55,7 @@ class Sibling:
     def _supi_to_pass_on(self, call: Call, path: str) -> str | None:
         """The SUPI, if our AMF sent the create itself: the sibling will see our certificate."""
         is_ours = call.caller in (None, self._settings.plmn)
-        if not is_ours or _VIA_PCF.search(call.request.headers.get("via", "")):
+        if not is_ours or headers.came_via(call.request.headers, "PCF"):
             return None
         unused = ["servingPlmn"]  # If it is malformed, the PCF that serves the SUPI decides.
         if path == am_policy.POLICIES:
@@ -65,7 +63,8 @@ class Sibling:
         request = bodies.read(call.request, ue_policy.PolicyAssociationRequest, unused=unused)
         # Some AMFs give a roamer's home as `servingPlmn`. No V-PCF does.
         names_home = request.servingPlmn and request.servingPlmn.plmn.issued(request.supi)
-        is_amf = names_home or consumer.is_amf(request, call.caller, self._settings)
+        requester = headers.requester(call.request.headers)
+        is_amf = names_home or consumer.is_amf(request, call.caller, requester, self._settings)
         return request.supi if is_amf else None
 
     async def _pass_on(self, received: Request, path: str, supi: str) -> Response:

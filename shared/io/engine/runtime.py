@@ -13,7 +13,8 @@ from shared.io.engine.record_cache import RecordCache
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
 from shared.io.stages import next_stage
 from shared.policy.policy import Policy
-from shared.sbi.message import Call, NoAnswerError, NotSentError, Request, Response, Transport
+from shared.sbi.headers import requester
+from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 from shared.step import bindings
 from shared.step.record import Outgoing, key_for_id, key_for_supi, kind_of
@@ -203,6 +204,7 @@ class Runtime(Generic[S]):
     ) -> None:
         waiter = self._waiters.get(ticket)
         caller = waiter.call.caller if waiter else None
+        nf_type = requester(waiter.call.request.headers) if waiter else ""
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
@@ -211,7 +213,16 @@ class Runtime(Generic[S]):
             now, seed = self._io.clock(), self._io.random(16)
             waited = now - waiter.arrived if waiter else 0.0
             step = Step(
-                key, loaded.record, now, seed, self.settings, policy, ticket, caller, waited
+                key,
+                loaded.record,
+                now,
+                seed,
+                self.settings,
+                policy,
+                ticket,
+                caller,
+                waited,
+                nf_type,
             )
             try:
                 take_step(service, step, event, self._waiters, self._sending)
@@ -278,13 +289,13 @@ class Runtime(Generic[S]):
             await sent.wait()
         if self._io.clock() < lease_end:  # Else our lease is over, and another replica sends it.
             SENDING_FOR.set(ue)
-            unsent = False
+            failure = None
             try:
                 response = await self._io.transport.send(request, self.settings.sbi.timeout)
             except NoAnswerError as error:
                 report_failure(self._io.report, request, error)
-                response, unsent = None, isinstance(error, NotSentError)
-            await self.step_or_leave(key, answered(service, flight, response, unsent))
+                response, failure = None, error
+            await self.step_or_leave(key, answered(service, flight, response, failure))
         del self._in_flight[flight]
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
@@ -310,7 +321,9 @@ def _wire(request: Outgoing) -> Request:
     headers = {"accept": "application/json, application/problem+json"}
     if request.content_type:
         headers["content-type"] = request.content_type
-    return Request(request.method, request.uri, headers, request.body, request.peer)
+    return Request(
+        request.method, request.uri, headers, request.body, request.peer, request.unsent_retries > 0
+    )
 
 
 async def wait_at_most(event: asyncio.Event, timeout: float) -> None:

@@ -26,6 +26,7 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REOPEN_AFTER = 1.0
 _EARLY_STREAMS = 100  # What a peer should allow at the least (RFC 9113 6.5.2).
 _MAX_PREFERRED = 1024
+_SILENT = ""  # In place of a preferred address: the last connection has brought no SETTINGS.
 
 
 Resolve = Callable[[str, int], Awaitable[Sequence[str]]]
@@ -169,15 +170,15 @@ class _Pool:
 
     def connected(self, connection: Outbound) -> None:
         """Do not wait for SETTINGS: free5GC says GOAWAY after 1 ms without a request."""
+        if self._origin not in self._preferred:
+            self._remember(_SILENT)
         if connection.address == self._trusted:
             self._connections.append(connection)
             self.dispatch()
 
     def greeted(self, connection: Outbound) -> None:
         self.early_streams = max(connection.max_streams, 1)
-        self._preferred[self._origin] = connection.address
-        if len(self._preferred) > _MAX_PREFERRED:
-            del self._preferred[next(iter(self._preferred))]
+        self._remember(connection.address)
         if connection not in self._connections:
             self._trusted = None  # Another address has answered before the trusted one.
             self._connections.append(connection)
@@ -226,6 +227,11 @@ class _Pool:
         for connection in connections:
             await connection.lost.wait()
 
+    def _remember(self, address: str) -> None:
+        self._preferred[self._origin] = address
+        if len(self._preferred) > _MAX_PREFERRED:
+            del self._preferred[next(iter(self._preferred))]
+
     def _live(self) -> int:
         return sum(not connection.draining for connection in self._connections)
 
@@ -247,11 +253,12 @@ class _Pool:
         """A request cannot be taken back from a silent address, so one of several must speak first.
 
         The preferred address has done so before, and stays preferred only if it does so again.
+        A sole address must speak first if it was silent last time.
         """
         found = await self._resolve(self._origin.host, self._origin.port)
         preferred = self._preferred.pop(self._origin, None)
-        addresses = in_order(found, preferred)
-        self._trusted = addresses[0] if len(addresses) == 1 else preferred
+        addresses = in_order(found, preferred or None)
+        self._trusted = addresses[0] if len(addresses) == 1 and preferred != _SILENT else preferred
         await first_reached(addresses, self._connect_to)
 
     async def _connect_to(self, address: str) -> None:

@@ -41,6 +41,7 @@ def cut_short(backoff: Backoff) -> None:
 
 def on_reachable(step: DeliveryStep) -> None:
     """The UE has connected, has sent a message, or has a new AMF."""
+    step.record.delivery.namf.paging_failed = False
     cut_short(step.record.delivery.backoff)
     cut_short(step.record.delivery.n2_backoff)
 

@@ -26,6 +26,7 @@ SUBSCRIBE, TRANSFER, UNSUBSCRIBE = "subscribe", "transfer", "unsubscribe"
 N1_MESSAGE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/n1-message"
 FAILURE_CALLBACK = "/npcf-callback/v1/ue-policy/{id}/transfers/{transfer}/failure"
 
+UE_NOT_RESPONDING = "UE_NOT_RESPONDING"
 UNSENT_RETRIES = 5  # Of a request that the AMF has not seen. With their pauses they take 8 to 10 s.
 
 _UNNAMED = "?"  # In place of the URI of a subscription that the AMF has made, but has not named.
@@ -120,11 +121,12 @@ def on_transferred(
     command = supervision.find_by_transfer(step, request.id)
     if failure := failure_in(response, step.now):
         if not (command and command.paging and _concerns_only_the_request(response, failure)):
-            return failure
+            return _true_cause(step, failure)
         # The AMF still holds the earlier transfer, and that one's outcome is the command's (R8).
         command.transfers.remove(request.id)
         step.note("resend_refused", **supervision.log_fields(step, command), cause=failure.cause)
         return None
+    step.record.delivery.namf.paging_failed = False
     paging = response is not None and response.status == 202
     if command:
         command.paging = paging
@@ -143,6 +145,14 @@ def failure_in(response: Response | None, now: float) -> Failure | None:
     if response.ok and refusal.cause not in _NOT_TRANSFERRED:
         return None
     return Failure(refusal.cause or "UNSPECIFIED", refusal.retry_after)
+
+
+def _true_cause(step: DeliveryStep, failure: Failure) -> Failure:
+    """free5GC's AMF goes on refusing transfers for a paging that has failed."""
+    is_busy = failure.cause == "HIGHER_PRIORITY_REQUEST_ONGOING"
+    if is_busy and step.record.delivery.namf.paging_failed:
+        return failure._replace(cause=UE_NOT_RESPONDING)
+    return failure
 
 
 def _concerns_only_the_request(response: Response | None, failure: Failure) -> bool:

@@ -60,6 +60,7 @@ class Namf(Storable, kw_only=True):
     subscription: str = ""  # The URI of the N1 subscription.
     subscribing: int | None = None
     subscribe_after: float = 0.0
+    paging_failed: bool = False  # And since then, no transfer was accepted and the UE was silent.
 
 
 class Delivery(Storable, kw_only=True):

@@ -9,15 +9,29 @@ from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import PolicyAssociationRequest
 
 
-def is_amf(request: PolicyAssociationRequest, caller: Caller, settings: Settings) -> bool:
-    """What is proven of the caller counts before what the request says."""
+def is_amf(
+    request: PolicyAssociationRequest, caller: Caller, requester: str, settings: Settings
+) -> bool:
+    """What is proven of the caller counts first, and the NF type it claims before its domain."""
     if caller not in (None, settings.plmn):
         return False
-    if request.guami or request.servingNfId:  # Only an AMF sends them, whatever its PLMN ID.
-        return True
-    if request.servingPlmn:
-        return request.servingPlmn.plmn == settings.plmn
-    return caller is not None or _notified_network(request, settings) is None
+    is_ours = caller is not None or requester == "AMF"
+    is_abroad = not is_ours and domain_abroad(request.notificationUri, settings) is not None
+    serving = request.servingPlmn.plmn if request.servingPlmn else None
+    if request.guami or request.servingNfId:
+        # These are an AMF's, whatever its PLMN ID, but some V-PCFs pass them on.
+        stated = request.guami.plmnId.plmn if request.guami else serving
+        if is_ours or stated in (None, settings.plmn):
+            return True
+        return requester != "PCF" and not (is_abroad and serving not in (None, settings.plmn))
+    return serving == settings.plmn if serving else not is_abroad
+
+
+def domain_abroad(notification_uri: str, settings: Settings) -> str | None:
+    """The other network's domain that the URI is in, unless our AMF is there."""
+    found = domain_of(uris.endpoint(notification_uri)[1])
+    amf = domain_of(uris.endpoint(settings.amf.api_root or "")[1])
+    return None if found in (domain(settings.plmn), amf) else found
 
 
 def visited_network(request: PolicyAssociationRequest, caller: Caller, settings: Settings) -> Plmn:
@@ -37,9 +51,8 @@ def visited_network(request: PolicyAssociationRequest, caller: Caller, settings:
 
 def _notified_network(request: PolicyAssociationRequest, settings: Settings) -> Plmn | None:
     """The other network in whose domain `notificationUri` is, unless our AMF is there."""
-    found = domain_of(uris.endpoint(request.notificationUri)[1])
-    amf = domain_of(uris.endpoint(settings.amf.api_root or "")[1])
-    if not found or found in (domain(settings.plmn), amf):
+    found = domain_abroad(request.notificationUri, settings)
+    if not found:
         return None
     # A domain pads the MNC to three digits, so it does not show whether there are two.
     mnc, mcc = (label[3:] for label in found.split(".")[:2])

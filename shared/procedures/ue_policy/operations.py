@@ -172,6 +172,8 @@ def on_failure_notification(
     undelivered = _fail_transfer(step, transfer, Failure(body.cause, body.retryAfter))
     if not undelivered:
         step.note("failure_notification_ignored", cause=body.cause)
+    elif body.cause == namf.UE_NOT_RESPONDING:
+        step.record.delivery.namf.paging_failed = True
     return undelivered
 
 

@@ -1,6 +1,5 @@
 """Authorising a request to us: who sent it, and whether it is late (TS 29.500 6.7.3, 6.11.2)."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -11,8 +10,10 @@ from shared.io.core.auth.proxy_certificates import Proxy, ProxyCertificates
 from shared.io.core.auth.tls import Tls
 from shared.io.engine.runtime import Io
 from shared.plmn import Caller, Foreign, Plmn
-from shared.sbi import headers
-from shared.sbi.message import Call, Response, Route
+from shared.procedures.ue_policy.consumer import domain_abroad
+from shared.sbi import bodies, headers
+from shared.sbi.common import ApiModel, Guami, PlmnIdNid
+from shared.sbi.message import Call, Request, Response, Route
 from shared.sbi.problem import ProblemError
 
 _CALLBACKS = "npcf-callback"
@@ -52,7 +53,12 @@ class Authorisation:
                 raise ProblemError(504, "TIMED_OUT_REQUEST", detail)
 
 
-_VIA_SEPP = re.compile(r"(?:^|,)\s*\S+\s+SEPP-")  # TS 29.500 table 5.2.2.2-2
+class _Consumer(ApiModel):
+    """What a create or an update of either service says of its sender."""
+
+    notificationUri: str
+    guami: Guami | None = None
+    servingPlmn: PlmnIdNid | None = None
 
 
 class Callers:
@@ -78,10 +84,14 @@ class Callers:
         proxy = None
         if self._tls and owners:
             proxy = self._proxies.holder(call.certificates[0], self._tls.certificate)
-        if proxy is Proxy.SEPP or _VIA_SEPP.search(fields.get("via", "")):
+        if proxy is Proxy.SEPP or headers.came_via(fields, "SEPP"):
             if named == own:
                 raise _forbidden(f"The request came through a SEPP, so it is not one of {own}.")
             return named or Foreign.UNNAMED
+        # With no certificate to tell, any request may have come through our SCP.
+        is_from_scp = proxy is Proxy.SCP or (not owners and self._settings.scp.api_root)
+        if is_from_scp and not named and self._looks_foreign(call.request):
+            return Foreign.UNNAMED
         if proxy is Proxy.SCP:  # An SCP forwards for our own NFs and for our SEPP alike.
             return named
         if not named:
@@ -95,6 +105,23 @@ class Callers:
                 " SCP's (sepp.certificate_names, scp.certificate_names)."
             )
         return named
+
+    def _looks_foreign(self, request: Request) -> bool:
+        """Without `scp.unnamed_is_foreign`, this stops a partner's mistakes but not its lies."""
+        requester = headers.requester(request.headers)
+        if requester == "PCF" or self._settings.scp.unnamed_is_foreign:
+            return True
+        if b"notificationUri" not in request.body:
+            return False
+        try:
+            sender = bodies.read(request, _Consumer, unused=("guami", "servingPlmn"))
+        except ProblemError:  # The handler refuses it.
+            return False
+        if not domain_abroad(sender.notificationUri, self._settings):
+            return False
+        # The AMF of a shared core may be in another PLMN's domain, so the domain is not enough.
+        stated = sender.guami.plmnId if sender.guami else sender.servingPlmn
+        return requester != "AMF" or (stated is not None and stated.plmn != self._settings.plmn)
 
     def _owners(self, chain: Sequence[bytes]) -> set[Plmn | None]:
         if not self._tls or not (chain or self._settings.sbi.tls.require_client_certificate):

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,13 +22,14 @@ from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi.binding import Indication
 from shared.sbi.headers import plmn_id
-from shared.sbi.message import NoAnswerError, NotSentError
+from shared.sbi.message import NoAnswerError, NotSentError, Peer
 from shared.sbi.problem import read_refusal
 from shared.step.step import Note
 
 MAX_RESULTS = 10_000
 MAX_KNOWN = 1024  # Producers of one kind.
 PAUSE = 2.0  # Before asking again, after the NRF has failed or has found no producer.
+DOWN_AFTER = 10.0  # An NRF that has failed for so long is no longer waited for.
 SHORT_WAIT = 0.5  # How long to wait for the NRF when an expired result is cached.
 
 _AMF_SET = re.compile(r"set(?P<set>\w+)-region(?P<region>\w+)\.amfset\.")  # TS 23.003 28.12
@@ -55,6 +56,8 @@ class Discovery:
         self._results: OrderedDict[tuple[TargetService, Query], _CachedResult] = OrderedDict()
         self._known: dict[TargetService, dict[str, Producer]] = {}  # By apiRoot.
         self._failing: dict[TargetService, float] = {}  # When the NRF may be asked again.
+        self._failing_since: dict[TargetService, float] = {}
+        self._changes: Counter[str] = Counter()  # That the NRF or an AMF has notified, by NF type.
         self._next_again: dict[tuple[TargetService, tuple[str, ...]], float] = {}
         self._last_dropped: dict[TargetService, list[str]] = {}
         self.pending: PendingQueries[list[Producer]] = PendingQueries()
@@ -106,15 +109,17 @@ class Discovery:
         return self.known_at(kind, uri)
 
     async def successors(
-        self, kind: TargetService, uri: str, query: Mapping[str, str], wait: float
+        self, kind: TargetService, uri: str, peer: Peer, wait: float
     ) -> list[Producer]:
         """Producers that replace the one at a URI: ask again by its query, or its instance id."""
         with suppress(NotSentError):
+            query = peer.discovery
             if not query and (producer := await self.identify(kind, uri, wait / 2)):
                 query = {"target-nf-instance-id": producer.instance_id}
-            if query:
-                found = await self.find(kind, query, wait / 2, again=True)
-                return [each for each in found if uris.endpoint(each.root) != uris.endpoint(uri)]
+            found = await self.find(kind, query, wait / 2, again=True) if query else []
+            if not found and peer.successor_query:  # It may have come back as another instance.
+                found = await self.find(kind, peer.successor_query, wait / 2, again=True)
+            return [each for each in found if uris.endpoint(each.root) != uris.endpoint(uri)]
         return []
 
     async def alternatives(
@@ -142,12 +147,17 @@ class Discovery:
         endpoint, known = uris.endpoint(uri), self._known.get(kind, {}).values()
         return next((each for each in reversed(known) if endpoint in each.endpoints), None)
 
+    def is_down(self, kind: TargetService) -> bool:
+        now = self._io.clock()
+        return now - self._failing_since.get(kind, now) >= DOWN_AFTER
+
     def own_nf_types(self) -> set[str]:
         """The NF types that we have discovered in our own network."""
         return {kind.nf_type for kind in self._known if not kind.plmn}
 
     def invalidate(self, nf_type: str) -> None:
         """Expire the cached results for an NF type of our network, whatever their validity."""
+        self._changes[nf_type] += 1
         for (kind, _), result in self._results.items():
             if kind.nf_type == nf_type and not kind.plmn:
                 result.valid_until = _INVALIDATED
@@ -177,16 +187,19 @@ class Discovery:
         return ranked((each for each in known if each.would_match(query)), str(dict(query)))
 
     async def _ask(self, kind: TargetService, query: Query) -> list[Producer]:
+        dropped: list[str] = []
+        changes = self._changes[kind.nf_type]
         try:
-            result = await self._search(kind, query)
+            result = await self._search(kind, query, dropped)
         except NoAnswerError as error:
             if kind not in self._failing:
+                self._failing_since[kind] = self._io.clock()
                 fields = {"service": kind.service, "reason": str(error)}
                 self._io.report(Note("discovery_failed", True, fields))
             self._failing[kind] = self._io.clock() + PAUSE
             raise
         self._failing.pop(kind, None)
-        dropped: list[str] = []
+        self._failing_since.pop(kind, None)
         found = read_producers(result, kind.service, kind.plmn is not None, dropped)
         producers = ranked(found, str(dict(query)))
         if dropped and dropped != self._last_dropped.get(kind):
@@ -196,6 +209,8 @@ class Discovery:
         if before := self._results.get((kind, query)):
             self._invalidate_removed(kind, before, producers)
         validity = result.validityPeriod if producers else PAUSE
+        if changes != self._changes[kind.nf_type]:  # The answer may be from before that change.
+            validity = 0
         self._results[kind, query] = _CachedResult(producers, self._io.clock() + validity)
         self._results.move_to_end((kind, query))
         if len(self._results) > MAX_RESULTS:
@@ -206,7 +221,7 @@ class Discovery:
             del known[root]
         return producers
 
-    async def _search(self, kind: TargetService, query: Query) -> SearchResult:
+    async def _search(self, kind: TargetService, query: Query, dropped: list[str]) -> SearchResult:
         written = urlencode(self.parameters(kind, dict(query)), quote_via=quote)
         response = await self._nrf.call("GET", "nnrf-disc", f"/nf-instances?{written}")
         if response.status in (400, 404):  # That is about this query, not about the NRF.
@@ -215,7 +230,7 @@ class Discovery:
             return SearchResult()
         with suppress(ValidationError):
             if response.ok:
-                result = SearchResult.model_validate_json(response.body)
+                result = SearchResult.model_validate_json(response.body, context=dropped)
                 result.validityPeriod = _fresh_for(response.headers, result.validityPeriod)
                 return result
         raise NoAnswerError(f"the NRF answered {response.status} without a SearchResult")
@@ -233,14 +248,18 @@ def _fresh_for(fields: Mapping[str, str], validity: int) -> int:
 
 def _bound_to(bound: Indication) -> list[Query]:
     """The discovery queries for a binding indication, in the order of TS 29.500 6.12.1."""
-    queries: list[Query] = [
+    names = ["backupnf", "nfinst", "backupamfinst"]
+    if bound.level == "nf-instance":  # The entity of the binding level comes first.
+        names = ["nfinst", "backupnf", "backupamfinst"]
+    instances: list[Query] = [
         (("target-nf-instance-id", bound.entities[name].lower()),)
-        for name in ("backupnf", "nfinst", "backupamfinst")
+        for name in names
         if name in bound.entities
     ]
+    sets: list[Query] = []
     if nf_set := bound.entities.get("nfset"):
-        queries.append((("target-nf-set-id", nf_set),))
+        sets.append((("target-nf-set-id", nf_set),))
         if amf := _AMF_SET.match(nf_set):  # An AMF's profile need not list this name of its set.
             region, number = amf["region"].lower().zfill(2), amf["set"].lower().zfill(3)
-            queries.append((("amf-region-id", region), ("amf-set-id", number)))
-    return queries
+            sets.append((("amf-region-id", region), ("amf-set-id", number)))
+    return sets + instances if bound.level == "nf-set" else instances + sets

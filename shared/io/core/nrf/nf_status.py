@@ -102,11 +102,14 @@ class NfStatus:
             )
         except NoAnswerError:
             return
+        dropped: list[str] = []
+        created = _created(response, dropped)
         fields = {"nf_type": nf_type, "status": response.status}
+        if dropped:
+            fields["dropped"] = "; ".join(dropped)
         self._io.report(Note("nf_status_subscription", False, fields))
         if response.status in (429, 500, 502, 503, 504):
             return
-        created = _created(response)
         granted = min(created.validityTime or until, until).timestamp() - now
 
         def keep(state: InstanceState) -> None:
@@ -119,11 +122,11 @@ class NfStatus:
             await self.unsubscribe([old])
 
 
-def _created(response: Response) -> _SubscriptionData:
+def _created(response: Response, dropped: list[str]) -> _SubscriptionData:
     created = _SubscriptionData()
     if response.ok:
         with suppress(ValidationError):
-            created = _SubscriptionData.model_validate_json(response.body)
+            created = _SubscriptionData.model_validate_json(response.body, context=dropped)
         in_location = response.headers.get("location", "").rpartition("/")[2]
         created.subscriptionId = created.subscriptionId or in_location
     return created

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -16,6 +16,7 @@ from pydantic import (
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     field_validator,
+    model_validator,
 )
 from pydantic_core import PydanticUseDefault
 
@@ -32,6 +33,9 @@ class Lenient(BaseModel):
     """An optional attribute that is null counts as absent. One that is wrong is dropped, and so
     is a wrong item of a list or map. Their names are added to the context, if that is a list."""
 
+    # Those whose default would be a guess: if one is wrong, so is the whole object.
+    ESSENTIAL: ClassVar[tuple[str, ...]] = ()
+
     @field_validator("*", mode="wrap")
     @classmethod
     def _drop_what_is_wrong(
@@ -40,7 +44,8 @@ class Lenient(BaseModel):
         try:
             return read(value)
         except ValidationError as error:
-            if cls.model_fields[info.field_name or ""].is_required():
+            name = info.field_name or ""
+            if name in cls.ESSENTIAL or cls.model_fields[name].is_required():
                 raise
             if value is not None and info.context is not None:
                 info.context.append(info.field_name)
@@ -54,6 +59,8 @@ class Lenient(BaseModel):
 
 
 class _IpEndPoint(Lenient):
+    ESSENTIAL = ("port",)
+
     ipv4Address: str = ""
     ipv6Address: str = ""
     port: int | None = Field(default=None, ge=0, le=65535)
@@ -71,12 +78,23 @@ class _Ranked(Lenient):
 
 
 class _Service(_Ranked):
+    ESSENTIAL = ("scheme",)
+
     serviceName: str
     versions: list[_Version] = []
     scheme: str = "http"
     nfServiceStatus: str = "REGISTERED"
     ipEndPoints: list[_IpEndPoint] = []
     apiPrefix: str = ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keeps_an_endpoint(cls, value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        """With all of them dropped, we would call the scheme's default port."""
+        service = read(value)
+        if isinstance(value, dict) and value.get("ipEndPoints") and not service.ipEndPoints:
+            raise ValueError("none of its endpoints is usable")
+        return service
 
 
 class _AmfInfo(Lenient):
@@ -109,6 +127,8 @@ class _Profile(_Ranked):
 
 
 class SearchResult(Lenient):
+    ESSENTIAL = ("nfInstances",)
+
     validityPeriod: int = Field(default=60, ge=0, lt=2**63)
     nfInstances: list[Any] | None = None  # One unreadable profile must not hide the others.
 

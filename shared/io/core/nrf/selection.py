@@ -14,11 +14,18 @@ from shared.io.core.nrf.amf_status import AmfStatus
 from shared.io.core.nrf.discovery import Discovery, TargetService
 from shared.io.core.nrf.producers import Producer
 from shared.io.core.nrf.token_use import AuthorisedSender, target_service
-from shared.io.core.routing.router import NO_PEER, NOT_DISCOVERED, NotDiscoveredError, follow, split
+from shared.io.core.routing.router import (
+    NO_PEER,
+    NOT_DISCOVERED,
+    BareTimeoutError,
+    NotDiscoveredError,
+    follow,
+    split,
+)
 from shared.io.engine.failures import report_failure
 from shared.io.engine.runtime import Io
 from shared.sbi import binding, ue_policy
-from shared.sbi.headers import RESPONSE_INFO, TARGET_API_ROOT
+from shared.sbi.headers import TARGET_API_ROOT, forbids_retry
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response, StandInResponse
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.step.step import Note
@@ -28,7 +35,6 @@ AVOID_FOR = 10.0  # For so long after a failure, a producer is tried last.
 
 _IDEMPOTENT = ("GET", "PUT", "DELETE")
 _AMF = TargetService("AMF", "namf-comm")
-_NO_RETRY = re.compile(r"\bno-retry=\s*true", re.IGNORECASE)
 _UDR_VERSION = re.compile(r"/nudr-dr/(v[0-9]+)")
 
 
@@ -70,16 +76,27 @@ class Selection:
                 send = partial(self._sender.send, deadline=deadline)
                 return _without_target(await follow(send, relative))
             targets = await self._discover(request, peer, timeout / 2)
+        except BareTimeoutError:
+            if is_absolute:  # The URI's own host gets one try, and the outbox makes no more.
+                with suppress(NotSentError):
+                    return await self._try_each([request], deadline, follows=True)
+            raise
         except NotSentError as error:
             if not is_absolute and isinstance(error, NotDiscoveredError):
                 report_failure(self._io.report, request, error)
                 made = ProblemError(400, NOT_DISCOVERED, f"No {peer.nf_type} was found.").response()
                 return StandInResponse(made.status, made.headers, made.body)
-            if not is_absolute:
+            if not is_absolute or self._may_be_found_later(request, error):
                 raise
             targets = [request]
         # The runtime would bring a redirected request back here, to be discovered all over again.
         return await self._try_each(targets, deadline, follows=True)
+
+    def _may_be_found_later(self, request: Request, error: NotSentError) -> bool:
+        """The URI's own host is a guess, so it waits while the NRF may yet name the producer."""
+        if isinstance(error, NotDiscoveredError) or not request.repeats_if_unsent:
+            return False
+        return not self._discovery.is_down(target_service(request.peer or NO_PEER))
 
     def _delegates(self, peer: Peer) -> bool:
         settings = self._settings
@@ -130,6 +147,7 @@ class Selection:
             except NoAnswerError as error:
                 self._avoid(target.uri)
                 may_repeat = isinstance(error, NotSentError) or target.method in _IDEMPOTENT
+                may_repeat &= not error.forbids_retry
                 outcome = error
                 continue
             if _invites_reselection(response):
@@ -157,7 +175,7 @@ class Selection:
         kind = target_service(peer)
         if not kind.service or not self._settings.nrf.api_root:
             return []
-        found = await self._discovery.successors(kind, request.uri, peer.discovery, wait)
+        found = await self._discovery.successors(kind, request.uri, peer, wait)
         return [_at(each, request) for each in found]
 
     async def _alternatives(self, request: Request, wait: float) -> list[Request]:
@@ -228,7 +246,7 @@ def _without_target(response: Response) -> Response:
 
 def _invites_reselection(response: Response) -> bool:
     """Whether to try another producer (TS 29.500 5.2.7.2, 6.4.2), unless forbidden (6.10.8.1)."""
-    if _NO_RETRY.search(response.headers.get(RESPONSE_INFO, "")):
+    if forbids_retry(response.headers):
         return False
     if response.status == 500:
         return read_refusal(response).cause in ("NF_FAILOVER", "NF_SERVICE_FAILOVER")

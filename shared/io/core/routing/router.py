@@ -26,7 +26,6 @@ NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
 
 _REDIRECTS = (307, 308)
 _PRINTABLE = string.punctuation + " "
-_SIGNATURE = re.compile(r"[A-Z0-9_]+(?=-|$)")  # The NF type that begins Server.
 # Only a proxy gives these causes, for a request that it has not forwarded (TS 29.500 5.2.7.4).
 _NOT_FORWARDED = {
     NOT_DISCOVERED,
@@ -42,6 +41,13 @@ _NOT_FORWARDED = {
 
 class NotDiscoveredError(NotSentError):
     """The NRF knows no such producer."""
+
+
+class BareTimeoutError(NoAnswerError):
+    """A 504 with no cause, in delegated discovery.
+
+    Open5GS's SCP gives it when its discovery fails. Another may have forwarded the request.
+    """
 
 
 class Router:
@@ -197,21 +203,22 @@ def _other_proxy(response: Response) -> str | None:
 
 def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bool) -> None:
     """An error's originator names itself in Server (TS 29.500 6.10.8.2). Not every proxy does."""
-    signature = _SIGNATURE.match(response.headers.get("server", ""))
+    signature = headers.nf_type_in(response.headers.get("server", ""))
     cause = read_refusal(response).cause
     is_unsigned = bool(proxy) and not signature and "via" not in response.headers
     is_like_a_proxy = cause in _NOT_FORWARDED or (
         response.status >= 500 and cause in (None, "TIMED_OUT_REQUEST")
     )
-    if (signature and signature[0] in ("SCP", "SEPP")) or (is_unsigned and is_like_a_proxy):
+    if signature in ("SCP", "SEPP") or (is_unsigned and is_like_a_proxy):
         reason = f"a proxy answered {response.status} {cause or ''}".rstrip()
-        # Open5GS's SCP says with a bare 504 that its discovery has failed, or has found nobody.
+        if headers.forbids_retry(response.headers):
+            raise NoAnswerError(reason, response)
         is_bare = is_delegated and response.status == 504 and not cause
         if cause == NOT_DISCOVERED or (is_bare and b"No NF-Instance" in response.body):
             raise NotDiscoveredError(reason, response)
-        raise (NotSentError if is_bare or cause in _NOT_FORWARDED else NoAnswerError)(
-            reason, response
-        )
+        if is_bare:
+            raise BareTimeoutError(reason, response)
+        raise (NotSentError if cause in _NOT_FORWARDED else NoAnswerError)(reason, response)
 
 
 def _with_absolute_location(request: Request, response: Response, proxy: str | None) -> Response:

@@ -13,6 +13,7 @@ from pcf_testbed.nfs.core.certificates import Certificates, fqdn
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
+from pcf_testbed.wire.json_body import write
 from shared.config.hosts import literal
 from shared.io.core.auth.tls import Tls
 from shared.sbi.message import Call, Request, Response, Route
@@ -47,12 +48,15 @@ def leaf(*names, nf_types=None):
     return builder.sign(KEY, SHA256()).public_bytes(Encoding.DER)
 
 
-async def caller(certificates, shown, claimed=None, *, token=False, issuer=VISITED, **keys):
+async def caller(
+    certificates, shown, claimed=None, *, token=False, issuer=VISITED, sent=({}, b""), **keys
+):
     async def who(call):
         return Response(200, {}, str(call.caller).encode())
 
     keys["sbi"] = {"tls": certificates.keys("pcf", VISITED)}
     headers = {"3gpp-sbi-originating-network-id": claimed} if claimed else {}
+    headers |= sent[0]
     if token:
         keys["oauth2"] = {"nrf_keys": str(certificates.folder / "nrf.pem")}
         claims = {"iss": "nrf", "sub": "nf", "aud": "PCF", "scope": SERVICE, "exp": now() + 60}
@@ -62,7 +66,7 @@ async def caller(certificates, shown, claimed=None, *, token=False, issuer=VISIT
     chain = shown or tls.certificate, ca.public_bytes(Encoding.DER)
     route, *_ = Scene(tls, **keys).core.guarded([Route("POST", POLICIES, who)])
     try:
-        call = Call(Request("POST", POLICIES, headers), {}, print, None, chain)
+        call = Call(Request("POST", POLICIES, headers, sent[1]), {}, print, None, chain)
         return (await route.handler(call)).body.decode()
     except ProblemError as problem:
         return problem.status
@@ -134,3 +138,31 @@ async def test_one_certificate_for_all_nfs_is_ours_unless_the_header_says_otherw
 async def test_who_may_speak_for_which_network(certificates, name, claimed, keys, outcome):
     """The token has no PLMN claims, like free5GC's."""
     assert await caller(certificates, leaf(name), claimed, **keys) == outcome
+
+
+ABROAD = {"notificationUri": f"https://{fqdn('amf', HOME)}/n"}
+PARTNERS_GUAMI = {"guami": {"plmnId": {"mcc": "001", "mnc": "01"}, "amfId": "cafe00"}}
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    ("agent", "attributes", "claimed", "scp", "network"),
+    [
+        ("PCF-1", {}, None, {}, FOREIGN),
+        ("curl/8", ABROAD, None, {}, FOREIGN),
+        ("AMF", ABROAD | PARTNERS_GUAMI, None, {}, FOREIGN),
+        ("AMF", ABROAD, None, {}, UNPROVEN),
+        ("AMF", PARTNERS_GUAMI | {"notificationUri": f"https://{AMF}/n"}, None, {}, UNPROVEN),
+        ("AMF", {"notificationUri": 7}, None, {}, UNPROVEN),
+        ("AMF", {}, None, {"unnamed_is_foreign": True}, FOREIGN),
+        ("AMF", ABROAD | PARTNERS_GUAMI, OURS, {"unnamed_is_foreign": True}, OURS),
+    ],
+)
+async def test_what_the_scp_passes_on_unnamed_is_foreign_if_it_looks_so(
+    certificates, agent, attributes, claimed, scp, network
+):
+    """Open5GS's SEPP adds neither 3gpp-Sbi-Originating-Network-Id nor Via."""
+    fields, body = write(attributes)
+    sent, scp = (fields | {"user-agent": agent}, body), scp | {"api_root": f"https://{SCP}"}
+
+    assert await caller(certificates, leaf(SCP), claimed, sent=sent, scp=scp) == network

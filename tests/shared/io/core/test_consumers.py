@@ -14,6 +14,7 @@ from tests.shared.io.core.border import AM, ORIGIN, UE, VIA_SEPP, create, guard
 HOME_ID, VISITED_ID = {"mcc": "001", "mnc": "01"}, {"mcc": "999", "mnc": "70"}
 OURS, THEIRS = {ORIGIN: "001-01"}, {ORIGIN: "999-70"}
 ABROAD = "http://pcf.5gc.mnc070.mcc999.3gppnetwork.org/n24"
+ALL_ABROAD = {"servingPlmn": VISITED_ID, "notificationUri": ABROAD}
 CAMPED = {"nrLocation": {"tai": {"plmnId": VISITED_ID, "tac": "000001"}}}
 
 
@@ -37,7 +38,14 @@ def guami(plmn):
         (VIA_SEPP, {}, 400),
         ({}, {"notificationUri": ABROAD}, "V-PCF"),
         ({}, {"userLoc": CAMPED}, "AMF"),
-        ({}, guami(VISITED_ID) | {"servingPlmn": VISITED_ID, "notificationUri": ABROAD}, "AMF"),
+        ({}, guami(VISITED_ID) | ALL_ABROAD, "V-PCF"),
+        ({}, {"servingNfId": "54804518-4191-46b3-955c-ac631f953ed8"} | ALL_ABROAD, "V-PCF"),
+        ({"user-agent": "PCF-1"}, guami(VISITED_ID), "V-PCF"),
+        ({"user-agent": "PCF-1", "via": "2.0 PCF-1"}, guami(VISITED_ID) | ALL_ABROAD, "AMF"),
+        ({"user-agent": "AMF-1"}, guami(VISITED_ID) | ALL_ABROAD, "AMF"),
+        ({"user-agent": "AMF"}, {"notificationUri": ABROAD}, "AMF"),
+        ({}, guami(VISITED_ID) | {"servingPlmn": VISITED_ID}, "AMF"),
+        ({}, guami(HOME_ID) | ALL_ABROAD, "AMF"),
         (OURS, {}, "AMF"),
         (OURS, guami(VISITED_ID), "AMF"),
         (OURS, {"servingPlmn": VISITED_ID}, 403),
@@ -83,3 +91,13 @@ async def test_unnamed_partner_can_do_nothing_that_is_our_amfs():
     assert (await world.net.transport("PCF").send(delete, 5)).status == 403
     for uri in ("http://vpcf" + UE, "http://vpcf" + AM, "http://hpcf" + AM):
         assert (await create(world, uri, SUPI, VIA_SEPP)).status == 403
+
+
+@in_virtual_time
+async def test_pcf_behind_our_scp_is_a_partners_without_tls_too():
+    world = World()
+    guard(world, await world.hpcf(scp={"api_root": "http://scp"}))
+    ours = await create(world, "http://hpcf" + AM, SUPI, {"user-agent": "AMF"})
+    delete = Request("DELETE", ours.headers["location"], {"user-agent": "PCF-1"})
+
+    assert (await world.net.transport("SCP").send(delete, 5)).status == 403

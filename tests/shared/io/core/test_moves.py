@@ -255,3 +255,81 @@ async def test_scp_that_only_repeats_our_target_has_named_no_successor(named, su
     response = await scene.send(to_amf("http://callbacks", **BY_GUAMI))
 
     assert response.headers.get("3gpp-sbi-target-apiroot") == successor
+
+
+@in_virtual_time
+async def test_proxys_refusal_with_no_retry_goes_to_no_other_producer():
+    scene = Scene(nrf=NRF, scp={"api_root": "http://scp"})
+    scene.producer("UDR", "old"), scene.producer("UDR", "new")
+    fields = {"3gpp-sbi-response-info": "no-retry=true"}
+    scp = scene.listen("http://scp", respond(504, {"cause": "TARGET_NF_NOT_REACHABLE"}, **fields))
+    with pytest.raises(NoAnswerError):
+        await scene.send(to_udr(supi="1"))
+
+    assert len(scp.requests) == 1
+
+
+@in_virtual_time
+async def test_entity_of_the_binding_level_comes_before_the_backup():
+    """TS 29.500 6.12.1."""
+    scene, backup = core(), f"0{INSTANCE[1:]}"
+    scene.producer("AMF", "backup", nfInstanceId=backup)
+    new = scene.producer("AMF", "new", nfInstanceId=INSTANCE)
+    bound = f"bl=nf-instance; nfinst={INSTANCE}; backupnf={backup}"
+    await scene.send(notification(OLD + "/callback"), headers={ROUTING: bound})
+
+    assert len(new.requests) == 1
+
+
+@in_virtual_time
+async def test_unreadable_search_result_is_logged_and_leaves_the_last_one_in_use():
+    scene = core()
+    udr = scene.producer("UDR", "old")
+    for result in (
+        {"validityPeriod": "long", "nfInstances": scene.nrf.available()},
+        {"nfInstances": "none"},
+    ):
+        scene.net.faults.answer(lambda each: each.target == "NRF", respond(200, result))
+        await scene.send(to_udr(supi="1"))
+        await asyncio.sleep(100)
+
+    assert len(udr.requests) == 2
+    assert [each["dropped"] for each in scene.events("profile_data_dropped")] == ["validityPeriod"]
+    assert len(scene.events("discovery_failed")) == 1
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    "wrong", [{"scheme": None}, {"ipEndPoints": [{"ipv4Address": "192.0.2.1", "port": 70000}]}]
+)
+async def test_scheme_or_port_that_is_wrong_is_not_guessed(wrong):
+    scene = core()
+    profile = nf_profile("UDR", "nudr-dr", "http://192.0.2.1:80", "v2")
+    profile["nfServiceList"]["nudr-dr"] |= wrong
+    profile.pop("nfServices", None)
+    result = respond(200, {"nfInstances": [profile]})
+    scene.net.faults.answer(lambda each: each.target == "NRF", result)
+    udr = scene.listen("http://192.0.2.1:80"), scene.listen("http://192.0.2.1")
+    await scene.send(to_udr(supi="1"))
+
+    assert [each.requests for each in udr] == [[], []]
+    assert scene.events("profile_data_dropped")
+
+
+@in_virtual_time
+async def test_answer_that_a_notification_has_overtaken_is_not_kept():
+    scene = core()
+    scene.producer("UDR", "old", nfInstanceId=INSTANCE)
+    new, running = scene.listen(NEW), scene.start()
+    await scene.send(to_udr(supi="1"))
+    await asyncio.sleep(6)
+    scene.net.faults.delay_answer(lambda each: "nnrf-disc" in each.path, 2)
+    overtaken = asyncio.create_task(scene.send(to_udr(supi="2")))
+    await asyncio.sleep(0.1)
+    await register_udr(scene)
+    await overtaken
+    await asyncio.sleep(6)
+    await scene.send(to_udr(supi="2"))
+    await running.stop()
+
+    assert len(new.requests) == 1

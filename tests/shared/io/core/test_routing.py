@@ -11,7 +11,7 @@ from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.json_body import respond
 from shared.sbi.headers import deadline_headers
-from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.message import NoAnswerError, NotSentError, Response
 from shared.sbi.problem import ProblemError, read_refusal
 from tests.shared.io.core.scene import (
     DATA,
@@ -254,3 +254,16 @@ async def test_callback_prefix_is_part_of_the_target_and_only_service_requests_n
     assert scp.header(TARGET) == ["http://amf/prefix123", "http://amf"]
     assert scp.header("3gpp-sbi-discovery-target-nf-type") == [None, "AMF"]
     assert scp.header("3gpp-sbi-discovery-service-names") == [None, "namf-comm"]
+
+
+@in_virtual_time
+@pytest.mark.parametrize(("root", "copies"), [("http://amf", 2), ("", 1)])
+async def test_request_that_met_a_bare_504_may_have_been_processed(root, copies):
+    """The SCP may have forwarded it and then timed out."""
+    scene = Scene(scp=SCP | {"delegated_discovery": True})
+    scp = scene.listen("http://scp", error(504), error(504, "TARGET_NF_NOT_REACHABLE"))
+    with pytest.raises(NoAnswerError) as caught:
+        await scene.send(to_amf(root, guami="{}"))
+
+    assert not isinstance(caught.value, NotSentError)
+    assert len(scp.requests) == copies

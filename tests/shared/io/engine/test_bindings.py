@@ -136,3 +136,71 @@ def test_routing_binding_has_only_the_parameters_of_its_own_syntax():
         f'{AMF_SET}; callback-uri-prefix="/abc"',
         "bl=nf-instance; nfinst=b",
     ]
+
+
+@in_virtual_time
+async def test_resource_without_redundancy_gets_no_routing_binding():
+    """TS 29.500 5.2.3.2.6."""
+    world = World()
+    vpcf, _ = await world.vpcf(visited_policy(1)), await world.hpcf()
+    header = "bl=nfservice-instance; nfservinst=x; nfinst=y; no-redundancy=true"
+    await binding_amf(world, header).register(Ue())
+    await vpcf.reload(CHANGED)
+    await settle()
+
+    assert returned(world, "AMF")["update"] is None
+
+
+@in_virtual_time
+async def test_answer_to_a_notification_can_bind_the_amfs_other_services():
+    """TS 29.500 5.2.3.2.6: `scope` applies there too."""
+    answer = Response(204, {BINDING: f"{AMF_SET}; scope=other-service"})
+    world = World()
+    vpcf, _ = await world.vpcf(visited_policy(1)), await world.hpcf()
+    await world.amf().register(Ue())
+    await settle()
+    world.faults.answer(lambda each: each.target == "AMF" and each.path.endswith("/update"), answer)
+    await vpcf.reload(visited_policy(1) | {"triggers": ["LOC_CH"]})
+    await settle()
+    world.trace.clear()
+    await vpcf.reload(CHANGED)
+    await settle()
+
+    assert returned(world, "AMF")["n1-n2-messages"] == AMF_SET
+
+
+@in_virtual_time
+async def test_successor_that_took_a_notification_keeps_the_amfs_api_prefix():
+    served = Response(204, {"3gpp-sbi-target-apiroot": "http://amf2"})
+    world = World()
+    vpcf = await world.vpcf(visited_policy(1), amf={"api_root": "http://amf/pre"})
+    await world.hpcf()
+    amf = world.amf()
+    prefixed = [replace(route, path=f"/pre{route.path}") for route in amf.routes]
+    world.net.attach("AMF", amf.origin, [*amf.routes, *prefixed])
+    await amf.register(Ue())
+    await settle()
+    world.faults.answer(lambda each: each.target == "AMF" and each.path.endswith("/update"), served)
+    await vpcf.reload(visited_policy(1) | {"triggers": ["LOC_CH"]})
+    await settle()
+    world.net.attach("AMF2", "http://amf2", [*amf.routes, *prefixed])
+    await vpcf.reload(CHANGED)
+    await settle()
+
+    assert world.trace.find(target="AMF2")[0].path.startswith("/pre/namf-comm/")
+
+
+@in_virtual_time
+async def test_new_amf_leaves_the_hpcfs_successor_in_place():
+    world = World()
+    await world.vpcf()
+    hpcf = await world.hpcf(home_policy(1))
+    world.net.attach("H-PCF2", "http://hpcf2", hpcf.replica.pcf.routes)
+    world.faults.answer("N24 update", Response(204, {"3gpp-sbi-target-apiroot": "http://hpcf2"}))
+    registration = await world.amf().register(Ue())
+    await settle()
+    await registration.relocate(world.amf("AMF2"))
+    await registration.delete()
+    await settle()
+
+    assert [each.target for each in world.trace.find("N24 delete")] == ["H-PCF2"]

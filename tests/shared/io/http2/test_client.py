@@ -393,3 +393,22 @@ async def test_new_connection_takes_over_when_stream_ids_run_out(make_client, pe
         assert await stream_of(wire) == stream
         wire.respond(stream)
     assert [(await answer).status for answer in answers] == [204] * 3
+
+
+async def test_peer_that_never_sent_settings_must_speak_before_it_gets_another_request(
+    make_client, peer
+):
+    client = make_client()
+    first = post(client, peer.uri)
+    wire = await peer.accept(greet=False)
+    await stream_of(wire)
+    wire.writer.close()
+    with pytest.raises(NoAnswerError):
+        await first
+
+    second = post(client, peer.uri)
+    wire = await peer.accept(greet=False)
+    wire.writer.write_eof()
+    assert b"127.0.0.1" not in await wire.rest()
+    with pytest.raises(NotSentError):
+        await second
