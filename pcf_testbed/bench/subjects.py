@@ -93,7 +93,7 @@ class Subjects(Processes):
         redis = self.redis("redis")
         service = self.pcf(program, config | {"store": {"url": redis.url}}, policy)
         await self.start()
-        self.callback(_require_running, service)
+        self.callback(service.require_running)  # Its log is about to be deleted.
         machine.give_the_spare_core(service.pid)
         return service, redis
 
@@ -121,12 +121,6 @@ class Subjects(Processes):
         await self.listen("AMF", amf, roamers.amf_routes)
         await self.listen("PCF", home, roamers.home_routes)
         return roamers
-
-
-def _require_running(service: PcfProcess) -> None:
-    """Its log is about to be deleted."""
-    if not service.is_running:
-        raise service.failure()
 
 
 def _listens(address: Address) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pcf_testbed.wire.exchange import split_uri
+from shared.io.http2.header_fields import end_to_end
 from shared.sbi.message import (
     Call,
     NoAnswerError,
@@ -15,8 +16,6 @@ from shared.sbi.message import (
     Transport,
 )
 from shared.sbi.problem import ProblemError
-
-_PER_HOP = ("host", "content-length")
 
 
 class Balancer:
@@ -41,15 +40,11 @@ def proxy(transport: Transport, timeout: float) -> list[Route]:
     """Routes that hand every request to the transport."""
 
     async def forward(call: Call) -> Response:
-        request = replace(call.request, headers=_end_to_end(call.request))
+        request = replace(call.request, headers=end_to_end(call.request.headers))
         try:
             response = await transport.send(request, timeout)
         except NoAnswerError as error:
             raise ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)) from None
-        return replace(response, headers=_end_to_end(response))
+        return replace(response, headers=end_to_end(response.headers))
 
     return [Route(method, "/{path:.+}", forward) for method in ("POST", "DELETE")]
-
-
-def _end_to_end(message: Request | Response) -> dict[str, str]:
-    return {name: value for name, value in message.headers.items() if name not in _PER_HOP}

@@ -1,4 +1,4 @@
-"""A chaos run: steady load, faults spread over it, and then the reckoning."""
+"""A chaos run: steady load, faults spread over it, and then a count of what was lost."""
 
 import asyncio
 import random
@@ -74,11 +74,11 @@ async def run(options: ChaosOptions, folder: Path, display: Display) -> Outcome:
                 async for _ in due_times(options.rate):
                     if script.done():
                         break
-                    flows.add(flow := tasks.create_task(subscribers.stir()))
+                    flows.add(flow := tasks.create_task(subscribers.next_event()))
                     flow.add_done_callback(flows.discard)
                 display.show("Comparing the UEs with both PCFs", 1)
                 faults.require_survivors()
-                losses = await reckon(site.audit, subscribers, options.patience)
+                losses = await count_losses(site.audit, subscribers, options.patience)
                 for flow in flows:
                     flow.cancel()
         except* ServiceError as errors:
@@ -95,7 +95,7 @@ async def run(options: ChaosOptions, folder: Path, display: Display) -> Outcome:
     )
 
 
-async def reckon(audit: Audit, subscribers: Subscribers, patience: float) -> Losses:
+async def count_losses(audit: Audit, subscribers: Subscribers, patience: float) -> Losses:
     """What is still wrong when the PCFs have had so long without a fault."""
     give_up = now() + patience
     while True:

@@ -29,7 +29,7 @@ class Subscribers:
         self._count = count
         self._idle = [f"imsi-{HOME.mcc}{HOME.mnc}{number + 1:010}" for number in range(count)]
 
-    async def stir(self) -> None:
+    async def next_event(self) -> None:
         """A flow: some UE's policy changes, or the UE registers with no sections at all."""
         if not self._idle or self._count - len(self._idle) >= _MOST_UNDER_WAY:
             return

@@ -9,6 +9,7 @@ import click
 from aiohttp import web
 from pydantic import TypeAdapter, ValidationError
 
+from pcf_testbed.env.sockets import origin
 from pcf_testbed.trial.console import CannotRun, run_to_the_end
 from pcf_testbed.trial.scenario.profile import read_profile
 from pcf_testbed.trial.scenario.setup import Setup
@@ -90,7 +91,6 @@ async def _serve(setup: Setup, listener: socket.socket, address: Address) -> Non
         stack.push_async_callback(runner.cleanup)
         await web.SockSite(runner, listener).start()
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
-        host = f"[{host}]" if ":" in host else host
-        click.echo(f"Open http://{host}:{address.port}/ and end with Ctrl-C.")
+        click.echo(f"Open {origin(Address(host, address.port))}/ and end with Ctrl-C.")
         with suppress(asyncio.CancelledError):  # A signal is the ordinary end.
             await asyncio.Future()

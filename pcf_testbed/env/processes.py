@@ -135,6 +135,10 @@ class Process(ABC):
     @abstractmethod
     async def start(self) -> Self: ...
 
+    def require_running(self) -> None:
+        if not self.is_running:
+            raise self.failure("has ended by itself")
+
     def failure(self, state: str = "has exited") -> ServiceError:
         return ServiceError(f"{self.name} {state}:\n{self.log[-4000:]}")
 

@@ -89,6 +89,6 @@ def loopback() -> Address:
     return Address("127.0.0.1", free_port())
 
 
-def origin(address: Address) -> str:
+def origin(address: Address, scheme: str = "http") -> str:
     host, port = address
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

@@ -4,7 +4,7 @@ from typing import Any
 
 from pcf_testbed.nfs.policy_consumer import Consumer, ConsumerAssociation
 from pcf_testbed.wire.exchange import AM_CALLBACK, AM_POLICIES
-from pcf_testbed.wire.json_body import Json, JsonBody
+from pcf_testbed.wire.json_body import Json, JsonBody, merge_patch
 
 ALL_AM_FEATURES = "1fffff"  # Those of Rel-18.
 
@@ -12,7 +12,7 @@ _IMMEDIATE_REPORT = 0x40
 _NOT_POLICY = ("resourceUri", "request", "suppFeat", "triggers", "pras")
 _MERGED = ("smfSelInfo", "asTimeDisParam", "pcfUeInfo", "sliceUsgCtrlInfoSets")
 
-# Table 5.6.2.9-1.
+# TS 29.507 table 5.6.2.9-1.
 _REPORTED = {
     "LOC_CH": ("userLoc",),
     "ACCESS_TYPE_CH": ("accessTypes", "ratTypes"),
@@ -77,13 +77,4 @@ def _changed(name: str, held: Any, change: Any) -> Any:
     if name == "snssaiReplInfos" and isinstance(change, dict):
         infos = ((held or {}) | change).items()
         return {k: v for k, v in infos if JsonBody(v).get("status") == "UNAVAILABLE"} or None
-    return _merged(held, change) or None if name in _MERGED else change
-
-
-def _merged(held: Any, change: Any) -> Any:
-    """4.2.3.3.1."""
-    if not isinstance(change, dict):
-        return change
-    known = held if isinstance(held, dict) else {}
-    merged = known | {name: _merged(known.get(name), value) for name, value in change.items()}
-    return {name: value for name, value in merged.items() if value is not None}
+    return merge_patch(held, change) or None if name in _MERGED else change

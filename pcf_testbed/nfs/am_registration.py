@@ -86,7 +86,7 @@ class AmRegistration(AmAssociationAtAmf):
         if not self.is_open:
             return None
         self._has_ended = True
-        response = await self.amf.insist(Request("DELETE", self.uri))
+        response = await self.amf.send_with_retries(Request("DELETE", self.uri))
         self.forget()
         return response
 
@@ -106,7 +106,7 @@ class AmRegistration(AmAssociationAtAmf):
         self._obey_termination()
 
     def _obey_termination(self) -> None:
-        if self.amf.deletes_when_terminated:  # The UE stays, and keeps its policy (4.2.4.3).
+        if self.amf.deletes_when_terminated:  # The UE keeps its policy (TS 29.507 4.2.4.3).
             self.amf.background.start(self.deregister())
 
     def _take(self, policy: JsonBody) -> None:
@@ -116,7 +116,7 @@ class AmRegistration(AmAssociationAtAmf):
         super()._take(policy)
         if habits.ambr_needs_trigger and "UE_AMBR_CH" not in self.triggers:
             self.policy.pop("ueAmbr", None)
-        if "resourceUri" in policy.json:  # Not the 201 (table 5.6.3.3-1, note 1).
+        if "resourceUri" in policy.json:  # Not the 201 (TS 29.507 table 5.6.3.3-1, note 1).
             self._due |= self.triggers - before
         if "PRA_CH" not in self.triggers:
             self._reported.clear()
@@ -138,7 +138,7 @@ class AmRegistration(AmAssociationAtAmf):
         return await self._report(triggers=triggers, **values) if triggers else None
 
     async def _report(self, **attributes: Any) -> Response | None:
-        response = await self.amf.insist(post(self.uri + "/update", attributes))
+        response = await self.amf.send_with_retries(post(self.uri + "/update", attributes))
         self._take_answer(response)
         return response
 

@@ -26,7 +26,7 @@ class PeerFeature(IntFlag):
 
 
 class SimulatedNf:
-    """`retry_delays` are the pauses, in seconds, between the attempts of `insist`."""
+    """`retry_delays` are the pauses, in seconds, between the attempts of `send_with_retries`."""
 
     def __init__(self, transport: Transport, origin: str) -> None:
         self.transport = transport
@@ -52,7 +52,7 @@ class SimulatedNf:
             request = replace(request, uri=response.headers["location"])
         return response
 
-    async def insist(self, request: Request) -> Response | None:
+    async def send_with_retries(self, request: Request) -> Response | None:
         """Retry after no answer or a 5xx. Return the last attempt's response, if it had one."""
         response = None
         for delay in (0, *self.retry_delays):

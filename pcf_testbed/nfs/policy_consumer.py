@@ -151,7 +151,7 @@ class ConsumerAssociation:
         self._subscribe(policy.json)
 
     def _subscribe(self, policy: Json) -> None:
-        """A list replaces, a map merges, and null removes (4.2.3.3)."""
+        """A list replaces, a map merges, and null removes (TS 29.525 4.2.3.3)."""
         if "triggers" in policy:
             triggers = policy["triggers"]
             self.triggers = set(map(str, triggers)) if isinstance(triggers, list) else set()

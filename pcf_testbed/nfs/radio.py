@@ -81,7 +81,7 @@ class Radio:
             request = post(uri, notification, [BodyPart("n1", NAS, octets)])
             if not self.amf.flavor.amf.n1_notify_has_type:
                 request = _without_type(request)
-            self.amf.background.start(self.amf.insist(request))
+            self.amf.background.start(self.amf.send_with_retries(request))
 
     async def _downlink(self, transfer: Transfer) -> None:
         await asyncio.sleep(self.amf.radio_delay)
@@ -105,7 +105,9 @@ class Radio:
         for location, transfer in self._end_paging():
             if transfer.failure_uri:
                 notification = {"cause": "UE_NOT_RESPONDING", "n1n2MsgDataUri": location}
-                self.amf.background.start(self.amf.insist(post(transfer.failure_uri, notification)))
+                self.amf.background.start(
+                    self.amf.send_with_retries(post(transfer.failure_uri, notification))
+                )
 
     def _end_paging(self) -> list[tuple[str, Transfer]]:
         waiting, self._waiting, self._paging = self._waiting, [], None

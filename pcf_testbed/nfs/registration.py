@@ -72,7 +72,7 @@ class RegisteredUe(UeAssociationAtAmf):
         self.amf.release(self)
         if self.am:
             await self.am.deregister()
-        return await self.amf.insist(Request("DELETE", self._resource()))
+        return await self.amf.send_with_retries(Request("DELETE", self._resource()))
 
     def forget(self) -> None:
         super().forget()
@@ -170,7 +170,7 @@ class RegisteredUe(UeAssociationAtAmf):
         super()._take(policy)
         if "PRA_CH" not in self.triggers:
             self._reported.clear()
-        elif self.uri:  # The first state of a new area is reported too (4.2.3.2).
+        elif self.uri:  # The first state of a new area is reported too (TS 29.525 4.2.3.2).
             self.amf.background.start(self._report_changes())
 
     def _on_paged(self) -> None:
@@ -191,7 +191,7 @@ class RegisteredUe(UeAssociationAtAmf):
     async def _report(self, **attributes: Any) -> Response | None:
         if not (self.uri and self.radio.registered):
             return None
-        response = await self.amf.insist(post(self.uri + "/update", present(attributes)))
+        response = await self.amf.send_with_retries(post(self.uri + "/update", present(attributes)))
         self._take_answer(response)
         return response
 

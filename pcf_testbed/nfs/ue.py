@@ -37,7 +37,7 @@ _COMPREHENSION_REQUIRED = {*range(0x10), 0x7E, 0x7F}  # TS 24.007 11.2.5
 
 
 class Ue:
-    """`memory` is for how many seconds it answers a PTI with its old answer (D.2.1.6 e)."""
+    """`memory` is how many seconds it repeats its answer to a PTI (TS 24.501 D.2.1.6 e)."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class Ue:
         self._rejections[plmn] = math.inf if times is None else times
 
     def stay_silent(self, times: int | None = None, *, stores: bool = False) -> None:
-        """Miss commands. With `stores` it obeys them, and only its answer is lost (D.2.1.6 c)."""
+        """Miss commands. With `stores`, only its answer is lost (TS 24.501 D.2.1.6 c)."""
         self._silences = math.inf if times is None else times
         self._stores_in_silence = stores
 
@@ -106,7 +106,7 @@ class Ue:
         self.release()
 
     def state_indication(self) -> UeStateIndication:
-        """It lists the sections of the HPLMN and the selected PLMN alone (D.2.2.2)."""
+        """It lists the sections of the HPLMN and the selected PLMN alone (TS 24.501 D.2.2.2)."""
         sublists = tuple(
             UpsiSublist(plmn, tuple(upscs))
             for plmn in dict.fromkeys((self.home, self.serving))
@@ -130,7 +130,7 @@ class Ue:
         self.received.add(octets)
         try:
             message = codec.decode(octets)
-        except DecodeError:  # D.8.2, D.8.4, D.8.5
+        except DecodeError:  # TS 24.501 D.8.2, D.8.4, D.8.5
             return
         if message.pti not in PCF_PTIS and message.pti not in UE_PTIS:  # D.8.3
             return

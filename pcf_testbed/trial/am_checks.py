@@ -10,14 +10,14 @@ from pcf_testbed.trial.scenario.terms import Check
 from pcf_testbed.wire.exchange import Operation
 from pcf_testbed.wire.tracker import SbiMessage
 
-# Table 5.6.3.3-1, note 2. NWDAF_DATA_CH has that note too, but 4.2.2.1 lets a PCF ask for it.
+# TS 29.507 table 5.6.3.3-1, note 2. NWDAF_DATA_CH has it too, but 4.2.2.1 lets a PCF ask for that.
 _ALWAYS_REPORTED = ("SERV_AREA_CH", "RFSP_CH", "UE_AMBR_CH", "FEAT_RENEG")
 _COMES_WITH = {"PRA_CH": "pras", "SMF_SELECT_CH": "smfSelInfo"}
 _BARRED_LIMIT = {
     "NOT_ALLOWED_AREAS": "maxNumOfTAs",
     "ALLOWED_AREAS": "maxNumOfTAsForNotAllowedAreas",
 }
-# An attribute or a trigger needs one of the features with these numbers (5.6.2.2, 5.6.3.3).
+# An attribute or a trigger needs one of these features (TS 29.507 5.6.2.2, 5.6.3.3).
 _APPLICABILITY = {
     "ueAmbr": (3,),
     "smfSelInfo": (4,),

@@ -39,7 +39,7 @@ class KnownFacts:
     judged: tuple[str, ...] = ("V-PCF", "H-PCF")
     home: Plmn | None = None
     visited: Plmn | None = None
-    size_limits: Mapping[str, int] = field(default_factory=dict)  # By party.
+    size_limits: Mapping[str, int] = field(default_factory=dict)  # By NF.
     t3501: float = 0.0  # Zero if it is not known.
 
     def in_words(self) -> dict[str, str]:
@@ -61,7 +61,7 @@ class CallFlow(Tracker):
         self.requested: set[Transmission] = set()  # Those under the PTI of a request of the UE's.
         indication, requested_ptis = None, set()
         for place, (exchange, http, at) in enumerate(http_messages(trace.events)):
-            # A 404 from a party that is not judged is about an association that has ended, maybe
+            # A 404 from an NF that is not judged is about an association that has ended, maybe
             # in an earlier case with this SUPI.
             is_unknown = exchange.given is not None and exchange.given.status == 404
             if exchange.is_am != is_am or (is_unknown and exchange.target not in self.judged):

@@ -26,7 +26,7 @@ _NEEDED_FEATURES = {"PLMN_CH": Feature.PlmnChange, "CON_STATE_CH": Feature.Conne
 
 
 def well_formed_requests(flow: CallFlow) -> Iterator[Mismatch]:
-    """The kit's parties answer 400 or 415 only to what the API does not allow."""
+    """The kit's NFs answer 400 or 415 only to what the API does not allow."""
     for exchange in flow.exchanges:
         given = exchange.given
         is_to_kit = exchange.source in flow.judged and exchange.target not in flow.judged

@@ -11,6 +11,7 @@ from hpcf.settings import HpcfSettings
 from pcf_testbed.codec.yaml_text import to_yaml
 from pcf_testbed.env.environment import Config, OwnPcf, ProgramName
 from pcf_testbed.env.processes import PcfProcess, send_once
+from pcf_testbed.env.sockets import origin
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError
@@ -19,6 +20,7 @@ from pcf_testbed.wire.json_body import read_or_empty
 from shared.app.admin import read_token
 from shared.app.configuration import Configuration
 from shared.config import Document
+from shared.config.store_settings import Address
 from shared.policy.policy import compile_policy
 from shared.sbi.message import Request, Response
 from vpcf.settings import VpcfSettings
@@ -111,7 +113,7 @@ class _RunningPcf:
         host, port = settings.admin.listen
         if host in ("0.0.0.0", "::"):
             host = urlsplit(settings.sbi.root).hostname or host
-        self._root = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self._root = origin(Address(host, port))
         token = read_token(settings.admin)
         self._headers = {"authorization": f"Bearer {token}"} if token else {}
 

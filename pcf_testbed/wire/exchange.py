@@ -88,7 +88,7 @@ class Exchange:
 
     @cached_property
     def name(self) -> str:
-        """Such as `N24 create` or `AM create`. N15 has a party with AMF in its name."""
+        """Such as `N24 create` or `AM create`. N15 has an NF with AMF in its name."""
         if self.operation not in _NPCF:
             return self.operation.value
         if self.is_am:

@@ -114,3 +114,12 @@ def _base64(value: object) -> str:
     if not isinstance(value, bytes):
         raise TypeError(f"{type(value).__name__} has no JSON form")
     return base64.b64encode(value).decode()
+
+
+def merge_patch(target: Any, patch: Any) -> Any:
+    """RFC 7396. An AMF applies a change of AM policy in the same way (TS 29.507 4.2.3.3.1)."""
+    if not isinstance(patch, dict):
+        return patch
+    known = target if isinstance(target, dict) else {}
+    merged = known | {name: merge_patch(known.get(name), value) for name, value in patch.items()}
+    return {name: value for name, value in merged.items() if value is not None}

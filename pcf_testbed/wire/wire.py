@@ -28,11 +28,11 @@ class Wire:
         self._background = Background()
 
     def wrap_transport(self, transport: Transport, source: str, target: str) -> Transport:
-        """Watch what a party of ours sends."""
+        """Watch what an NF of ours sends."""
         return _WatchedTransport(self, transport, source, target)
 
     def wrap_routes(self, routes: Iterable[Route], source: str, target: str) -> list[Route]:
-        """Watch what a party of ours, the target, receives."""
+        """Watch what an NF of ours, the target, receives."""
         return [self._wrap_route(route, source, target) for route in routes]
 
     async def stop(self) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pcf_testbed.chaos.chaos_run import reckon
+from pcf_testbed.chaos.chaos_run import count_losses
 from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.chaos.subscribers import Subscribers
@@ -58,7 +58,7 @@ async def test_result_that_a_wiped_store_held_is_counted_as_lost(scratch):
     async with Site(scratch, 1, policies) as site:
         subscribers = Subscribers(site, policies, random.Random(0), 1)
         await subscribers.register(SUPI)
-        assert not await reckon(site.audit, subscribers, 30)
+        assert not await count_losses(site.audit, subscribers, 30)
 
         ue = subscribers.ues[SUPI]
         ue.hold_answers()
@@ -73,7 +73,7 @@ async def test_result_that_a_wiped_store_held_is_counted_as_lost(scratch):
         await site.hpcf.start()
         await until(lambda: site.audit.resends_withheld)
 
-        losses = await reckon(site.audit, subscribers, 0)
+        losses = await count_losses(site.audit, subscribers, 0)
     assert [supi for supi, _ in losses.reports] == [SUPI]
     assert "the UE holds [1]; the V-PCF has null" in losses.ues[SUPI]
     assert len(losses) == 2

@@ -1,4 +1,4 @@
-"""What lets a simulated party work in a core: tokens, and the way through a SEPP."""
+"""What lets a simulated NF work in a core: tokens, and the way through a SEPP."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _ASK_AGAIN = 60  # The life that we give to the lack of a token, in seconds.
 
 
 class Member:
-    """A Transport. `partner` is the network of the targets, if it is not the party's own.
+    """A Transport. `partner` is the network of the targets, if it is not the NF's own.
 
     `callback_grant` is the scope and NF type of a token for callbacks, which else carry none.
     Without `needs_tokens`, it goes on with none if the NRF issues none at all.

@@ -17,7 +17,7 @@ MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError,
 
 
 def nf_profile(nf_type: str, service: str, root: str, version: str = "v1", **more: Any) -> Json:
-    """Of a party that does not register itself. `more` are attributes of NFProfile."""
+    """Of an NF that does not register itself. `more` are attributes of NFProfile."""
     scheme, host, port = uris.endpoint(root)
     address = literal(host)
     offer = {

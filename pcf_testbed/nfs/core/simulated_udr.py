@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from pcf_testbed.nfs.nf import SimulatedNf
-from pcf_testbed.wire.json_body import Json, respond
+from pcf_testbed.wire.json_body import Json, merge_patch, respond
 from shared.sbi.message import JSON, Call, Request, Response, Route, Transport, media_type
 from shared.sbi.problem import ProblemError
 
@@ -80,7 +80,7 @@ class Udr(SimulatedNf):
 
     async def _patch(self, call: Call) -> Response:
         path = _path(call)
-        self.put(path, _merged(self._existing(path), _object(call, MERGE_PATCH)))
+        self.put(path, merge_patch(self._existing(path), _object(call, MERGE_PATCH)))
         return Response(204)
 
     async def _delete(self, call: Call) -> Response:
@@ -139,7 +139,7 @@ class Udr(SimulatedNf):
         for subscription in self.subscriptions.values():
             if _covers(subscription, path, versions):
                 request = Request("POST", _callback(subscription), {"content-type": JSON}, body)
-                self.background.start(self.insist(request))
+                self.background.start(self.send_with_retries(request))
 
     def _notification(self, path: str) -> Json | list[Json]:
         document, uri = self.documents.get(path), self._uri(path)
@@ -176,15 +176,6 @@ def _object(call: Call, expected: str) -> Json:
     if not isinstance(value, dict):
         raise ProblemError(400, "INVALID_MSG_FORMAT", "the body is not a JSON object")
     return value
-
-
-def _merged(target: Any, patch: Any) -> Any:
-    """RFC 7396."""
-    if not isinstance(patch, dict):
-        return patch
-    known = target if isinstance(target, dict) else {}
-    merged = known | {name: _merged(known.get(name), value) for name, value in patch.items()}
-    return {name: value for name, value in merged.items() if value is not None}
 
 
 def _callback(subscription: Json) -> Any:

@@ -108,7 +108,7 @@ _UL_NAS_TRANSPORT, _DL_NAS_TRANSPORT = 0x67, 0x68
 
 
 def addresses(run: Run) -> dict[str, IPv4Address]:
-    """Those that the parties have in the capture."""
+    """Those that the NFs have in the capture."""
     events = (event for case in run.cases for event in case.trace.events)
     ends = (event if isinstance(event, OverTheAir) else event.exchange for event in events)
     parties = {party for each in ends for party in (each.source, each.target)}

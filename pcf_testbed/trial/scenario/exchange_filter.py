@@ -30,7 +30,7 @@ _NAS: dict[str, type[Message]] = {
 
 
 def is_addressed(selection: ExchangeFilter, exchange: Exchange, role: Role) -> bool:
-    """By name and parties alone. A pair's target is the V-PCF. AM policy must be named."""
+    """By name and NFs alone. A pair's target is the V-PCF. AM policy must be named."""
     source, target = (
         role.parties[0] if party == "target" else party
         for party in (selection.source, selection.to)

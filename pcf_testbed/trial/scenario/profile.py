@@ -97,7 +97,7 @@ class Profile(Model):
         return self.home if self.role is Role.HPCF else self.visited
 
     def party_at(self, place: int) -> tuple[str, Plmn]:
-        """The function and the network of the kit's party there."""
+        """The function and the network of the kit's NF there."""
         if self.role is Role.HPCF:
             return ("amf", self.home) if place == 1 else ("pcf", self.visited)
         return ("pcf", self.home) if place == 0 else ("amf", self.visited)
