@@ -5,17 +5,31 @@ AMF ──▶ balancer ──▶ V-PCF replicas ──▶ proxy ──▶ H-PCF
                      Redis  └─ balancer ◀── proxy ──┘ Redis
 """
 
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from pcf_testbed.chaos.audit import Audit, AuditedTransport, audited_route
-from pcf_testbed.chaos.balancer import Balancer, proxy
 from pcf_testbed.chaos.policies import ChaosPolicies
 from pcf_testbed.env.environment import hpcf_config, vpcf_config
 from pcf_testbed.env.processes import Process
 from pcf_testbed.env.sockets import Processes, loopback, origin
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.wire.exchange import split_uri
+from shared.io.http2.header_fields import end_to_end
+from shared.sbi.message import (
+    Call,
+    NoAnswerError,
+    NotSentError,
+    Request,
+    Response,
+    Route,
+    Transport,
+)
+from shared.sbi.problem import ProblemError
 
 SBI_TIMEOUT = 3.0
 SIZE_LIMIT = 1000  # Of the V-PCF, which therefore splits about half of home's commands.
@@ -77,3 +91,38 @@ class Site(Processes):
         self.push_async_callback(self.amf.stop)
         self.push_async_callback(self.kill)  # Before their peers go.
         await self.start()
+
+
+# What stands before a PCF's replicas: each request goes to the next one, with no affinity.
+
+
+class Balancer:
+    """A Transport. It passes over a replica that is dead, but cannot tell one that is paused."""
+
+    def __init__(self, transport: Transport, replicas: Sequence[str]) -> None:
+        self._transport = transport
+        self._replicas = replicas
+        self._turns = itertools.count()
+
+    async def send(self, request: Request, timeout: float) -> Response:
+        path, turn = split_uri(request.uri)[1], next(self._turns) % len(self._replicas)
+        for replica in (*self._replicas[turn:], *self._replicas[:turn]):
+            try:
+                return await self._transport.send(replace(request, uri=replica + path), timeout)
+            except NotSentError:
+                continue
+        raise NotSentError("no replica takes connections")
+
+
+def proxy(transport: Transport, timeout: float) -> list[Route]:
+    """Routes that hand every request to the transport."""
+
+    async def forward(call: Call) -> Response:
+        request = replace(call.request, headers=end_to_end(call.request.headers))
+        try:
+            response = await transport.send(request, timeout)
+        except NoAnswerError as error:
+            raise ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)) from None
+        return replace(response, headers=end_to_end(response.headers))
+
+    return [Route(method, "/{path:.+}", forward) for method in ("POST", "DELETE")]

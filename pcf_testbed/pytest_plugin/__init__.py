@@ -13,8 +13,7 @@ import pytest
 
 if TYPE_CHECKING:
     from pcf_testbed.pytest_plugin.host import Host
-    from pcf_testbed.pytest_plugin.roaming import Roaming
-    from pcf_testbed.pytest_plugin.ue import Ue
+    from pcf_testbed.pytest_plugin.ue import Roaming, Ue
     from pcf_testbed.pytest_plugin.values import Exchange, Result, RoamingError
 
 __all__ = ["Exchange", "Result", "Roaming", "RoamingError", "Ue"]
@@ -70,7 +69,7 @@ def roaming(
     request: pytest.FixtureRequest, roaming_profile: Mapping[str, object], _roaming_host: "Host"
 ) -> Iterator["Roaming"]:
     """A running V-PCF and H-PCF, or your PCF in either role, with simulated AMFs and UEs."""
-    from pcf_testbed.pytest_plugin.roaming import Roaming
+    from pcf_testbed.pytest_plugin.ue import Roaming
     from pcf_testbed.pytest_plugin.values import RoamingError
 
     try:

@@ -1,4 +1,4 @@
-"""One UE of a test. Every method returns when its step is done."""
+"""The fixture `roaming` and its UEs. Every method returns when its step is done."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,6 +13,7 @@ from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.steps import Move
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.wire import exchange as traced
+from pcf_testbed.wire.ladder import ladder
 from shared.config import Document
 from shared.config.fields import Model, OneOrMany
 from shared.nas.messages import ManageUePolicyCommandReject
@@ -221,3 +222,23 @@ def _described(octets: bytes | None) -> dict[str, Any] | None:
     with suppress(DecodeError):
         return None if octets is None else describe(octets)
     return None
+
+
+class Roaming:
+    """A running set-up. When the test ends, its UEs deregister and their policy is taken back."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+
+    def ue(self, supi: str | None = None, *, andsp: bool = True, at_home: bool = False) -> Ue:
+        """A UE that holds nothing and is not yet registered, by default with an unused SUPI."""
+        __tracebackhide__ = True
+        host = self._host
+        return Ue(host, host.call(lambda: host.new_subscriber(supi, andsp, not at_home)))
+
+    def ladder(self) -> str:
+        """This test's messages as a diagram, for people to read."""
+        host = self._host
+        return host.call(
+            lambda: "\n\n".join(f"{s.supi}\n{ladder(s.trace)}" for s in host.subscribers)
+        )

@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 from pcf_testbed.env.world import Replica
+from pcf_testbed.simulation.fault_injection import FaultyNetwork, SharedStore, StoreConnection
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
-from pcf_testbed.simulation.faulty_network import FaultyNetwork
-from pcf_testbed.simulation.faulty_store import SharedStore, StoreConnection
 from pcf_testbed.simulation.random_policy import RandomPolicy
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Program

@@ -10,8 +10,8 @@ from pcf_testbed.env.world import document
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.simulation import final_state
 from pcf_testbed.simulation.deployment import Deployment
+from pcf_testbed.simulation.fault_injection import FaultyNetwork
 from pcf_testbed.simulation.fault_model import LONGEST_DELAY, LONGEST_PAGING, Chance
-from pcf_testbed.simulation.faulty_network import FaultyNetwork
 from pcf_testbed.simulation.invariants import HPCF, VPCF, Monitor, ViolationError, WatchedUe
 from pcf_testbed.simulation.random_policy import RandomPolicy
 from pcf_testbed.simulation.random_subscriber import RandomSubscriber

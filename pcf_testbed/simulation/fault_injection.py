@@ -1,17 +1,26 @@
-"""A network that disturbs exchanges at random, and hands each to any replica of a PCF."""
+"""Random faults: a network that disturbs exchanges, and a store that is slow or loses replies."""
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 
+from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
-from pcf_testbed.simulation.fault_model import ON_THE_WIRE, Chance, RandomFault
-from pcf_testbed.simulation.invariants import Monitor
+from pcf_testbed.simulation.fault_model import (
+    AT_THE_STORE,
+    LONGEST_PAUSE,
+    LONGEST_STORE_DELAY,
+    ON_THE_WIRE,
+    Chance,
+    RandomFault,
+)
+from pcf_testbed.simulation.invariants import Monitor, ViolationError
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire import faults
 from pcf_testbed.wire.exchange import Exchange, split_uri
 from pcf_testbed.wire.wire import Deliver, Inform
+from shared.io.redis.interface import Commit, Stored, StoreUnavailableError
 from shared.sbi.message import NoAnswerError, Request, Response
 from shared.sbi.problem import ProblemError
 
@@ -109,3 +118,83 @@ class FaultyNetwork(Network):
         if not self.replicas[origin]:
             raise NoAnswerError(f"no replica of {origin} is up")
         return replace(request, uri=self._rng.choice(self.replicas[origin]) + path)
+
+
+# One replica's connection to a store that is slow, unreachable, or loses its replies.
+
+
+_MOST_COMMITS = 20_000  # Far above what any run needs.
+
+
+class SharedStore(MemoryStore):
+    def __init__(self) -> None:
+        super().__init__(now)
+        self.away_until = 0.0
+
+
+class StoreConnection:
+    """`written_at` is when the commit that has just returned took effect."""
+
+    def __init__(
+        self, name: str, store: SharedStore, chance: Chance, crash: Callable[[], None]
+    ) -> None:
+        self.written_at = 0.0
+        self._name = name
+        self._store = store
+        self._chance = chance
+        self._crash = crash
+        self._commits = 0
+
+    async def load(self, key: str) -> Stored | None:
+        self._require_store()
+        stored = await self._store.load(key)
+        if self._chance.strike((RandomFault.STORE_SLOW,)):
+            await asyncio.sleep(self._chance.duration(LONGEST_STORE_DELAY))
+        return stored
+
+    async def commit(self, commit: Commit) -> None:
+        self._commits += 1
+        if self._commits > _MOST_COMMITS:
+            raise ViolationError("rest", f"{self._name} never stops committing")
+        self._require_store()
+        if kind := self._chance.strike(AT_THE_STORE):
+            self._chance.log(f"{kind}: {self._name}")
+        if kind is RandomFault.STORE_ERROR:
+            raise StoreUnavailableError(kind)
+        if kind is RandomFault.STORE_SLOW:
+            await asyncio.sleep(self._chance.duration(LONGEST_STORE_DELAY))
+        await self._store.commit(commit)
+        written_at = now()
+        if kind is RandomFault.REPLY_LOST:
+            raise StoreUnavailableError(kind)
+        if kind is RandomFault.PAUSE:
+            await asyncio.sleep(self._chance.duration(LONGEST_PAUSE))
+        if kind is RandomFault.CRASH_AFTER_COMMIT:
+            self._crash()
+            await asyncio.Future()
+        self.written_at = written_at
+
+    async def claim(self, most: int, lease: float) -> list[str]:
+        while True:
+            keys = await self._store.claim(most, lease)
+            if await self.ready():
+                return keys
+            await asyncio.sleep(self._store.away_until - now())
+
+    async def fence(self, shard: int, generation: int) -> None:
+        self._require_store()
+        await self._store.fence(shard, generation)
+
+    def scheduled(self, shard: int) -> AsyncIterator[str]:
+        return self._store.scheduled(shard)
+
+    async def count_scheduled(self) -> int:
+        self._require_store()
+        return await self._store.count_scheduled()
+
+    async def ready(self) -> bool:
+        return now() >= self._store.away_until
+
+    def _require_store(self) -> None:
+        if now() < self._store.away_until:
+            raise StoreUnavailableError("the store is away")
