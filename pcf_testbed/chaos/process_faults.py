@@ -26,7 +26,7 @@ class ProcessFaults:
 
     async def kill(self, process: Process) -> None:
         async with self._turns[process.name]:
-            process.require_running()
+            process.require_running("has ended by itself")
             await process.kill()
             self.kills[process.name] += 1
             await asyncio.sleep(self._rng.uniform(*_DOWNTIME))
@@ -34,7 +34,7 @@ class ProcessFaults:
 
     async def pause(self, process: Process) -> None:
         async with self._turns[process.name]:
-            process.require_running()
+            process.require_running("has ended by itself")
             process.signal(SIGSTOP)
             self.pauses[process.name] += 1
             await asyncio.sleep(PAUSE)
@@ -49,7 +49,7 @@ class ProcessFaults:
 
     def require_survivors(self) -> None:
         for process in self._site.processes:
-            process.require_running()
+            process.require_running("has ended by itself")
 
     async def _restart(self, process: Process) -> None:
         """As a supervisor would: a service refuses to start while its Redis is away."""

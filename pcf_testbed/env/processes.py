@@ -135,9 +135,9 @@ class Process(ABC):
     @abstractmethod
     async def start(self) -> Self: ...
 
-    def require_running(self) -> None:
+    def require_running(self, state: str = "has exited") -> None:
         if not self.is_running:
-            raise self.failure("has ended by itself")
+            raise self.failure(state)
 
     def failure(self, state: str = "has exited") -> ServiceError:
         return ServiceError(f"{self.name} {state}:\n{self.log[-4000:]}")
