@@ -172,3 +172,17 @@ async def test_the_answer_to_another_command_does_not_cut_the_amfs_retry_after_s
     _, refused, again = visit.trace.find(TRANSFER)
     assert again.sent_at - refused.ended_at == pytest.approx(20, abs=0.1)
     assert visit.ue.upscs(VISITED) == [7]
+
+
+@in_virtual_time
+async def test_a_transfer_that_waits_for_a_retry_does_not_go_once_the_ue_has_left():
+    visit = await Visit.begin()
+    visit.faults.answer(TRANSFER, 400, "PENDING_TRANSACTION", times=None)
+    await visit.push(ONE)
+    attempts = len(visit.transfers)
+
+    await visit.registration.deregister()
+    await settle(10)
+
+    assert len(visit.transfers) == attempts > 1
+    assert visit.registration.subscriptions == {}
