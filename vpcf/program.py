@@ -3,7 +3,7 @@
 from shared.app.pcf import Program
 from shared.io.engine.runtime import Runtime
 from shared.sbi import bodies
-from shared.sbi.message import Call, Response, Route
+from shared.sbi.message import Call, HttpRoute, Response
 from shared.sbi.ue_policy import PolicyUpdate, TerminationNotification
 from vpcf import n24, procedures, provisions
 from vpcf.am_policy import AM_POLICY
@@ -11,7 +11,7 @@ from vpcf.procedures import UE_POLICY
 from vpcf.settings import VpcfSettings
 
 
-def callbacks(runtime: Runtime[VpcfSettings]) -> list[Route]:
+def callbacks(runtime: Runtime[VpcfSettings]) -> list[HttpRoute]:
     """TS 29.525 5.5."""
 
     async def update_notify(call: Call) -> Response:
@@ -23,8 +23,8 @@ def callbacks(runtime: Runtime[VpcfSettings]) -> list[Route]:
         return await runtime.ask_by_id(UE_POLICY, call, procedures.terminate_notify, body.cause)
 
     return [
-        Route("POST", n24.CALLBACK + "/update", update_notify),
-        Route("POST", n24.CALLBACK + "/terminate", terminate_notify),
+        HttpRoute("POST", n24.CALLBACK + "/update", update_notify),
+        HttpRoute("POST", n24.CALLBACK + "/terminate", terminate_notify),
     ]
 
 

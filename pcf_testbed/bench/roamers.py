@@ -30,7 +30,7 @@ from shared.nas.messages import (
 )
 from shared.plmn import Plmn
 from shared.sbi.common import to_base64
-from shared.sbi.message import Call, NoAnswerError, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Response, Transport
 from shared.sbi.multipart import BodyPart
 from shared.sbi.ue_policy import POLICIES
 
@@ -131,17 +131,17 @@ class Roamers:
         self._complete = to_base64(encode(ManageUePolicyComplete(_H_PTI)))
 
     @property
-    def amf_routes(self) -> list[Route]:
+    def amf_routes(self) -> list[HttpRoute]:
         return [
-            Route("POST", _MESSAGES, self._on_transfer),
-            Route("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
+            HttpRoute("POST", _MESSAGES, self._on_transfer),
+            HttpRoute("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
         ]
 
     @property
-    def home_routes(self) -> list[Route]:
+    def home_routes(self) -> list[HttpRoute]:
         return [
-            Route("POST", POLICIES, self._on_create),
-            Route("POST", POLICIES + "/{supi}/update", self._on_report),
+            HttpRoute("POST", POLICIES, self._on_create),
+            HttpRoute("POST", POLICIES + "/{supi}/update", self._on_report),
         ]
 
     async def register(self, *, exactly: bool = True) -> None:

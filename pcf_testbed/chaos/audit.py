@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.trace import Trace
 from pcf_testbed.wire.tracker import N24Command, Tracker, reported_ptis
-from shared.sbi.message import Call, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, Request, Response, Transport
 
 
 class Audit:
@@ -90,7 +90,7 @@ class AuditedTransport:
         return response
 
 
-def audited_route(audit: Audit, route: Route) -> Route:
+def audited_route(audit: Audit, route: HttpRoute) -> HttpRoute:
     """A route of the AMF's. The audit sees only the requests that the AMF has taken."""
 
     async def handle(call: Call) -> Response:

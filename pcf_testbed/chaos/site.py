@@ -22,11 +22,11 @@ from pcf_testbed.wire.exchange import split_uri
 from shared.io.http2.header_fields import end_to_end
 from shared.sbi.message import (
     Call,
+    HttpRoute,
     NoAnswerError,
     NotSentError,
     Request,
     Response,
-    Route,
     Transport,
 )
 from shared.sbi.problem import ProblemError
@@ -114,7 +114,7 @@ class Balancer:
         raise NotSentError("no replica takes connections")
 
 
-def proxy(transport: Transport, timeout: float) -> list[Route]:
+def proxy(transport: Transport, timeout: float) -> list[HttpRoute]:
     """Routes that hand every request to the transport."""
 
     async def forward(call: Call) -> Response:
@@ -125,4 +125,4 @@ def proxy(transport: Transport, timeout: float) -> list[Route]:
             raise ProblemError(504, "TARGET_NF_NOT_REACHABLE", str(error)) from None
         return replace(response, headers=end_to_end(response.headers))
 
-    return [Route(method, "/{path:.+}", forward) for method in ("POST", "DELETE")]
+    return [HttpRoute(method, "/{path:.+}", forward) for method in ("POST", "DELETE")]

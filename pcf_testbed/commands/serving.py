@@ -23,7 +23,7 @@ from shared.config.settings import Listen, LogSettings
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.core.auth.tls import Tls
 from shared.plmn import Plmn
-from shared.sbi.message import Route
+from shared.sbi.message import HttpRoute
 
 M = TypeVar("M", bound=Model)
 
@@ -84,7 +84,7 @@ def read_options(model: type[M], given: Mapping[str, Any]) -> M:
         raise click.BadParameter(fault.cause, param_hint=hint) from None
 
 
-def serve(options: NfOptions, host: NfHost, routes: Sequence[Route]) -> None:
+def serve(options: NfOptions, host: NfHost, routes: Sequence[HttpRoute]) -> None:
     """Until SIGTERM or Ctrl-C."""
     if options.openapi:
         try:
@@ -95,7 +95,7 @@ def serve(options: NfOptions, host: NfHost, routes: Sequence[Route]) -> None:
     uvloop.run(_serve(options, host, routes))
 
 
-async def _serve(options: NfOptions, host: NfHost, routes: Sequence[Route]) -> None:
+async def _serve(options: NfOptions, host: NfHost, routes: Sequence[HttpRoute]) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)

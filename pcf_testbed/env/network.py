@@ -13,11 +13,11 @@ from pcf_testbed.wire.exchange import Exchange, split_uri
 from pcf_testbed.wire.wire import Wire
 from shared.sbi.message import (
     Call,
+    HttpRoute,
     NoAnswerError,
     NotSentError,
     Request,
     Response,
-    Route,
     Transport,
 )
 from shared.sbi.problem import ProblemError
@@ -25,7 +25,7 @@ from shared.sbi.problem import ProblemError
 
 @dataclass(slots=True)
 class _Listener:
-    routes: list[tuple[re.Pattern[str], Route]]
+    routes: list[tuple[re.Pattern[str], HttpRoute]]
     handlers: dict[asyncio.Task[Any], None] = field(default_factory=dict)
     crashed: bool = False
 
@@ -39,7 +39,7 @@ class Network(Wire):
         self._listeners: dict[str, _Listener] = {}
         self._names: dict[str, str] = {}
 
-    def attach(self, name: str, origin: str, routes: Iterable[Route]) -> None:
+    def attach(self, name: str, origin: str, routes: Iterable[HttpRoute]) -> None:
         """Serve the routes at an origin such as `http://amf`, in place of any before."""
         self._names[origin] = name
         self._listeners[origin] = _Listener([(_pattern(route.path), route) for route in routes])
@@ -108,7 +108,7 @@ def _pattern(path: str) -> re.Pattern[str]:
     return re.compile(re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>[^/]+)", re.escape(path)))
 
 
-def _find_route(listener: _Listener, method: str, path: str) -> tuple[Route, dict[str, str]]:
+def _find_route(listener: _Listener, method: str, path: str) -> tuple[HttpRoute, dict[str, str]]:
     allowed = []
     for pattern, route in listener.routes:
         if match := pattern.fullmatch(path):

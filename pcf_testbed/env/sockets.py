@@ -21,7 +21,7 @@ from shared.config.store_settings import Address
 from shared.io.http2.application import make_app
 from shared.io.http2.client import Client
 from shared.io.http2.server import Server
-from shared.sbi.message import Route
+from shared.sbi.message import HttpRoute
 
 
 class Processes(AsyncExitStack):
@@ -57,7 +57,7 @@ class Processes(AsyncExitStack):
         self.push_async_callback(client.close)
         return client
 
-    async def listen(self, name: str, address: Address, routes: Sequence[Route]) -> None:
+    async def listen(self, name: str, address: Address, routes: Sequence[HttpRoute]) -> None:
         server = Server(make_app(routes, server_name=name))
         try:
             await server.start(*address)

@@ -10,7 +10,7 @@ from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.wire.json_body import read, respond
-from shared.sbi.message import Call, Response, Route
+from shared.sbi.message import Call, HttpRoute, Response
 from shared.sbi.problem import ProblemError
 
 _MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
@@ -19,17 +19,17 @@ _STATUS = "/namf-comm/v1/subscriptions"
 
 class Amf(AmfBase[RegisteredUe]):
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         callbacks = [*super().routes, *self.am_consumer.routes]
         if self.flavor.amf.refuses_notifications:
             callbacks = [replace(route, handler=_refuse_notification) for route in callbacks]
         services = [
-            Route("POST", _MESSAGES, self._on_transfer),
-            Route("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
-            Route("DELETE", _MESSAGES + "/subscriptions/{id}", self._on_unsubscribe),
-            Route("POST", _STATUS, self._on_status_subscribe),
-            Route("PUT", _STATUS + "/{id}", self._on_status_modify),
-            Route("DELETE", _STATUS + "/{id}", self._on_status_unsubscribe),
+            HttpRoute("POST", _MESSAGES, self._on_transfer),
+            HttpRoute("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
+            HttpRoute("DELETE", _MESSAGES + "/subscriptions/{id}", self._on_unsubscribe),
+            HttpRoute("POST", _STATUS, self._on_status_subscribe),
+            HttpRoute("PUT", _STATUS + "/{id}", self._on_status_modify),
+            HttpRoute("DELETE", _STATUS + "/{id}", self._on_status_unsubscribe),
         ]
         return self.flavor.sbi.applied_to(services + callbacks)
 

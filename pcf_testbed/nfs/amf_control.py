@@ -18,7 +18,7 @@ from shared.nas import codec
 from shared.nas.messages import Instruction, ManageUePolicyCommand, Part, Sublist
 from shared.plmn import Plmn
 from shared.sbi.common import Supi
-from shared.sbi.message import Call, NoAnswerError, Response, Route
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Response
 from shared.sbi.problem import ProblemError
 
 _SUPI = TypeAdapter[str](Supi)
@@ -40,7 +40,7 @@ class AmfControl:
         self._ues: dict[str, Ue] = {}
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         events: dict[tuple[str, str], Event] = {
             ("DELETE", ""): RegisteredUe.deregister,
             ("POST", "/idle"): RegisteredUe.go_idle,
@@ -49,12 +49,12 @@ class AmfControl:
             ("POST", "/send-data"): partial(RegisteredUe.connect, for_data=True),
         }
         return [
-            Route("GET", "/healthz", self._health),
-            Route("GET", "/ues", self._list),
-            Route("PUT", "/ues/{supi}", self._register),
-            Route("GET", "/ues/{supi}", self._show),
+            HttpRoute("GET", "/healthz", self._health),
+            HttpRoute("GET", "/ues", self._list),
+            HttpRoute("PUT", "/ues/{supi}", self._register),
+            HttpRoute("GET", "/ues/{supi}", self._show),
             *(
-                Route(method, "/ues/{supi}" + path, partial(self._happen, event))
+                HttpRoute(method, "/ues/{supi}" + path, partial(self._happen, event))
                 for (method, path), event in events.items()
             ),
         ]

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
-from shared.sbi.message import PROBLEM_JSON, Call, Response, Route
+from shared.sbi.message import PROBLEM_JSON, Call, HttpRoute, Response
 from shared.sbi.problem import ProblemError
 
 
@@ -41,8 +41,8 @@ class SbiHabits:
         body = json.dumps({"title": problem.detail, "status": problem.status, **cause}).encode()
         return Response(problem.status, {"content-type": PROBLEM_JSON, **problem.headers}, body)
 
-    def applied_to(self, routes: Sequence[Route]) -> list[Route]:
-        def wrap(route: Route) -> Route:
+    def applied_to(self, routes: Sequence[HttpRoute]) -> list[HttpRoute]:
+        def wrap(route: HttpRoute) -> HttpRoute:
             async def handler(call: Call) -> Response:
                 try:
                     response = await route.handler(call)

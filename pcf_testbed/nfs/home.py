@@ -9,7 +9,7 @@ from pcf_testbed.virtual_time.tasks import PATIENCE, until
 from pcf_testbed.wire.exchange import POLICIES
 from pcf_testbed.wire.json_body import NGAP, Json, JsonBody, bad_attribute, post, read, respond
 from shared.nas.messages import DeliveryResult, Message, UePolicyProvisioningRequest
-from shared.sbi.message import Call, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, Response, Transport
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 
@@ -86,12 +86,12 @@ class HomePcf(SimulatedNf):
         self._answers: dict[str | None, _CreateAnswer] = {None: _CreateAnswer()}
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         return [
-            Route("POST", POLICIES, self._on_create),
-            Route("GET", POLICIES + "/{id}", self._on_read),
-            Route("DELETE", POLICIES + "/{id}", self._on_delete),
-            Route("POST", POLICIES + "/{id}/update", self._on_update),
+            HttpRoute("POST", POLICIES, self._on_create),
+            HttpRoute("GET", POLICIES + "/{id}", self._on_read),
+            HttpRoute("DELETE", POLICIES + "/{id}", self._on_delete),
+            HttpRoute("POST", POLICIES + "/{id}/update", self._on_update),
         ]
 
     def answer_create(

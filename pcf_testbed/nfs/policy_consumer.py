@@ -13,7 +13,7 @@ from pcf_testbed.wire.json_body import (
     read_or_empty,
     respond,
 )
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 
 
@@ -29,10 +29,10 @@ class Consumer(SimulatedNf):
         self._associations: dict[str, ConsumerAssociation] = {}
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         return [
-            Route("POST", self.CALLBACK + "/{id}/update", self._on_update),
-            Route("POST", self.CALLBACK + "/{id}/terminate", self._on_terminate),
+            HttpRoute("POST", self.CALLBACK + "/{id}/update", self._on_update),
+            HttpRoute("POST", self.CALLBACK + "/{id}/terminate", self._on_terminate),
         ]
 
     async def pcf_for(self, supi: str) -> str:

@@ -9,7 +9,7 @@ from pcf_testbed.wire.exchange import POLICIES
 from pcf_testbed.wire.json_body import NGAP, read_or_empty, write
 from pcf_testbed.wire.wire import Wire, delivery_by
 from shared.io.http2.header_fields import end_to_end
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Request, Response, Transport
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 
@@ -43,16 +43,16 @@ class Tap:
         self._ids = itertools.count(1)
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         homeward = [
-            Route("POST", POLICIES, self._on_create),
-            Route("GET", POLICIES + "/{id}", self._on_resource),
-            Route("DELETE", POLICIES + "/{id}", self._on_resource),
-            Route("POST", POLICIES + "/{id}/update", self._on_resource),
+            HttpRoute("POST", POLICIES, self._on_create),
+            HttpRoute("GET", POLICIES + "/{id}", self._on_resource),
+            HttpRoute("DELETE", POLICIES + "/{id}", self._on_resource),
+            HttpRoute("POST", POLICIES + "/{id}/update", self._on_resource),
         ]
         outward = [
-            Route("POST", _CALLBACKS + "/{id}/update", self._on_notification),
-            Route("POST", _CALLBACKS + "/{id}/terminate", self._on_notification),
+            HttpRoute("POST", _CALLBACKS + "/{id}/update", self._on_notification),
+            HttpRoute("POST", _CALLBACKS + "/{id}/terminate", self._on_notification),
         ]
         return [
             *self._wire.wrap_routes(homeward, "V-PCF", "H-PCF"),

@@ -9,7 +9,7 @@ from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.faults import FaultInjector, FaultKind, InjectedFault
 from pcf_testbed.wire.trace import Trace
 from shared.io.http2.client import Client
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 
 Inform = Callable[[Response], None]
@@ -31,7 +31,7 @@ class Wire:
         """Watch what an NF of ours sends."""
         return _WatchedTransport(self, transport, source, target)
 
-    def wrap_routes(self, routes: Iterable[Route], source: str, target: str) -> list[Route]:
+    def wrap_routes(self, routes: Iterable[HttpRoute], source: str, target: str) -> list[HttpRoute]:
         """Watch what an NF of ours, the target, receives."""
         return [self._wrap_route(route, source, target) for route in routes]
 
@@ -124,7 +124,7 @@ class Wire:
         if self._tracing:
             self.trace.record_answer(exchange, response)
 
-    def _wrap_route(self, route: Route, source: str, target: str) -> Route:
+    def _wrap_route(self, route: HttpRoute, source: str, target: str) -> HttpRoute:
         async def handler(call: Call) -> Response:
             exchange = Exchange(source, target, call.request)
 

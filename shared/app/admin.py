@@ -27,7 +27,7 @@ from shared.procedures.ue_policy.state import UeStep
 from shared.sbi import bodies
 from shared.sbi.common import Json, Supi
 from shared.sbi.log_fields import OnRefusal
-from shared.sbi.message import Call, Response, Route
+from shared.sbi.message import Call, HttpRoute, Response
 from shared.sbi.problem import ProblemError
 from shared.step.service import R, S, Service
 from shared.step.step import AnyStep, Step
@@ -35,7 +35,7 @@ from shared.step.step import AnyStep, Step
 _SUPI = TypeAdapter[str](Supi)
 
 
-def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> list[Route]:
+def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> list[HttpRoute]:
     async def status(read: Callable[[], Document] | None) -> Response:
         try:
             if read:
@@ -51,15 +51,15 @@ def policy_routes(policy: LivePolicy, read_policy: Callable[[], Document]) -> li
         return _json({"generation": policy.current[0], "rollout": rollout, "policy": data})
 
     return [
-        Route("GET", "/policy", lambda call: status(None)),
-        Route("PUT", "/policy", lambda call: status(lambda: _document(call))),
-        Route("POST", "/policy/reload", lambda call: status(read_policy)),
+        HttpRoute("GET", "/policy", lambda call: status(None)),
+        HttpRoute("PUT", "/policy", lambda call: status(lambda: _document(call))),
+        HttpRoute("POST", "/policy/reload", lambda call: status(read_policy)),
     ]
 
 
 def subscriber_routes(
     runtime: Runtime[S], ue: UePolicyControl[U, S], am: AmPolicyControl[S]
-) -> list[Route]:
+) -> list[HttpRoute]:
     """Each service has its own record of a subscriber, so a request may take a step on both."""
 
     async def ask(
@@ -96,11 +96,11 @@ def subscriber_routes(
         return await ask(ue, call, _delete_policy)
 
     return [
-        Route("GET", "/ues/{supi}", show),
-        Route("DELETE", "/ues/{supi}/association", terminate),
-        Route("GET", "/ues/{supi}/policy", lambda call: ask(ue, call, _get_policy)),
-        Route("PUT", "/ues/{supi}/policy", put_policy),
-        Route("DELETE", "/ues/{supi}/policy", delete_policy),
+        HttpRoute("GET", "/ues/{supi}", show),
+        HttpRoute("DELETE", "/ues/{supi}/association", terminate),
+        HttpRoute("GET", "/ues/{supi}/policy", lambda call: ask(ue, call, _get_policy)),
+        HttpRoute("PUT", "/ues/{supi}/policy", put_policy),
+        HttpRoute("DELETE", "/ues/{supi}/policy", delete_policy),
     ]
 
 
@@ -193,7 +193,7 @@ def read_token(settings: AdminSettings) -> str | None:
 
 
 def admin_app(
-    routes: Sequence[Route],
+    routes: Sequence[HttpRoute],
     ready: Callable[[], Awaitable[bool]],
     metrics: Metrics,
     token: str | None = None,
@@ -212,9 +212,9 @@ def admin_app(
         return Response(200, {"content-type": f"{_TEXT}; version=0.0.4"}, metrics.text())
 
     own = [
-        Route("GET", "/healthz", healthz),
-        Route("GET", "/readyz", readyz),
-        Route("GET", "/metrics", scrape),
+        HttpRoute("GET", "/healthz", healthz),
+        HttpRoute("GET", "/readyz", readyz),
+        HttpRoute("GET", "/metrics", scrape),
     ]
     app = make_app([*own, *routes], server_name="PCF", limits=LIMITS, on_refusal=on_refusal)
     app.middlewares.append(refuse_browsers)

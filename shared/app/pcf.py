@@ -13,7 +13,7 @@ from shared.io.engine.runtime import Io, Runtime, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
 from shared.procedures.am_policy.operations import AmPolicyControl
 from shared.procedures.ue_policy.operations import U, UePolicyControl
-from shared.sbi.message import Route
+from shared.sbi.message import HttpRoute
 from shared.sbi.problem import ProblemError
 from shared.step.service import S
 from shared.step.step import Note
@@ -26,7 +26,7 @@ class Program(Generic[U, S]):
     settings_type: type[S]
     ue_policy: UePolicyControl[U, S]
     am_policy: AmPolicyControl[S]
-    callbacks: Callable[[Runtime[S]], list[Route]] = lambda runtime: []  # Those of this PCF alone.
+    callbacks: Callable[[Runtime[S]], list[HttpRoute]] = lambda runtime: []  # This PCF's own.
     unused_in_create: tuple[str, ...] = ()  # Attributes that this PCF never reads.
 
 

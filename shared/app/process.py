@@ -83,7 +83,7 @@ async def serve(
             report(Note("request_refused", True, fields))
 
         sbi_app = make_app(
-            core.guarded(pcf.routes), server_name=name, on_refusal=refused, is_pcf=True
+            core.with_authorisation(pcf.routes), server_name=name, on_refusal=refused, is_pcf=True
         )
         sbi_app.middlewares.insert(0, metrics.middleware())
         sbi = Server(sbi_app)

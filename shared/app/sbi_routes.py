@@ -10,7 +10,7 @@ from shared.procedures.udr import nudr_dr
 from shared.procedures.ue_policy import operations as ue_operations
 from shared.procedures.ue_policy.operations import U, UePolicyControl
 from shared.sbi import am_policy, bodies, ue_policy
-from shared.sbi.message import JSON, Call, Response, Route, media_type
+from shared.sbi.message import JSON, Call, HttpRoute, Response, media_type
 from shared.sbi.namf import N1MessageNotification, N1N2MsgTxfrFailureNotification
 from shared.sbi.problem import ProblemError
 from shared.step.record import key_for_id
@@ -21,7 +21,7 @@ _N1_CONTENT = "/n1MessageContainer/n1MessageContent"
 
 def ue_policy_control(
     runtime: Runtime[S], service: UePolicyControl[U, S], unused: Sequence[str]
-) -> list[Route]:
+) -> list[HttpRoute]:
     """TS 29.525 5.3."""
 
     async def create(call: Call) -> Response:
@@ -43,11 +43,11 @@ def ue_policy_control(
 
     policies = ue_policy.POLICIES
     return [
-        Route("POST", policies, create),
-        Route("POST", policies + "/", create),  # As TS 29.525 4.2.2.1 spells it in Rel-16.
-        Route("GET", policies + "/{id}", read),
-        Route("DELETE", policies + "/{id}", delete),
-        Route("POST", policies + "/{id}/update", update),
+        HttpRoute("POST", policies, create),
+        HttpRoute("POST", policies + "/", create),  # As TS 29.525 4.2.2.1 spells it in Rel-16.
+        HttpRoute("GET", policies + "/{id}", read),
+        HttpRoute("DELETE", policies + "/{id}", delete),
+        HttpRoute("POST", policies + "/{id}/update", update),
         *_namf_callbacks(runtime, service),
         _udr_callback(runtime, service),
     ]
@@ -55,7 +55,7 @@ def ue_policy_control(
 
 def am_policy_control(
     runtime: Runtime[S], service: AmPolicyControl[S], unused: Sequence[str]
-) -> list[Route]:
+) -> list[HttpRoute]:
     """TS 29.507 5.3."""
 
     def ours(call: Call) -> Call:
@@ -93,17 +93,17 @@ def am_policy_control(
 
     policies = am_policy.POLICIES
     return [
-        Route("POST", policies, create),
-        Route("POST", policies + "/", create),  # It can mean nothing else.
-        Route("GET", policies + "/{id}", read),
-        Route("DELETE", policies + "/{id}", delete),
-        Route("POST", policies + "/{id}", delete_by_post),
-        Route("POST", policies + "/{id}/update", update),
+        HttpRoute("POST", policies, create),
+        HttpRoute("POST", policies + "/", create),  # It can mean nothing else.
+        HttpRoute("GET", policies + "/{id}", read),
+        HttpRoute("DELETE", policies + "/{id}", delete),
+        HttpRoute("POST", policies + "/{id}", delete_by_post),
+        HttpRoute("POST", policies + "/{id}/update", update),
         _udr_callback(runtime, service),
     ]
 
 
-def _namf_callbacks(runtime: Runtime[S], service: UePolicyControl[U, S]) -> list[Route]:
+def _namf_callbacks(runtime: Runtime[S], service: UePolicyControl[U, S]) -> list[HttpRoute]:
     """TS 29.518 6.1.5."""
 
     async def n1_message_notify(call: Call) -> Response:
@@ -128,12 +128,12 @@ def _namf_callbacks(runtime: Runtime[S], service: UePolicyControl[U, S]) -> list
         )
 
     return [
-        Route("POST", N1_MESSAGE_CALLBACK, n1_message_notify),
-        Route("POST", FAILURE_CALLBACK, transfer_failure_notify),
+        HttpRoute("POST", N1_MESSAGE_CALLBACK, n1_message_notify),
+        HttpRoute("POST", FAILURE_CALLBACK, transfer_failure_notify),
     ]
 
 
-def _udr_callback(runtime: Runtime[S], service: Service[R, S]) -> Route:
+def _udr_callback(runtime: Runtime[S], service: Service[R, S]) -> HttpRoute:
     """Data change notifications (TS 29.504 5.2.2.8)."""
 
     async def notify(call: Call) -> Response:
@@ -143,4 +143,4 @@ def _udr_callback(runtime: Runtime[S], service: Service[R, S]) -> Route:
             raise ProblemError(400, "INVALID_MSG_FORMAT", "the body is not JSON")
         return await runtime.ask_by_id(service, call, nudr_dr.notified, call.params["data_set"])
 
-    return Route("POST", nudr_dr.CALLBACK.replace("{kind}", service.record_type.KIND), notify)
+    return HttpRoute("POST", nudr_dr.CALLBACK.replace("{kind}", service.record_type.KIND), notify)

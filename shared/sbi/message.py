@@ -99,7 +99,7 @@ class Call:
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class HttpRoute:
     """A handler may raise ProblemError in place of an error response."""
 
     method: str

@@ -144,7 +144,7 @@ class Cores:
             replace(io, transport=core.transport),
         )
         await pcf.start()
-        routes = core.guarded(pcf.routes)
+        routes = core.with_authorisation(pcf.routes)
         for origin in (root("pcf", plmn), f"http://{ADDRESSES[fqdn('pcf', plmn)]}:7777"):
             self.net.attach(name, origin, routes)
         self.operator.attach(name, f"http://{name}", pcf.admin_routes)

@@ -26,7 +26,7 @@ from pcf_testbed.trial.scenario.profile import read_profile
 from pcf_testbed.trial.target import require_reachable
 from pcf_testbed.virtual_time.tasks import until
 from pcf_testbed.wire.openapi import OpenApi
-from shared.sbi.message import NoAnswerError, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Request, Response
 from tests.builders import SUPI, home_policy
 from tests.flows.deployment import NO_RESEND, Deployment, confirmed
 from tests.hpcf.udr.scene import CORP_RULE, GUIDANCE, guidance
@@ -126,7 +126,7 @@ async def test_af_guided_rule_reaches_a_roamer_through_both_sepps_and_the_af_hea
             heard.extend(json.loads(call.request.body)["eventNotifs"])
             return Response(204)
 
-        await home.serve(await home.host("af"), [Route("POST", "/outcome", outcome)])
+        await home.serve(await home.host("af"), [HttpRoute("POST", "/outcome", outcome)])
         hpcf = home.pcf("hpcf", home_policy(1), log={"mask_supi": True})
         await site.start()
         await until(lambda: visited.registered() and home.registered())

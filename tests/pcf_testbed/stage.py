@@ -7,7 +7,7 @@ from pcf_testbed.nfs.nf import Inbox
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.wire.json_body import NAS, post, read
 from shared.plmn import Plmn
-from shared.sbi.message import Request, Response, Route
+from shared.sbi.message import HttpRoute, Request, Response
 from shared.sbi.multipart import BodyPart
 
 HOME, VISITED = Plmn("001", "01"), Plmn("999", "70")
@@ -26,7 +26,10 @@ class Stage:
         self.trace, self.faults = self.network.trace, self.network.faults
         self.pcf = HomePcf(self.network.transport(pcf_name), "http://pcf")
         self.uplinks, self.failures = Inbox("uplinks"), Inbox("failures")
-        callbacks = [Route("POST", "/n1", self._on_n1), Route("POST", "/failed", self._on_failure)]
+        callbacks = [
+            HttpRoute("POST", "/n1", self._on_n1),
+            HttpRoute("POST", "/failed", self._on_failure),
+        ]
         self.network.attach(pcf_name, "http://pcf", self.pcf.routes + callbacks)
         self.amf = self.add_amf("AMF", "http://amf")
         self.ue = Ue()

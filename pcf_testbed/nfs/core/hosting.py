@@ -11,7 +11,7 @@ from shared.io.core.routing.connections import SbiClients
 from shared.io.http2.application import make_app
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
 from shared.io.http2.server import Server
-from shared.sbi.message import Call, Response, Route
+from shared.sbi.message import Call, HttpRoute, Response
 from shared.sbi.problem import ProblemError
 
 
@@ -41,7 +41,7 @@ class NfHost:
         await self.stop()
         await self.transport.close()
 
-    async def serve(self, routes: Sequence[Route], host: str, port: int) -> int:
+    async def serve(self, routes: Sequence[HttpRoute], host: str, port: int) -> int:
         """Return the port. Raises OSError."""
         self._server = Server(make_app(routes, server_name=self.name), self.limits)
         await self._server.start(host, port, ssl=self.tls.server() if self.tls else None)
@@ -52,10 +52,10 @@ class NfHost:
             await self._server.stop(0)
 
 
-def validated(routes: Sequence[Route], openapi: OpenApi) -> list[Route]:
+def validated(routes: Sequence[HttpRoute], openapi: OpenApi) -> list[HttpRoute]:
     """Refuse requests whose bodies the OpenAPI files do not allow."""
 
-    def wrap(route: Route) -> Route:
+    def wrap(route: HttpRoute) -> HttpRoute:
         async def handler(call: Call) -> Response:
             if faults := openapi.faults(Exchange("", "", call.request)):
                 raise ProblemError(400, "INVALID_MSG_FORMAT", "; ".join(faults[:5]))

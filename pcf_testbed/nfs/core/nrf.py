@@ -20,7 +20,7 @@ from shared.config import uris
 from shared.io.http2.header_fields import end_to_end
 from shared.plmn import Plmn
 from shared.sbi import headers
-from shared.sbi.message import Call, NoAnswerError, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 
 _INSTANCE = "/nnrf-nfm/v1/nf-instances/{id}"
@@ -62,16 +62,16 @@ class SimulatedNrf:
         self._alive_until: dict[str, float] = {}
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         routes = [
-            Route("PUT", _INSTANCE, self._on_register),
-            Route("GET", _INSTANCE, self._on_read),
-            Route("PATCH", _INSTANCE, self._on_heartbeat),
-            Route("DELETE", _INSTANCE, self._on_deregister),
-            Route("POST", SUBSCRIPTIONS, self._on_subscribe),
-            Route("DELETE", SUBSCRIPTIONS + "/{id}", self._on_unsubscribe),
-            Route("GET", "/nnrf-disc/v1/nf-instances", self._on_discover),
-            Route("POST", "/oauth2/token", self._on_token),
+            HttpRoute("PUT", _INSTANCE, self._on_register),
+            HttpRoute("GET", _INSTANCE, self._on_read),
+            HttpRoute("PATCH", _INSTANCE, self._on_heartbeat),
+            HttpRoute("DELETE", _INSTANCE, self._on_deregister),
+            HttpRoute("POST", SUBSCRIPTIONS, self._on_subscribe),
+            HttpRoute("DELETE", SUBSCRIPTIONS + "/{id}", self._on_unsubscribe),
+            HttpRoute("GET", "/nnrf-disc/v1/nf-instances", self._on_discover),
+            HttpRoute("POST", "/oauth2/token", self._on_token),
         ]
         return self._sbi.applied_to(routes)
 

@@ -17,12 +17,12 @@ from shared.plmn import Plmn
 from shared.sbi import headers
 from shared.sbi.message import (
     Call,
+    HttpRoute,
     NoAnswerError,
     NotSentError,
     Peer,
     Request,
     Response,
-    Route,
     Transport,
 )
 from shared.sbi.problem import ProblemError
@@ -62,9 +62,9 @@ class Sepp:
         self._sbi, self._habits = flavor.sbi, flavor.proxy
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         paths = ("".join(f"/{{s{n}}}" for n in range(1 + depth)) for depth in range(_DEEPEST))
-        return [Route(method, path, self._on_request) for path in paths for method in _METHODS]
+        return [HttpRoute(method, path, self._on_request) for path in paths for method in _METHODS]
 
     async def _on_request(self, call: Call) -> Response:
         try:

@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from pcf_testbed.nfs.nf import SimulatedNf
 from pcf_testbed.wire.json_body import Json, merge_patch, respond
-from shared.sbi.message import JSON, Call, Request, Response, Route, Transport, media_type
+from shared.sbi.message import JSON, Call, HttpRoute, Request, Response, Transport, media_type
 from shared.sbi.problem import ProblemError
 
 API = "/nudr-dr/v2"
@@ -36,7 +36,7 @@ class Udr(SimulatedNf):
         self.subscriptions: dict[str, Json] = {}  # By path too.
 
     @property
-    def routes(self) -> list[Route]:
+    def routes(self) -> list[HttpRoute]:
         items = [*_POLICY_DATA, *(each + "/{id}" for each in (*_APPLICATION_DATA, _VN_GROUPS))]
         handlers = {
             "GET": self._get,
@@ -45,19 +45,19 @@ class Udr(SimulatedNf):
             "DELETE": self._delete,
         }
         return [
-            Route("GET", API + _VN_GROUPS + "/internal", self._query_groups),
-            *(Route("GET", API + collection, self._query) for collection in _APPLICATION_DATA),
+            HttpRoute("GET", API + _VN_GROUPS + "/internal", self._query_groups),
+            *(HttpRoute("GET", API + collection, self._query) for collection in _APPLICATION_DATA),
             *(
-                Route(method, API + item, handler)
+                HttpRoute(method, API + item, handler)
                 for item in items
                 for method, handler in handlers.items()
             ),
             *(
-                Route("POST", f"{API}/{each}/subs-to-notify", self._subscribe)
+                HttpRoute("POST", f"{API}/{each}/subs-to-notify", self._subscribe)
                 for each in _DATA_SETS
             ),
             *(
-                Route("DELETE", f"{API}/{each}/subs-to-notify/{{id}}", self._unsubscribe)
+                HttpRoute("DELETE", f"{API}/{each}/subs-to-notify/{{id}}", self._unsubscribe)
                 for each in _DATA_SETS
             ),
         ]

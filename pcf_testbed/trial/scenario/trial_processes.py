@@ -15,7 +15,7 @@ from pcf_testbed.wire.tap import Tap
 from pcf_testbed.wire.wire import Wire
 from shared.io.core.auth.credential_files import CredentialError
 from shared.plmn import Plmn
-from shared.sbi.message import Call, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, Response, Transport
 from shared.sbi.problem import ProblemError
 
 
@@ -34,7 +34,7 @@ class TrialProcesses(Processes):
         self.push_async_exit(host)
         nf = build(self.wire.wrap_transport(transport, name, facing), f"http://{place}")
         nf.number_from(secrets.randbelow(10**9))
-        routes = [*nf.routes, Route("*", "/{path:.*}", _no_such_resource)]
+        routes = [*nf.routes, HttpRoute("*", "/{path:.*}", _no_such_resource)]
         nf.origin = await self._listen(host, self.wire.wrap_routes(routes, facing, name), place)
         return nf
 
@@ -55,7 +55,7 @@ class TrialProcesses(Processes):
         finally:
             await self.aclose()
 
-    async def _listen(self, listener: NfHost, routes: Sequence[Route], place: int) -> str:
+    async def _listen(self, listener: NfHost, routes: Sequence[HttpRoute], place: int) -> str:
         host, port = self._profile.address(place)
         try:
             port = await listener.serve(routes, host, port)

@@ -23,7 +23,7 @@ from shared.io.core.routing.router import Router
 from shared.io.core.sibling import Sibling
 from shared.io.engine.runtime import Io, store_unavailable, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
-from shared.sbi.message import Call, Request, Response, Route, Transport
+from shared.sbi.message import Call, HttpRoute, Request, Response, Transport
 from shared.sbi.problem import ProblemError
 
 STATE_INTERVAL = 5.0
@@ -31,7 +31,7 @@ ALIVE_FOR = 3 * STATE_INTERVAL  # A replica that has not marked itself for so lo
 
 
 class NfInstance:
-    """Give the PCF `transport`, serve what `guarded` returns, keep `run` going, then `leave`.
+    """Give the PCF `transport`, serve routes `with_authorisation`, `run`, and then `leave`.
 
     `io.transport` sends directly, without routing or tokens. Raises CredentialError.
     """
@@ -56,7 +56,7 @@ class NfInstance:
         if settings.can_discover:
             self.transport = Selection(settings, self._sender, self._discovery, self._amfs, io)
 
-    def guarded(self, routes: Sequence[Route]) -> list[Route]:
+    def with_authorisation(self, routes: Sequence[HttpRoute]) -> list[HttpRoute]:
         """Put authorisation before the routes, and note their services for our NFProfile."""
         self._services = [*dict.fromkeys(filter(None, map(self._authorisation.service_of, routes)))]
         if self._settings.nrf.api_root:
@@ -86,7 +86,7 @@ class NfInstance:
     async def close(self) -> None:
         await asyncio.gather(self._tokens.pending.close(), self._discovery.pending.close())
 
-    def _status_route(self, path: str, notified: Callable[[Call], Awaitable[None]]) -> Route:
+    def _status_route(self, path: str, notified: Callable[[Call], Awaitable[None]]) -> HttpRoute:
         async def handler(call: Call) -> Response:
             if call.caller not in (None, self._settings.plmn):
                 raise ProblemError(403, None, "This subscription is another network's.")
@@ -97,7 +97,7 @@ class NfInstance:
             self._amfs.changed.set()  # It wakes `_keep_state`.
             return Response(204)
 
-        return Route("POST", urlsplit(self._settings.sbi.root).path + path, handler)
+        return HttpRoute("POST", urlsplit(self._settings.sbi.root).path + path, handler)
 
     async def _leave_nrf(self, left: InstanceState) -> None:
         """Unsubscribe first, since Open5GS ends the subscriptions of an NF that deregisters."""

@@ -12,7 +12,7 @@ from shared.io.engine.failures import SENDING_FOR, report_failure
 from shared.io.engine.runtime import Io
 from shared.procedures.ue_policy import consumer
 from shared.sbi import am_policy, binding, bodies, headers, ue_policy
-from shared.sbi.message import Call, NoAnswerError, NotSentError, Peer, Request, Response, Route
+from shared.sbi.message import Call, HttpRoute, NoAnswerError, NotSentError, Peer, Request, Response
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
@@ -33,7 +33,7 @@ class Sibling:
         self._tokens = tokens
         self._io = io
 
-    def wrap(self, route: Route) -> Route:
+    def wrap(self, route: HttpRoute) -> HttpRoute:
         """Authorisation must run before this, since it identifies the caller."""
         path = next((each for each in _CREATES if route.path.rstrip("/").endswith(each)), None)
         if not self._root or not path or route.method != "POST":

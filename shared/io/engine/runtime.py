@@ -10,6 +10,7 @@ from shared.io.engine.admission import Admission
 from shared.io.engine.failures import SENDING_FOR, report_failure
 from shared.io.engine.key_locks import KeyLocks
 from shared.io.engine.record_cache import RecordCache
+from shared.io.http2.inbound import congestion
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
 from shared.io.stages import next_stage
 from shared.policy.policy import Policy
@@ -90,7 +91,7 @@ class Runtime(Generic[S]):
 
     def _shed(self) -> ProblemError:
         self._io.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
-        return _unavailable("NF_CONGESTION", _OVERLOADED).logged()
+        return congestion(_OVERLOADED).logged()
 
     async def ask_by_supi(
         self,
@@ -265,7 +266,7 @@ class Runtime(Generic[S]):
                 waiter.response = response
                 waiter.woken.set()
                 if effects.requests:
-                    waiter.sent = asyncio.Event()
+                    waiter.sent = waiter.sent or asyncio.Event()
                     answers_sent.append(waiter.sent)
             elif waiter:
                 waiter.call.inform(response)
@@ -334,8 +335,4 @@ async def wait_at_most(event: asyncio.Event, timeout: float) -> None:
 
 
 def store_unavailable() -> ProblemError:
-    return _unavailable("NF_SERVICE_CONGESTION", "The store is unavailable.")
-
-
-def _unavailable(cause: str, detail: str) -> ProblemError:
-    return ProblemError(503, cause, detail, headers={"retry-after": "1"})
+    return congestion("The store is unavailable.", "NF_SERVICE_CONGESTION")

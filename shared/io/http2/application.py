@@ -14,7 +14,7 @@ from shared.io.http2.header_fields import check_fields, fields_size
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
 from shared.sbi import log_fields
 from shared.sbi.log_fields import OnRefusal
-from shared.sbi.message import Call, Request, Response, Route
+from shared.sbi.message import Call, HttpRoute, Request, Response
 from shared.sbi.problem import ProblemError
 
 SERVER_NAME = web.AppKey("server_name", str)
@@ -26,7 +26,7 @@ log = structlog.get_logger()
 
 
 def make_app(
-    routes: Sequence[Route],
+    routes: Sequence[HttpRoute],
     *,
     server_name: str,
     limits: Limits = DEFAULT_LIMITS,
@@ -65,7 +65,7 @@ def system_failure(method: str, path: str) -> ProblemError:
     return ProblemError(500, "SYSTEM_FAILURE", "The request could not be processed.").logged()
 
 
-def _handler(route: Route, server_name: str, limits: Limits) -> Handler:
+def _handler(route: HttpRoute, server_name: str, limits: Limits) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         call = Call(
             await _read(request, limits),
@@ -119,7 +119,7 @@ def _web_response(response: Response, server_name: str) -> web.Response:
     return answer
 
 
-def _problems(routes: Sequence[Route], server_name: str, is_pcf: bool) -> Middleware:
+def _problems(routes: Sequence[HttpRoute], server_name: str, is_pcf: bool) -> Middleware:
     @web.middleware
     async def problems(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -137,7 +137,7 @@ def _problems(routes: Sequence[Route], server_name: str, is_pcf: bool) -> Middle
     return problems
 
 
-def _check_operation(request: web.Request, routes: Sequence[Route]) -> None:
+def _check_operation(request: web.Request, routes: Sequence[HttpRoute]) -> None:
     """Refuse a method that the whole API lacks (TS 29.500 5.2.7.2), and unknown queries (5.2.9)."""
     if request.match_info.http_exception:
         if asked := _API.match(request.rel_url.raw_path):
@@ -160,7 +160,9 @@ def _report(request: web.Request, refusal: Response) -> None:
     request.app[bridge.ON_REFUSAL](fields)
 
 
-def _as_problem(error: Exception, request: web.Request, routes: Sequence[Route]) -> ProblemError:
+def _as_problem(
+    error: Exception, request: web.Request, routes: Sequence[HttpRoute]
+) -> ProblemError:
     match error:
         case ProblemError():
             return error
@@ -172,7 +174,7 @@ def _as_problem(error: Exception, request: web.Request, routes: Sequence[Route])
     return system_failure(request.method, request.rel_url.raw_path)
 
 
-def _unknown_path(path: str, routes: Sequence[Route]) -> ProblemError:
+def _unknown_path(path: str, routes: Sequence[HttpRoute]) -> ProblemError:
     """TS 29.500 table 5.2.7.2-1. Only an API that we serve can have a wrong version."""
     if asked := _API.match(path):
         apis = (_API.match(route.path) for route in routes)

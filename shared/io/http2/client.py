@@ -13,7 +13,7 @@ from shared.config.hosts import literal
 from shared.io.http2.addresses import first_reached, in_order
 from shared.io.http2.header_fields import check_fields
 from shared.io.http2.limits import DEFAULT_LIMITS, Limits
-from shared.io.http2.outbound import NO_HTTP2, Exchange, Outbound
+from shared.io.http2.outbound import NO_HTTP2, Outbound, PendingRequest
 from shared.sbi.message import NotSentError, Request, Response
 
 _URI = re.compile(
@@ -53,11 +53,11 @@ class Client:
         resolve: Resolve | None = None,
     ) -> None:
         self._user_agent = user_agent
-        self._resolve = resolve or _look_up
-        self._limits = limits
-        self._ssl = ssl or (lambda host: _system_trust())
+        self.resolve = resolve or _look_up
+        self.limits = limits
+        self.ssl = ssl or (lambda host: _system_trust())
         self._pools: dict[_Origin, _Pool] = {}
-        self._preferred: dict[_Origin, str] = {}  # The address that last spoke HTTP/2.
+        self.preferred: dict[_Origin, str] = {}  # The address that last spoke HTTP/2.
         self._closed = False
 
     async def send(
@@ -76,18 +76,15 @@ class Client:
             raise NotSentError(f"cannot send to {request.uri[:200]!r}: {error}") from None
         pool = self._pools.get(origin)
         if pool is None:
-            forget = partial(self._pools.pop, origin, None)
-            pool = self._pools[origin] = _Pool(
-                origin, self._limits, self._ssl, self._resolve, self._preferred, forget
-            )
-        exchange = Exchange(fields, request.body, on_interim, pool.loop.create_future())
-        timer = pool.loop.call_later(timeout, exchange.time_out, timeout)
+            pool = self._pools[origin] = _Pool(self, origin, partial(self._pools.pop, origin, None))
+        pending = PendingRequest(fields, request.body, on_interim, pool.loop.create_future())
+        timer = pool.loop.call_later(timeout, pending.time_out, timeout)
         try:
-            pool.submit(exchange)
-            return await exchange.answer
+            pool.submit(pending)
+            return await pending.answer
         finally:
             timer.cancel()
-            pool.withdraw(exchange)
+            pool.withdraw(pending)
 
     async def close(self) -> None:
         """Say GOAWAY to every peer. Requests still open get NoAnswerError."""
@@ -132,23 +129,13 @@ def _prepare(request: Request, user_agent: str) -> tuple[_Origin, dict[str, str]
 class _Pool:
     """The connections to one origin, and the requests that wait for a stream, oldest first."""
 
-    def __init__(
-        self,
-        origin: _Origin,
-        limits: Limits,
-        ssl: Callable[[str], SSLContext],
-        resolve: Resolve,
-        preferred: dict[_Origin, str],
-        forget: Callable[[], object],
-    ) -> None:
+    def __init__(self, client: Client, origin: _Origin, forget: Callable[[], object]) -> None:
+        self._client = client
         self._origin = origin
-        self._limits = limits
-        self._ssl = ssl
-        self._resolve = resolve
-        self._preferred = preferred
+        self._limits = client.limits
         self._forget: Callable[[], object] | None = forget
         self.loop = asyncio.get_running_loop()
-        self._queue: OrderedDict[Exchange, None] = OrderedDict()
+        self._queue: OrderedDict[PendingRequest, None] = OrderedDict()
         self._connections: list[Outbound] = []
         self._opening: asyncio.Task[None] | None = None
         self._grow_after = 0.0
@@ -156,21 +143,21 @@ class _Pool:
         self._trusted: str | None = None  # The address that gets requests with the preface.
         self.early_streams = _EARLY_STREAMS
 
-    def submit(self, exchange: Exchange) -> None:
-        self._queue[exchange] = None
+    def submit(self, pending: PendingRequest) -> None:
+        self._queue[pending] = None
         if not self._dispatch_due:  # A turn's requests are framed together, as a stage.
             self._dispatch_due = True
             self.loop.call_soon(self.dispatch)
 
-    def withdraw(self, exchange: Exchange) -> None:
-        self._queue.pop(exchange, None)
-        if exchange.stream:
-            connection, stream_id = exchange.stream
+    def withdraw(self, pending: PendingRequest) -> None:
+        self._queue.pop(pending, None)
+        if pending.stream:
+            connection, stream_id = pending.stream
             connection.cancel(stream_id)
 
     def connected(self, connection: Outbound) -> None:
         """Do not wait for SETTINGS: free5GC says GOAWAY after 1 ms without a request."""
-        if self._origin not in self._preferred:
+        if self._origin not in self._client.preferred:
             self._remember(_SILENT)
         if connection.address == self._trusted:
             self._connections.append(connection)
@@ -187,22 +174,22 @@ class _Pool:
         self._grow_after = self.loop.time() + _REOPEN_AFTER
         return self._live() > 0
 
-    def retry(self, exchange: Exchange) -> None:
-        if exchange.refusals > self._limits.retries or exchange.crossings > self._limits.crossings:
-            times = exchange.refusals + exchange.crossings
-            exchange.fail(f"the peer refused the request {times} times")
+    def retry(self, pending: PendingRequest) -> None:
+        if pending.refusals > self._limits.retries or pending.crossings > self._limits.crossings:
+            times = pending.refusals + pending.crossings
+            pending.fail(f"the peer refused the request {times} times")
         else:
-            self._queue[exchange] = None
-            self._queue.move_to_end(exchange, last=False)
+            self._queue[pending] = None
+            self._queue.move_to_end(pending, last=False)
 
     def dispatch(self) -> None:
         self._dispatch_due = False
         self._connections = [each for each in self._connections if not each.lost.is_set()]
         for connection in self._connections:
             while self._queue and connection.has_room:
-                exchange, _ = self._queue.popitem(last=False)
-                if not exchange.answer.done():
-                    connection.start(exchange)
+                pending, _ = self._queue.popitem(last=False)
+                if not pending.answer.done():
+                    connection.start(pending)
         if self._opening:
             return
         if self._queue:
@@ -228,9 +215,9 @@ class _Pool:
             await connection.lost.wait()
 
     def _remember(self, address: str) -> None:
-        self._preferred[self._origin] = address
-        if len(self._preferred) > _MAX_PREFERRED:
-            del self._preferred[next(iter(self._preferred))]
+        self._client.preferred[self._origin] = address
+        if len(self._client.preferred) > _MAX_PREFERRED:
+            del self._client.preferred[next(iter(self._client.preferred))]
 
     def _live(self) -> int:
         return sum(not connection.draining for connection in self._connections)
@@ -255,15 +242,15 @@ class _Pool:
         The preferred address has done so before, and stays preferred only if it does so again.
         A sole address must speak first if it was silent last time.
         """
-        found = await self._resolve(self._origin.host, self._origin.port)
-        preferred = self._preferred.pop(self._origin, None)
+        found = await self._client.resolve(self._origin.host, self._origin.port)
+        preferred = self._client.preferred.pop(self._origin, None)
         addresses = in_order(found, preferred or None)
         self._trusted = addresses[0] if len(addresses) == 1 and preferred != _SILENT else preferred
         await first_reached(addresses, self._connect_to)
 
     async def _connect_to(self, address: str) -> None:
         scheme, host, port = self._origin
-        context = self._ssl(host) if scheme == "https" else None
+        context = self._client.ssl(host) if scheme == "https" else None
         if context:
             context.set_alpn_protocols(["h2"])
         transport, connection = await self.loop.create_connection(

@@ -53,8 +53,8 @@ class ServerState:
         self.bridge.on_refusal(log_fields.of_refusal("", "", {}, _address(transport), answer))
 
 
-def congestion(detail: str) -> ProblemError:
-    return ProblemError(503, "NF_CONGESTION", detail, headers={"retry-after": "1"})
+def congestion(detail: str, cause: str = "NF_CONGESTION") -> ProblemError:
+    return ProblemError(503, cause, detail, headers={"retry-after": "1"})
 
 
 @dataclass(slots=True)

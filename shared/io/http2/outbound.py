@@ -26,7 +26,7 @@ _STATUS = re.compile(r"[1-9][0-9][0-9]")
 
 
 @dataclass(slots=True, eq=False)
-class Exchange:
+class PendingRequest:
     """One request, from the queue to its answer."""
 
     fields: dict[str, str]
@@ -59,7 +59,7 @@ class Owner(Protocol):
     def turned_away(self) -> bool:
         """The peer does not want this connection. Return whether another one is in use."""
 
-    def retry(self, exchange: Exchange) -> None:
+    def retry(self, pending: PendingRequest) -> None:
         """The peer has not processed this request (TS 29.500 5.2.8)."""
 
     def dispatch(self) -> None:
@@ -68,7 +68,7 @@ class Owner(Protocol):
 
 @dataclass(slots=True)
 class _OutboundStream:
-    exchange: Exchange
+    pending: PendingRequest
     started: float
     early: bool  # Opened before the peer's SETTINGS had come.
     status: int = 0
@@ -101,12 +101,12 @@ class Outbound(Connection):
         usable = not self.draining and self._pinged is None
         return usable and len(self._streams) < self.max_streams
 
-    def start(self, exchange: Exchange) -> None:
+    def start(self, pending: PendingRequest) -> None:
         stream_id = self.h2.get_next_available_stream_id()
-        self._streams[stream_id] = _OutboundStream(exchange, self.loop.time(), not self.greeted)
-        exchange.sent = True
-        exchange.stream = self, stream_id
-        self.send(stream_id, exchange.fields, exchange.body)
+        self._streams[stream_id] = _OutboundStream(pending, self.loop.time(), not self.greeted)
+        pending.sent = True
+        pending.stream = self, stream_id
+        self.send(stream_id, pending.fields, pending.body)
         if stream_id >= LAST_STREAM_ID:  # TS 29.500 5.2.6
             self.draining = True
 
@@ -175,8 +175,8 @@ class Outbound(Connection):
             return
         if int(status) >= 200:
             stream.status, stream.headers = int(status), headers
-        elif stream.exchange.on_interim:
-            self.loop.call_soon(stream.exchange.on_interim, Response(int(status), headers))
+        elif stream.pending.on_interim:
+            self.loop.call_soon(stream.pending.on_interim, Response(int(status), headers))
 
     def on_data(self, stream_id: int, data: bytes) -> None:
         if stream := self._streams.get(stream_id):
@@ -186,17 +186,17 @@ class Outbound(Connection):
 
     def on_end(self, stream_id: int) -> None:
         stream = self._take(stream_id)
-        if stream is None or stream.exchange.answer.done():
+        if stream is None or stream.pending.answer.done():
             return
-        bodiless = stream.status in (204, 304) or stream.exchange.fields[":method"] == "HEAD"
+        bodiless = stream.status in (204, 304) or stream.pending.fields[":method"] == "HEAD"
         if not bodiless and not has_length(stream.headers, len(stream.body)):
-            stream.exchange.fail("the response is not as long as its Content-Length says")
+            stream.pending.fail("the response is not as long as its Content-Length says")
             return
         response = Response(stream.status, stream.headers, bytes(stream.body))
         try:
-            stream.exchange.answer.set_result(decoded(response, self.limits.body))
+            stream.pending.answer.set_result(decoded(response, self.limits.body))
         except ValueError as error:
-            stream.exchange.fail(f"unusable response: {error}")
+            stream.pending.fail(f"unusable response: {error}")
 
     def on_reset(self, stream_id: int, code: int) -> None:
         if code != ErrorCodes.REFUSED_STREAM:
@@ -229,14 +229,14 @@ class Outbound(Connection):
     def _take(self, stream_id: int) -> _OutboundStream | None:
         self.reset(stream_id, ErrorCodes.CANCEL)
         if stream := self._streams.pop(stream_id, None):
-            stream.exchange.stream = None
+            stream.pending.stream = None
             if not self._streams:
                 self.note_idle()
         return stream
 
     def _fail(self, stream_id: int, reason: str) -> None:
         if stream := self._take(stream_id):
-            stream.exchange.fail(reason)
+            stream.pending.fail(reason)
 
     def _fail_all(self, reason: str) -> None:
         for stream_id in list(self._streams):
@@ -245,11 +245,11 @@ class Outbound(Connection):
     def _retry(self, stream_id: int, *, crossed: bool) -> None:
         """A request has `crossed` if the peer has nothing against it, and it only came too late."""
         if stream := self._take(stream_id):
-            exchange = stream.exchange
-            exchange.sent = False
-            exchange.crossings += crossed
-            exchange.refusals += not crossed
-            self._owner.retry(exchange)
+            pending = stream.pending
+            pending.sent = False
+            pending.crossings += crossed
+            pending.refusals += not crossed
+            self._owner.retry(pending)
 
     def _retry_above(self, last_stream_id: int, *, crossed: bool) -> None:
         for stream_id in reversed(list(self._streams)):  # Each goes to the head of the queue.
@@ -267,7 +267,7 @@ class Outbound(Connection):
         else:
             reason = f"cannot connect: {NO_HTTP2}"
             for stream in self._streams.values():
-                stream.exchange.sent = False
+                stream.pending.sent = False
         self._fail_all(reason)
 
 

@@ -8,7 +8,7 @@ from pcf_testbed.env.world import VirtualPcf, World
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.core.simulated_udr import Udr
 from pcf_testbed.nfs.ue import HOME, Ue
-from shared.sbi.message import Response, Route
+from shared.sbi.message import HttpRoute, Response
 from tests.builders import SUPI, home_policy, settle
 
 POLICY_SET = f"/policy-data/ues/{SUPI}/ue-policy-set"
@@ -62,7 +62,7 @@ def listen(scene):
         heard.append((event["event"], event.get("delivFailure")))
         return Response(204)
 
-    scene.world.net.attach("AF", "http://af", [Route("POST", "/outcome", outcome)])
+    scene.world.net.attach("AF", "http://af", [HttpRoute("POST", "/outcome", outcome)])
     return heard
 
 

@@ -7,14 +7,14 @@ from pcf_testbed.env.network import Network
 from pcf_testbed.virtual_time.loop import EPOCH, in_virtual_time, run
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.ladder import ladder
-from shared.sbi.message import NoAnswerError, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Request, Response
 from shared.sbi.problem import ProblemError, read_refusal
 from tests.pcf_testbed.stage import Stage
 
 
 def serve(handler, **options):
     network = Network(**options)
-    network.attach("server", "http://server", [Route("GET", "/things/{id}", handler)])
+    network.attach("server", "http://server", [HttpRoute("GET", "/things/{id}", handler)])
     transport = network.transport("client")
 
     def get(path="/things/1", method="GET", timeout=5):

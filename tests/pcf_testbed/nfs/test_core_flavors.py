@@ -18,7 +18,7 @@ from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import post, respond, write
-from shared.sbi.message import NoAnswerError, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Request, Response
 from tests.builders import SUPI, command, section, settle
 from tests.shared.io.core.scene import HOME_PCF, PRIVATE
 
@@ -52,8 +52,8 @@ class Core:
         for name, party in (("NRF", self.nrf), ("AMF", self.amf), ("SCP", scp)):
             self.net.attach(name, f"http://{name.lower()}", party.routes)
         routes = [
-            Route("POST", "/{service}/v1/policies", self._on_create),
-            Route("POST", "/callback", self._on_callback),
+            HttpRoute("POST", "/{service}/v1/policies", self._on_create),
+            HttpRoute("POST", "/callback", self._on_callback),
         ]
         self.net.attach("PCF", PCF, routes)
 

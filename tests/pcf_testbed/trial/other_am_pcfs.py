@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from pcf_testbed.wire.json_body import read, respond
-from shared.sbi.message import Response, Route
+from shared.sbi.message import HttpRoute, Response
 from shared.sbi.problem import ProblemError
 from tests.pcf_testbed.trial.other_pcfs import HOME, Producer
 
@@ -19,10 +19,10 @@ class BareAmPcf(Producer):
     @property
     def routes(self):
         return [
-            Route("POST", POLICIES, self.on_create),
-            Route("GET", POLICIES + "/{id}", self.on_read),
-            Route("POST", POLICIES + "/{id}/update", self.on_update),
-            Route("DELETE", POLICIES + "/{id}", self.on_delete),
+            HttpRoute("POST", POLICIES, self.on_create),
+            HttpRoute("GET", POLICIES + "/{id}", self.on_read),
+            HttpRoute("POST", POLICIES + "/{id}/update", self.on_update),
+            HttpRoute("DELETE", POLICIES + "/{id}", self.on_delete),
         ]
 
     async def on_create(self, call):

@@ -25,7 +25,7 @@ from shared.nas.messages import (
     UePolicyProvisioningRequest,
 )
 from shared.plmn import Plmn
-from shared.sbi.message import NoAnswerError, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Request, Response
 from shared.sbi.multipart import BodyPart
 from shared.sbi.problem import ProblemError
 
@@ -50,10 +50,10 @@ class Producer:
     @property
     def routes(self):
         return [
-            Route("POST", POLICIES, self.on_create),
-            Route("GET", POLICIES + "/{id}", self.on_read),
-            Route("POST", POLICIES + "/{id}/update", self.on_update),
-            Route("DELETE", POLICIES + "/{id}", self.on_delete),
+            HttpRoute("POST", POLICIES, self.on_create),
+            HttpRoute("GET", POLICIES + "/{id}", self.on_read),
+            HttpRoute("POST", POLICIES + "/{id}/update", self.on_update),
+            HttpRoute("DELETE", POLICIES + "/{id}", self.on_delete),
         ]
 
     def admit(self, call):
@@ -108,10 +108,10 @@ class OtherVpcf(Producer):
     def routes(self):
         return [
             *super().routes,
-            Route("POST", "/n1/{id}", self.on_n1),
-            Route("POST", "/failed/{id}/{pti}", self.on_failed),
-            Route("POST", "/home/{id}/update", self.on_home_update),
-            Route("POST", "/home/{id}/terminate", self.on_home_terminate),
+            HttpRoute("POST", "/n1/{id}", self.on_n1),
+            HttpRoute("POST", "/failed/{id}/{pti}", self.on_failed),
+            HttpRoute("POST", "/home/{id}/update", self.on_home_update),
+            HttpRoute("POST", "/home/{id}/terminate", self.on_home_terminate),
         ]
 
     async def on_create(self, call):
@@ -293,10 +293,10 @@ class SharingVpcf(OtherVpcf):
     def routes(self):
         return [
             *Producer.routes.fget(self),
-            Route("POST", "/n1", self.by("n1NotifySubscriptionId", self.on_n1)),
-            Route("POST", "/failed", self.by("n1n2MsgDataUri", self.on_failed)),
-            Route("POST", "/home/update", self.by("resourceUri", self.on_home_update)),
-            Route("POST", "/home/terminate", self.by("resourceUri", self.on_home_terminate)),
+            HttpRoute("POST", "/n1", self.by("n1NotifySubscriptionId", self.on_n1)),
+            HttpRoute("POST", "/failed", self.by("n1n2MsgDataUri", self.on_failed)),
+            HttpRoute("POST", "/home/update", self.by("resourceUri", self.on_home_update)),
+            HttpRoute("POST", "/home/terminate", self.by("resourceUri", self.on_home_terminate)),
         ]
 
     def by(self, name, handler):

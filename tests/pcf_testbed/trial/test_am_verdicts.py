@@ -6,7 +6,7 @@ from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.target import target_configuration
 from pcf_testbed.wire.openapi import OpenApi
 from shared.config import DocumentError
-from shared.sbi.message import Response, Route
+from shared.sbi.message import HttpRoute, Response
 from tests.needs import OPENAPI_DIR, needs_openapi
 from tests.pcf_testbed.trial import other_am_pcfs as other
 from tests.pcf_testbed.trial.other_pcfs import OtherVpcf
@@ -77,7 +77,7 @@ def test_missing_or_broken_am_policy_fails_no_case_about_ue_policy(status):
     class Peer(OtherVpcf):
         @property
         def routes(self):
-            return [*super().routes, Route("POST", other.POLICIES, self.on_am_create)]
+            return [*super().routes, HttpRoute("POST", other.POLICIES, self.on_am_create)]
 
         async def on_am_create(self, call):
             return Response(status)

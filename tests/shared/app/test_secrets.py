@@ -7,7 +7,7 @@ from pcf_testbed.nfs.core.certificates import Certificates
 from pcf_testbed.nfs.ue import VISITED
 from shared.app.admin import admin_app
 from shared.app.metrics import Metrics
-from shared.sbi.message import Response, Route
+from shared.sbi.message import HttpRoute, Response
 from vpcf.cli import main as vpcf
 
 
@@ -32,7 +32,7 @@ async def test_with_a_token_only_the_health_checks_are_open(aiohttp_client):
         return Response(200)
 
     client = await aiohttp_client(
-        admin_app([Route("GET", "/policy", reload)], ready, Metrics(), "12345678")
+        admin_app([HttpRoute("GET", "/policy", reload)], ready, Metrics(), "12345678")
     )
 
     async def statuses(authorization):

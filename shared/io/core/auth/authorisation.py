@@ -13,7 +13,7 @@ from shared.plmn import Caller, Foreign, Plmn
 from shared.procedures.ue_policy.consumer import domain_abroad
 from shared.sbi import bodies, headers
 from shared.sbi.common import ApiModel, Guami, PlmnIdNid
-from shared.sbi.message import Call, Request, Response, Route
+from shared.sbi.message import Call, HttpRoute, Request, Response
 from shared.sbi.problem import ProblemError
 
 _CALLBACKS = "npcf-callback"
@@ -26,12 +26,12 @@ class Authorisation:
         self._callers = Callers(settings, tls, verifier)
         self._io = io
 
-    def service_of(self, route: Route) -> str | None:
+    def service_of(self, route: HttpRoute) -> str | None:
         """The route's service name. None for a callback, which carries no token."""
         name = route.path.removeprefix(urlsplit(self._settings.sbi.root).path).split("/")[1]
         return None if name == _CALLBACKS else name
 
-    def wrap(self, route: Route) -> Route:
+    def wrap(self, route: HttpRoute) -> HttpRoute:
         service = self.service_of(route)
 
         async def handler(call: Call) -> Response:

@@ -33,7 +33,7 @@ def guard(world, service, added=None):
 
         return replace(route, handler=handler)
 
-    routes = NfInstance(pcf.settings, io).guarded(pcf.routes)
+    routes = NfInstance(pcf.settings, io).with_authorisation(pcf.routes)
     world.net.attach(service.name, service.origin, [*map(reached, routes)])
     return service
 

@@ -16,7 +16,7 @@ from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.io.core.nf_instance import NfInstance
 from shared.io.engine.runtime import Io
-from shared.sbi.message import Peer, Request, Response, Route
+from shared.sbi.message import HttpRoute, Peer, Request, Response
 from vpcf.settings import VpcfSettings
 
 NRF = {"api_root": "http://nrf"}
@@ -108,10 +108,10 @@ class Scene:
         """Serve and run a replica. Stop what is returned."""
         core, background = core or self.core, Background()
         routes = [
-            Route("POST", path, Listener([]).handle)
+            HttpRoute("POST", path, Listener([]).handle)
             for path in (POLICIES, "/npcf-am-policy-control/v1/policies", "/npcf-callback/v1/x")
         ]
-        self.net.attach("V-PCF", self.settings.sbi.root, core.guarded(routes))
+        self.net.attach("V-PCF", self.settings.sbi.root, core.with_authorisation(routes))
         background.start(core.run())
         return background
 
@@ -119,7 +119,7 @@ class Scene:
         listener = Listener(answers)
         paths = ["".join(f"/{{s{n}}}" for n in range(depth)) for depth in range(1, 9)]
         methods = ("GET", "POST", "DELETE")
-        routes = [Route(method, path, listener.handle) for path in paths for method in methods]
+        routes = [HttpRoute(method, path, listener.handle) for path in paths for method in methods]
         self.net.attach(origin, origin, routes)
         return listener
 

@@ -16,7 +16,7 @@ from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import write
 from shared.config.hosts import literal
 from shared.io.core.auth.tls import Tls
-from shared.sbi.message import Call, Request, Response, Route
+from shared.sbi.message import Call, HttpRoute, Request, Response
 from shared.sbi.problem import ProblemError
 from tests.shared.io.core.scene import KEY, POLICIES, SERVICE, Scene, public_pem, settings
 
@@ -64,7 +64,7 @@ async def caller(
     tls = Tls(settings(**keys).sbi.tls, {HOME: certificates.ca(HOME)})
     ca = x509.load_pem_x509_certificate(certificates.ca(issuer).read_bytes())
     chain = shown or tls.certificate, ca.public_bytes(Encoding.DER)
-    route, *_ = Scene(tls, **keys).core.guarded([Route("POST", POLICIES, who)])
+    route, *_ = Scene(tls, **keys).core.with_authorisation([HttpRoute("POST", POLICIES, who)])
     try:
         call = Call(Request("POST", POLICIES, headers, sent[1]), {}, print, None, chain)
         return (await route.handler(call)).body.decode()

@@ -9,7 +9,7 @@ from hyperframe import frame as frames
 
 from shared.io.http2.application import make_app
 from shared.io.http2.server import Server
-from shared.sbi.message import Response, Route
+from shared.sbi.message import HttpRoute, Response
 from shared.sbi.problem import ProblemError
 
 NO_ERROR, PROTOCOL_ERROR, INTERNAL_ERROR = 0, 1, 2
@@ -23,12 +23,12 @@ class Site:
         self.finished = asyncio.Queue()
         self.release = asyncio.Event()
         routes = [
-            Route("POST", "/api/v1/echo", self.echo),
-            Route("POST", "/api/v1/held", self.held),
-            Route("GET", "/api/v1/octets/{count}", self.octets),
-            Route("GET", "/api/v1/things/{name}", self.describe),
-            Route("DELETE", "/api/v1/things/{name}", self.delete),
-            Route("GET", "/api/v1/faults/{kind}", self.fail),
+            HttpRoute("POST", "/api/v1/echo", self.echo),
+            HttpRoute("POST", "/api/v1/held", self.held),
+            HttpRoute("GET", "/api/v1/octets/{count}", self.octets),
+            HttpRoute("GET", "/api/v1/things/{name}", self.describe),
+            HttpRoute("DELETE", "/api/v1/things/{name}", self.delete),
+            HttpRoute("GET", "/api/v1/faults/{kind}", self.fail),
         ]
         app = make_app(routes, server_name="PCF-1", limits=limits, is_pcf=is_pcf)
         self.server = Server(app, limits)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from shared.sbi.message import Request, Response, Route
+from shared.sbi.message import HttpRoute, Request, Response
 from tests.builders import settle
 from tests.paths import DATA
 from tests.shared.procedures.am_policy.stage import POLICIES, at, body, report, rules, staged
@@ -35,7 +35,7 @@ def free5gc_callbacks(stage):
         )
         return Response(204)
 
-    route = Route("POST", "/namf-callback/v1/am-policy/{id}/{operation}", take)
+    route = HttpRoute("POST", "/namf-callback/v1/am-policy/{id}/{operation}", take)
     stage.net.attach("free5GC AMF", "http://127.0.0.18:8000", [route])
     return received
 

@@ -9,7 +9,7 @@ from shared.config import DocumentError
 from shared.io.core.auth.allow_list import AllowList
 from shared.io.core.routing.connections import SbiClients
 from shared.plmn import Plmn
-from shared.sbi.message import NoAnswerError, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Request, Response
 from tests.shared.io.core.scene import HOME_PCF, NRF, Scene, notification, settings, to_home, to_udr
 
 ALLOW = ["*.example.org", "amf", "10.0.0.0/8", "127.0.0.1:7779", "[2001:db8::/32]:80"]
@@ -151,7 +151,7 @@ async def test_own_port_is_not_reached_under_another_name(key):
         return Response(204)
 
     async with NfHost("stand-in") as host:
-        port = await host.serve([Route("GET", "/", answer)], "127.0.0.1", 0)
+        port = await host.serve([HttpRoute("GET", "/", answer)], "127.0.0.1", 0)
         keys = {
             "admin": {"admin": {"listen": f"127.0.0.1:{port}"}},
             "admin everywhere": {"admin": {"listen": f"0.0.0.0:{port}", "token": "12345678"}},

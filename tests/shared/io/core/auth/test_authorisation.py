@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
 from shared.sbi.headers import deadline_headers
-from shared.sbi.message import Call, Request, Response, Route
+from shared.sbi.message import Call, HttpRoute, Request, Response
 from shared.sbi.problem import ProblemError, read_refusal
 from tests.shared.io.core.scene import KEY, POLICIES, SERVICE, Scene, public_pem, settings
 
@@ -37,7 +37,7 @@ async def ask(scene, headers, path=POLICIES):
     async def who(call):
         return Response(200, {}, str(call.caller).encode())
 
-    route, *_ = scene.core.guarded([Route("POST", path, who)])
+    route, *_ = scene.core.with_authorisation([HttpRoute("POST", path, who)])
     try:
         return await route.handler(Call(Request("POST", path, headers), {}, print))
     except ProblemError as problem:

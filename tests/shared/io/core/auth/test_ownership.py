@@ -26,7 +26,9 @@ from tests.shared.io.core.scene import Scene
 async def test_knowing_the_uri_is_not_enough(resource, method, suffix, owner, strangers):
     world = World()
     for pcf in (await world.vpcf(), await world.hpcf(home_policy(1))):
-        world.net.attach(pcf.name, pcf.origin, Scene().core.guarded(pcf.replica.pcf.routes))
+        world.net.attach(
+            pcf.name, pcf.origin, Scene().core.with_authorisation(pcf.replica.pcf.routes)
+        )
     registration = await world.amf().register(Ue())
     await settle()
     [created] = world.trace.find("N24 create")

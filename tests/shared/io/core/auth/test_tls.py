@@ -12,7 +12,7 @@ from pcf_testbed.nfs.ue import HOME, VISITED
 from shared.config.settings import TlsSettings
 from shared.io.core.auth.tls import Tls
 from shared.plmn import Plmn
-from shared.sbi.message import NoAnswerError, Peer, Request, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Peer, Request, Response
 from tests.shared.io.core.scene import Scene
 
 THIRD = Plmn("262", "01")
@@ -35,7 +35,9 @@ class Site(AsyncExitStack):
             return Response(200, {}, str(call.caller).encode())
 
         tls = Tls(TlsSettings(**keys), partners, itertools.count().__next__)
-        routes = Scene(tls, sbi={"tls": keys}).core.guarded([Route("GET", PATH, who)])
+        routes = Scene(tls, sbi={"tls": keys}).core.with_authorisation(
+            [HttpRoute("GET", PATH, who)]
+        )
         host = await self.enter_async_context(NfHost("PCF", tls))
         self.port = await host.serve(routes, "127.0.0.1", 0)
 

@@ -10,7 +10,7 @@ from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import post
 from shared.io.core.nrf.producers import SearchResult, read_producers
-from shared.sbi.message import NoAnswerError, Response, Route
+from shared.sbi.message import HttpRoute, NoAnswerError, Response
 from shared.sbi.problem import read_refusal
 from tests.shared.io.core.scene import DATA, NRF, TRANSFER, Scene, notification, to_amf, to_udr
 
@@ -210,7 +210,7 @@ async def test_amf_status_subscription_names_the_guamis_and_is_ended_at_free5gcs
     async def subscribe(call):
         return Response(201, {"location": json.loads(call.request.body)["amfStatusUri"] + "/1"})
 
-    scene.net.attach("AMF", FIRST, [Route("POST", "/namf-comm/v1/subscriptions", subscribe)])
+    scene.net.attach("AMF", FIRST, [HttpRoute("POST", "/namf-comm/v1/subscriptions", subscribe)])
     running = scene.start()
     await scene.send(to_amf(**BY_GUAMI))
     await asyncio.sleep(1)
