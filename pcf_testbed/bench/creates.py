@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from pcf_testbed.load.generator import DEADLINE, FlowError
 from pcf_testbed.nfs.nf import plmn_id
+from pcf_testbed.nfs.places import location
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.wire.json_body import Json, read_or_empty
 from shared.plmn import Plmn
@@ -30,8 +31,6 @@ class Create:
 
     def __init__(self, collection: str, amf: str, plmn: Plmn, attributes: Json) -> None:
         network = plmn_id(plmn)
-        tai = {"plmnId": network, "tac": "000001"}
-        cell = {"plmnId": network, "nrCellId": "000001001"}
         self._collection = collection
         self._body = json.dumps(
             {
@@ -39,7 +38,7 @@ class Create:
                 "supi": _SUPI,
                 "accessType": "3GPP_ACCESS",
                 "ratType": "NR",
-                "userLoc": {"nrLocation": {"tai": tai, "ncgi": cell}},
+                "userLoc": location(plmn, "000001"),
                 "servingPlmn": network,
                 "guami": {"plmnId": network, "amfId": "020040"},
                 **attributes,

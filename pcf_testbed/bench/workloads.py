@@ -173,13 +173,12 @@ class Bench:
 
     async def _step(
         self, subject: Subject, load: str, rate: float, *, overload: bool = False
-    ) -> LoadStep:
+    ) -> None:
         """Under overload a queue must first have time to grow, up to the callers' deadline."""
         seconds = self._options.seconds
         warm_up = min(seconds, DEADLINE) if overload else seconds / 8
         self._display.show(f"{subject.name}: {load}, {rate:,.0f} per second", self._share_done)
         self._steps.append(await measure.at_rate(subject, load, rate, warm_up, seconds))
-        return self._steps[-1]
 
     def _announce(self, subject: Subject, doing: str) -> None:
         pids = ", ".join(f"{name} is process {pid}" for name, pid in subject.pids.items())

@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -48,14 +47,11 @@ class Losses:
         return len(self.reports) + len(self.ues)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True)
 class Outcome:
     seconds: float
-    registrations: int
-    policy_changes: int
-    ues: int
-    kills: Counter[str]
-    pauses: Counter[str]
+    subscribers: Subscribers
+    faults: ProcessFaults
     audit: Audit
     losses: Losses
 
@@ -83,16 +79,7 @@ async def run(options: ChaosOptions, folder: Path, display: Display) -> Outcome:
                     flow.cancel()
         except* ServiceError as errors:
             raise _first(errors) from None
-    return Outcome(
-        seconds=now() - start,
-        registrations=subscribers.registrations,
-        policy_changes=subscribers.policy_changes,
-        ues=len(subscribers.ues),
-        kills=faults.kills,
-        pauses=faults.pauses,
-        audit=site.audit,
-        losses=losses,
-    )
+    return Outcome(now() - start, subscribers, faults, site.audit, losses)
 
 
 async def count_losses(audit: Audit, subscribers: Subscribers, patience: float) -> Losses:

@@ -2,6 +2,7 @@
 
 import random
 
+from pcf_testbed.env.environment import policy_of
 from pcf_testbed.nfs.ue import HOME, VISITED, Upsi
 from pcf_testbed.wire.json_body import Json
 from shared.nas.messages import Part, PartType
@@ -35,14 +36,7 @@ class ChaosPolicies:
         }
 
     def document(self, whose: Plmn | str) -> Json:
-        sections = [
-            {
-                "upsc": upsc,
-                "parts": [{"type": PartType(p.type).name.lower(), "hex": p.contents.hex()}],
-            }
-            for upsc, p in self._sections[whose].items()
-        ]
-        return {"sections": sections}
+        return policy_of(self._sections[whose])
 
     def wanted(self, supi: str) -> dict[Upsi, tuple[Part, ...]]:
         """What that UE should hold."""

@@ -5,7 +5,6 @@ import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from tempfile import TemporaryFile
 
 import click
 import psutil
@@ -22,34 +21,30 @@ from shared.config.store_settings import Address
 _EXTRA = "in the clone, run pip install '.[bench]'"
 
 
-@click.command()
+@click.command(context_settings={"show_default": True})
 @click.argument("workloads", nargs=-1, type=click.Choice(list(WORKLOADS)), metavar="[WORKLOAD]...")
 @click.option(
     "--seconds",
     type=running.Number(0.1, 600),
     default=8,
-    show_default=True,
     help="For how long each load is measured.",
 )
 @click.option(
     "--callers",
     type=click.IntRange(1, 10_000),
     default=128,  # With half as many, our PCFs are idle for a tenth of the time.
-    show_default=True,
     help="How many flows a closed loop keeps under way.",
 )
 @click.option(
     "--associations",
     type=click.IntRange(10, 10**7),
     default=100_000,
-    show_default=True,
     help="Live ones in `scale`, against a tenth as many. `rollout` has a fiftieth.",
 )
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     default="bench",
-    show_default=True,
     help="The folder for bench.json, latency.svg and profiles.",
 )
 @click.option("--profile", is_flag=True, help="Sample each saturated PCF with py-spy.")
@@ -99,11 +94,7 @@ def bench(
     profiles = out if profile else None
     options = BenchOptions(seconds, callers, associations, _target(target, pids, home), profiles)
     chosen = _choose(workloads, options)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise click.BadParameter(f"{out}: {error.strerror}", param_hint="--out") from None
+    running.require_writable(out, "--out")
     if not target and machine.filesystem() == "tmpfs":
         click.echo("Redis will write to tmpfs, where fsync is free: set TMPDIR.", err=True)
     steps: list[LoadStep] = []

@@ -2,7 +2,6 @@
 
 import shutil
 from collections import Counter
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,43 +12,44 @@ from pcf_testbed.chaos.process_faults import PAUSE
 from pcf_testbed.load import running
 
 _MOST_SHOWN = 10
-_option = partial(click.option, show_default=True)
 
 
-@click.command()
-@_option(
+@click.command(context_settings={"show_default": True})
+@click.option(
     "--deliveries",
     type=click.IntRange(1, 10**7),
     default=10_000,
     help="Go on until so many are made.",
 )
-@_option(
+@click.option(
     "--kills",
     type=click.IntRange(0, 10**5),
     default=50,
     help="How many times a process gets kill -9.",
 )
-@_option(
+@click.option(
     "--pauses",
     type=click.IntRange(0, 10**5),
     default=10,
     help=f"How many times one is stopped for {PAUSE:g} s.",
 )
-@_option(
+@click.option(
     "--rate",
     type=running.Number(1, 10**4),
     default=50,
     help="Registrations and policy changes per second.",
 )
-@_option("--ues", type=click.IntRange(1, 10**6), default=500, help="How many roamers there are.")
-@_option("--replicas", type=click.IntRange(1, 32), default=2, help="Of the V-PCF.")
-@_option(
+@click.option(
+    "--ues", type=click.IntRange(1, 10**6), default=500, help="How many roamers there are."
+)
+@click.option("--replicas", type=click.IntRange(1, 32), default=2, help="Of the V-PCF.")
+@click.option(
     "--patience",
     type=running.Number(1, 3600),
     default=90,
     help="Seconds that the PCFs get to catch up.",
 )
-@_option(
+@click.option(
     "--seed",
     type=click.IntRange(0),
     default=0,
@@ -68,11 +68,8 @@ def chaos(context: click.Context, /, logs: Path | None, **sizes: Any) -> None:
     status is 1 if anything is lost, or if deliveries come to a halt.
     """
     options = ChaosOptions(**sizes)
-    try:
-        if logs:
-            logs.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise click.BadParameter(f"{logs}: {error.strerror}", param_hint="--logs") from None
+    if logs:
+        running.require_writable(logs, "--logs")
 
     async def work(folder: Path, display: running.Display) -> Outcome:
         try:
@@ -96,13 +93,14 @@ def _copy_logs(folder: Path, logs: Path) -> None:
 
 def _print(outcome: Outcome) -> None:
     audit, losses, audited = outcome.audit, outcome.losses, len(outcome.audit.audited)
+    load, faults = outcome.subscribers, outcome.faults
     click.echo(
-        f"In {outcome.seconds:.0f} s, {outcome.ues:,} UEs had {outcome.registrations:,}"
-        f" registrations and {outcome.policy_changes:,} changes of their own policy.\n"
+        f"In {outcome.seconds:.0f} s, {len(load.ues):,} UEs had {load.registrations:,}"
+        f" registrations and {load.policy_changes:,} changes of their own policy.\n"
     )
     lines = [
-        (outcome.kills.total(), "kills", _by_process(outcome.kills)),
-        (outcome.pauses.total(), "pauses", _by_process(outcome.pauses)),
+        (faults.kills.total(), "kills", _by_process(faults.kills)),
+        (faults.pauses.total(), "pauses", _by_process(faults.pauses)),
         (len(audit.made), "made", "home's commands whose result home acknowledged"),
         (len(audit.failed), "failed", "those for which home got a failure notice"),
         (audited, "audited", "those whose every answer the V-PCF was seen to acknowledge"),
@@ -118,7 +116,7 @@ def _print(outcome: Outcome) -> None:
         head = f"{name:>19}" if count is None else f"{count:>8,}  {name:<9}"
         click.echo(f"{head} {meaning}".rstrip())
     details = [f"{supi}: home has no report on its PTI {pti}" for supi, pti in losses.reports]
-    details += [f"{supi}: {'; '.join(faults)}" for supi, faults in losses.ues.items()]
+    details += [f"{supi}: {'; '.join(wrong)}" for supi, wrong in losses.ues.items()]
     if details:
         click.echo("\n" + "\n".join(details[:_MOST_SHOWN]))
 

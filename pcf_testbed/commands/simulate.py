@@ -12,24 +12,12 @@ from pcf_testbed.simulation.runs import Summary, in_batches, replay
 _MOST_SEEDS = 10**7
 
 
-@click.command()
+@click.command(context_settings={"show_default": True})
 @click.option(
-    "--seeds",
-    type=click.IntRange(1, _MOST_SEEDS),
-    default=1000,
-    show_default=True,
-    help="How many seeds to run.",
+    "--seeds", type=click.IntRange(1, _MOST_SEEDS), default=1000, help="How many seeds to run."
 )
-@click.option(
-    "--first", type=click.IntRange(0), default=0, show_default=True, help="The first of them."
-)
-@click.option(
-    "--jobs",
-    type=click.IntRange(1, 256),
-    default=1,
-    show_default=True,
-    help="How many processes run them.",
-)
+@click.option("--first", type=click.IntRange(0), default=0, help="The first of them.")
+@click.option("--jobs", type=click.IntRange(1, 256), default=1, help="How many processes run them.")
 @click.option("--seed", type=click.IntRange(0), help="Replay this one seed as a ladder.")
 @click.pass_context
 def simulate(context: click.Context, seeds: int, first: int, jobs: int, seed: int | None) -> None:

@@ -1,12 +1,13 @@
 """What both environments offer, and the configuration that makes two PCFs roaming partners."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, Protocol, TypeVar
 
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.wire.wire import Wire
+from shared.nas.messages import Part, PartType
 from shared.plmn import Plmn
 from shared.sbi.message import Response, Transport
 
@@ -24,6 +25,15 @@ def vpcf_config(
 ) -> Config:
     partner = {"plmn": str(home), "api_root": home_root, "combine": combine}
     return {"plmn": str(plmn), "partners": [partner]}
+
+
+def policy_of(sections: Mapping[int, Part]) -> Config:
+    """A policy file in which each UPSC has one part, as octets."""
+    written = [
+        {"upsc": upsc, "parts": [{"type": PartType(p.type).name.lower(), "hex": p.contents.hex()}]}
+        for upsc, p in sections.items()
+    ]
+    return {"sections": written}
 
 
 class OwnPcf(Protocol):

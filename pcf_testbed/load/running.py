@@ -29,6 +29,14 @@ class Number(click.FloatRange):
         return number
 
 
+def require_writable(folder: Path, option: str) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise click.BadParameter(f"{folder}: {error.strerror}", param_hint=option) from None
+
+
 class Display:
     """On standard error. The bar shows on a terminal only."""
 

@@ -1,11 +1,10 @@
 """A V-PCF with its AMF and UEs in one, to face an H-PCF. It relays all, and has no policy."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.radio import Radio, Reach
+from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import Transfer
 from pcf_testbed.nfs.ue import Ue
@@ -29,21 +28,10 @@ class PassThroughPcf(Amf):
         return _Roamer(self, ue, tac)
 
 
-class _Radio(Radio):
-    to_home: Callable[[bytes], None]
-
-    def uplink(self, octets: bytes) -> None:
-        if self.registered:
-            if self.amf.trace is not None:
-                self.amf.trace.record_nas("UE", self.amf.name, self.ue.supi, octets)
-            self.to_home(octets)
-
-
 class _Roamer(RegisteredUe):
     def __init__(self, pcf: PassThroughPcf, ue: Ue, tac: str) -> None:
         super().__init__(pcf, ue, tac)
-        self.radio = radio = _Radio(pcf, ue, self._on_paged)
-        radio.to_home = self._on_uplink
+        self.radio.pass_on = self._on_uplink
 
     def on_notification(self, policy: JsonBody) -> Json:
         if "uePolicy" in policy.json:

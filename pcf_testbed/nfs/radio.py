@@ -33,6 +33,7 @@ class Radio:
         self.subscriptions: dict[str, str] = {}  # Callback URIs, by subscription id.
         self.n2_policies: Inbox[tuple[str, bytes]] = Inbox("N2 PC5 policies")
         self.refusals: list[Response] = []  # For the next transfers.
+        self.pass_on: Callable[[bytes], None] = self._notify  # What the UE has sent.
         self._on_paged = on_paged
         self._waiting: list[tuple[str, Transfer]] = []  # For the paging to end, by Location.
         self._paging: asyncio.Task[None] | None = None
@@ -70,11 +71,14 @@ class Radio:
                 self.amf.background.start(self._downlink(transfer))
 
     def uplink(self, octets: bytes) -> None:
-        """Send an N1MessageNotify to each callback URI that is subscribed."""
         if not self.registered:
             return
         if self.amf.trace is not None:
             self.amf.trace.record_nas("UE", self.amf.name, self.ue.supi, octets)
+        self.pass_on(octets)
+
+    def _notify(self, octets: bytes) -> None:
+        """Send an N1MessageNotify to each callback URI that is subscribed."""
         container = {"n1MessageClass": "UPDP", "n1MessageContent": {"contentId": "n1"}}
         for uri, subscription in {uri: key for key, uri in self.subscriptions.items()}.items():
             notification = {"n1NotifySubscriptionId": subscription, "n1MessageContainer": container}

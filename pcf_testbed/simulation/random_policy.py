@@ -2,6 +2,7 @@
 
 import json
 
+from pcf_testbed.env.environment import policy_of
 from pcf_testbed.simulation.fault_model import Chance
 from shared.config import Document
 from shared.nas.messages import Part, PartType
@@ -46,15 +47,8 @@ class RandomPolicy:
             self._triggers = [] if self._triggers else ["LOC_CH"]
 
     def document(self) -> Document:
-        sections = [
-            {
-                "upsc": upsc,
-                "parts": {"type": PartType(p.type).name.lower(), "hex": p.contents.hex()},
-            }
-            for upsc, p in self.sections.items()
-        ]
         triggers = {"triggers": self._triggers} if self._triggers else {}
-        return Document.parse(json.dumps({"sections": sections} | triggers), "policy")
+        return Document.parse(json.dumps(policy_of(self.sections) | triggers), "policy")
 
     def _part(self, upsc: int) -> Part:
         rng = self._chance.rng
