@@ -72,9 +72,9 @@ class _Form(Model):
     optional_ies: OneOrMany[OptionalIe] = ()
 
     @staticmethod
-    @abstractmethod
     def read(message: Any) -> dict[str, Any]:
         """The keys of the mandatory IEs."""
+        return {}
 
     @abstractmethod
     def build(self, ies: tuple[bytes, ...]) -> nas.Message: ...
@@ -129,10 +129,6 @@ class _Command(_Form):
 
 
 class _Complete(_Form):
-    @staticmethod
-    def read(message: nas.ManageUePolicyComplete) -> dict[str, Any]:
-        return {}
-
     def build(self, ies: tuple[bytes, ...]) -> nas.Message:
         return nas.ManageUePolicyComplete(self.pti, ies)
 

@@ -25,7 +25,7 @@ if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = {"Roaming": "roaming", "Ue": "ue"}.get(name, "values")
+        module = "ue" if name in ("Roaming", "Ue") else "values"
         if module != "values" and (clash := _name_clash()):
             raise ImportError(clash)
         return getattr(import_module(f"{__name__}.{module}"), name)

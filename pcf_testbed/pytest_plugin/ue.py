@@ -1,5 +1,6 @@
 """The fixture `roaming` and its UEs. Every method returns when its step is done."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -37,10 +38,7 @@ class Ue:
         self._subscriber = subscriber
         self._profile = subscriber.setup.profile
         self._has_registered = False
-        self._provided: dict[bool, dict[int, ScenarioSection]] = {
-            False: {},
-            True: {},
-        }  # By `visited`.
+        self._provided = defaultdict[bool, dict[int, ScenarioSection]](dict)  # By `visited`.
         self._taken: dict[str, int] = {}  # By name, how many exchanges `wait_for` has returned.
 
     def __repr__(self) -> str:
@@ -65,7 +63,8 @@ class Ue:
 
         create = self._call(register)
         if create.status == 201:
-            self._has_registered, self._provided = True, {False: {}, True: {}}
+            self._has_registered = True
+            self._provided.clear()
         return create
 
     def deregister(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
+from pcf_testbed.nfs.ue import Upsi
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.json_body import read_or_empty
 from pcf_testbed.wire.trace import Trace, http_messages
@@ -28,8 +29,6 @@ from shared.nas.messages import (
     UeStateIndication,
 )
 from shared.plmn import Plmn
-
-Upsi = tuple[Plmn, int]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

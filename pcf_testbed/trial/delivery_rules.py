@@ -5,8 +5,9 @@ Each holds for any policy, and under every choice that the specification leaves 
 
 from collections.abc import Callable, Iterator
 
+from pcf_testbed.nfs.ue import Upsi
 from pcf_testbed.trial import call_flow
-from pcf_testbed.trial.call_flow import CallFlow, Mismatch, Upsi, failed_upsis, upsis
+from pcf_testbed.trial.call_flow import CallFlow, Mismatch, failed_upsis, upsis
 from pcf_testbed.wire.exchange import Operation
 from pcf_testbed.wire.tracker import N24Command, SbiMessage, Section, Transmission
 from shared.contents import PartModel

@@ -4,29 +4,12 @@ import json
 from typing import Any
 
 from pcf_testbed.trial.scenario.steps import ExchangeFilter
-from pcf_testbed.trial.scenario.terms import Role
+from pcf_testbed.trial.scenario.terms import NAS_MESSAGES, Role
 from pcf_testbed.wire.exchange import Exchange, Match
-from shared.nas.messages import (
-    ManageUePolicyCommand,
-    ManageUePolicyCommandReject,
-    ManageUePolicyComplete,
-    Message,
-    UePolicyProvisioningReject,
-    UePolicyProvisioningRequest,
-    UeStateIndication,
-)
+from shared.nas.messages import ManageUePolicyCommand, ManageUePolicyCommandReject, Message
 from shared.plmn import Plmn
 
 ANY = "*"
-
-_NAS: dict[str, type[Message]] = {
-    "command": ManageUePolicyCommand,
-    "complete": ManageUePolicyComplete,
-    "reject": ManageUePolicyCommandReject,
-    "state indication": UeStateIndication,
-    "provisioning request": UePolicyProvisioningRequest,
-    "provisioning reject": UePolicyProvisioningReject,
-}
 
 
 def is_addressed(selection: ExchangeFilter, exchange: Exchange, role: Role) -> bool:
@@ -45,7 +28,7 @@ def selects(selection: ExchangeFilter, exchange: Exchange, role: Role, home: Plm
     if not (selection.nas or selection.sections):
         return True
     return any(
-        (not selection.nas or isinstance(message, _NAS[selection.nas]))
+        (not selection.nas or isinstance(message, NAS_MESSAGES[selection.nas]))
         and set(selection.sections) <= _upscs(message, home)
         for message in (exchange.message, exchange.response_message)
     )
@@ -68,7 +51,7 @@ def in_words(selection: ExchangeFilter) -> str:
     words = [selection.message or "a message"]
     words += [f"from the {selection.source}"] if selection.source else []
     words += [f"to the {selection.to}"] if selection.to else []
-    contents = [_NAS[selection.nas].NAME] if selection.nas else []
+    contents = [NAS_MESSAGES[selection.nas].NAME] if selection.nas else []
     contents += [f"UPSC {', '.join(map(str, selection.sections))}"] if selection.sections else []
     contents += [json.dumps(selection.json_)] if selection.json_ else []
     return " ".join(words) + (f" with {', '.join(contents)}" if contents else "")

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from pcf_testbed.trial.scenario.policy_sections import ScenarioSection, Upsc
-from pcf_testbed.trial.scenario.terms import Check
+from pcf_testbed.trial.scenario.terms import NAS_MESSAGES, Check
 from pcf_testbed.wire.exchange import NAMES
 from shared.config.causes import describe
 from shared.config.errors import suggest
@@ -89,16 +89,6 @@ FeatureName = Choice[
         "DNNReplacementControl",
         "TargetNSSAI",
         "FeatureRenegotiation",
-    ]
-]
-NasName = Choice[
-    Literal[
-        "command",
-        "complete",
-        "reject",
-        "state indication",
-        "provisioning request",
-        "provisioning reject",
     ]
 ]
 
@@ -182,7 +172,7 @@ class ExchangeFilter(Model):
     message: MessageName | None = None
     source: NfName | None = Field(None, alias="from")
     to: NfName | None = None
-    nas: NasName | None = None
+    nas: Choice[Literal[*NAS_MESSAGES]] | None = None  # type: ignore[valid-type]
     sections: OneOrMany[Upsc] = ()
     json_: dict[str, Any] = Field({}, alias="json")
 

@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+from shared.nas import messages as nas
+
 
 class Role(StrEnum):
     """What is under test. The kit plays everything around it."""
@@ -67,6 +69,14 @@ AM_FEATURES = {
     "DNNReplacementControl": 0x8,
     "TargetNSSAI": 0x800,
     "FeatureRenegotiation": 0x2000,
+}
+NAS_MESSAGES: dict[str, type[nas.Message]] = {
+    "command": nas.ManageUePolicyCommand,
+    "complete": nas.ManageUePolicyComplete,
+    "reject": nas.ManageUePolicyCommandReject,
+    "state indication": nas.UeStateIndication,
+    "provisioning request": nas.UePolicyProvisioningRequest,
+    "provisioning reject": nas.UePolicyProvisioningReject,
 }
 
 
