@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pcf_testbed.bench.creates import Create, require_created, require_status, supis
+from pcf_testbed.env.environment import policy_of
 from pcf_testbed.load.generator import DEADLINE, FlowError
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import HOME, VISITED
@@ -54,12 +55,7 @@ def visited_section(upsc: int) -> Instruction:
 
 
 def visited_policy(*sections: Instruction) -> Json:
-    return {
-        "sections": [
-            {"upsc": each.upsc, "parts": [{"type": "andsp", "hex": each.parts[0].contents.hex()}]}
-            for each in sections
-        ]
-    }
+    return policy_of({each.upsc: each.parts[0] for each in sections})
 
 
 def _home_sections(count: int, rules: int) -> tuple[Instruction, ...]:

@@ -5,9 +5,8 @@ from contextlib import closing
 import pytest
 
 from pcf_testbed.env.processes import free_port
-from pcf_testbed.pytest_plugin import Result, RoamingError
+from pcf_testbed.pytest_plugin import Result, Roaming, RoamingError
 from pcf_testbed.pytest_plugin.host import Host
-from pcf_testbed.pytest_plugin.ue import Roaming
 
 SUPIS = ["imsi-001010000000041", "imsi-001010000000042", "imsi-001010000000043"]
 
