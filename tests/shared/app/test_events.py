@@ -45,7 +45,7 @@ def event_argument(node):
     match node:
         case ast.Call(ast.Name("Note"), [event, *_]):
             return event
-        case ast.Call(ast.Attribute(ast.Name("step"), "note" | "warn"), [event, *_]):
+        case ast.Call(ast.Attribute(ast.Name("step" | "self"), "note" | "warn"), [event, *_]):
             return event
         case ast.Call(ast.Attribute(ast.Name("log"), level), [event, *_]) if level in LEVELS:
             return event
