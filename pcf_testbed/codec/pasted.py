@@ -5,42 +5,53 @@ import base64
 import re
 
 # A member of JSON or YAML. No hex digit or offset of a dump is taken for a bare key.
-_MEMBER = re.compile(r'\{\s*"\w+"\s*:\s*("[^"]*")\s*\}|(?:"\w+"\s*|[g-zG-Z]\w+):\s*(.+)', re.DOTALL)
-# As Go and Python print octets. The message type has one digit, where hex would have two.
-_DECIMAL_LIST = re.compile(r"\[\s*[0-9]{1,3}[\s,]+[1-6](?:[\s,]+[0-9]{1,3})*[\s,]*\]")
+_MEMBER = re.compile(
+    r'\{\s*"\w+"\s*:\s*("[^"]*")\s*\}|(?:"[\w.-]+"\s*|[g-zG-Z][\w -]+):\s*(.+)', re.DOTALL
+)
+# As Go and Python print octets. Some number has one digit or three, where hex would have two.
+_DECIMAL_LIST = re.compile(
+    r"(?=.*\b(?:[0-9]|[0-9]{3})\b)\[\s*[0-9]{1,3}(?:[\s,]+[0-9]{1,3})+[\s,]*\]", re.DOTALL
+)
 _PYTHON_BYTES = re.compile(r"""b(['"])(?:\\x[0-9a-f]{2}|\\[\\'tnr]|(?!\1|\\)[ -~])+\1""")
 _QUOTED = re.compile("b?[\"'`\u201c\u2018]+(.*?)[\"'`\u201d\u2019]+[,;]?", re.DOTALL)
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _HEX_SEPARATORS = re.compile(r"""[\s:,;.\-"'{}\[\]]+""")
-# Read as the start of a message, such an offset would give a type that does not exist.
+# An offset ends in 0. So may the first group of hex that is written in groups of four digits.
+_GROUPED_HEX = re.compile(r"(?i)(0x)?7e00 |(?!0000)[0-9a-f]{4} [0-9a-f]{4}\b")
 _DUMP_START = re.compile(r"(?i)(0x)?0*[0-9a-f]{3}0:?[ \t]+[0-9a-f]{2}")
 _DUMP_LINE = re.compile(r"(?i)(?:0x)?([0-9a-f]{4,8}):?(?:\s+(.*))?")
 _DUMP_WIDTH = 16
+_SURELY_HEX = re.compile("[0-9a-fA-F]{32,}")
+
+
+def without_invisible(text: str) -> str:
+    return _INVISIBLE.sub("", text).strip()
 
 
 def read_pasted(text: str) -> bytes:
     """Raises ValueError with one line that says what is wrong."""
-    text = _INVISIBLE.sub("", text).strip()
+    text = without_invisible(text)
     if member := _MEMBER.fullmatch(text):
         text = member[1] or member[2]
     if _DECIMAL_LIST.fullmatch(text):
         return _from_decimal(text)
-    if _PYTHON_BYTES.fullmatch(text) and "\\x0" in text:  # Every message type is such an escape.
+    if _PYTHON_BYTES.fullmatch(text) and "\\x0" in text:  # Every framing has such an escape.
         return bytes(ast.literal_eval(text))
     if quoted := _QUOTED.fullmatch(text):
         text = quoted[1].strip()
     if not text:
         raise ValueError("there is no message; give it as hex or base64")
-    if _DUMP_START.match(text):
+    if _DUMP_START.match(text) and not _GROUPED_HEX.match(text):
         return _from_dump(text)
     # The message type is 01 to 06, so the third character is 0 in hex and never 0 in base64.
     words = [word for word in _HEX_SEPARATORS.split(text.replace("\\x", " 0x")) if word]
     digits = "".join(map(_without_prefix, words))
     octets = _from_base64(text)
-    if octets and len(octets) > 1 and 1 <= octets[1] <= 6:
+    if octets and len(octets) > 1 and 1 <= octets[1] <= 6 and not _SURELY_HEX.fullmatch(digits):
         return octets
     if wrong := re.search("[^0-9a-fA-F]", digits):
-        if octets and digits[2:3] != "0":
+        # In base64, EF_URSP starts with g, and URSP rules start with A.
+        if octets and (digits[2:3] != "0" or digits[0] in "gA"):
             return octets
         raise ValueError(
             f"this is neither base64 nor hex: {wrong[0]!a} comes after {wrong.start()} hex digits"

@@ -76,21 +76,21 @@ def run(command, *arguments, stdin=None):
 
 @pytest.mark.parametrize("text", PASTED.values(), ids=PASTED)
 def test_decode_takes_a_message_as_people_paste_it(text):
-    assert run(decode, text).output == YAML
-    assert run(decode, stdin=text).output == YAML
+    assert run(decode, text).stdout == YAML
+    assert run(decode, stdin=text).stdout == YAML
 
 
 def test_decode_takes_many_arguments_and_utf_16():
-    assert run(decode, *OCTETS.hex(" ").split()).output == YAML
-    assert run(decode, "-", stdin=HEX.encode("utf-16")).output == YAML
+    assert run(decode, *OCTETS.hex(" ").split()).stdout == YAML
+    assert run(decode, "-", stdin=HEX.encode("utf-16")).stdout == YAML
 
 
 def test_base64_that_holds_only_hex_digits_is_still_base64():
-    assert "REJECT\npti: 240\ncause: 154\n" in run(decode, "8Aaa").output
+    assert "REJECT\npti: 240\ncause: 154\n" in run(decode, "8Aaa").stdout
 
 
 def test_a_list_of_decimal_octets_is_not_taken_for_hex():
-    assert "COMPLETE\npti: 130\n" in run(decode, "[130, 2]").output
+    assert "COMPLETE\npti: 130\n" in run(decode, "[130, 2]").stdout
 
 
 def test_encode_gives_the_same_octets_from_a_file_or_standard_input(tmp_path):
@@ -111,7 +111,7 @@ def test_encode_gives_the_same_octets_from_a_file_or_standard_input(tmp_path):
         (decode, "80\x1b[2J", None, r"'\x1b' comes after"),
         (decode, BASE64[:20], None, "length says 27 octets, 11 left"),
         (decode, "[128, 2, 256]", None, "decimal octets holds 256"),
-        (decode, "7e 00 68 05", None, "message type at offset 1"),
+        (decode, "7e 00 68 05", None, "length of payload container at offset 4"),
         (decode, "0000  80 02\n0010  00", None, "line 2 of the hex dump has the offset 0010"),
         (decode, "0000  80 02\n*", None, "line 2 of the hex dump does not start with an offset"),
         (decode, "0000  80 zz", None, "line 1 of the hex dump has an octet that is not hex"),
@@ -147,7 +147,7 @@ def test_decode_prints_what_the_manual_shows():
 
     assert shown
     for message, output in shown:
-        assert run(decode, message).output == output
+        assert run(decode, message).stdout == output
 
 
 @pytest.mark.parametrize("model", [Traffic, Route, Criterion])
