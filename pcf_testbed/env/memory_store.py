@@ -2,9 +2,16 @@
 
 import asyncio
 import math
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 
-from shared.io.redis.interface import Commit, ConflictError, StalePolicyError, Stored, shard_of
+from shared.io.redis.interface import (
+    Commit,
+    ConflictError,
+    Postponement,
+    StalePolicyError,
+    Stored,
+    shard_of,
+)
 
 
 class MemoryStore:
@@ -52,6 +59,15 @@ class MemoryStore:
                 self._due.update(dict.fromkeys(keys, now + lease))
                 return keys
             await self._wait(now)
+
+    async def postpone(self, shard: int, postponements: Sequence[Postponement]) -> list[str]:
+        changed = []
+        for key, version, due in postponements:
+            if (current := self._current(key)) and current.version == version:
+                self._due[key] = due
+            else:
+                changed.append(key)
+        return changed
 
     async def fence(self, shard: int, generation: int) -> None:
         self._fences[shard] = max(generation, self._fences.get(shard, 0))

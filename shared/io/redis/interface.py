@@ -4,9 +4,9 @@ A key is `<kind>:<hex digits>`. Its first two digits are its shard: a shard's re
 and policy fence share one Redis Cluster slot, so one script can change them together.
 """
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 SHARDS = 256
 
@@ -34,6 +34,12 @@ class Commit:
     generation: int | None = None  # Of the policy that the step used. Raises the shard's fence.
 
 
+class Postponement(NamedTuple):
+    key: str
+    version: str
+    due: float
+
+
 class ConflictError(Exception):
     """Someone else committed first. Nothing was written."""
 
@@ -59,6 +65,9 @@ class Store(Protocol):
 
     async def claim(self, most: int, lease: float) -> list[str]:
         """Wait until keys are due, and return some. Each is due again after the lease."""
+
+    async def postpone(self, shard: int, postponements: Sequence[Postponement]) -> list[str]:
+        """Set the due time of each record that still has that version. Return the other keys."""
 
     async def fence(self, shard: int, generation: int) -> None:
         """From now on, refuse this shard's commits that used an earlier policy."""

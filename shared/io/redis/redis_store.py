@@ -17,6 +17,7 @@ from shared.io.redis.interface import (
     SHARDS,
     Commit,
     ConflictError,
+    Postponement,
     StalePolicyError,
     Stored,
     StoreUnavailableError,
@@ -69,6 +70,15 @@ class RedisStore:
             claims = await asyncio.gather(*(self._claim(shard, share, lease) for shard in shards))
             if keys := [key.decode(errors="replace") for claim in claims for key in claim]:
                 return keys
+
+    async def postpone(self, shard: int, postponements: Sequence[Postponement]) -> list[str]:
+        prefix = self._prefixes[shard]
+        keys = [prefix + "due", *(prefix + each.key for each in postponements)]
+        values: list[str | int] = []
+        for key, version, due in postponements:
+            values += key, version, _milliseconds(due)
+        changed = await self._topology.call(shard, (len(keys), *keys, *values), scripts.POSTPONE)
+        return [key.decode() for key in changed]
 
     async def fence(self, shard: int, generation: int) -> None:
         arguments = (1, self._prefixes[shard] + "fence", generation)

@@ -63,6 +63,21 @@ for _, key in ipairs(keys) do redis.call('ZADD', due_set, lease_end, key) end
 return {keys, redis.call('ZRANGE', due_set, 0, 0, 'WITHSCORES')[2] or false}
 """)
 
+# KEYS has the due set and then the records; ARGV has a key, a version and a time for each record.
+# Returns the keys of those that have another version.
+POSTPONE = Script("""
+local changed = {}
+for i = 1, #KEYS - 1 do
+  local key, version, due = unpack(ARGV, 3 * i - 2, 3 * i)
+  if redis.call('HGET', KEYS[i + 1], 'version') == version then
+    redis.call('ZADD', KEYS[1], due, key)
+  else
+    changed[#changed + 1] = key
+  end
+end
+return changed
+""")
+
 # Returns the earliest due time of each set.
 EARLIEST = Script("""
 local times = {}
