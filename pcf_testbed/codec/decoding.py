@@ -54,7 +54,10 @@ def _read_body(text: str, framing: str | None) -> list[Decoded]:
 
 
 def _read_message(octets: bytes) -> list[Decoded]:
-    return [Decoded("message", "a UE policy message", describe(octets))]
+    content = describe(octets)
+    unknown = any("hex" in ie for ie in content.get("optional_ies", ()))
+    description = "a UE policy message" + (" with unknown IEs at its end" if unknown else "")
+    return [Decoded("message", description, content)]
 
 
 _READERS: dict[str, Callable[[bytes], list[Decoded]]] = {

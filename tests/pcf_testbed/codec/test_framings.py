@@ -140,6 +140,10 @@ def test_what_is_no_policy_is_refused(text, error):
         codec.decode(text)
 
 
+def test_unknown_ies_are_pointed_out():
+    assert "unknown IEs" in codec.decode("8002420101")[0].description
+
+
 def test_ciphered_nas_is_never_taken_for_a_message():
     seeded = random.Random(1)
     for _ in range(500):

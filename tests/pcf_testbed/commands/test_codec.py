@@ -129,6 +129,7 @@ def test_bad_input_gives_one_line_and_a_failure(command, argument, stdin, error)
 
 
 MANUAL = (ROOT / "docs/rules.md").read_text()
+DECODE_PAGE = (ROOT / "docs/decode.md").read_text()
 
 
 @pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL))
@@ -143,11 +144,18 @@ def test_part_in_the_manual_is_valid_and_breaks_no_rule(example):
 
 
 def test_decode_prints_what_the_manual_shows():
-    shown = re.findall(r"\$ pcf-testbed decode (\S+)\n(.*?)(?=\$|```)", MANUAL, re.DOTALL)
+    shown = re.findall(r"\$ pcf-testbed decode (\S+)\n(.*?)(?=\$|```)", DECODE_PAGE, re.DOTALL)
 
     assert shown
     for message, output in shown:
-        assert run(decode, message).stdout == output
+        assert run(decode, message).output == output
+
+
+def test_the_other_examples_of_the_manual_hold():
+    examples = dict(re.findall(r"```(yaml|python)\n(.*?)```", DECODE_PAGE, re.DOTALL))
+
+    exec(examples["python"], {})
+    assert f"gives `{run(encode, '-', stdin=examples['yaml']).stdout.strip()}`" in DECODE_PAGE
 
 
 @pytest.mark.parametrize("model", [Traffic, Route, Criterion])
