@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from pcf_testbed.codec import at_commands, n24_body, nas_transport, ursp_rules
 from pcf_testbed.codec.decoded import Decoded, check_framing
-from pcf_testbed.codec.pasted import read_pasted, without_invisible
+from pcf_testbed.codec.pasted import read_pasted, tidy
 from pcf_testbed.codec.transcript import describe
 from shared.nas import codec
 from shared.nas import messages as nas
@@ -29,10 +29,12 @@ def decode(data: str | bytes, framing: str | None = None) -> list[Decoded]:
     check_framing(framing)
     if not isinstance(data, str):
         return _read_octets(bytes(data), framing)
-    text = without_invisible(data)
-    is_json = _JSON.match(text) and not _ONE_OTHER_MEMBER.fullmatch(text)
-    if framing == "n24" or is_json:
-        return _read_body(text, None if framing == "n24" else framing)
+    text = tidy(data)
+    # HTTP headers or the start of a log line may come before a body.
+    start = _JSON.search(text)
+    body = text[start.start() :] if start else text
+    if framing == "n24" or (start and not _ONE_OTHER_MEMBER.fullmatch(text)):
+        return _read_body(body, None if framing == "n24" else framing)
     if framing in (None, "at", "at-vendor") and at_commands.NAME.search(text):
         return at_commands.read(text)
     return _read_octets(read_pasted(text), framing)

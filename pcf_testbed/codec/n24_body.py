@@ -21,7 +21,7 @@ def attributes(text: str) -> list[tuple[str, str]]:
     """Each such attribute with its base64, at any depth: an answer may repeat the request."""
     try:
         # As tuples of pairs, objects keep an attribute that is repeated.
-        found = list(_search(json.loads(text, object_pairs_hook=tuple)))
+        found = list(_search(json.loads(text, object_pairs_hook=tuple, strict=False)))
     except json.JSONDecodeError as error:
         raise ValueError(f"this is not valid JSON: {error}") from None
     except RecursionError:

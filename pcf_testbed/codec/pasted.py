@@ -14,6 +14,7 @@ _DECIMAL_LIST = re.compile(
 )
 _PYTHON_BYTES = re.compile(r"""b(['"])(?:\\x[0-9a-f]{2}|\\[\\'tnr]|(?!\1|\\)[ -~])+\1""")
 _QUOTED = re.compile("b?[\"'`\u201c\u2018]+(.*?)[\"'`\u201d\u2019]+[,;]?", re.DOTALL)
+_FENCED = re.compile(r"```[a-z]*\r?\n(.*)```", re.DOTALL)
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _HEX_SEPARATORS = re.compile(r"""[\s:,;.\-"'{}\[\]]+""")
 # An offset ends in 0. So may the first group of hex that is written in groups of four digits.
@@ -24,13 +25,15 @@ _DUMP_WIDTH = 16
 _SURELY_HEX = re.compile("[0-9a-fA-F]{32,}")
 
 
-def without_invisible(text: str) -> str:
-    return _INVISIBLE.sub("", text).strip()
+def tidy(text: str) -> str:
+    """Remove invisible characters, and a Markdown fence around the whole."""
+    text = _INVISIBLE.sub("", text).strip()
+    return fenced[1].strip() if (fenced := _FENCED.fullmatch(text)) else text
 
 
 def read_pasted(text: str) -> bytes:
     """Raises ValueError with one line that says what is wrong."""
-    text = without_invisible(text)
+    text = tidy(text)
     if member := _MEMBER.fullmatch(text):
         text = member[1] or member[2]
     if _DECIMAL_LIST.fullmatch(text):

@@ -77,6 +77,8 @@ def test_framing_is_detected_and_written(framing, text, expected):
             [content("8002"), content(REJECT)],
         ),
         (EF + "ff" * 40, [FILE]),
+        ('HTTP/2 200\r\nserver: x\r\n\r\n{"uePolDelResult": "gA\nI="}', [content("8002")]),
+        (f"```text\n{EF}\n```", [FILE]),
         (LIST, [without_pti(COMMAND)]),
         (f'AT+CRUEPOLICY?\r\n+CRUEPOLICY: 1,58,"001B{LIST}"\r\n\r\nOK', [without_pti(COMMAND)]),
         ("AT^CSUEPOLICY=1,1,22\r\n>0009012610\r\n>30000100016f\x1a\r\nOK", [content(REJECT)]),
