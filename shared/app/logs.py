@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import re
+import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from urllib.parse import quote
 import structlog
 from structlog.typing import EventDict, Processor
 
+from shared.app.log_buffer import LogBuffer
 from shared.config import uris
 from shared.config.settings import LogSettings
 from shared.step.step import Note
@@ -31,6 +33,8 @@ _QUOTED_SUPI = re.compile(
 )
 _QUOTING = ("uri", "path", "reason", "cause", "title", "detail", "invalid_params", "exception")
 _gathering = threading.local()
+_buffers: list[LogBuffer] = []  # One, within `buffered`.
+_FLUSH_WAIT = 1.0
 
 
 def configure(settings: LogSettings) -> None:
@@ -60,6 +64,25 @@ def configure(settings: LogSettings) -> None:
 
 
 @contextmanager
+def buffered() -> Iterator[None]:
+    """Within this block, a reader that stalls cannot stop the process. A file has no reader."""
+    with suppress(OSError):
+        if not stat.S_ISREG(os.fstat(sys.stderr.fileno()).st_mode):
+            _buffers.append(LogBuffer(sys.stderr.fileno()))
+    try:
+        yield
+    finally:
+        for buffer in _buffers:
+            buffer.flush(_FLUSH_WAIT)
+        _buffers.clear()
+
+
+def on_dropped_line(count: Callable[[], None]) -> None:
+    for buffer in _buffers:
+        buffer.on_drop = count
+
+
+@contextmanager
 def together() -> Iterator[None]:
     """The lines of this block share their writes. It must not await."""
     lines: list[str] = []
@@ -79,8 +102,9 @@ def together() -> Iterator[None]:
 
 def _write(text: str) -> None:
     """Whole lines in one write, as workers share the stream. A full disk must not stop us."""
-    with suppress(OSError):
-        sys.stderr.write(text)
+    if text:
+        with suppress(OSError):
+            (_buffers[0] if _buffers else sys.stderr).write(text)
 
 
 class _StandardError:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from shared.config.fields import Choice, Model, OneOrMany
+from shared.config.fields import Choice, Int, Model, OneOrMany
 
 
 class Address(NamedTuple):
@@ -87,6 +87,8 @@ class StoreSettings(_StoreModel):
     sentinel: SentinelSettings | None = None
     username: str | None = None
     password: str | None = Field(default=None, repr=False)
+    password_file: Path | None = None
+    min_replicas: Annotated[Int, Field(ge=0, le=100)] = 0  # Of Redis, that must confirm a write.
     tls: StoreTlsSettings | None = None  # With `cluster` or `sentinel`, its presence turns TLS on.
     dir: Path | None = None
     # What the embedded server can lose of what it acknowledged. `always`: nothing. `everysec`: two
@@ -99,12 +101,30 @@ class StoreSettings(_StoreModel):
         """The key that says where the store is."""
         return next((key for key in ("url", "cluster", "sentinel") if getattr(self, key)), "dir")
 
+    def read_password(self) -> str | None:
+        """Raises ValueError, whose message never quotes the file."""
+        if not (path := self.password_file):
+            return self.password
+        try:
+            password = path.read_text("utf-8-sig").rstrip("\r\n")
+        except OSError as error:
+            raise ValueError(f"cannot read {path}: {error.strerror}") from None
+        except UnicodeError:
+            raise ValueError(f"{path} is not UTF-8 text") from None
+        if not password or "\n" in password:
+            raise ValueError(f"{path} must hold the password, on one line")
+        return password
+
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if sum(map(bool, (self.url, self.cluster, self.sentinel))) > 1:
             raise ValueError("give only one of url, cluster and sentinel")
         if self.source == "dir" and (self.username or self.password or self.tls):
             raise ValueError("username, password and tls need url, cluster or sentinel")
+        if self.source == "dir" and (self.password_file or self.min_replicas):
+            raise ValueError("password_file and min_replicas need url, cluster or sentinel")
+        if self.password_file and (self.password or urlsplit(self.url or "").password):
+            raise ValueError("give the password once: in url, in password or in password_file")
         if self.source != "dir" and self.fsync != "always":
             raise ValueError("fsync is for the embedded server; set appendfsync in your Redis")
         if self.url and self.tls and not self.url.startswith("rediss://"):

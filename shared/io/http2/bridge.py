@@ -98,6 +98,12 @@ class Bridge:
         """One that has been lost counts for as long as its handler runs."""
         return len(self._server.connections)
 
+    @staticmethod
+    def is_http1_idle(protocol: asyncio.Protocol) -> bool:
+        """Whether the connection is waiting for its next request."""
+        waiter = getattr(protocol, "_waiter", None)
+        return waiter is not None and not waiter.done()
+
     async def drain_http1(self) -> None:
         """Close each HTTP/1.1 connection as soon as it has no request to answer."""
         self._server.pre_shutdown()

@@ -1,6 +1,7 @@
 """One port for HTTP/2 with prior knowledge (TS 29.500 5.2.1) and, for curl, HTTP/1.1."""
 
 import asyncio
+from collections import Counter
 from contextlib import suppress
 from ssl import SSLContext
 from typing import cast
@@ -79,6 +80,8 @@ class _Socket(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._protocol: asyncio.Protocol | None = None
         self._first = b""
+        self._heard_at = self._loop.time()
+        self._has_given_way = False
         self.lost: asyncio.Future[None] = self._loop.create_future()
 
     def drain(self) -> None:
@@ -89,17 +92,19 @@ class _Socket(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self._client = (transport.get_extra_info("peername") or [""])[0]
         self._sockets.add(self)
         self._start_timer()
         limit = self._server.limits.connections
-        self._surplus = len(self._sockets) > limit
+        self._surplus = len(self._sockets) > limit and not self._make_room(limit)
         # A refusal in the peer's own protocol holds a socket too, so their number is bounded.
         if self._server.stopping:
             self._cut_off("This PCF is stopping.")
-        elif len(self._sockets) > 2 * limit:
+        elif self._surplus and len(self._sockets) > 2 * limit:
             self._cut_off(TOO_MANY_CONNECTIONS)
 
     def data_received(self, data: bytes) -> None:
+        self._heard_at = self._loop.time()
         if self._protocol is None:
             data = self._first = self._first + data
             if _PREFACE.startswith(data):
@@ -127,6 +132,33 @@ class _Socket(asyncio.Protocol):
         if self._protocol:
             self._protocol.connection_lost(exc)
 
+    def _make_room(self, limit: int) -> bool:
+        """Close an idle connection: of the client that has the most, the one longest silent."""
+        others = [each for each in self._sockets if each is not self and not each._has_given_way]
+        if len(others) < limit:
+            return True
+        counts = Counter(each._client for each in others)
+        idle = [each for each in others if each._is_idle()]
+        if idle:
+            min(idle, key=lambda each: (-counts[each._client], each._heard_at))._give_way(limit)
+        return bool(idle)
+
+    def _is_idle(self) -> bool:
+        protocol = self._protocol
+        if self._surplus:  # It holds no place that another could take.
+            return False
+        if isinstance(protocol, Inbound):
+            return protocol.is_idle and not self.transport.get_write_buffer_size()
+        return protocol is None or self._server.bridge.is_http1_idle(protocol)
+
+    def _give_way(self, limit: int) -> None:
+        self._has_given_way = True
+        reason = f"This idle connection is closed for a new one, since {limit} are open."
+        self._server.report_connection(self.transport, reason)
+        if isinstance(self._protocol, Inbound):
+            self._protocol.drain()
+        self.transport.close()  # A peer that never closes its half must not keep the file open.
+
     def _start_timer(self) -> None:
         """The peer has this long to speak, or to read."""
         patience = self._server.limits.patience
@@ -153,7 +185,11 @@ class _Socket(asyncio.Protocol):
 
     def _start_http1(self) -> asyncio.Protocol:
         server = self._server
-        if self._surplus or server.bridge.http1_connections() >= server.limits.connections:
+        leaving = sum(each._has_given_way for each in self._sockets)
+        if (
+            self._surplus
+            or server.bridge.http1_connections() - leaving >= server.limits.connections
+        ):
             refusal = server.refusal(congestion(TOO_MANY_CONNECTIONS))
             server.report_connection(self.transport, refusal)
             head = Response(refusal.status, {**refusal.headers, "connection": "close"})

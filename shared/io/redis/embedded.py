@@ -20,7 +20,9 @@ SOCKET = "redis.sock"
 _LONGEST_SOCKET_PATH = 103  # On macOS; Linux allows 107.
 _SERVICE_EXIT_WAIT = 1.0  # For a service that has just been killed to let go of its lock.
 _SERVER_EXIT_WAIT = 10.0
-_RESTART_PAUSE = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 10.0
+_STABLE_AFTER = 30.0  # A server that has run for so long is restarted at once.
+_FULL_DISK = 2**20  # Fewer free octets than this.
 _POLL = 0.01
 
 # Runs the server until standard input ends, as it does when the service dies in any way.
@@ -117,21 +119,36 @@ class _Server:
                 raise EmbeddedServerError(
                     f"the embedded server did not start: see {self._directory / 'server.log'}."
                     f" It is {self._command[0]}"
+                    + (f". The cause may be that {full}" if (full := self._full_disk()) else "")
                 )
             await asyncio.sleep(_POLL)
         inspect = f"cd {shlex.quote(str(self._directory))} && redis-cli -s {SOCKET}"
         log.info("embedded_store_started", program=self._command[0], inspect=inspect)
 
     async def keep_running(self) -> None:
+        """On a full disk the server starts, and dies at its first write. So we back off."""
+        clock, pause = asyncio.get_running_loop().time, 0.0
         while True:
             if self._running:
-                log.error("embedded_store_died", status=await self._running[0].wait())
+                started = clock()
+                status = await self._running[0].wait()
+                if clock() - started >= _STABLE_AFTER:
+                    pause = 0.0
+                cause = {"reason": full} if (full := self._full_disk()) else {}
+                log.error("embedded_store_died", status=status, restart_in=pause, **cause)
             await self.stop()
+            await asyncio.sleep(pause)
+            pause = min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
             try:
                 await self.start()
             except (EmbeddedServerError, OSError) as error:
                 log.error("embedded_store_down", reason=str(error))
-                await asyncio.sleep(_RESTART_PAUSE)
+
+    def _full_disk(self) -> str | None:
+        with suppress(OSError):
+            if (free := shutil.disk_usage(self._directory).free) < _FULL_DISK:
+                return f"the disk of {self._directory} is full: {free} octets are free"
+        return None
 
     async def stop(self) -> None:
         if self._running is None:

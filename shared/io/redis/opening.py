@@ -43,8 +43,7 @@ async def provide_server(settings: StoreSettings, namespace: str) -> AsyncIterat
 @asynccontextmanager
 async def open_store(settings: StoreSettings, namespace: str) -> AsyncIterator[RedisStore]:
     """A server that is loading, full or read-only is no error here: the store is just not ready."""
-    if settings.tls:
-        check_tls_files(settings.tls)
+    check_files(settings)
     async with provide_server(settings, namespace) as provided, AsyncExitStack() as stack:
         topology = topology_for(provided)
         stack.push_async_callback(topology.close)
@@ -57,6 +56,7 @@ async def open_store(settings: StoreSettings, namespace: str) -> AsyncIterator[R
                 await store.count_scheduled()  # It runs a script on every server.
         except StoreUnavailableError as error:
             raise _explained(error, settings) from error
+        topology.is_open = True
         yield store
 
 
@@ -64,11 +64,23 @@ def _explained(error: StoreUnavailableError, settings: StoreSettings) -> StoreSe
     key, message = settings.source, f"cannot use Redis: {error}"
     if isinstance(error, SentinelPasswordRefusedError):
         key = "sentinel.password"
+    elif isinstance(error, PasswordRefusedError) and settings.password_file:
+        key = "password_file"
     elif isinstance(error, PasswordRefusedError) and (settings.password or not settings.url):
         key = "password"
     elif isinstance(error.__cause__, ClusterCrossSlotError):
         message = "this server is a node of a Redis Cluster: list it under store.cluster"
     return StoreSetupError(f"store.{key}", " ".join(message.split()))
+
+
+def check_files(settings: StoreSettings) -> None:
+    """Raises StoreSetupError."""
+    try:
+        settings.read_password()
+    except ValueError as error:
+        raise StoreSetupError("store.password_file", str(error)) from error
+    if settings.tls:
+        check_tls_files(settings.tls)
 
 
 def check_tls_files(tls: StoreTlsSettings) -> None:

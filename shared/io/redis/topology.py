@@ -1,21 +1,41 @@
 """Takes a shard's commands to its server: the only one, Sentinel's master, or a Cluster node."""
 
 import asyncio
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+import structlog
 from redis.asyncio.connection import Connection, SSLConnection, parse_url
 from redis.crc import key_slot
-from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError, TryAgainError
+from redis.exceptions import (
+    AskError,
+    MovedError,
+    NoScriptError,
+    OutOfMemoryError,
+    ResponseError,
+    TryAgainError,
+)
 
 from shared.config.store_settings import Address, SentinelSettings, StoreSettings
 from shared.io.redis.interface import SHARDS, StoreUnavailableError
-from shared.io.redis.link import TIMEOUT, Command, Link, LinkLostError, PasswordRefusedError
+from shared.io.redis.link import (
+    TIMEOUT,
+    Command,
+    Link,
+    LinkLostError,
+    NotReplicatedError,
+    PasswordRefusedError,
+)
 from shared.io.redis.scripts import Script
 
 WATCH_INTERVAL = 0.5
 _MIGRATION_PAUSE = 0.05
+_REFUSAL_LOG_INTERVAL = 10.0
+_SILENT_REPLICA_MS = 2500  # Sentinel pings each replica once a second.
+
+log = structlog.get_logger()
 
 
 def hash_tag(shard: int) -> str:
@@ -34,12 +54,16 @@ class Topology:
 
     def __init__(self, settings: StoreSettings) -> None:
         self._settings = settings
+        self._password = settings.read_password()
         self._links: dict[Address | None, Link] = {}
         self._owners: list[Link] = []
+        self._refusal_logged: dict[str, float] = {}  # When, by server.
+        self.min_replicas = settings.min_replicas
+        self.is_open = False  # Until then, whoever opens the store reports its faults.
 
     async def start(self) -> None:
         options: dict[str, Any] = {**parse_url(self._settings.url or "")}
-        self._links[None] = _link(self._options() | options)
+        self._links[None] = _link(self._options() | options, self.min_replicas)
         self._owners = [self._links[None]] * SHARDS
 
     async def close(self) -> None:
@@ -49,31 +73,56 @@ class Topology:
     def shard_per_server(self) -> list[int]:
         return list({link: shard for shard, link in enumerate(self._owners)}.values())
 
-    async def call(self, shard: int, command: Command, script: Script | None = None) -> Any:
+    def server_of(self, shard: int) -> str:
+        return self._owners[shard].name
+
+    async def ask_server(self, shard: int, command: Command) -> Any:
+        """A question about the server itself. Our user may lack the right, which is no fault."""
+        try:
+            return await self._owners[shard].send(command)
+        except ResponseError as error:
+            raise StoreUnavailableError(_cause_of(error)) from error
+
+    async def call(
+        self, shard: int, command: Command, script: Script | None = None, replicated: bool = False
+    ) -> Any:
         """For commands that are safe to repeat: a broken connection gets a second attempt."""
         try:
-            return await self.attempt(shard, command, script)
+            return await self.attempt(shard, command, script, replicated)
         except LinkLostError:
-            return await self.attempt(shard, command, script)
+            return await self.attempt(shard, command, script, replicated)
 
-    async def attempt(self, shard: int, command: Command, script: Script | None = None) -> Any:
+    async def attempt(
+        self, shard: int, command: Command, script: Script | None = None, replicated: bool = False
+    ) -> Any:
         """Run the command at most once. With a script, `command` is what follows its digest."""
         try:
             if script is None:
-                return await self._send(shard, command)
+                return await self._send(shard, command, replicated)
             try:
-                return await self._send(shard, ("EVALSHA", script.sha, *command))
+                return await self._send(shard, ("EVALSHA", script.sha, *command), replicated)
             except NoScriptError:
-                return await self._send(shard, ("EVAL", script.source, *command))
+                return await self._send(shard, ("EVAL", script.source, *command), replicated)
         except ResponseError as error:
-            raise StoreUnavailableError(f"Redis refuses: {error}") from error
+            self._log_refusal(shard, _cause_of(error))
+            raise StoreUnavailableError(_cause_of(error)) from error
+        except NotReplicatedError as error:
+            self._log_refusal(shard, str(error))
+            raise
 
-    def _send(self, shard: int, command: Command) -> Any:
-        return self._owners[shard].send(command)
+    def _log_refusal(self, shard: int, reason: str) -> None:
+        server, now = self.server_of(shard), time.monotonic()
+        logged = self._refusal_logged.get(server)
+        if self.is_open and (logged is None or now - logged >= _REFUSAL_LOG_INTERVAL):
+            self._refusal_logged[server] = now
+            log.warning("store_refuses", server=server, reason=reason)
+
+    def _send(self, shard: int, command: Command, replicated: bool) -> Any:
+        return self._owners[shard].send(command, replicated)
 
     def _options(self) -> dict[str, Any]:
         settings = self._settings
-        options: dict[str, Any] = {"username": settings.username, "password": settings.password}
+        options: dict[str, Any] = {"username": settings.username, "password": self._password}
         if tls := settings.tls:
             files = {"ca_certs": tls.ca, "certfile": tls.certificate, "keyfile": tls.key}
             options |= {f"ssl_{name}": str(path) for name, path in files.items() if path}
@@ -100,9 +149,11 @@ class _WatchedTopology(Topology):
             await asyncio.wait([self._watcher])
         await super().close()
 
-    async def attempt(self, shard: int, command: Command, script: Script | None = None) -> Any:
+    async def attempt(
+        self, shard: int, command: Command, script: Script | None = None, replicated: bool = False
+    ) -> Any:
         try:
-            return await super().attempt(shard, command, script)
+            return await super().attempt(shard, command, script, replicated)
         except StoreUnavailableError:
             self._has_failed = True
             raise
@@ -137,7 +188,9 @@ class _WatchedTopology(Topology):
 
     def _link_to(self, address: Address, **options: Any) -> Link:
         if address not in self._links:
-            self._links[address] = _link(self._options() | address._asdict() | options)
+            self._links[address] = _link(
+                self._options() | address._asdict() | options, self.min_replicas
+            )
         return self._links[address]
 
 
@@ -145,6 +198,7 @@ class SentinelTopology(_WatchedTopology):
     def __init__(self, settings: StoreSettings, sentinel: SentinelSettings) -> None:
         super().__init__(settings, sentinel.addresses)
         self._sentinel = sentinel
+        self._followers: tuple[Address | None, set[bytes]] = None, set()  # A master's replicas.
 
     async def _ask(self, seed: Address) -> list[Link]:
         name = self._sentinel.master
@@ -155,7 +209,31 @@ class SentinelTopology(_WatchedTopology):
             raise SentinelPasswordRefusedError(*error.args) from error
         if master is None:
             raise StoreUnavailableError(f"{seed.host}:{seed.port} knows no master {name!r}")
-        return [self._link_to(Address(master[0].decode(), int(master[1])))] * SHARDS
+        address = Address(master[0].decode(), int(master[1]))
+        owner = self._link_to(address)
+        if self.min_replicas:
+            replicas = await link.send(("SENTINEL", "REPLICAS", name))
+            owner.replicas = max(self.min_replicas, self._count_followers(address, replicas))
+        return [owner] * SHARDS
+
+    def _count_followers(self, master: Address, replicas: list[list[bytes]]) -> int:
+        """How many replicas Sentinel might promote. A write must reach every one of them.
+
+        In a planned fail-over the old master goes on taking writes, and the replicas that were not
+        promoted go on confirming them. So a replica that has left this master still counts.
+        """
+        earlier = self._followers[1] if self._followers[0] == master else set()
+        followers = set()
+        for words in replicas:
+            replica = dict(zip(words[::2], words[1::2], strict=True))
+            if int(replica[b"last-ok-ping-reply"]) > _SILENT_REPLICA_MS:
+                continue
+            is_in_step = replica[b"master-link-status"] == b"ok"
+            has_left = replica[b"role-reported"] == b"master" or b"reconf" in replica[b"flags"]
+            if replica[b"name"] in earlier if has_left else is_in_step:
+                followers.add(replica[b"name"])
+        self._followers = master, followers
+        return len(followers)
 
 
 class ClusterTopology(_WatchedTopology):
@@ -173,7 +251,7 @@ class ClusterTopology(_WatchedTopology):
         # For a slot that nobody serves, the seed will answer CLUSTERDOWN.
         return [owners.get(slot) or self._link_to(seed) for slot in self._slots]
 
-    async def _send(self, shard: int, command: Command) -> Any:
+    async def _send(self, shard: int, command: Command, replicated: bool) -> Any:
         """Follow redirections. A redirected command has not run."""
         clock = asyncio.get_running_loop().time
         deadline = clock() + TIMEOUT
@@ -182,7 +260,7 @@ class ClusterTopology(_WatchedTopology):
             if importer:
                 importer.send(("ASKING",)).cancel()  # It is sent, but its reply says nothing.
             try:
-                return await (importer or self._owners[shard]).send(command)
+                return await (importer or self._owners[shard]).send(command, replicated)
             except MovedError as moved:
                 self._owners[shard], importer = self._named_by(moved), None
             except AskError as ask:
@@ -204,8 +282,16 @@ def topology_for(settings: StoreSettings) -> Topology:
     return Topology(settings)
 
 
-def _link(options: dict[str, Any]) -> Link:
+def _link(options: dict[str, Any], replicas: int) -> Link:
     name = options.get("path") or f"{options['host']}:{options.get('port', 6379)}"
     connection = options.pop("connection_class", Connection)
     # The link times whole pipelines, which is cheaper than a time-out for each reply.
-    return Link(name, connection(protocol=2, socket_timeout=None, driver_info=None, **options))
+    link = Link(name, connection(protocol=2, socket_timeout=None, driver_info=None, **options))
+    link.replicas = replicas
+    return link
+
+
+def _cause_of(refusal: ResponseError) -> str:
+    if isinstance(refusal, OutOfMemoryError) or "OOM command" in str(refusal):
+        return "Redis is full (maxmemory), and takes only reads, deletes and work under way"
+    return f"Redis refuses: {str(refusal).partition(' script: ')[0]}"
