@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from shared.app import admin, sbi_routes
 from shared.app.live_policy import LivePolicy, roll_out
+from shared.app.refused_creates import RefusedCreates
 from shared.config import Document
 from shared.io.engine.runtime import Io, Runtime, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
@@ -40,10 +41,11 @@ class Pcf(Generic[U, S]):
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), io)
         self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, io)
+        self._refused_creates = refused = RefusedCreates(self.runtime)
         prefix, unused = urlsplit(settings.sbi.root).path, program.unused_in_create
         routes = [
-            *sbi_routes.ue_policy_control(self.runtime, program.ue_policy, unused),
-            *sbi_routes.am_policy_control(self.runtime, program.am_policy, unused),
+            *sbi_routes.ue_policy_control(self.runtime, program.ue_policy, unused, refused),
+            *sbi_routes.am_policy_control(self.runtime, program.am_policy, unused, refused),
             *program.callbacks(self.runtime),
         ]
         self.routes = [replace(route, path=prefix + route.path) for route in routes]
@@ -63,6 +65,7 @@ class Pcf(Generic[U, S]):
         """Run timers and follow the policy, until cancelled."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.runtime.run_timers())
+            tasks.create_task(self._refused_creates.run())
             tasks.create_task(self._follow_policy(poll))
 
     async def _follow_policy(self, poll: float) -> None:

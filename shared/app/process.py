@@ -16,6 +16,7 @@ from shared.app import admin, logs, ports
 from shared.app.configuration import Configuration
 from shared.app.logs import FLOODS, Repeats
 from shared.app.metrics import MeasuredTransport, Metrics
+from shared.app.open_files import share_open_files
 from shared.app.pcf import Pcf, Program
 from shared.app.workers import Signals
 from shared.config import Document, DocumentError
@@ -30,6 +31,7 @@ from shared.io.http2.limits import Limits
 from shared.io.http2.server import Server
 from shared.io.redis.interface import StoreUnavailableError
 from shared.io.redis.opening import open_store
+from shared.io.resolver import Resolver
 from shared.io.stages import Stage, next_stage
 from shared.sbi.log_fields import Fields
 from shared.sbi.problem import ProblemError
@@ -58,6 +60,9 @@ async def serve(
     read_policy = configuration.policy_reader()
     name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
     tls, admin_token = tls_of(settings), admin.read_token(settings.admin)
+    shares = share_open_files(Limits().connections, admin.LIMITS.connections)
+    Resolver().install()
+    logs.on_dropped_line(lambda: metrics.count_event("log_lines_dropped"))
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.
         report = await stack.enter_async_context(_reporting(settings.log, metrics))
         limits = Limits(ping_interval=settings.sbi.ping_interval)
@@ -86,9 +91,10 @@ async def serve(
             core.with_authorisation(pcf.routes), server_name=name, on_refusal=refused, is_pcf=True
         )
         sbi_app.middlewares.insert(0, metrics.middleware())
-        sbi = Server(sbi_app)
+        sbi = Server(sbi_app, Limits(connections=shares.sbi_connections))
         admin_app = admin.admin_app(pcf.admin_routes, ready, metrics, admin_token, refused)
-        admin_server = Server(admin_app, admin.LIMITS)
+        admin_limits = replace(admin.LIMITS, connections=shares.admin_connections)
+        admin_server = Server(admin_app, admin_limits)
 
         async def stop_serving() -> None:
             await asyncio.gather(core.leave(STREAM_GRACE), sbi.stop(STREAM_GRACE))
@@ -113,6 +119,8 @@ async def serve(
                 sbi=settings.sbi.root,
                 admin="{}:{}".format(*settings.admin.listen),
                 pid=os.getpid(),
+                max_connections=shares.sbi_connections,
+                open_files=shares.open_files,
             )
             await signals.stop.wait()
             log.info("stopping", pid=os.getpid())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from shared.app.refused_creates import RefusedCreates
 from shared.io.engine.runtime import Runtime
 from shared.procedures.am_policy import operations as am_operations
 from shared.procedures.am_policy.operations import AmPolicyControl
@@ -20,15 +21,18 @@ _N1_CONTENT = "/n1MessageContainer/n1MessageContent"
 
 
 def ue_policy_control(
-    runtime: Runtime[S], service: UePolicyControl[U, S], unused: Sequence[str]
+    runtime: Runtime[S],
+    service: UePolicyControl[U, S],
+    unused: Sequence[str],
+    refused: RefusedCreates[S],
 ) -> list[HttpRoute]:
     """TS 29.525 5.3."""
 
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded()
         request = bodies.read(call.request, ue_policy.PolicyAssociationRequest, unused=unused)
-        return await runtime.ask_by_supi(
-            service, call, request.supi, lambda step: service.create(step, request)
+        return await refused.create(
+            service, call, request.supi, lambda step: service.create(step, request), service.delete
         )
 
     async def read(call: Call) -> Response:
@@ -54,7 +58,10 @@ def ue_policy_control(
 
 
 def am_policy_control(
-    runtime: Runtime[S], service: AmPolicyControl[S], unused: Sequence[str]
+    runtime: Runtime[S],
+    service: AmPolicyControl[S],
+    unused: Sequence[str],
+    refused: RefusedCreates[S],
 ) -> list[HttpRoute]:
     """TS 29.507 5.3."""
 
@@ -67,11 +74,12 @@ def am_policy_control(
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded()
         request = bodies.read(call.request, am_policy.PolicyAssociationRequest, unused=unused)
-        return await runtime.ask_by_supi(
+        return await refused.create(
             service,
             call,
             request.supi,
             lambda step: service.create(step, request),
+            am_operations.delete,
             expects_no_record=not runtime.settings.has_udr,  # Else its copy of UDR data remains.
         )
 

@@ -119,12 +119,7 @@ class Link:
                 elif not reply.done():
                     reply.set_result(value)
         if replicas:
-            shortfall = await self._shortfall(replicas)
-            for reply, value in unconfirmed:
-                if shortfall and not reply.done():
-                    reply.set_exception(NotReplicatedError(shortfall))
-                elif not reply.done():
-                    reply.set_result(value)
+            _settle(unconfirmed, await self._shortfall(replicas))
         if is_demoted:  # The same address may lead to the new master by now.
             await self._connection.disconnect(nowait=True)
 
@@ -145,6 +140,14 @@ class Link:
             self._up = False
         _fail(self._sending + self._waiting, error, f"{self.name}: {reason}")
         self._waiting = []
+
+
+def _settle(replies: list[tuple[asyncio.Future[Any], Any]], shortfall: str | None) -> None:
+    for reply, value in replies:
+        if shortfall and not reply.done():
+            reply.set_exception(NotReplicatedError(shortfall))
+        elif not reply.done():
+            reply.set_result(value)
 
 
 def _fail(calls: Iterable[_Call], error: type[StoreUnavailableError], message: str) -> None:

@@ -211,11 +211,44 @@ async def test_http1_handler_outlives_its_connection_and_counts_as_one(serve, di
 
 async def test_connection_beyond_the_limit_is_turned_away(serve, dial):
     site = await serve(connections=1)
-    await (await dial(site)).round_trip()
+    (await dial(site)).request(1, "POST", "held")
+    await site.calls.get()
     surplus = await dial(site)
     surplus.request(1, "POST", "held")
     goaway = await surplus.next(GoAwayFrame)
     assert (goaway.error_code, goaway.last_stream_id) == (ENHANCE_YOUR_CALM, 0)
+
+
+async def test_longest_idle_connection_gives_way_to_a_new_one(serve, dial):
+    site = await serve(connections=3)
+    busy = await dial(site)
+    busy.request(1, "POST", "held")
+    await site.calls.get()
+    oldest, recent = await dial(site), await dial(site)
+    await oldest.round_trip()
+    await recent.round_trip()
+
+    new = await dial(site)
+    new.request(1, "POST", "echo")
+
+    assert await new.status() == (1, 201)
+    assert (await oldest.next(GoAwayFrame)).error_code == NO_ERROR
+    await recent.round_trip()
+    site.release.set()
+    assert (await busy.status())[0] == 1
+
+
+@pytest.mark.parametrize("opening", [b"", HELD_HTTP1])
+async def test_idle_connections_without_http2_give_way_too(serve, dial, opening):
+    site = await serve(connections=1)
+    site.release.set()
+    for _ in range(4):
+        wire = await dial(site, greet=False)
+        wire.writer.write(opening)
+        assert not opening or (await wire.reader.readline()).startswith(b"HTTP/1.1 2")
+    new = await dial(site)
+    new.request(1, "POST", "echo")
+    assert await new.status() == (1, 201)
 
 
 async def test_slow_request_gets_408(serve, dial):
