@@ -88,6 +88,10 @@ class Inbound(Connection):
         super().connection_lost(exc)
         self._streams.clear()
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._streams
+
     def drain(self) -> None:
         """Say GOAWAY, and close when the open streams have been answered."""
         self.go_away()
