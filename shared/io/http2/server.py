@@ -1,6 +1,7 @@
 """One port for HTTP/2 with prior knowledge (TS 29.500 5.2.1) and, for curl, HTTP/1.1."""
 
 import asyncio
+import time
 from collections import Counter
 from contextlib import suppress
 from ssl import SSLContext
@@ -80,7 +81,7 @@ class _Socket(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self._protocol: asyncio.Protocol | None = None
         self._first = b""
-        self._heard_at = self._loop.time()
+        self._heard_at = time.monotonic()
         self._has_given_way = False
         self.lost: asyncio.Future[None] = self._loop.create_future()
 
@@ -96,7 +97,8 @@ class _Socket(asyncio.Protocol):
         self._sockets.add(self)
         self._start_timer()
         limit = self._server.limits.connections
-        self._surplus = len(self._sockets) > limit and not self._make_room(limit)
+        self._came_at_limit = len(self._sockets) > limit
+        self._surplus = self._came_at_limit and not self._make_room(limit)
         # A refusal in the peer's own protocol holds a socket too, so their number is bounded.
         if self._server.stopping:
             self._cut_off("This PCF is stopping.")
@@ -104,7 +106,7 @@ class _Socket(asyncio.Protocol):
             self._cut_off(TOO_MANY_CONNECTIONS)
 
     def data_received(self, data: bytes) -> None:
-        self._heard_at = self._loop.time()
+        self._heard_at = time.monotonic()
         if self._protocol is None:
             data = self._first = self._first + data
             if _PREFACE.startswith(data):
@@ -185,11 +187,9 @@ class _Socket(asyncio.Protocol):
 
     def _start_http1(self) -> asyncio.Protocol:
         server = self._server
-        leaving = sum(each._has_given_way for each in self._sockets)
-        if (
-            self._surplus
-            or server.bridge.http1_connections() - leaving >= server.limits.connections
-        ):
+        # aiohttp counts a connection that has given way for a little longer.
+        most = server.limits.connections * (2 if self._came_at_limit else 1)
+        if self._surplus or server.bridge.http1_connections() >= most:
             refusal = server.refusal(congestion(TOO_MANY_CONNECTIONS))
             server.report_connection(self.transport, refusal)
             head = Response(refusal.status, {**refusal.headers, "connection": "close"})
