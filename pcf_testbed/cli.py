@@ -16,8 +16,8 @@ COMMANDS = {
     "simulate": ("simulate", "Run both PCFs through random faults, in virtual time."),
     "chaos": ("chaos", "Kill and pause real PCFs under load, and count what is lost."),
     "bench": ("bench", "Measure speed and scale, beside a baseline."),
-    "decode": ("codec", "Print a UE policy message as YAML."),
-    "encode": ("codec", "Print the hex of a message written in YAML."),
+    "decode": ("codec", "Print UE policy as YAML."),
+    "encode": ("codec", "Print the hex of UE policy written in YAML."),
 }
 
 
