@@ -11,6 +11,7 @@ from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi import bodies
 from shared.sbi.common import Json, SupportedFeatures
 from shared.sbi.message import Peer, Response, status_sent
+from shared.sbi.overload import DEFAULT_PRIORITY
 from shared.sbi.problem import ProblemError, Refusal, read_refusal
 from shared.sbi.ue_policy import (
     POLICIES,
@@ -56,6 +57,7 @@ def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
             ),
             queue=reports.queue(step),
             retry=Retry.NEVER,
+            priority=DEFAULT_PRIORITY,
         )
 
 
@@ -208,10 +210,10 @@ def _start_over(step: VisitedStep, *, slowly: bool = False, after: float = 0.0) 
         outbox.withdraw(step, request)
     roaming.leg = HomeLeg()
     if slowly:
-        first, longest = step.settings.delivery.slow_retry, LONGEST_SLOW_RETRY
+        first = step.settings.delivery.slow_retry
+        delay = step.backoff(roaming.create_failures, first, LONGEST_SLOW_RETRY)
     else:
-        first, longest = outbox.FIRST_RETRY, outbox.LONGEST_RETRY
-    delay = step.backoff(roaming.create_failures, first, longest)
+        delay = outbox.retry_delay(step, reports.peer(step), roaming.create_failures)
     roaming.create_after = step.now + max(delay, after)
     roaming.create_failures += 1
 

@@ -72,7 +72,7 @@ def read_refusal(response: Response, now: float | None = None) -> Refusal:
     cause = member(body, "error", "cause") or member(body, "cause")
     delay = member(body, "errInfo", "retryAfter")
     if delay is None:
-        delay = _retry_after(response.headers, now)
+        delay = read_retry_after(response.headers, now)
     return Refusal(
         cause
         if isinstance(cause, str) and cause.isprintable() and len(cause) <= _MAX_CAUSE
@@ -81,7 +81,7 @@ def read_refusal(response: Response, now: float | None = None) -> Refusal:
     )
 
 
-def _retry_after(headers: Mapping[str, str], now: float | None) -> int | None:
+def read_retry_after(headers: Mapping[str, str], now: float | None) -> int | None:
     """Seconds or a date (RFC 9110 10.2.3). The peer's own `Date` rules out clock skew."""
     value = headers.get("retry-after", "").strip()
     if value.isascii() and value.isdigit():

@@ -105,6 +105,14 @@ def addressed(record: Record, outgoing: Outgoing, request: Request) -> Request:
     return replace(request, uri=uri, headers=headers, peer=peer)
 
 
+def target(record: Record, outgoing: Outgoing) -> str:
+    """The URI to which the request would go now."""
+    known = record.bindings.get(outgoing.association)
+    if not known or not known.successors:
+        return outgoing.uri
+    return addressed(record, outgoing, Request(outgoing.method, outgoing.uri)).uri
+
+
 def _store_by_scope(indications: dict[str, str], indication: binding.Indication) -> None:
     """For a consumer's request, or its answer to a notification (5.2.3.2.6)."""
     if "callback" in indication.scopes:

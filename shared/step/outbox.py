@@ -1,11 +1,13 @@
 """Our requests: their order, leases, redirects and retries (TS 29.500 5.2.8, 6.10.9)."""
 
+import math
 from collections.abc import Sequence
 
 from shared.config import uris
 from shared.sbi.bodies import Body
 from shared.sbi.headers import forbids_retry
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Response
+from shared.sbi.overload import FOLLOW_UP_PRIORITY
 from shared.sbi.problem import ProblemError, read_refusal
 from shared.step.record import Outgoing, Retry
 from shared.step.step import AnyStep
@@ -14,6 +16,7 @@ MAX_LENGTH, MAX_OCTETS = 512, 2**20
 MAX_REDIRECTS = 5
 LEASE_MARGIN = 2.0  # For storing the answer, after the request's own time-out.
 FIRST_RETRY, LONGEST_RETRY = 0.25, 10.0
+LONGEST_RETRY_WHEN_DOWN = 3.5  # The replica then paces the attempts, for all UEs together.
 MAX_PENDING_RETRIES = 4  # Of a request that is not persistent.
 
 
@@ -31,8 +34,12 @@ def send(
     alternates: Sequence[str] = (),
     within: float | None = None,
     unsent_retries: int = 0,
+    priority: int = FOLLOW_UP_PRIORITY,
 ) -> int:
-    """Queue a request, and return its id: `next_id`, if the body has to name it."""
+    """Queue a request, and return its id: `next_id`, if the body has to name it.
+
+    If the request that caused this step has a priority, ours carries it on (TS 29.500 6.8.4).
+    """
     step.record.serial += 1
     request = Outgoing(
         id=step.record.serial,
@@ -45,6 +52,7 @@ def send(
         retry=retry,
         until=None if within is None else step.now + within,
         unsent_retries=unsent_retries,
+        priority=priority if step.priority is None else step.priority,
     )
     if body:
         request.content_type, request.body = body
@@ -100,7 +108,8 @@ def require_room(step: AnyStep, share: int = 1) -> None:
     """Refuse new work for a UE whose peers do not take what we already have for them."""
     if is_full(step, share):
         detail = "Too many requests for this UE are waiting for a peer's answer."
-        raise ProblemError(429, "NF_CONGESTION_RISK", detail, headers={"retry-after": "5"})
+        # No Retry-After: it would hold back the caller's requests for every other UE too.
+        raise ProblemError(429, "NF_CONGESTION_RISK", detail)
 
 
 def settle(
@@ -132,17 +141,33 @@ def lapse(step: AnyStep) -> list[Outgoing]:
 
 
 def dispatch(step: AnyStep, *, sending: bool) -> None:
-    """Lease the first request of each queue to this replica, if it is due."""
+    """Lease the first request of each queue to this replica, if it is due and may go."""
     queues = set()
     for request in step.record.outbox:
         if request.queue in queues:
             continue
         queues.add(request.queue)
         if sending and not request.attempt and step.now >= request.due:
-            request.attempt = step.random(6).hex()
-            request.due = step.now + step.settings.sbi.timeout + LEASE_MARGIN
-            step.effects.requests.append(request)
+            delay = step.peers.admit(request) if step.peers else 0.0
+            if delay is None:  # The runtime takes another step when the peer has room.
+                if request.until is not None:
+                    step.wake_at(request.until)
+                continue
+            if delay:
+                request.due = min(step.now + delay, request.until or math.inf)
+                if step.record.held:  # So that no answer goes on waiting for this request.
+                    step.wake_at(step.now)
+            else:
+                request.attempt = step.random(6).hex()
+                request.due = step.now + step.settings.sbi.timeout + LEASE_MARGIN
+                step.effects.requests.append(request)
         step.wake_at(max(request.due, step.now))
+
+
+def retry_delay(step: AnyStep, peer: Peer, failures: int) -> float:
+    is_down = peer.plmn is not None and step.is_unavailable(peer)
+    longest = LONGEST_RETRY_WHEN_DOWN if is_down else LONGEST_RETRY
+    return step.backoff(failures, FIRST_RETRY, longest)
 
 
 def is_transient(response: Response | None) -> bool:
@@ -156,9 +181,11 @@ def _again(
     step: AnyStep, request: Outgoing, response: Response | None, error: NoAnswerError | None
 ) -> bool:
     is_refused = response and response.status >= 400 and forbids_retry(response.headers)
-    if is_refused or (error and error.forbids_retry):
+    # A proxy's no-retry ends this attempt. Only the peer's own can drop a persistent request.
+    is_stopped = error is not None and error.forbids_retry
+    if is_refused or (is_stopped and request.retry is not Retry.PERSISTENT):
         return False
-    if _reroute(request, response):
+    if not is_stopped and _reroute(request, response):
         request.hops += 1
         request.due = step.now
         return True
@@ -172,7 +199,7 @@ def _again(
     ):
         return False
     asked = (read_refusal(response, step.now).retry_after or 0) if response else 0
-    delay = max(asked, step.backoff(request.failures, FIRST_RETRY, LONGEST_RETRY))
+    delay = max(asked, retry_delay(step, request.peer, request.failures))
     request.due = step.now + delay
     if request.until is not None:
         request.due = min(request.due, request.until)

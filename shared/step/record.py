@@ -8,6 +8,7 @@ from msgspec import field
 
 from shared.config.settings import Settings
 from shared.sbi.message import Peer
+from shared.sbi.overload import FOLLOW_UP_PRIORITY
 from shared.sbi.storable import Storable
 
 _DIGEST_DIGITS = 24
@@ -41,6 +42,7 @@ class Outgoing(Storable, kw_only=True):
     hops: int = 0  # Redirects and alternates since the last back-off.
     failures: int = 0
     unsent_retries: int = 0  # So many more times, it goes again if the peer has surely not seen it.
+    priority: int = FOLLOW_UP_PRIORITY
 
     @property
     def uri(self) -> str:

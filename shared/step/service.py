@@ -84,5 +84,8 @@ def _is_ready(step: AnyStep, held: Held) -> bool:
     if held.awaits is None:
         return False
     awaited = outbox.find(step, held.awaits)
-    # A peer that has just failed is not worth waiting for.
-    return awaited is None or outbox.queued(step, awaited.queue)[0].failures > 0
+    if awaited is None:
+        return True
+    # A held answer takes one of its caller's streams, so it does not wait for a peer in trouble.
+    first = outbox.queued(step, awaited.queue)[0]
+    return first.failures > 0 or not (step.peers and step.peers.is_worth_awaiting(first))

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from shared.config.settings import Settings
 from shared.plmn import Caller, Foreign, Plmn
 from shared.policy.policy import Policy
 from shared.sbi.common import Json
-from shared.sbi.message import Response
+from shared.sbi.message import Peer, Response
 from shared.step.record import Held, Outgoing, Record
 
 R_co = TypeVar("R_co", bound=Record, covariant=True)
@@ -22,6 +22,19 @@ class Note(NamedTuple):
     event: str
     warning: bool
     fields: Json
+
+
+class PeerGate(Protocol):
+    """What the replica knows of its peers' health and load. No record holds it."""
+
+    def is_unavailable(self, peer: Peer) -> bool:
+        """Whether a partner or the UDR is down, or has asked us to wait."""
+
+    def is_worth_awaiting(self, request: Outgoing) -> bool:
+        """Whether the first request of a queue is likely to be answered soon."""
+
+    def admit(self, request: Outgoing) -> float | None:
+        """The seconds by which to put the request off: 0 sends it. None waits for its turn."""
 
 
 @dataclass(slots=True)
@@ -52,6 +65,8 @@ class Step(Generic[R_co, S_co]):
     caller: Caller = None  # That peer's network, if it is proven.
     waited: float = 0.0  # Since that request arrived.
     requester: str = ""  # The NF type that the peer claims.
+    priority: int | None = None  # The message priority of that request, if it has one.
+    peers: PeerGate | None = None  # None where a step only describes its record.
     effects: Effects = field(default_factory=Effects)
     decided: str = ""  # An association whose policy this step has decided, so it need not again.
 
@@ -60,6 +75,9 @@ class Step(Generic[R_co, S_co]):
         if self.caller is Foreign.UNNAMED:
             return network != self.settings.plmn
         return self.caller in (None, network)
+
+    def is_unavailable(self, peer: Peer) -> bool:
+        return self.peers is not None and self.peers.is_unavailable(peer)
 
     def reply(self, response: Response) -> None:
         self.effects.responses.append((self.ticket, response))

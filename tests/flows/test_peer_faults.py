@@ -55,8 +55,8 @@ async def test_result_finds_an_hpcf_that_has_moved_and_so_has_another_instance_i
 
 
 @in_virtual_time
-@pytest.mark.parametrize("server", ["PCF-1", "SEPP-1"])
-async def test_request_refused_with_no_retry_is_not_sent_again(server):
+@pytest.mark.parametrize(("server", "statuses"), [("PCF-1", [503]), ("SEPP-1", [503, 200])])
+async def test_only_the_peers_own_no_retry_drops_a_result(server, statuses):
     """TS 29.500 6.10.8.1."""
     cores = await Cores(STANDARD, "direct").start(home_policy(1))
     refusal = Response(503, {"3gpp-sbi-response-info": "no-retry=true", "server": server})
@@ -64,4 +64,5 @@ async def test_request_refused_with_no_retry_is_not_sent_again(server):
     await cores.register()
     await settle(3)
 
-    assert len(cores.net.trace.find(source="V-PCF", having="uePolDelResult")) == 1
+    reports = cores.net.trace.find(source="V-PCF", having="uePolDelResult")
+    assert [each.status for each in reports] == statuses

@@ -1,14 +1,18 @@
 """The one loop around every procedure: load, step, commit, and only then answer and send."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+import copy
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, TypeVarTuple
 
 from shared.io.engine.admission import Admission
+from shared.io.engine.backlog import Leases
 from shared.io.engine.failures import SENDING_FOR, report_failure
+from shared.io.engine.health import loop_time
 from shared.io.engine.key_locks import KeyLocks
+from shared.io.engine.peers import Gate, Peers, PeerState
 from shared.io.engine.record_cache import RecordCache
 from shared.io.http2.inbound import congestion
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
@@ -16,6 +20,7 @@ from shared.io.stages import next_stage
 from shared.policy.policy import Policy
 from shared.sbi.headers import requester
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
+from shared.sbi.overload import MESSAGE_PRIORITY, OCI, read_priority
 from shared.sbi.problem import ProblemError
 from shared.step import bindings
 from shared.step.record import Outgoing, key_for_id, key_for_supi, kind_of
@@ -64,6 +69,17 @@ class _Waiter:
     sent: asyncio.Event | None = None  # If requests of ours must follow the response.
 
 
+@dataclass(slots=True)
+class _Flight:
+    """One attempt at a request of ours. `outgoing` is a copy, which no later step changes."""
+
+    key: str
+    supi: str
+    outgoing: Outgoing
+    request: Request
+    peer: PeerState
+
+
 class Runtime(Generic[S]):
     """Runs the procedures of every service of one PCF, each on its own kind of record."""
 
@@ -83,15 +99,24 @@ class Runtime(Generic[S]):
         self._admission = Admission(io.clock)
         self._locks = KeyLocks()
         self._sending = True
+        self.peers = Peers(lambda: self.settings, self._take_turn, io.report, io.clock)
+        self._leases = Leases(io.store, io.clock)
 
-    def shed_if_overloaded(self) -> None:
+    def shed_if_overloaded(self, call: Call | None = None) -> None:
         """New work is refused first, so that what we have taken on can finish."""
-        if self._admission.is_overloaded:
+        if self._admission.is_overloaded(read_priority(call.request.headers) if call else None):
             raise self._shed()
 
     def _shed(self) -> ProblemError:
         self._io.report(Note("create_shed", False, {"status": 503, "reason": _OVERLOADED}))
-        return congestion(_OVERLOADED).logged()
+        self._admission.on_shed()
+        problem = congestion(_OVERLOADED).logged()
+        problem.headers = self._with_oci(problem.headers)
+        return problem
+
+    def _with_oci(self, headers: Mapping[str, str]) -> Mapping[str, str]:
+        oci = self._admission.oci(self.settings)
+        return {**headers, OCI: oci} if oci else headers
 
     async def ask_by_supi(
         self,
@@ -107,7 +132,8 @@ class Runtime(Generic[S]):
 
         `expects_no_record` saves a read. If there is one after all, the step is taken twice.
         """
-        if not await self._admission.wait_for_room() and may_be_shed:
+        priority = read_priority(call.request.headers)
+        if not await self._admission.wait_for_room(priority) and may_be_shed:
             raise self._shed()
         return await self._ask(
             key_for_supi(service.record_type.KIND, supi), _Waiter(call, expects_no_record), event
@@ -143,6 +169,8 @@ class Runtime(Generic[S]):
             del self._waiters[ticket]
             if waiter.sent:
                 waiter.call.when_answered(waiter.sent.set)
+        if self._admission.has_shed:
+            return replace(waiter.response, headers=self._with_oci(waiter.response.headers))
         return waiter.response
 
     async def _poll(self, key: str, waiter: _Waiter) -> None:
@@ -172,14 +200,22 @@ class Runtime(Generic[S]):
 
     async def run_timers(self) -> None:
         """Take on whatever falls due, at this replica or any other. Runs until cancelled."""
-        while True:
-            keys = await self._io.store.claim(CLAIM_BATCH, CLAIM_LEASE)
-            if keys:
-                await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._leases.renew())
+            while True:
+                keys = await self._io.store.claim(CLAIM_BATCH, CLAIM_LEASE)
+                if keys:
+                    await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
+
+    def _take_turn(self, key: str, then: Callable[[], None]) -> None:
+        """Step a record that has waited for a peer. If that fails, its lease runs out."""
+        self._leases.drop(key)
+        self._spawn(self.step_or_leave(key)).add_done_callback(lambda task: then())
 
     async def drain(self, grace: float) -> None:
         """Start nothing more, let our requests be answered, and hand back the leases left."""
         self._sending = False
+        self.peers.stop()
         with suppress(TimeoutError):
             async with asyncio.timeout(grace):
                 while self._tasks:  # A step under way may yet start a request.
@@ -191,6 +227,7 @@ class Runtime(Generic[S]):
     async def abort(self) -> None:
         """Stop at once, as a crash would."""
         self._sending = False
+        self.peers.stop()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -206,6 +243,7 @@ class Runtime(Generic[S]):
         waiter = self._waiters.get(ticket)
         caller = waiter.call.caller if waiter else None
         nf_type = requester(waiter.call.request.headers) if waiter else ""
+        priority = read_priority(waiter.call.request.headers) if waiter else None
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
@@ -213,6 +251,7 @@ class Runtime(Generic[S]):
             generation, policy = self._policy.current
             now, seed = self._io.clock(), self._io.random(16)
             waited = now - waiter.arrived if waiter else 0.0
+            gate = Gate(self.peers, key, loaded.record, now)
             step = Step(
                 key,
                 loaded.record,
@@ -224,6 +263,8 @@ class Runtime(Generic[S]):
                 caller,
                 waited,
                 nf_type,
+                priority,
+                gate,
             )
             try:
                 take_step(service, step, event, self._waiters, self._sending)
@@ -231,8 +272,11 @@ class Runtime(Generic[S]):
                     bindings.on_request(step, waiter.call)
                 bindings.prune(step.record)
                 keep_for = step.record.keep_for(self.settings)
+                timer, version = step.effects.due, self._io.random(8).hex()
+                if gate.waits:
+                    step.wake_at(now + self._leases.term)
                 await next_stage()
-                await records.commit(step, loaded, self._io.random(8).hex(), keep_for, generation)
+                await records.commit(step, loaded, version, keep_for, generation)
             except ProblemError:
                 if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
                     raise
@@ -247,11 +291,17 @@ class Runtime(Generic[S]):
                     break
                 loaded = await records.load(key)
             else:
-                self._perform(step, association)
+                waits = {peer.backlog: rank for peer, rank in gate.waits.items()}
+                self._leases.keep(key, version, timer, waits)
+                self._perform(step, association, gate)
+                for peer in gate.waits:
+                    self.peers.release(peer)
                 return
+            finally:
+                gate.abandon()
         raise StoreUnavailableError(f"{key} could not be committed")
 
-    def _perform(self, step: Step[R, S], association: str) -> None:
+    def _perform(self, step: Step[R, S], association: str, gate: Gate) -> None:
         record, effects = step.record, step.effects
         about = {"supi": record.supi, "association": record.association_id or association}
         for event, warning, fields in effects.notes:
@@ -272,32 +322,37 @@ class Runtime(Generic[S]):
                 waiter.call.inform(response)
         for request in effects.requests:
             self._in_flight[request.attempt] = step.key
-            ue = (record.supi, request.association)
             wire = bindings.addressed(record, request, _wire(request))
-            self._spawn(self._send(step.key, request.attempt, request.due, wire, ue, answers_sent))
+            flight = _Flight(step.key, record.supi, copy.copy(request), wire, gate.taken.pop(0))
+            self._spawn(self._send(flight, answers_sent))
 
-    async def _send(
-        self,
-        key: str,
-        flight: str,
-        lease_end: float,
-        request: Request,
-        ue: tuple[str, str],
-        answers_sent: list[asyncio.Event],
-    ) -> None:
-        service, _ = self._services[kind_of(key)]
-        for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
-            await sent.wait()
-        if self._io.clock() < lease_end:  # Else our lease is over, and another replica sends it.
-            SENDING_FOR.set(ue)
-            failure = None
-            try:
-                response = await self._io.transport.send(request, self.settings.sbi.timeout)
-            except NoAnswerError as error:
-                report_failure(self._io.report, request, error)
-                response, failure = None, error
-            await self.step_or_leave(key, answered(service, flight, response, failure))
-        del self._in_flight[flight]
+    async def _send(self, flight: _Flight, answers_sent: list[asyncio.Event]) -> None:
+        service, _ = self._services[kind_of(flight.key)]
+        attempt, outcome = flight.outgoing.attempt, None
+        try:
+            for sent in answers_sent:  # The AMF must have its 201 before the first Namf request.
+                await sent.wait()
+            if self._io.clock() < flight.outgoing.due:  # Else another replica has the lease now.
+                outcome = await self._exchange(flight)
+        finally:
+            self.peers.give_back(flight.peer)
+        if isinstance(outcome, NoAnswerError):
+            await self.step_or_leave(flight.key, answered(service, attempt, None, outcome))
+        elif outcome:
+            await self.step_or_leave(flight.key, answered(service, attempt, outcome))
+        del self._in_flight[attempt]
+
+    async def _exchange(self, flight: _Flight) -> Response | NoAnswerError:
+        SENDING_FOR.set((flight.supi, flight.outgoing.association))
+        sent_at = loop_time()
+        outcome: Response | NoAnswerError
+        try:
+            outcome = await self._io.transport.send(flight.request, self.settings.sbi.timeout)
+        except NoAnswerError as error:
+            report_failure(self._io.report, flight.request, error)
+            outcome = error
+        self.peers.on_outcome(flight.peer, flight.key, flight.outgoing, outcome, sent_at)
+        return outcome
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
         """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
@@ -320,6 +375,7 @@ class Runtime(Generic[S]):
 
 def _wire(request: Outgoing) -> Request:
     headers = {"accept": "application/json, application/problem+json"}
+    headers[MESSAGE_PRIORITY] = str(request.priority)
     if request.content_type:
         headers["content-type"] = request.content_type
     return Request(
