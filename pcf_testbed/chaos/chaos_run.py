@@ -16,7 +16,7 @@ from pcf_testbed.chaos.subscribers import Subscribers
 from pcf_testbed.env.processes import ServiceError
 from pcf_testbed.load.generator import due_times
 from pcf_testbed.load.running import Display
-from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.nfs.ue import VISITED
 from pcf_testbed.virtual_time.tasks import now
 
 T = TypeVar("T")
@@ -36,6 +36,10 @@ class ChaosOptions:
     replicas: int
     patience: float
     seed: int
+    partners: int = 1
+    outages: int = 0
+    failovers: int = 0
+    min_replicas: int = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +64,8 @@ async def run(options: ChaosOptions, folder: Path, display: Display) -> Outcome:
     """Raises ServiceError."""
     rng = random.Random(options.seed)
     policies = ChaosPolicies(rng)
-    async with Site(folder, options.replicas, policies) as site:
+    min_replicas = options.min_replicas if options.failovers else None
+    async with Site(folder, options.replicas, policies, options.partners, min_replicas) as site:
         subscribers = Subscribers(site, policies, rng, options.ues)
         faults, start = ProcessFaults(site, random.Random(options.seed)), now()
         try:
@@ -108,7 +113,9 @@ async def _script(
     events = [
         *_spread(faults.kill, faults.victims(options.kills)),
         *_spread(faults.pause, faults.victims(options.pauses)),
-        *_spread(subscribers.change_general_policy, [HOME, VISITED]),
+        *_spread(subscribers.change_general_policy, [*site.homes, VISITED]),
+        *_spread(faults.cut_off, list(site.homes.values())[-1:] * options.outages),
+        *_spread(faults.fail_over, [site.sentinel] * options.failovers if site.sentinel else []),
     ]
 
     async def reach(share: float) -> bool:

@@ -8,9 +8,15 @@ from pcf_testbed.wire.json_body import Json
 from shared.nas.messages import Part, PartType
 from shared.plmn import Plmn
 
+HOMES = HOME, Plmn(HOME.mcc, "02")
+
 _GENERAL_UPSC = 1
 _OWN_UPSCS = range(2, 6)
 _OCTETS = 50, 700
+
+
+def home_of(supi: str) -> Plmn:
+    return next(home for home in HOMES if home.issued(supi))
 
 
 class ChaosPolicies:
@@ -19,14 +25,14 @@ class ChaosPolicies:
     def __init__(self, rng: random.Random) -> None:
         self._rng = rng
         self._sections: dict[Plmn | str, dict[int, Part]] = {}
-        self.change(HOME)
-        self.change(VISITED)
+        for network in (*HOMES, VISITED):
+            self.change(network)
 
     def change(self, whose: Plmn | str) -> None:
         """That of a network or of a SUPI. Some sections are new, and others stay or go."""
         rng = self._rng
         if isinstance(whose, Plmn):
-            kind = PartType.URSP if whose == HOME else PartType.ANDSP
+            kind = PartType.URSP if whose in HOMES else PartType.ANDSP
             self._sections[whose] = {_GENERAL_UPSC: Part(kind, rng.randbytes(_OCTETS[0]))}
             return
         old = self._sections.get(whose, {})
@@ -40,7 +46,8 @@ class ChaosPolicies:
 
     def wanted(self, supi: str) -> dict[Upsi, tuple[Part, ...]]:
         """What that UE should hold."""
-        layers = (VISITED, VISITED), (HOME, HOME), (HOME, supi)
+        home = home_of(supi)
+        layers = (VISITED, VISITED), (home, home), (home, supi)
         return {
             (plmn, upsc): (part,)
             for plmn, whose in layers

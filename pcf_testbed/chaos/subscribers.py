@@ -3,12 +3,14 @@
 import asyncio
 import json
 import random
+from collections import Counter
 from contextlib import suppress
+from itertools import cycle
 
-from pcf_testbed.chaos.policies import ChaosPolicies
+from pcf_testbed.chaos.policies import ChaosPolicies, home_of
 from pcf_testbed.chaos.site import Site
 from pcf_testbed.env.processes import ServiceError
-from pcf_testbed.nfs.ue import HOME, VISITED, Ue
+from pcf_testbed.nfs.ue import VISITED, Ue
 from pcf_testbed.virtual_time.tasks import PATIENCE
 from pcf_testbed.wire.json_body import Json
 from shared.plmn import Plmn
@@ -26,14 +28,21 @@ class Subscribers:
         self.registrations = self.policy_changes = 0
         self.ues: dict[str, Ue] = {}  # Those that have begun to register.
         self._site, self._policies, self._rng = site, policies, rng
-        self._count = count
-        self._idle = [f"imsi-{HOME.mcc}{HOME.mnc}{number + 1:010}" for number in range(count)]
+        self._idle: dict[Plmn, list[str]] = {plmn: [] for plmn in site.homes}
+        for number, plmn in zip(range(count), cycle(site.homes)):
+            self._idle[plmn].append(f"imsi-{plmn.mcc}{plmn.mnc}{number + 1:010}")
+        self._under_way = Counter[
+            Plmn
+        ]()  # By partner, so that one's outage leaves the other's load.
 
     async def next_event(self) -> None:
         """A flow: some UE's policy changes, or the UE registers with no sections at all."""
-        if not self._idle or self._count - len(self._idle) >= _MOST_UNDER_WAY:
+        home = self._rng.choice(list(self._idle))
+        idle = self._idle[home]
+        if not idle or self._under_way[home] >= _MOST_UNDER_WAY // len(self._idle):
             return
-        supi = self._idle.pop(self._rng.randrange(len(self._idle)))
+        supi = idle.pop(self._rng.randrange(len(idle)))
+        self._under_way[home] += 1
         self._policies.change(supi)
         if supi in self.ues and self._rng.random() < 2 / 3:
             self.policy_changes += 1
@@ -46,11 +55,12 @@ class Subscribers:
         while ue.sections != self._policies.wanted(supi):
             with suppress(TimeoutError):
                 await ue.commands.wait_for(ue.commands.total + 1)
-        self._idle.append(supi)
+        self._under_way[home] -= 1
+        idle.append(supi)
 
     async def register(self, supi: str) -> None:
         self.registrations += 1
-        ue = self.ues.setdefault(supi, Ue(supi))
+        ue = self.ues.setdefault(supi, Ue(supi, home_of(supi)))
         ue.sections.clear()
         while True:
             with suppress(NoAnswerError):
@@ -70,7 +80,7 @@ class Subscribers:
             for plmn, upsc in {**wanted, **ue.sections}
             if ue.sections.get((plmn, upsc)) != wanted.get((plmn, upsc))
         ]
-        for name, plmn in (("H-PCF", HOME), ("V-PCF", VISITED)):
+        for name, plmn in (("H-PCF", ue.home), ("V-PCF", VISITED)):
             view = await _insist(self._admin(plmn), Request("GET", f"http://admin/ues/{supi}"))
             belief = json.loads(view.body).get("sections")
             if belief != {"held": ue.upscs(plmn), "unknown": [], "pending": [], "rejected": []}:
@@ -82,10 +92,10 @@ class Subscribers:
             await registration.deregister()
 
     async def _put_own_policy(self, supi: str) -> None:
-        await _put(self._site.home_admin, f"/ues/{supi}/policy", self._policies.document(supi))
+        await _put(self._admin(home_of(supi)), f"/ues/{supi}/policy", self._policies.document(supi))
 
     def _admin(self, plmn: Plmn) -> Transport:
-        return self._site.home_admin if plmn == HOME else self._site.visited_admin
+        return self._site.visited_admin if plmn == VISITED else self._site.homes[plmn].admin
 
 
 async def _put(admin: Transport, path: str, policy: Json) -> None:

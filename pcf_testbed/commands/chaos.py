@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pcf_testbed.chaos.chaos_run import ChaosOptions, Outcome, run
-from pcf_testbed.chaos.process_faults import PAUSE
+from pcf_testbed.chaos.process_faults import OUTAGE, PAUSE
 from pcf_testbed.load import running
 
 _MOST_SHOWN = 10
@@ -32,6 +32,25 @@ _MOST_SHOWN = 10
     type=click.IntRange(0, 10**5),
     default=10,
     help=f"How many times one is stopped for {PAUSE:g} s.",
+)
+@click.option("--partners", type=click.IntRange(1, 2), default=1, help="Home networks.")
+@click.option(
+    "--outages",
+    type=click.IntRange(0, 10**5),
+    default=0,
+    help=f"How many times the last partner is out of reach for {OUTAGE:g} s.",
+)
+@click.option(
+    "--failovers",
+    type=click.IntRange(0, 10**5),
+    default=0,
+    help="Planned fail-overs. With any, the V-PCF has three Redis servers and a Sentinel.",
+)
+@click.option(
+    "--min-replicas",
+    type=click.IntRange(0, 2),
+    default=1,
+    help="The V-PCF's store.min_replicas, with --failovers.",
 )
 @click.option(
     "--rate",
@@ -62,7 +81,7 @@ _MOST_SHOWN = 10
 )
 @click.pass_context
 def chaos(context: click.Context, /, logs: Path | None, **sizes: Any) -> None:
-    """Kill and pause V-PCF replicas, the H-PCF and both Redis servers under steady load.
+    """Kill and pause V-PCF replicas, H-PCFs and Redis servers under steady load.
 
     Then compare what each UE holds with its policy and with what both PCFs believe. The exit
     status is 1 if anything is lost, or if deliveries come to a halt.
@@ -101,6 +120,8 @@ def _print(outcome: Outcome) -> None:
     lines = [
         (faults.kills.total(), "kills", _by_process(faults.kills)),
         (faults.pauses.total(), "pauses", _by_process(faults.pauses)),
+        (faults.outages, "outages", "of one partner"),
+        (faults.failovers, "failovers", "that Sentinel was asked for"),
         (len(audit.made), "made", "home's commands whose result home acknowledged"),
         (len(audit.failed), "failed", "those for which home got a failure notice"),
         (audited, "audited", "those whose every answer the V-PCF was seen to acknowledge"),
