@@ -17,7 +17,8 @@ def create(step: AmStep, request: PolicyAssociationRequest) -> None:
     operations.require_our_amf(step)
     if not is_subscriber(step, request.supi):
         raise operations.not_served()
-    association = operations.add_association(step, request, step.settings.plmn)
+    home = step.settings.plmn_of(request.supi) or step.settings.plmn
+    association = operations.add_association(step, request, home)
     if nudr_dr.lacks_user(step):  # The subscriber may have been provisioned since.
         nudr_dr.close(step)
     _follow_am_data(step)

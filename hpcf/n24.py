@@ -47,4 +47,4 @@ def notify_policy(
 def takes_n2_pc5(step: HomeStep, association: UeAssociation) -> bool:
     """N24 has no standard way to carry the binary, so the partner must have agreed to ours."""
     partners = step.settings.partners
-    return any(p.n2_pc5_multipart and p.plmn == association.serving_plmn for p in partners)
+    return any(p.n2_pc5_multipart and association.serving_plmn in p.plmns for p in partners)

@@ -46,15 +46,18 @@ CREATE_RACE = 1.0  # Seconds in which a 404 may only mean that a notification ov
 def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
     if not is_subscriber(step, request.supi):
         raise ProblemError(400, "USER_UNKNOWN", "This network has no such subscriber.")
-    home = serving = step.settings.plmn
-    if not consumer.is_amf(request, step.caller, step.requester, step.settings):
+    home = step.settings.plmn_of(request.supi) or step.settings.plmn
+    is_at_home = consumer.is_amf(request, step.caller, step.requester, step.settings)
+    if is_at_home:
+        serving = consumer.own_serving_plmn(request, step.settings) or home
+    else:
         serving = consumer.visited_network(request, step.caller, step.settings)
     message = operations.accept_create(step, request)
     known = KnownSections(not step.record.sections, isinstance(message, UeStateIndication))
     if step.record.association:
         operations.stop_delivering(step)
     association = operations.add_association(step, request, message, home=home, serving=serving)
-    if serving == home:
+    if is_at_home:
         context.attach_amf(step, association)
     else:
         association.consumer_plmn = serving
@@ -68,7 +71,7 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
 def is_subscriber(step: AnyStep, supi: str) -> bool:
     """An SNPN's NAIs and wireline identifiers show no PLMN, so they count only if listed."""
     if supi.startswith("imsi-") or not step.policy.lists_subscribers:
-        return step.settings.plmn.issued(supi) and step.policy.knows(supi)
+        return step.settings.plmn_of(supi) is not None and step.policy.knows(supi)
     return step.policy.knows(supi)
 
 

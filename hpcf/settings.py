@@ -39,4 +39,4 @@ class HpcfSettings(Settings):
 
     def may_serve(self, supi: str) -> bool:
         """The policy may list a SUPI that shows no PLMN."""
-        return not supi.startswith("imsi-") or self.plmn.issued(supi)
+        return not supi.startswith("imsi-") or self.plmn_of(supi) is not None

@@ -1,6 +1,6 @@
 """From the UE's results to the one result that home gets (R6, R7)."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from shared.nas.messages import (
     MAX_RESULTS,
@@ -17,7 +17,7 @@ from vpcf.state import HomeCommand
 
 
 def outcomes(
-    sent: ManageUePolicyCommand, result: DeliveryResult, home: Plmn
+    sent: ManageUePolicyCommand, result: DeliveryResult, home: Container[Plmn]
 ) -> Iterator[tuple[Instruction, int | None]]:
     """Each of home's instructions in a command, with its cause if it failed.
 
@@ -25,20 +25,20 @@ def outcomes(
     UEs count it from 0.
     """
     instructions = [
-        (order, instruction)
+        (sublist.plmn, order, instruction)
         for sublist in sent.sublists
-        if sublist.plmn == home
+        if sublist.plmn in home
         for order, instruction in enumerate(sublist.instructions, 1)
     ]
-    named = {(instruction.upsc, order) for order, instruction in instructions}
+    named = {(plmn, instruction.upsc, order) for plmn, order, instruction in instructions}
     subresults = result.subresults if isinstance(result, ManageUePolicyCommandReject) else ()
-    causes: dict[tuple[int, int | None], int] = {}
-    for failure in (one for each in subresults if each.plmn == home for one in each.results):
-        exact = failure.upsc, failure.failed_instruction_order
-        causes[exact if exact in named else (failure.upsc, None)] = failure.cause
-    for order, instruction in instructions:
+    causes: dict[tuple[Plmn, int, int | None], int] = {}
+    for plmn, failure in ((each.plmn, one) for each in subresults for one in each.results):
+        exact = plmn, failure.upsc, failure.failed_instruction_order
+        causes[exact if exact in named else (plmn, failure.upsc, None)] = failure.cause
+    for plmn, order, instruction in instructions:
         upsc = instruction.upsc
-        yield instruction, causes.get((upsc, order), causes.get((upsc, None)))
+        yield instruction, causes.get((plmn, upsc, order), causes.get((plmn, upsc, None)))
 
 
 def result_for_home(command: HomeCommand) -> DeliveryResult:

@@ -12,18 +12,19 @@ from vpcf.settings import VpcfSettings
 def create(step: Step[AmRecord, VpcfSettings], request: PolicyAssociationRequest) -> None:
     """TS 29.507 4.2.2."""
     operations.require_our_amf(step)
-    partner = step.settings.partner_of(request.supi)
-    if not partner:
+    home = step.settings.home_of(request.supi)
+    if not home:
         raise operations.not_served()
     if facts.is_wireline(request):
         detail = "There is no roaming over wireline access (TS 29.507 B.2.1.2)."
         raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", detail)
-    association = operations.add_association(step, request, partner.plmn)
+    association = operations.add_association(step, request, home)
     step.reply(operations.created(step, association))
 
 
 def after_every_event(step: Step[AmRecord, VpcfSettings]) -> None:
-    operations.update_notify(step, is_served=step.settings.may_serve(step.record.supi))
+    homes = (association.home_plmn for association in step.record.associations)
+    operations.update_notify(step, is_served=not any(map(step.settings.was_removed, homes)))
 
 
 AM_POLICY = AmPolicyControl(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from shared.nas.codec import decode, encode
 from shared.nas.messages import UeStateIndication, UpsiSublist
 from shared.nas.octets import EncodeError
+from shared.plmn import Plmn
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import ApiModel, Json, to_base64
 from shared.sbi.headers import plmn_id
@@ -62,15 +63,18 @@ def _ue_pol_req(association: UeAssociation, roaming: RelayState) -> str | None:
     message = decode(octets)
     if not isinstance(message, UeStateIndication):
         return to_base64(octets) if message.pti in roaming.ue_requests else None
-    if not roaming.confirmations:
+    if not roaming.confirmations and not roaming.confirmed_by_plmn:
         return to_base64(octets)
     # Home has forgotten the association, and the UE's list is no longer true.
-    home = association.home_plmn
-    held = dict.fromkeys(message.upscs(home), True) | roaming.confirmed
-    upscs = tuple(sorted(upsc for upsc, is_held in held.items() if is_held))
-    others = tuple(sublist for sublist in message.upsi_sublists if sublist.plmn != home)
-    sublists = (UpsiSublist(home, upscs), *others) if upscs else others
+    confirmed = {association.home_plmn: roaming.confirmed}
+    confirmed |= {Plmn.parse(plmn): each for plmn, each in roaming.confirmed_by_plmn.items()}
+    sublists = []
+    for plmn, since in confirmed.items():
+        held = dict.fromkeys(message.upscs(plmn), True) | since
+        if upscs := tuple(sorted(upsc for upsc, is_held in held.items() if is_held)):
+            sublists.append(UpsiSublist(plmn, upscs))
+    sublists += [each for each in message.upsi_sublists if each.plmn not in confirmed]
     try:
-        return to_base64(encode(replace(message, upsi_sublists=sublists)))
+        return to_base64(encode(replace(message, upsi_sublists=tuple(sublists))))
     except EncodeError:  # Too long a list. With none, home takes all as unknown.
         return None

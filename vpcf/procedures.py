@@ -11,7 +11,7 @@ from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.delivery import namf, own_sections, supervision
 from shared.procedures.delivery.state import Command
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, context, eps_ursp, operations, view
+from shared.procedures.ue_policy import associations, consumer, context, eps_ursp, operations, view
 from shared.procedures.ue_policy.facts import facts
 from shared.procedures.ue_policy.operations import Plan, Report, UePolicyControl
 from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
@@ -51,8 +51,8 @@ def create(step: VisitedStep, request: PolicyAssociationRequest) -> None:
     """Ask home before we answer the AMF, but wait only for so long (R15)."""
     if not step.admits(step.settings.plmn):
         raise ProblemError(403, None, "Only this network's AMFs can create an association.")
-    partner = step.settings.partner_of(request.supi)
-    if not partner:
+    home = step.settings.home_of(request.supi)
+    if not home:
         raise ProblemError(400, "USER_UNKNOWN", "The SUPI is of no roaming partner.")
     if request.ratType in WIRELINE_RAT_TYPES:
         detail = "There is no roaming over wireline access (TS 29.525 B.2.1.2)."
@@ -60,9 +60,8 @@ def create(step: VisitedStep, request: PolicyAssociationRequest) -> None:
     message = operations.accept_create(step, request)
     if step.record.association:
         _stop_delivering(step)
-    association = operations.add_association(
-        step, request, message, home=partner.plmn, serving=step.settings.plmn
-    )
+    serving = consumer.own_serving_plmn(request, step.settings) or step.settings.plmn
+    association = operations.add_association(step, request, message, home=home, serving=serving)
     context.attach_amf(step, association)
     if isinstance(message, UePolicyProvisioningRequest):
         if association.features & PC5_FEATURES and message.pti in UE_PTIS:
@@ -309,6 +308,8 @@ def after_every_event(step: VisitedStep) -> None:
     associations.expire_superseded(step)
     if not (association := step.record.association):
         return
+    if step.settings.was_removed(association.home_plmn):
+        lifetime.terminate(step, association, "UE_SUBSCRIPTION")
     for command in supervision.expire(step):
         relay.abandon(step, command.h_pti)  # R9
     plan = _plan(step, association)

@@ -31,7 +31,7 @@ def on_command(
     require_room(step, len(octets))
     step.record.roaming.drop_outdated_confirmations()
     fragments, refused, lost_ies = split(
-        command, octets, home_plmn, step.settings.delivery.size_limit
+        command, octets, step.settings.ids_of(home_plmn), step.settings.delivery.size_limit
     )
     step.note("home_command", h_pti=command.pti, octets=len(octets), fragments=len(fragments))
     if refused:
@@ -100,14 +100,20 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     if not relayed or not fragment:
         return
     roaming = step.record.roaming
-    outcomes = aggregate.outcomes(_message(command), result, home_plmn)
+    sent, ours = _message(command), step.record.own_plmn(step.settings)
+    # What we sent decides, since a reload may have changed home's PLMN IDs meanwhile.
+    plmns = [each.plmn for each in sent.sublists if each.plmn != ours for _ in each.instructions]
+    outcomes = aggregate.outcomes(sent, result, set(plmns))
     failed, held = {each.place for each in relayed.failed}, {}
     places = (place for place in count(fragment.first_place) if place not in failed)
-    for (instruction, cause), place in zip(outcomes, places, strict=False):
-        if cause is None:
+    for (instruction, cause), plmn, place in zip(outcomes, plmns, places, strict=False):
+        if cause is not None:
+            relayed.failed.append(Failed(place, instruction.upsc, cause))
+        elif plmn == home_plmn:
             held[instruction.upsc] = bool(instruction.parts)
         else:
-            relayed.failed.append(Failed(place, instruction.upsc, cause))
+            other = roaming.confirmed_by_plmn.setdefault(str(plmn), {})
+            other[instruction.upsc] = bool(instruction.parts)
     roaming.confirm(held)
     roaming.ue_requests.pop(command.pti, None)
     relayed.fragments.remove(fragment)

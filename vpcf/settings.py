@@ -1,7 +1,6 @@
 """The V-PCF's configuration."""
 
-from functools import cached_property
-from typing import Annotated
+from typing import Annotated, cast
 
 from pydantic import AfterValidator, ValidationInfo, field_validator
 
@@ -28,8 +27,9 @@ class VpcfSettings(Settings):
     def _are_foreign(
         cls, partners: tuple[HomePartner, ...], info: ValidationInfo
     ) -> tuple[HomePartner, ...]:
-        if any(partner.plmn == info.data.get("plmn") for partner in partners):
-            raise ValueError(f"{info.data['plmn']} is this network; hpcf serves its subscribers")
+        for plmn in info.data.get("plmns", ()):
+            if any(plmn in partner.plmns for partner in partners):
+                raise ValueError(f"{plmn} is this network; hpcf serves its subscribers")
         return partners
 
     @field_validator("partners")
@@ -41,42 +41,38 @@ class VpcfSettings(Settings):
         # A fault in an earlier key leaves it out of `data`, and is reported by itself.
         is_judged = {"nrf", "scp"} <= info.data.keys()
         if lost and is_judged and not cls.model_construct(**info.data).can_discover:
-            raise ValueError(f"partner {lost.plmn} needs api_root, as there is no NRF")
+            raise ValueError(f"partner {lost.label} needs api_root, as there is no NRF")
         return partners
 
-    @property
-    def partner_roots(self) -> dict[Plmn, str]:
-        return {partner.plmn: partner.api_root for partner in self.partners if partner.api_root}
+    def partner_root(self, plmn: Plmn | None) -> str | None:
+        partner = self.partner(plmn)
+        return partner.api_root if partner else None
 
     @property
     def served_networks(self) -> list[Plmn]:
-        return [partner.plmn for partner in self.partners]
+        return [plmn for partner in self.partners for plmn in partner.plmns]
 
     def udr_query(self, supi: str) -> dict[str, str]:
         """A roamer is in no UDR of ours, so we ask for any that holds policy data."""
         return {"data-set": "POLICY"}
 
     def may_serve(self, supi: str) -> bool:
-        return self.partner_of(supi) is not None
+        return self.home_of(supi) is not None
 
     def gets_tokens_for(self, network: Plmn | None) -> bool:
-        partner = self.partner(network) if network else None
+        partner = self.partner(network)
         if partner and partner.get_tokens is not None:
             return partner.get_tokens
         return self.oauth2.get_tokens
 
-    @cached_property
-    def partners_by_digits(self) -> dict[str, HomePartner]:
-        """An operator has hundreds, and each step looks one up."""
-        return {partner.plmn.mcc + partner.plmn.mnc: partner for partner in self.partners}
+    def partner(self, plmn: Plmn | None) -> HomePartner | None:
+        return cast(HomePartner | None, super().partner(plmn))
 
-    def partner(self, plmn: Plmn) -> HomePartner | None:
-        return self.partners_by_digits.get(plmn.mcc + plmn.mnc)
-
-    def partner_of(self, supi: str) -> HomePartner | None:
-        """An IMSI does not show the length of its MNC, so the longer match wins."""
+    def home_of(self, supi: str) -> Plmn | None:
+        """The partner's PLMN ID that issued the SUPI. Of two that match, the longer wins."""
         if supi.startswith("imsi-"):
             imsi, partners = supi.removeprefix("imsi-"), self.partners_by_digits
-            return partners.get(imsi[:6]) or partners.get(imsi[:5])
-        matches = (partner for partner in self.partners if partner.plmn.issued(supi))
-        return max(matches, key=lambda partner: len(partner.plmn.mnc), default=None)
+            partner = partners.get(imsi[:6]) or partners.get(imsi[:5])
+            return partner.plmn_of(supi) if partner else None
+        matches = (plmn for plmn in self.served_networks if plmn.issued(supi))
+        return max(matches, key=lambda plmn: len(plmn.mnc), default=None)

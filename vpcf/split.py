@@ -4,6 +4,7 @@ Instructions are moved whole. What is inside them is never read.
 """
 
 from bisect import bisect_right
+from collections.abc import Container
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
@@ -35,27 +36,34 @@ class _Batch:
     ies: list[bytes] = field(default_factory=list)
 
 
-def split(command: ManageUePolicyCommand, octets: bytes, home: Plmn, size_limit: int) -> Split:
+def split(
+    command: ManageUePolicyCommand, octets: bytes, home: Container[Plmn], size_limit: int
+) -> Split:
+    """`home` has all of home's PLMN IDs. A fragment of a command that is cut has only one."""
     room = room_in_command(size_limit)
-    sendable: list[Placed] = []
+    runs: list[tuple[Plmn, list[Placed]]] = []  # Neighbouring instructions under one PLMN ID.
     refused = []
     instructions = ((each.plmn, one) for each in command.sublists for one in each.instructions)
     for place, (plmn, instruction) in enumerate(instructions):
         # A PCF determines sections of its own PLMN only, and one section cannot be cut.
-        if plmn == home and instruction.size <= room:
-            sendable.append((place, instruction))
+        if plmn in home and instruction.size <= room:
+            if not runs or runs[-1][0] != plmn:
+                runs.append((plmn, []))
+            runs[-1][1].append((place, instruction))
         else:
             refused.append(Failed(place, instruction.upsc, PROTOCOL_ERROR))
-    if not sendable:
+    if not runs:
         return Split([], refused, [])
     if not refused and len(octets) <= size_limit:
-        return Split([_fragment(octets, sendable)], [], [])
-    batches, lost_ies = _pack_with_ies(sendable, command.optional_ies, room)
+        return Split([_fragment(octets, [each for _, run in runs for each in run])], [], [])
+    _, roomiest = min(runs, key=lambda run: min(instruction.size for _, instruction in run[1]))
+    with_ies, lost_ies = _pack_with_ies(roomiest, command.optional_ies, room)
     fragments = []
-    for batch in batches:
-        sublist = Sublist(home, tuple(instruction for _, instruction in batch.instructions))
-        piece = ManageUePolicyCommand(command.pti, (sublist,), tuple(batch.ies))
-        fragments.append(_fragment(encode(piece), batch.instructions))
+    for plmn, run in runs:
+        for batch in with_ies if run is roomiest else _pack(run, room):
+            sublist = Sublist(plmn, tuple(instruction for _, instruction in batch.instructions))
+            piece = ManageUePolicyCommand(command.pti, (sublist,), tuple(batch.ies))
+            fragments.append(_fragment(encode(piece), batch.instructions))
     return Split(fragments, refused, lost_ies)
 
 

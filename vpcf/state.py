@@ -111,6 +111,8 @@ class RelayState(Storable, kw_only=True):
     create_failures: int = 0
     ue_requests: dict[int, UeRequest] = field(default_factory=dict)  # By the UE's PTI.
     confirmations: bytes = b""  # The latest for a UPSC counts.
+    # As `confirmed`, for home's PLMN IDs other than that of the SUPI.
+    confirmed_by_plmn: dict[str, dict[int, bool]] = field(default_factory=dict)
 
     @property
     def confirmed(self) -> dict[int, bool]:

@@ -31,7 +31,7 @@ def on_answer(step: VisitedStep, request: Outgoing, response: Response | None) -
 
 def _contents(step: VisitedStep, association: UeAssociation) -> sections.Contents:
     text = step.record.udr.text(_path(association))
-    return sections.read(text, step.settings.plmn, sections.room(step.settings))
+    return sections.read(text, step.record.own_plmn(step.settings), sections.room(step.settings))
 
 
 def _path(association: UeAssociation) -> str:

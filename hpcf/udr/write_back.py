@@ -34,7 +34,9 @@ def adopt_notes(step: HomeStep, *, listed: bool) -> None:
     if record.equipment.classmark is None and policy_set.andspInd is not None:
         record.equipment.classmark = int(Classmark.ANDSP) if policy_set.andspInd else 0
         record.equipment.os_ids = list(policy_set.osIds or ())[:MAX_OS_IDS]
-    for held in sections.read(text, step.settings.plmn, sections.room(step.settings)).noted:
+    for held in sections.read(
+        text, step.record.own_plmn(step.settings), sections.room(step.settings)
+    ).noted:
         if not listed:
             record.sections[held.upsc] = UNKNOWN
         elif held.upsc in record.sections:
@@ -113,7 +115,7 @@ def note_transfers(step: HomeStep, derivation: Derivation) -> None:
 
 
 def _notes(step: HomeStep, derivation: Derivation) -> Json:
-    plmn, equipment = step.settings.plmn, step.record.equipment
+    plmn, equipment = step.record.own_plmn(step.settings), step.record.equipment
     held = {upsc: digest for upsc, digest in step.record.sections.items() if digest != UNKNOWN}
     entries = [
         sections.note(plmn, section)

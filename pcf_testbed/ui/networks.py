@@ -88,7 +88,7 @@ class Joined(TrialProcesses):
         self._home.check_credentials()
         if visited.store.source == "dir":
             raise self._visited.error("store", "to join this V-PCF, it needs a Redis to share")
-        if home.plmn not in visited.partner_roots:
+        if not visited.partner_root(home.plmn):
             raise self._visited.error("partners", f"there is no {home.plmn} with an api_root")
         self.size_limits = {True: visited.delivery.size_limit, False: home.delivery.size_limit}
         known = {"home": home.plmn, "visited": visited.plmn, "t3501": visited.delivery.t3501}
@@ -98,13 +98,20 @@ class Joined(TrialProcesses):
     async def prepare(self, program: ProgramName, config: Config) -> tuple[OwnPcf, str]:
         home, visited = self._home.settings, self._visited.settings
         if program == "hpcf":
-            return _RunningPcf(home), visited.partner_roots[home.plmn]
+            return _RunningPcf(home), visited.partner_root(home.plmn) or ""
         written = dict(self._visited.document.data)
-        combine = any(each.combine for each in visited.partners if each.plmn == home.plmn)
-        partner = {**config["partners"][0], "combine": combine}
+        partners = [
+            each.model_dump(mode="json", by_alias=True, exclude_none=True)
+            for each in visited.partners
+        ]
+        for each, partner in zip(visited.partners, partners, strict=True):
+            if home.plmn in each.plmns:  # The tap has no TLS, and asks for no token.
+                partner.pop("ca", None)
+                partner.pop("get_tokens", None)
+                partner["api_root"] = config["partners"][0]["api_root"]
         if isinstance(written.get("policy"), str):
             written["policy"] = self._visited.policy.name
-        replica = {"sbi": {"api_root": visited.sbi.root}, "admin": {}, "partners": [partner]}
+        replica = {"sbi": {"api_root": visited.sbi.root}, "admin": {}, "partners": partners}
         return await super().prepare(program, written | replica)
 
 

@@ -1,6 +1,8 @@
 """The configuration keys that both PCFs have. docs/configuration.md describes each."""
 
 import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from hashlib import blake2b
 from ipaddress import ip_address
 from pathlib import Path
@@ -12,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
+    PrivateAttr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -208,29 +211,70 @@ class LogSettings(Model):
     mask_supi: bool = False
 
 
-class Partner(Model):
-    plmn: PlmnField
+class Network(Model):
+    """An operator's network, which may have several PLMN IDs."""
+
+    plmns: OneOrMany[PlmnField] = Field(alias="plmn")
+
+    @property
+    def plmn(self) -> Plmn:
+        """The first ID, which stands for the network where only one can."""
+        return self.plmns[0]
+
+    def plmn_of(self, supi: str) -> Plmn | None:
+        """The ID that issued the SUPI. An IMSI does not show its MNC's length: the longer wins."""
+        matches = (plmn for plmn in self.plmns if plmn.issued(supi))
+        return max(matches, key=lambda plmn: len(plmn.mnc), default=None)
+
+    @field_validator("plmns")
+    @classmethod
+    def _are_distinct(cls, plmns: tuple[Plmn, ...]) -> tuple[Plmn, ...]:
+        if not plmns:
+            raise ValueError("give at least one PLMN ID, such as 001-01")
+        _require_distinct(plmns)
+        return plmns
+
+
+def _partner_name(text: str) -> str:
+    if not (0 < len(text) <= 64 and text.isprintable() and text == text.strip()):
+        raise ValueError("a name has 1 to 64 printable characters, and no space at either end")
+    return text
+
+
+class Partner(Network):
+    name: Annotated[str, AfterValidator(_partner_name)] | None = None
     ca: Path | None = None
+
+    @property
+    def label(self) -> str:
+        """What logs, metrics and the admin API call it."""
+        return self.name or str(self.plmn)
 
 
 P = TypeVar("P", bound=Partner)
 
 
 def distinct_partners(partners: tuple[P, ...]) -> tuple[P, ...]:
-    seen = set()
-    for partner in partners:
-        if partner.plmn in seen:
-            raise ValueError(f"{partner.plmn} is listed twice")
-        seen.add(partner.plmn)
+    _require_distinct([plmn for partner in partners for plmn in partner.plmns])
+    _require_distinct([partner.label for partner in partners])
     return partners
 
 
-class Settings(Model):
+def _require_distinct(values: Sequence[object]) -> None:
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise ValueError(f"{value} is listed twice")
+        seen.add(value)
+
+
+class Settings(Network):
+    """A reload replaces `partners` in place, so look a partner up each time, and keep none."""
+
     SERVICE: ClassVar[str]
     VISITED: ClassVar[bool]  # For the policy compiler: a visited network's policy has no URSP.
     AM_FEATURES: ClassVar[int]  # Of TS 29.507 5.8.
 
-    plmn: PlmnField
     sbi: SbiSettings = SbiSettings()
     admin: AdminSettings = AdminSettings()
     store: StoreSettings = StoreSettings()
@@ -248,6 +292,40 @@ class Settings(Model):
     log: LogSettings = LogSettings()
     policy: Any = None  # A policy, or the path of its file. shared.policy reads it.
 
+    _removed: frozenset[Plmn] = PrivateAttr(frozenset())
+
+    @cached_property
+    def partners_by_digits(self) -> Mapping[str, Partner]:
+        """An operator has hundreds, and each step looks one up."""
+        return {plmn.mcc + plmn.mnc: each for each in self.partners for plmn in each.plmns}
+
+    def partner(self, plmn: Plmn | None) -> Partner | None:
+        """The partner that has this PLMN ID."""
+        return self.partners_by_digits.get(plmn.mcc + plmn.mnc) if plmn else None
+
+    def ids_of(self, plmn: Plmn) -> tuple[Plmn, ...]:
+        """All the PLMN IDs of the network that has this one, be it ours or another."""
+        network = self if plmn in self.plmns else self.partner(plmn)
+        return network.plmns if network else (plmn,)
+
+    def label_of(self, plmn: Plmn) -> str:
+        partner = self.partner(plmn)
+        return partner.label if partner else str(plmn)
+
+    def was_removed(self, plmn: Plmn) -> bool:
+        """Whether a reload has taken the ID away. One that we merely do not know was not."""
+        return not self.partner(plmn) and plmn in self._removed
+
+    def replace_partners(self, partners: tuple[Partner, ...], removed: frozenset[Plmn]) -> None:
+        """The only change that settings undergo. It is made between steps."""
+        vars(self)["partners"], self._removed = partners, removed
+        vars(self).pop("partners_by_digits", None)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        vars(copy).pop("partners_by_digits", None)  # The copy may have other partners.
+        return copy
+
     @property
     def has_udr(self) -> bool:
         return self.udr.enabled and (self.udr.api_root is not None or self.can_discover)
@@ -262,10 +340,9 @@ class Settings(Model):
         seed = blake2b(f"{self.SERVICE} {self.plmn} {self.sbi.root}".encode(), digest_size=16)
         return str(self.nrf.instance_id or UUID(bytes=seed.digest(), version=4))
 
-    @property
-    def partner_roots(self) -> dict[Plmn, str]:
-        """The apiRoots of those partners' PCFs that are configured."""
-        return {}
+    def partner_root(self, plmn: Plmn | None) -> str | None:
+        """The apiRoot of that partner's PCF, if it is configured."""
+        return None
 
     def may_serve(self, supi: str) -> bool:
         """False if the configuration alone shows that the subscriber is not this PCF's."""
@@ -274,7 +351,7 @@ class Settings(Model):
     @property
     def served_networks(self) -> list[Plmn]:
         """Whose subscribers this PCF serves."""
-        return [self.plmn]
+        return list(self.plmns)
 
     def udr_query(self, supi: str) -> dict[str, str]:
         """How the NRF finds the UDR for a subscriber."""

@@ -31,6 +31,7 @@ class UeFacts(NamedTuple):
     pc5_capab: str | None = None
     prose: bool = False  # Likewise.
     prose_capab: tuple[str, ...] = ()
+    is_at_home: bool = False  # Home and serving PLMN ID are one operator's, even if they differ.
 
 
 @dataclass(frozen=True)

@@ -57,12 +57,17 @@ def gather(step: AmStep, association: AmAssociation) -> AmInputs:
     request, data = association.request, subscription_data(step)
     # Some AMFs give a roamer's home as `servingPlmn`, so the GUAMI counts first.
     named = request.guami.plmnId if request.guami else request.servingPlmn
-    is_inbound_roamer = association.home_plmn != step.settings.plmn  # Then only we can serve it.
-    serving = named.plmn if named and not is_inbound_roamer else step.settings.plmn
+    home, ours = association.home_plmn, step.settings.plmns
+    if home in ours:
+        serving = named.plmn if named else home
+    else:  # Only we can serve an inbound roamer.
+        serving = named.plmn if named and named.plmn in ours else ours[0]
+    is_at_home = home in ours and serving in ours
     ue = UeFacts(
         supi=step.record.supi,
         home_plmn=association.home_plmn,
         serving_plmn=serving,
+        is_at_home=is_at_home,
         group_ids=tuple(request.groupIds or ()),
         categories=data.categories,
         tai=request.userLoc.tai if request.userLoc else None,
@@ -80,7 +85,7 @@ def gather(step: AmStep, association: AmAssociation) -> AmInputs:
     pras = {pra_id: defined[pra_id] for pra_id in sorted(matched.pra_ids)} | data.presence_areas
     if pras and (inside := triggers.present_in(step, association, ue.tai, pras)):
         matched = rule(ue._replace(present_in=inside))
-    return AmInputs(matched, pras, allowed, serving != association.home_plmn)
+    return AmInputs(matched, pras, allowed, not is_at_home)
 
 
 def _traits(request: PolicyAssociationRequest, allowed: list[str]) -> list[Trait]:

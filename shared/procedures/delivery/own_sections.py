@@ -93,7 +93,9 @@ def take(step: DeliveryStep, changes: list[Change], room: int) -> tuple[Sublist,
             room -= change.instruction.size
             taken.append(change)
             step.record.sections[change.instruction.upsc] = UNKNOWN
-    sublist = Sublist(step.settings.plmn, tuple(change.instruction for change in taken))
+    sublist = Sublist(
+        step.record.own_plmn(step.settings), tuple(change.instruction for change in taken)
+    )
     return sublist, {change.instruction.upsc: change.digest for change in taken}
 
 
@@ -116,9 +118,8 @@ def on_result(step: DeliveryStep, command: Command, result: DeliveryResult) -> N
     """Every instruction that a REJECT does not name has succeeded (TS 24.501 D.2.1.4)."""
     record, delivery = step.record, step.record.delivery
     subresults = result.subresults if isinstance(result, ManageUePolicyCommandReject) else ()
-    failed = {
-        r.upsc for each in subresults if each.plmn == step.settings.plmn for r in each.results
-    }
+    plmn = record.own_plmn(step.settings)
+    failed = {r.upsc for each in subresults if each.plmn == plmn for r in each.results}
     for upsc, digest in command.own.items():
         earlier = delivery.rejections.pop(upsc, None)
         if upsc in failed:

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 from msgspec import field
 
 from shared.config.settings import Settings
+from shared.plmn import Plmn
 from shared.sbi.storable import Storable
 from shared.step.record import Record
 from shared.step.step import Step
@@ -85,6 +86,7 @@ class DeliveryRecord(Record, kw_only=True):
     PTI_NAME: ClassVar[str]  # What the log calls the PTIs that this PCF chooses.
 
     sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
+    sections_plmn: Plmn | None = None  # The PLMN ID in their UPSIs. None is our first.
     next_pti: int | None = None
     pti_guard_times: dict[int, float] = field(default_factory=dict, name="resting_ptis")  # R12
     last_failure: tuple[float, str] | None = None
@@ -93,6 +95,10 @@ class DeliveryRecord(Record, kw_only=True):
     @property
     def association_id(self) -> str:
         return self.delivery.association
+
+    def own_plmn(self, settings: Settings) -> Plmn:
+        """The PLMN ID under which this UE gets our sections."""
+        return self.sections_plmn or settings.plmn
 
 
 class Failure(NamedTuple):

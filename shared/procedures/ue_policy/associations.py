@@ -55,8 +55,19 @@ def _promote(step: UeStep, association: UeAssociation) -> None:
         earlier.restate, earlier.ends_at = True, None
         record.superseded.append(earlier)
     record.association, record.delivery.association = association, association.id
+    _choose_own_plmn(step, association)
     if len(record.superseded) > MAX_SUPERSEDED:
         remove(step, record.superseded[0])
+
+
+def _choose_own_plmn(step: UeStep, association: UeAssociation) -> None:
+    """Of our PLMN IDs, a UE knows us by its HPLMN, and a roamer by the one that serves it."""
+    record, ours = step.record, step.settings.plmns
+    known_by = (association.home_plmn, association.serving_plmn)
+    plmn = next((each for each in known_by if each in ours), ours[0])
+    if plmn != record.own_plmn(step.settings):
+        record.sections.clear()  # They are other UPSIs.
+    record.sections_plmn = plmn if len(ours) > 1 else None
 
 
 def remove(step: UeStep, association: UeAssociation) -> None:

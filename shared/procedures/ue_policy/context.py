@@ -48,7 +48,7 @@ def on_registration(step: UeStep, pei: str | None, indication: UeStateIndication
     if indication:
         record.equipment.classmark = indication.classmark[0]
         record.equipment.os_ids = list(indication.os_ids)
-    listed = indication.upscs(step.settings.plmn) if indication else None
+    listed = indication.upscs(step.record.own_plmn(step.settings)) if indication else None
     # A create that a V-PCF has given up can come after its successor, with an older list.
     may_be_stale = any(each.over_n24 for each in record.superseded)
     own_sections.on_registration(step, listed, same_ue, may_be_stale)

@@ -19,10 +19,12 @@ def facts(step: UeStep, association: UeAssociation) -> UeFacts:
     can_v2x = bool(request.pc5Capab) or equipment.asked_for_v2x
     can_prose = bool(request.proSeCapab) or equipment.asked_for_prose
     tai = request.userLoc.tai if request.userLoc else None
+    ours = step.settings.plmns
     return UeFacts(
         supi=step.record.supi,
         home_plmn=association.home_plmn,
         serving_plmn=association.serving_plmn,
+        is_at_home=association.home_plmn in ours and association.serving_plmn in ours,
         group_ids=tuple(request.groupIds or ()),
         categories=_categories(step),
         tai=tai,

@@ -21,22 +21,19 @@ _PRIVATE = "it is our own admin port or store"
 
 class AllowList:
     def __init__(self, settings: Settings) -> None:
-        self._plmn = settings.plmn
+        self._settings = settings
         self._allow = settings.sbi.allow
         self._proxies = _endpoints(settings.scp.api_root, settings.sepp.api_root)
         producers = _endpoints(settings.nrf.api_root, settings.amf.api_root, settings.udr.api_root)
-        self._configured: dict[Plmn | None, set[_Endpoint]] = {
-            None: self._proxies | producers,
-            **{plmn: _endpoints(root) for plmn, root in settings.partner_roots.items()},
-        }
-        ours = self._configured[None] | _endpoints(settings.sbi.root, settings.sibling.api_root)
+        self._configured = self._proxies | producers
+        ours = self._configured | _endpoints(settings.sbi.root, settings.sibling.api_root)
         self._ours = [Address(host, port) for _, host, port in ours]
         self._private = [settings.admin.listen, *_store_addresses(settings.store)]
-        self._with_ca = {partner.plmn for partner in settings.partners if partner.ca}
 
     def is_configured(self, uri: str, network: Plmn | None = None) -> bool:
         """Whether the URI's origin is a configured peer in `network`, or in ours if None."""
-        return uris.endpoint(uri) in self._configured.get(network, ())
+        root = self._settings.partner_root(network)
+        return uris.endpoint(uri) in (_endpoints(root) if network else self._configured)
 
     def objection(self, uri: str, network: Plmn | None = None) -> str | None:
         """Why the URI must not be called, on behalf of that other network if one is given."""
@@ -49,11 +46,13 @@ class AllowList:
             return _PRIVATE
         if self.is_configured(uri, network):
             return None
-        if network and domain_of(host) not in (None, domain(network)):
+        domains = map(domain, self._settings.ids_of(network) if network else ())
+        if network and domain_of(host) not in (None, *domains):
             return f"it is in the domain of another network than {network}"
         if network and _is_among(self._ours, host, port):
             return "it is one of our own network's functions"
-        if scheme == "http" and network in self._with_ca and not self._proxies:
+        partner = self._settings.partner(network)
+        if scheme == "http" and partner and partner.ca and not self._proxies:
             return f"it is not https, so the CA of {network} cannot vouch for it"
         if self._allow and not any(pattern.matches(host, port) for pattern in self._allow):
             return "sbi.allow does not list it"
@@ -66,7 +65,7 @@ class AllowList:
         _, host, port = uris.endpoint(uri)
         if not any(_is_one_host(each) and each.matches(host, port) for each in self._allow):
             return "sbi.allow does not list that very host"
-        return self.objection(uri, self._plmn)
+        return self.objection(uri, self._settings.plmn)
 
     async def resolve(self, host: str, port: int) -> list[str]:
         """The caller connects to exactly these checked addresses, so DNS cannot swap them."""

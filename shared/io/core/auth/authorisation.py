@@ -66,7 +66,7 @@ class Callers:
 
     def __init__(self, settings: Settings, tls: Tls | None, verifier: TokenVerifier | None) -> None:
         self._settings = settings
-        self._tls = tls if tls and tls.asks_for_certificates else None
+        self._tls = tls
         self._verifier = verifier
         self._proxies = ProxyCertificates(settings)
 
@@ -77,10 +77,12 @@ class Callers:
         in_token = None
         if verifier and service:
             in_token = verifier.consumer(fields.get("authorization", ""), service)
-        named = _agreed(in_token, fields.get(headers.ORIGINATING_NETWORK))
+        named = _agreed(in_token, fields.get(headers.ORIGINATING_NETWORK), self._settings)
+        if named in self._settings.plmns:
+            named = own  # Our network is one caller, whichever of its IDs it gives.
         owners = self._owners(call.certificates)
         if owners and None not in owners:
-            return _partner(named, owners)
+            return _partner(named, owners, self._settings)
         proxy = None
         if self._tls and owners:
             proxy = self._proxies.holder(call.certificates[0], self._tls.certificate)
@@ -121,35 +123,38 @@ class Callers:
             return False
         # The AMF of a shared core may be in another PLMN's domain, so the domain is not enough.
         stated = sender.guami.plmnId if sender.guami else sender.servingPlmn
-        return requester != "AMF" or (stated is not None and stated.plmn != self._settings.plmn)
+        return requester != "AMF" or bool(stated and stated.plmn not in self._settings.plmns)
 
     def _owners(self, chain: Sequence[bytes]) -> set[Plmn | None]:
-        if not self._tls or not (chain or self._settings.sbi.tls.require_client_certificate):
+        if not self._tls or not self._tls.asks_for_certificates:
+            return set()
+        if not (chain or self._settings.sbi.tls.require_client_certificate):
             return set()
         if owners := self._tls.owners(chain):
             return owners
         raise _forbidden("No CA that is trusted now has vouched for this connection.")
 
 
-def _agreed(in_token: Plmn | None, header: str | None) -> Plmn | None:
+def _agreed(in_token: Plmn | None, header: str | None, settings: Settings) -> Plmn | None:
     if header is None:
         return in_token
     originating = headers.read_network(header)
     if not originating:
         detail = "3gpp-Sbi-Originating-Network-Id is malformed."
         raise ProblemError(400, "INVALID_MSG_FORMAT", detail)
-    if in_token not in (None, originating):
+    if in_token not in (None, *settings.ids_of(originating)):
         raise _forbidden(f"The token is of {in_token}, and the request from {originating}.")
     return originating
 
 
-def _partner(named: Plmn | None, owners: set[Plmn | None]) -> Plmn | None:
+def _partner(named: Plmn | None, owners: set[Plmn | None], settings: Settings) -> Plmn | None:
     """A certificate from a partner's CA identifies that partner and no other network."""
     if named and named not in owners:
         raise _forbidden(f"The certificate is not one of {named}.")
-    if not named and len(owners) > 1:
+    networks = {settings.ids_of(owner)[0] for owner in owners if owner}
+    if not named and len(networks) > 1:
         raise _forbidden("Several networks share this CA, and the request names none of them.")
-    return named or next(iter(owners))
+    return named or networks.pop()
 
 
 def _forbidden(detail: str) -> ProblemError:

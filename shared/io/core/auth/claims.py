@@ -80,7 +80,7 @@ class TokenVerifier:
             raise ValueError("is for another NF set")
         consumer = claims.consumerPlmnId.plmn if claims.consumerPlmnId else None
         producer = claims.producerPlmnId.plmn if claims.producerPlmnId else consumer
-        if producer not in (None, settings.plmn):
+        if producer not in (None, *settings.plmns):
             raise ValueError(f"is not for a producer in {settings.plmn}")
         return consumer
 

@@ -24,7 +24,7 @@ class Proxy(StrEnum):
 
 class ProxyCertificates:
     def __init__(self, settings: Settings) -> None:
-        self._plmn = settings.plmn
+        self._plmns = settings.plmns
         sepp, scp = settings.sepp, settings.scp
         self._listed = {Proxy.SEPP: sepp.certificate_names, Proxy.SCP: scp.certificate_names}
         hosts = {Proxy.SEPP: _host(sepp.api_root), Proxy.SCP: _host(scp.api_root)}
@@ -49,7 +49,8 @@ class ProxyCertificates:
             return None
         names -= _read(own)[0]
         for proxy in Proxy:
-            is_named = self._hosts.get(proxy) in names or _has_usual_name(names, proxy, self._plmn)
+            is_usual = any(_has_usual_name(names, proxy, plmn) for plmn in self._plmns)
+            is_named = is_usual or self._hosts.get(proxy) in names
             if not self._listed[proxy] and (nf_types == {proxy} if nf_types else is_named):
                 return proxy
         return None

@@ -4,6 +4,7 @@ import os
 import ssl
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from cryptography import x509
@@ -32,12 +33,24 @@ class Tls:
         clock: Callable[[], float] | None = None,
     ) -> None:
         self._settings = settings
-        self._cas: dict[Plmn | None, Path] = {None: settings.ca} if settings.ca else {}
-        self._cas.update((partners or {}).items())
-        self.partners = list(partners or {})
-        self.asks_for_certificates = bool(settings.certificate and self._cas)
-        files = filter(None, (settings.certificate, settings.key, *self._cas.values()))
-        self._contexts = WatchedFiles(files, self._read, clock)
+        self._clock = clock
+        self._listening: ssl.SSLContext | None = None
+        self.trust(partners or {})
+
+    def trust(self, partners: Mapping[Plmn, Path]) -> None:
+        """Trust these partners' CAs from now on. After a CredentialError, nothing has changed."""
+        settings = self._settings
+        cas: dict[Plmn | None, Path] = {None: settings.ca} if settings.ca else {}
+        cas.update(partners.items())
+        files = filter(None, (settings.certificate, settings.key, *cas.values()))
+        self._contexts: WatchedFiles[_Contexts] = WatchedFiles(
+            files, partial(self._read, cas), self._clock
+        )
+        self.partners = dict(partners)
+        self.asks_for_certificates = bool(settings.certificate and cas)
+        # A handshake takes this from the context that listens, and not from the one it changes to.
+        if self._listening and (server := self._contexts.get().server):
+            self._listening.verify_mode = server.verify_mode
 
     @property
     def certificate(self) -> bytes:
@@ -50,7 +63,7 @@ class Tls:
         def renew(connection: ssl.SSLObject | ssl.SSLSocket, *_: object) -> None:
             connection.context = self._contexts.get().server or connection.context
 
-        context = self._contexts.get().server
+        context = self._listening = self._contexts.get().server
         if context:
             context.sni_callback = renew
         return context
@@ -65,8 +78,8 @@ class Tls:
         owners = self._contexts.get().owners
         return next((owners[each] for each in chain if each in owners), set())
 
-    def _read(self) -> _Contexts:
-        trusted = {network: _read_ca(network, path) for network, path in self._cas.items()}
+    def _read(self, cas: Mapping[Plmn | None, Path]) -> _Contexts:
+        trusted = {network: _read_ca(network, path) for network, path in cas.items()}
         owners: dict[bytes, set[Plmn | None]] = {}
         for network, certificates in trusted.items():
             for certificate in certificates:

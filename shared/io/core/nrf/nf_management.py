@@ -46,6 +46,7 @@ class Registration:
         self._interval = HEARTBEAT
         self._is_registered = False
         self._lacks_addresses = False
+        self._served: list[Plmn] = []  # As the NRF has them. A reload changes a V-PCF's.
         self.times_created = 0  # Above 1, the NRF has lost our profile meanwhile.
 
     async def run(self, services: Sequence[str]) -> None:
@@ -69,6 +70,7 @@ class Registration:
                 self._io.report(Note("nrf_deregistered", False, {}))
 
     async def _register_or_heartbeat(self, services: Sequence[str]) -> None:
+        settings = self._settings
         if self._is_registered:
             patch = "application/json-patch+json"
             self._is_registered = False  # An NRF that was away may have lost us, and our token.
@@ -76,18 +78,18 @@ class Registration:
             self._is_registered = response.status not in (401, 404)
             if self._is_registered:
                 self._take(response)
-                if not self._lacks_addresses:
+                if not self._lacks_addresses and self._served == settings.served_networks:
                     return
-        settings = self._settings
         addresses = await self._addresses()
-        if self._is_registered and not addresses:
+        served = settings.served_networks
+        if self._is_registered and not addresses and self._served == served:
             return
         body = json.dumps(profile(settings, services, addresses)).encode()
         response = await self._nrf.call("PUT", _SERVICE, self._path, body)
         self._take(response)
         if response.status == 201 or not self.times_created:
             self.times_created += 1
-        self._is_registered = True
+        self._is_registered, self._served = True, served
         fields = {"instance_id": settings.instance_id, "heartbeat": self._interval}
         self._io.report(Note("nrf_registered", False, fields))
 
@@ -153,7 +155,7 @@ def profile(settings: Settings, services: Iterable[str], addresses: Sequence[IpA
         "nfType": "PCF",
         "nfStatus": "REGISTERED",
         "heartBeatTimer": HEARTBEAT,
-        "plmnList": [plmn_id(settings.plmn)],
+        "plmnList": [plmn_id(plmn) for plmn in settings.plmns],
         "priority": settings.nrf.priority,
         "capacity": settings.nrf.capacity,
         **{name: value for name, value in optional.items() if value},

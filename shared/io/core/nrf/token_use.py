@@ -1,7 +1,5 @@
 """Adding access tokens to our requests. A host that only a peer has named gets none."""
 
-from collections import Counter
-
 from shared.config import uris
 from shared.config.settings import Settings
 from shared.io.core.nrf.discovery import Discovery, TargetService
@@ -26,13 +24,8 @@ class AuthorisedSender:
         roots: dict[tuple[str, Plmn | None], str | None] = {
             ("AMF", None): settings.amf.api_root,
             ("UDR", None): settings.udr.api_root,
-            **{("PCF", plmn): root for plmn, root in settings.partner_roots.items()},
         }
         self._configured = {(*who, uris.endpoint(root)) for who, root in roots.items() if root}
-        cas = Counter([settings.sbi.tls.ca, *(partner.ca for partner in settings.partners)])
-        self._with_own_ca = {
-            partner.plmn for partner in settings.partners if partner.ca and cas[partner.ca] == 1
-        }
 
     async def send(self, request: Request, deadline: float) -> Response:
         """A relative URI is left to the SCP to complete."""
@@ -66,6 +59,9 @@ class AuthorisedSender:
         peer, endpoint = request.peer or NO_PEER, uris.endpoint(request.uri)
         if not uris.origin(request.uri) or (peer.nf_type, peer.plmn, endpoint) in self._configured:
             return True
+        root = self._settings.partner_root(peer.plmn)
+        if root and peer.nf_type == "PCF" and uris.endpoint(root) == endpoint:
+            return True
         if peer.plmn and self._is_host_of(peer.plmn, request.uri):
             return True
         if await self._discovery.identify(
@@ -79,11 +75,17 @@ class AuthorisedSender:
         """Whether domain or CA shows a host to be the partner's. `Location` may name any."""
         settings, (scheme, host, _) = self._settings, uris.endpoint(uri)
         is_direct = not (settings.sepp.api_root or settings.scp.api_root)
-        first_contact = settings.partner_roots.get(partner) or settings.nrf.api_root or ""
+        first_contact = settings.partner_root(partner) or settings.nrf.api_root or ""
         if is_direct and scheme == "http" and uris.endpoint(first_contact)[0] == "https":
             return False  # The token would cross the border in the clear.
-        is_certified = is_direct and scheme == "https" and partner in self._with_own_ca
-        return is_certified or domain_of(host) == domain(partner)
+        if domain_of(host) in map(domain, settings.ids_of(partner)):
+            return True
+        return is_direct and scheme == "https" and self._has_own_ca(partner)
+
+    def _has_own_ca(self, plmn: Plmn) -> bool:
+        settings, partner = self._settings, self._settings.partner(plmn)
+        cas = [settings.sbi.tls.ca, *(each.ca for each in settings.partners)]
+        return bool(partner and partner.ca and cas.count(partner.ca) == 1)
 
     def _left(self, deadline: float) -> float:
         return time_left(deadline, self._io.clock())

@@ -1,6 +1,7 @@
 """The SBI's HTTP/2 clients. A partner with its own CA has its own client and connections."""
 
 import asyncio
+from pathlib import Path
 
 from shared.config.settings import Settings, TlsSettings
 from shared.io.core.auth.tls import Tls
@@ -10,9 +11,13 @@ from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 
 
+def partner_cas(settings: Settings) -> dict[Plmn, Path]:
+    return {plmn: each.ca for each in settings.partners if each.ca for plmn in each.plmns}
+
+
 def tls_of(settings: Settings) -> Tls | None:
     """Raises CredentialError."""
-    cas = {partner.plmn: partner.ca for partner in settings.partners if partner.ca}
+    cas = partner_cas(settings)
     return Tls(settings.sbi.tls, cas) if cas or settings.sbi.tls != TlsSettings() else None
 
 
@@ -31,13 +36,20 @@ class SbiClients:
             return Client(user_agent, limits=limits, ssl=trust, resolve=resolve)
 
         self._own = client(None)
-        self._partners: dict[Plmn | None, Client] = {
-            network: client(network) for network in (tls.partners if tls else ())
-        }
+        self._new_client, self._tls = client, tls
+        # By CA as well, so that a reload which changes it leaves the old connections unused.
+        self._partners: dict[tuple[Plmn, Path], Client] = {}
 
     async def send(self, request: Request, timeout: float) -> Response:
-        client = self._partners.get(request.peer.plmn, self._own) if request.peer else self._own
+        client = self._client(request.peer.plmn if request.peer else None)
         return await client.send(request, timeout)
+
+    def _client(self, network: Plmn | None) -> Client:
+        if not (network and self._tls and (ca := self._tls.partners.get(network))):
+            return self._own
+        if (network, ca) not in self._partners:
+            self._partners[network, ca] = self._new_client(network)
+        return self._partners[network, ca]
 
     async def close(self) -> None:
         await asyncio.gather(*(each.close() for each in (self._own, *self._partners.values())))

@@ -54,7 +54,7 @@ class Router:
     """A Transport. What it passes on keeps its `peer` only if it goes directly to that peer."""
 
     def __init__(self, settings: Settings, allow_list: AllowList, io: Io) -> None:
-        self._plmn = settings.plmn
+        self._settings, self._partners = settings, settings.partners
         self._scp, self._sepp = settings.scp.api_root, settings.sepp.api_root
         self._scp_discovers = settings.scp.delegated_discovery
         self._allow_list = allow_list
@@ -63,6 +63,9 @@ class Router:
 
     async def send(self, request: Request, timeout: float) -> Response:
         peer, origin = request.peer or NO_PEER, uris.origin(request.uri)
+        if self._partners is not self._settings.partners:  # A reload has replaced them.
+            self._partners = self._settings.partners
+            self._next_hop.cache_clear()
         try:
             proxy, is_foreign = self._next_hop(origin, peer.plmn, peer.nf_type == "NRF")
         except NotSentError as error:
@@ -105,10 +108,11 @@ class Router:
         return None if is_nrf else self._scp, False
 
     def _is_in_other_plmn(self, uri: str) -> bool:
-        return headers.domain_of(uris.endpoint(uri)[1]) not in (None, headers.domain(self._plmn))
+        ours = map(headers.domain, self._settings.plmns)
+        return headers.domain_of(uris.endpoint(uri)[1]) not in (None, *ours)
 
     def _fields(self, peer: Peer, is_foreign: bool) -> dict[str, str]:
-        fields = {headers.ORIGINATING_NETWORK: str(self._plmn)} if is_foreign else {}
+        fields = {headers.ORIGINATING_NETWORK: str(self._settings.plmn)} if is_foreign else {}
         if peer.callback:
             fields[headers.CALLBACK] = peer.callback
         return fields
