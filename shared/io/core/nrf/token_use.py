@@ -78,7 +78,7 @@ class AuthorisedSender:
         first_contact = settings.partner_root(partner) or settings.nrf.api_root or ""
         if is_direct and scheme == "http" and uris.endpoint(first_contact)[0] == "https":
             return False  # The token would cross the border in the clear.
-        if domain_of(host) in map(domain, settings.ids_of(partner)):
+        if domain_of(host) in [domain(plmn) for plmn in settings.ids_of(partner)]:
             return True
         return is_direct and scheme == "https" and self._has_own_ca(partner)
 
