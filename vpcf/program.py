@@ -29,4 +29,11 @@ def callbacks(runtime: Runtime[VpcfSettings]) -> list[HttpRoute]:
 
 
 # The serving network can only be ours, so a malformed `servingPlmn` fails no create.
-VPCF = Program(VpcfSettings, UE_POLICY, AM_POLICY, callbacks, unused_in_create=("servingPlmn",))
+VPCF = Program(
+    VpcfSettings,
+    UE_POLICY,
+    AM_POLICY,
+    lambda step, supi: step.settings.may_serve(supi),
+    callbacks,
+    unused_in_create=("servingPlmn",),
+)

@@ -72,9 +72,9 @@ class MemoryStore:
     async def fence(self, shard: int, generation: int) -> None:
         self._fences[shard] = max(generation, self._fences.get(shard, 0))
 
-    async def scheduled(self, shard: int) -> AsyncIterator[str]:
-        for key in [key for key in self._due if shard_of(key) == shard]:
-            yield key
+    async def scheduled(self, shard: int) -> AsyncIterator[tuple[str, float]]:
+        for key, due in [each for each in self._due.items() if shard_of(each[0]) == shard]:
+            yield key, due
 
     async def count_scheduled(self) -> int:
         return len(self._due)

@@ -6,47 +6,58 @@ its shard has seen, so replicas that briefly differ cannot flip a UE back and fo
 
 import asyncio
 import json
-from collections.abc import Awaitable, Callable
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from hashlib import blake2b
 
-from pydantic import TypeAdapter
-
+from shared.app.own_policies import OwnPolicies
+from shared.app.policy_store import LIFETIME, PolicyStore
 from shared.config import Document, DocumentError
 from shared.config.settings import Settings
-from shared.io.engine.record_cache import require_format
 from shared.io.engine.runtime import Io
-from shared.io.redis.interface import SHARDS, Commit, ConflictError, Stored
+from shared.io.redis.interface import SHARDS, ConflictError
 from shared.policy.policy import Policy, compile_policy
+from shared.procedures.association import subscriber_policy
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
-FORMAT = 1
 HEAD = "policy:00"
-LIFETIME = 30 * 86400.0  # A running replica then publishes anew; a retired one leaves nothing.
+KEPT = 20  # Generations, with the one in force.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Head:
-    """Which policy is in force, and how far its rollout has come."""
-
+class Generation:
     generation: int
     digest: str
+    time: float = 0.0  # Release 0.1 noted neither this nor the origin.
+    origin: str = "unknown"  # `start`, `reload`, `put`, `rollback` or `restore`.
+    copy_of: int | None = None  # The generation that a rollback went back to.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Head(Generation):
+    """Which policy is in force, and which were before it."""
+
     file_digest: str  # Of the last policy that came from a file, and not from the admin API.
     section_limit: int  # All replicas must cut sections alike.
-    shard: int = 0  # The first that the rollout has not finished.
+    earlier: tuple[Generation, ...] = ()  # The latest first.
+    renewed: float = 0.0  # No text of these generations was last written before this.
+    # Where the rollout starts: at 0, or where release 0.1 left it. At its end this is SHARDS.
+    shard: int = 0
     done: int = 0
     total: int = 0
-    leased_until: float = 0.0
 
     @property
     def is_rolled_out(self) -> bool:
         return self.shard == SHARDS
 
-
-_HEAD = TypeAdapter(Head)
+    @property
+    def generations(self) -> tuple[Generation, ...]:
+        own = {field.name: getattr(self, field.name) for field in fields(Generation)}
+        return Generation(**own), *self.earlier
 
 
 def compile_for(
@@ -71,6 +82,9 @@ class LivePolicy:
     def __init__(self, settings: Settings, document: Document, io: Io) -> None:
         self._settings = settings
         self._io = io
+        self._store = PolicyStore(io)
+        self._prepared: OrderedDict[int, None] = OrderedDict()  # Own policies, by their hash.
+        self.own_policies = OwnPolicies(io, partial(compile_for, settings))
         self._lock = asyncio.Lock()
         self._reading = asyncio.Lock()  # The last to ask is the last to publish.
         self._unusable = 0  # A generation that does not compile under this replica's limits.
@@ -83,23 +97,56 @@ class LivePolicy:
     def is_behind(self) -> bool:
         return not self.current[0] or self._unusable > self.current[0]
 
-    async def publish(self, read: Callable[[], Document], *, from_file: bool = True) -> None:
+    async def publish(
+        self, read: Callable[[], Document], origin: str = "reload", copy_of: int | None = None
+    ) -> None:
         """Raises DocumentError, and then the old policy stays in force."""
         async with self._reading:
             try:
-                document, policy = await self._compile(read)
-                if document.data is None and self.document.data is not None:
-                    # A file caught half saved must not delete every section from every UE.
-                    raise document.error(
-                        (), "there is no policy here; an empty one is `sections: []`"
-                    )
+                document, policy = await self.check(read, origin)
             except DocumentError as error:
                 self._io.report(Note("policy_refused", True, {"reason": str(error)}))
                 raise
             async with self._lock:
-                if from_file:
+                if origin == "reload":
                     self._file_digest = _digest(document)
-                await self._publish(document, policy, from_file)
+                await self._publish(document, policy, origin, copy_of)
+
+    async def check(self, read: Callable[[], Document], origin: str) -> tuple[Document, Policy]:
+        """Compile a policy that is to replace the one in force. Raises DocumentError."""
+        document, policy = await self._compile(read)
+        if document.data is None and self.document.data is not None:
+            # A file caught half saved must not delete every section from every UE.
+            raise document.error((), "there is no policy here; an empty one is `sections: []`")
+        if origin == "reload":
+            head, _ = await self.head()
+            # The file that was published last is whole, whatever the admin API has added since.
+            if _digest(document) != (head.file_digest if head else self._file_digest):
+                DocumentError.raise_all(_vanished_lists(self.document, document))
+        await self.own_policies.check(self.current[1], policy)
+        return document, policy
+
+    async def earlier(self, number: int | None) -> tuple[int, Callable[[], Document]]:
+        """That generation, or else the last whose policy differs from the one in force."""
+        head, _ = await self.head()
+        for each in head.generations if head else ():
+            is_other = head and each.digest != head.digest
+            is_wanted = is_other if number is None else each.generation == number
+            if is_wanted and (stored := await self._io.store.load(_text_key(each))):
+                name = f"generation {each.generation}"
+                return each.generation, partial(Document.parse, stored.record, name)
+        which = "No earlier policy is" if number is None else f"Generation {number} is not"
+        raise ProblemError(404, None, f"{which} kept; see GET /policy/generations.")
+
+    async def prepare(self, own_policy: str) -> None:
+        """Compile a subscriber's own policy beside the loop, if this replica has not met it."""
+        key = hash(own_policy)
+        if key not in self._prepared:
+            await self._io.offload(partial(subscriber_policy.compiled, own_policy, self._settings))
+        self._prepared[key] = None
+        self._prepared.move_to_end(key)
+        if len(self._prepared) > subscriber_policy.REMEMBERED:
+            self._prepared.popitem(last=False)
 
     async def start(self, *, publish: bool) -> None:
         """Publish our file, unless it was published before: that would undo later changes."""
@@ -110,32 +157,41 @@ class LivePolicy:
             if head and (is_old or not publish) and head.digest != self._file_digest:
                 await self._adopt(head)
             if not self.current[0]:
-                await self._publish(self.document, self.current[1], from_file=True)
+                await self._publish(self.document, self.current[1], "start")
 
     async def refresh(self) -> None:
         if not self.current[0]:
             await self.start(publish=True)
             return
         async with self._lock:
-            head, _ = await self.head()
+            head, version = await self.head()
             if not head or head.generation < self.current[0]:  # The store has lost what we knew.
-                await self._publish(self.document, self.current[1], from_file=False)
+                await self._publish(self.document, self.current[1], "restore")
             elif head.generation not in (self.current[0], self._unusable):
                 await self._adopt(head)
+            elif self._io.clock() > head.renewed + LIFETIME / 2:
+                await self._renew(head, version)
 
     async def head(self) -> tuple[Head | None, str | None]:
         """Return the stored head and its version."""
-        stored = await self._io.store.load(HEAD)
-        if not stored:
-            return None, None
-        require_format(HEAD, stored, FORMAT)
-        return _HEAD.validate_json(stored.record), stored.version
+        return await self._store.load(HEAD, Head)
 
-    async def move_head(self, head: Head, expected: str | None) -> str:
-        """Store the head, and return its new version. Raises ConflictError."""
-        return await self._write(HEAD, _HEAD.dump_json(head), expected)
+    async def move_head(self, head: Head, expected: str | None) -> None:
+        """Raises ConflictError."""
+        await self._store.save(HEAD, head, expected)
 
-    async def _publish(self, document: Document, policy: Policy, from_file: bool) -> None:
+    async def _renew(self, head: Head, version: str | None) -> None:
+        renewed = replace(head, renewed=self._io.clock())
+        with suppress(ConflictError):  # Another replica is at it.
+            for key in map(_text_key, head.generations):
+                if stored := await self._io.store.load(key):
+                    await self._store.write(key, stored.record, stored.version)
+            await self.move_head(renewed, version)
+
+    async def _publish(
+        self, document: Document, policy: Policy, origin: str, copy_of: int | None = None
+    ) -> None:
+        from_file = origin in ("start", "reload")
         digest, limit = _digest(document), self._settings.delivery.section_limit
         while True:
             old, version = await self.head()
@@ -154,18 +210,24 @@ class LivePolicy:
                 digest=digest,
                 file_digest=file_digest,
                 section_limit=limit,
+                time=self._io.clock(),
+                origin=origin,
+                copy_of=copy_of,
+                earlier=old.generations[: KEPT - 1] if old else (),
+                renewed=old.renewed if old else self._io.clock(),
                 total=total,
             )
             if not newest and not total:  # No replica can know another policy.
                 head = replace(head, shard=SHARDS)
             if await self._replace(old, version, head, _text(document)):
-                self._io.report(Note("policy_published", False, {"generation": generation}))
+                about = {"generation": generation, "origin": origin}
+                self._io.report(Note("policy_published", False, about))
                 break
         self._use(head, document, policy)
 
     async def _replace(self, old: Head | None, version: str | None, new: Head, text: bytes) -> bool:
         try:
-            await self._write(_text_key(new), text, None)
+            await self._store.write(_text_key(new), text, None)
         except ConflictError:  # Another replica is publishing the same, in the same millisecond.
             await asyncio.sleep(0.002)
             return False
@@ -174,8 +236,8 @@ class LivePolicy:
         except ConflictError:
             await self._discard(new)
             return False
-        if old:
-            await self._discard(old)
+        for oldest in old.generations[KEPT - 1 :] if old else ():
+            await self._discard(oldest)
         return True
 
     async def _adopt(self, head: Head) -> None:
@@ -200,15 +262,20 @@ class LivePolicy:
         self.document, self.current = document, (head.generation, policy)
         self.changed.set()
 
-    async def _write(self, key: str, record: bytes, expected: str | None) -> str:
-        stored = Stored(FORMAT, self._io.random(8).hex(), record)
-        expires = self._io.clock() + LIFETIME
-        await self._io.store.commit(Commit(key, expected, stored, expires=expires))
-        return stored.version
+    async def _discard(self, generation: Generation) -> None:
+        with suppress(ConflictError):  # It has just been renewed, and will expire.
+            if stored := await self._io.store.load(_text_key(generation)):
+                await self._store.delete(_text_key(generation), stored.version)
 
-    async def _discard(self, head: Head) -> None:
-        if stored := await self._io.store.load(_text_key(head)):
-            await self._io.store.commit(Commit(_text_key(head), stored.version, None))
+
+def _vanished_lists(old: Document, new: Document) -> Iterator[DocumentError]:
+    """A file that is cut off between two keys is still valid YAML."""
+    for key in ("subscribers", "triggers", "sections", "n2_pc5", "am_policy"):
+        if old.child(key).data and new.child(key).data is None:
+            remedy = f"to have none, write `{key}: []`"
+            if key == "subscribers":
+                remedy += "; to serve the whole PLMN, send the policy with PUT /policy"
+            yield new.error((), f"`{key}` is in force, and has vanished from the file; {remedy}")
 
 
 def _text(document: Document) -> bytes:
@@ -219,44 +286,5 @@ def _digest(document: Document) -> str:
     return blake2b(_text(document), digest_size=16).hexdigest()
 
 
-def _text_key(head: Head) -> str:
-    return f"{HEAD}{head.generation:x}{head.digest}"
-
-
-# The rollout takes a new policy to the existing associations, at a limited rate.
-
-
-LEASE = 3.0
-BATCHES_PER_SECOND = 10
-
-
-async def roll_out(
-    policy: LivePolicy, io: Io, step: Callable[[str], Awaitable[None]], rate: int
-) -> None:
-    """Step every association under the new policy. One replica holds the lease; any may resume."""
-    head, version = await policy.head()
-    if not head or head.is_rolled_out or head.generation != policy.current[0]:
-        return
-    if io.clock() < head.leased_until:
-        return
-
-    async def visit(key: str) -> None:
-        with suppress(ProblemError):  # A record that we cannot read must not stop the others.
-            await step(key)
-
-    batch_size = max(1, min(rate // BATCHES_PER_SECOND, 100))
-    done = head.done
-    with suppress(ConflictError):  # A later policy has come, or the lease is another's.
-        for shard in range(head.shard, SHARDS):
-            # Set the fence first, so that associations created meanwhile use this policy too.
-            await io.store.fence(shard, head.generation)
-            keys = [key async for key in io.store.scheduled(shard)]
-            for start in range(0, len(keys), batch_size):
-                if io.clock() > head.leased_until - LEASE * 2 / 3:
-                    head = replace(head, shard=shard, done=done, leased_until=io.clock() + LEASE)
-                    version = await policy.move_head(head, version)
-                batch = keys[start : start + batch_size]
-                await asyncio.gather(*map(visit, batch), asyncio.sleep(len(batch) / rate))
-                done += len(batch)
-        await policy.move_head(replace(head, shard=SHARDS, done=done, total=done), version)
-        io.report(Note("policy_rolled_out", False, {"generation": head.generation, "ues": done}))
+def _text_key(of: Generation) -> str:
+    return f"{HEAD}{of.generation:x}{of.digest}"

@@ -6,9 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Generic
 from urllib.parse import urlsplit
 
-from shared.app import admin, sbi_routes
-from shared.app.live_policy import LivePolicy, roll_out
+from shared.app import sbi_routes
+from shared.app.admin_policy import policy_routes
+from shared.app.admin_subscribers import SubscriberAdmin
+from shared.app.live_policy import LivePolicy
 from shared.app.refused_creates import RefusedCreates
+from shared.app.rehearsal import Rehearsals
+from shared.app.rollout import Rollouts, counting
 from shared.config import Document
 from shared.io.engine.runtime import Io, Runtime, wait_at_most
 from shared.io.redis.interface import StoreUnavailableError
@@ -17,7 +21,7 @@ from shared.procedures.ue_policy.operations import U, UePolicyControl
 from shared.sbi.message import HttpRoute
 from shared.sbi.problem import ProblemError
 from shared.step.service import S
-from shared.step.step import Note
+from shared.step.step import Note, Step
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +31,7 @@ class Program(Generic[U, S]):
     settings_type: type[S]
     ue_policy: UePolicyControl[U, S]
     am_policy: AmPolicyControl[S]
+    serves: Callable[[Step[U, S], str], bool]  # Whether a SUPI may have an association here.
     callbacks: Callable[[Runtime[S]], list[HttpRoute]] = lambda runtime: []  # This PCF's own.
     unused_in_create: tuple[str, ...] = ()  # Attributes that this PCF never reads.
 
@@ -40,7 +45,12 @@ class Pcf(Generic[U, S]):
         self._io = io
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), io)
-        self.runtime = Runtime([program.ue_policy, program.am_policy], settings, self.policy, io)
+        services = [counting(program.ue_policy), counting(program.am_policy)]
+        rehearsals = Rehearsals(services, settings, self.policy, io)
+        self.rollouts = Rollouts(self.policy, rehearsals, io, settings.delivery.rollout_rate)
+        self.runtime = Runtime(
+            services, settings, self.policy, replace(io, report=self.rollouts.report)
+        )
         self._refused_creates = refused = RefusedCreates(self.runtime)
         prefix, unused = urlsplit(settings.sbi.root).path, program.unused_in_create
         routes = [
@@ -50,8 +60,10 @@ class Pcf(Generic[U, S]):
         ]
         self.routes = [replace(route, path=prefix + route.path) for route in routes]
         self.admin_routes = [
-            *admin.policy_routes(self.policy, read_policy),
-            *admin.subscriber_routes(self.runtime, program.ue_policy, program.am_policy),
+            *policy_routes(self.policy, read_policy, self.rollouts, rehearsals),
+            *SubscriberAdmin(
+                self.runtime, self.policy, io, program.ue_policy, program.am_policy, program.serves
+            ).routes(),
         ]
 
     async def start(self, *, publish: bool = True) -> None:
@@ -69,11 +81,11 @@ class Pcf(Generic[U, S]):
             tasks.create_task(self._follow_policy(poll))
 
     async def _follow_policy(self, poll: float) -> None:
-        rate, is_failing = self.settings.delivery.rollout_rate, False
+        is_failing = False
         while True:
             try:
                 await self.policy.refresh()
-                await roll_out(self.policy, self._io, self.runtime.step, rate)
+                await self.rollouts.take_part(self.runtime)
                 is_failing = False
             except (StoreUnavailableError, ProblemError) as error:
                 if not is_failing:

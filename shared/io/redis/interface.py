@@ -72,8 +72,8 @@ class Store(Protocol):
     async def fence(self, shard: int, generation: int) -> None:
         """From now on, refuse this shard's commits that used an earlier policy."""
 
-    def scheduled(self, shard: int) -> AsyncIterator[str]:
-        """Every key of the shard that has a due time throughout, at least once."""
+    def scheduled(self, shard: int) -> AsyncIterator[tuple[str, float]]:
+        """Every key of the shard that has a due time throughout, at least once, with that time."""
 
     async def count_scheduled(self) -> int: ...
 

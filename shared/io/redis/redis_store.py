@@ -84,13 +84,13 @@ class RedisStore:
         arguments = (1, self._prefixes[shard] + "fence", generation)
         await self._topology.call(shard, arguments, scripts.FENCE)
 
-    async def scheduled(self, shard: int) -> AsyncIterator[str]:
+    async def scheduled(self, shard: int) -> AsyncIterator[tuple[str, float]]:
         cursor = b"0"
         while True:
             command = ("ZSCAN", self._prefixes[shard] + "due", cursor, "COUNT", 500)
             cursor, keys_and_times = await self._topology.call(shard, command)
-            for key in keys_and_times[::2]:
-                yield key.decode(errors="replace")
+            for key, due in zip(keys_and_times[::2], keys_and_times[1::2], strict=True):
+                yield key.decode(errors="replace"), float(due) / 1000
             if cursor == b"0":
                 return
 

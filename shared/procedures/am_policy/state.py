@@ -5,7 +5,7 @@ from msgspec import field
 from shared.config.settings import Settings
 from shared.plmn import Plmn
 from shared.procedures.am_policy import flavors
-from shared.procedures.association.state import Association
+from shared.procedures.association.state import Association, Rollout
 from shared.sbi.am_policy import POLICIES, PolicyAssociationRequest
 from shared.sbi.common import Json
 from shared.step.record import Held, Record
@@ -60,6 +60,7 @@ class AmRecord(Record, kw_only=True):
 
     held: list[HeldCreate] = field(default_factory=list)
     associations: list[AmAssociation] = field(default_factory=list)  # Oldest first.
+    rollout: Rollout | None = None
 
     @property
     def association_id(self) -> str:

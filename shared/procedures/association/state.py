@@ -58,3 +58,11 @@ class Association(Storable, kw_only=True):
     @classmethod
     def uri_of(cls, association_id: str, settings: Settings) -> str:
         return f"{settings.sbi.root}{cls.COLLECTION}/{association_id}"
+
+
+class Rollout(Storable):
+    """A rollout has changed this record, and the peer has not yet confirmed the change."""
+
+    generation: int
+    failed: bool = False
+    terminates: bool = False

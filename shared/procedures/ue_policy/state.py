@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from shared.config.settings import Settings
 from shared.plmn import Plmn
-from shared.procedures.association.state import Association
+from shared.procedures.association.state import Association, Rollout
 from shared.procedures.delivery.state import DeliveryRecord
 from shared.sbi.storable import Storable
 from shared.sbi.ue_policy import POLICIES, PolicyAssociationRequest
@@ -53,6 +53,7 @@ class UeRecord(DeliveryRecord, kw_only=True):
     association: UeAssociation | None = None  # The one that delivers.
     superseded: list[UeAssociation] = field(default_factory=list)  # Not deleted yet; oldest first.
     equipment: Equipment = field(default_factory=Equipment)
+    rollout: Rollout | None = None
 
     def keep_for(self, settings: Settings) -> float | None:
         if self.policy:

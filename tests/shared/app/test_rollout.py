@@ -62,7 +62,14 @@ async def test_rollout_keeps_its_pace_and_shows_its_progress(place):
     assert 0 < midway["done"] <= 5 * RATE
     await settle(6)
     assert histories(registrations) == ["ab"] * UES
-    assert await progress(scene) == {"finished": True, "done": UES, "total": UES}
+    assert await progress(scene) == {
+        "finished": True,
+        "done": UES,
+        "total": UES,
+        "changed": UES,
+        "confirmed": UES,
+        "failed": 0,
+    }
 
 
 @facing_the_amf

@@ -142,7 +142,7 @@ async def test_commit_replaces_or_clears_the_due_time(store):
     await put(store, "ue:3f02", await put(store, "ue:3f02", due=1), due=time.time() + 3600)
     await put(store, due=2)
     assert await store.claim(10, lease=60) == [KEY]
-    assert sorted([key async for key in store.scheduled(0x3F)]) == ["ue:3f02", KEY]
+    assert sorted([key async for key, _ in store.scheduled(0x3F)]) == ["ue:3f02", KEY]
 
 
 async def test_every_shard_is_stored_counted_and_claimed_once(store):
@@ -157,7 +157,7 @@ async def test_every_shard_is_stored_counted_and_claimed_once(store):
 async def test_scheduled_lists_a_large_shard_and_no_other(store):
     keys = [f"ue:3f{number:04x}" for number in range(700)]
     await put_all(store, [*keys, "ue:40"], due=1)
-    assert {key async for key in store.scheduled(0x3F)} == set(keys)
+    assert {key: due async for key, due in store.scheduled(0x3F)} == dict.fromkeys(keys, 1)
 
 
 async def test_cancelled_calls_disturb_no_other(store):

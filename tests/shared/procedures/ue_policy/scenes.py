@@ -39,7 +39,10 @@ class Scene:
         return registration
 
     async def change(self, *sections, **keys):
-        response = await self.pcf.reload(policy(*sections, **keys))
+        """A reload must say so if a list is now empty."""
+        in_force = self.pcf.replica.pcf.policy.document.data or {}
+        now_empty = {key: [] for key in ("triggers", "n2_pc5", "am_policy") if key in in_force}
+        response = await self.pcf.reload(policy(*sections, **now_empty | keys))
         assert response.status == 200, response.body
         await settle()
 
