@@ -1,10 +1,11 @@
 """What the rules judge: one UE's messages, facts that the wire hides, and words for both."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations
+from enum import Enum
 from typing import NamedTuple
 
 from pcf_testbed.nfs.ue import Upsi
@@ -31,6 +32,16 @@ from shared.nas.messages import (
 from shared.plmn import Plmn
 
 
+class Evidence(Enum):
+    """What a trial always has, and a capture may lack."""
+
+    HISTORY = "every message since the association was created"
+    N24 = "N24"
+    NAMF = "the V-PCF's transfers and the UE's results"
+    END = "what followed the first transfer"
+    KIT = "peers that are known to be right"
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class KnownFacts:
     """A rule that needs a fact which is not known finds nothing."""
@@ -40,6 +51,7 @@ class KnownFacts:
     visited: Plmn | None = None
     size_limits: Mapping[str, int] = field(default_factory=dict)  # By NF.
     t3501: float = 0.0  # Zero if it is not known.
+    lacking: frozenset[Evidence] = frozenset()
 
     def in_words(self) -> dict[str, str]:
         limits = {f"{party} size limit": f"{n} octets" for party, n in self.size_limits.items()}
@@ -96,14 +108,21 @@ class CallFlow(Tracker):
 
     def originated(self, sent: Transmission) -> list[Section]:
         """The sections that are the sender's own work, as home has not sent them."""
+        if sent.sender == "V-PCF" and self.facts.lacking & {Evidence.HISTORY, Evidence.N24}:
+            return []
         return [s for s in sent.sections if sent.sender != "V-PCF" or s not in self.holders]
 
-    def pairs_with_one_pti(self) -> list[tuple[Transmission, Transmission]]:
-        """An earlier and a later command of the same PCF."""
-        groups = defaultdict(list)
-        for each in self.commands:
-            groups[each.sender, each.command.pti].append(each)
-        pairs = (pair for group in groups.values() for pair in combinations(group, 2))
+    def pairs_with_one_pti(
+        self, within: float = math.inf
+    ) -> list[tuple[Transmission, Transmission]]:
+        """An earlier and a later command of the same PCF, less than so many seconds apart."""
+        recent = defaultdict[tuple[str, int], list[Transmission]](list)
+        pairs: list[tuple[Transmission, Transmission]] = []
+        for later in sorted(self.commands, key=lambda each: each.place):
+            group = recent[later.sender, later.command.pti]
+            group[:] = (each for each in group if later.at - each.at < within)
+            pairs += ((earlier, later) for earlier in group)
+            group.append(later)
         return sorted(pairs, key=lambda pair: pair[0].place)
 
 

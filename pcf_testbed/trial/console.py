@@ -50,6 +50,8 @@ def run_to_the_end(work: Coroutine[Any, Any, T]) -> T:
 
 
 def plain(text: str) -> str:
+    if text.isprintable():
+        return text
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
@@ -64,10 +66,12 @@ def details(case: CaseResult) -> Iterator[str]:
     numbers = case.trace.numbers()
     for finding in case.findings:
         at = finding.exchange
-        where = f", at exchange {numbers[at]} ({at.name}, {at.source} to {at.target})" if at else ""
+        place = at and (at.frame or f"exchange {numbers[at]}")
+        where = f", at {place} ({at.name}, {at.source} to {at.target})" if at else ""
         yield plain(f"{finding.clause} ({finding.level}){where}")
         yield plain(f"  expected: {finding.expected}")
         yield plain(f"  seen:     {finding.seen}")
+    yield from (plain(note.text) for note in case.notes)
 
 
 def summary(run: Run) -> Iterator[str]:

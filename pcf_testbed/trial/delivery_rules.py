@@ -62,16 +62,11 @@ def pti_range(flow: CallFlow) -> Iterator[Mismatch]:
 
 def pti_is_free(flow: CallFlow) -> Iterator[Mismatch]:
     """Only a command that is surely open counts: a PCF may abandon one when it sees fit."""
-    for earlier, later in flow.pairs_with_one_pti():
+    for earlier, later in flow.pairs_with_one_pti(within=flow.facts.t3501 / 2):
         is_closed = earlier.outcome and earlier.outcome.place < later.place
         is_refused = (earlier.exchange.status or 0) >= 300
-        is_recent = later.at - earlier.at < flow.facts.t3501 / 2
         is_other = upsis(earlier.sections).isdisjoint(upsis(later.sections))
-        if (
-            is_other
-            and is_recent
-            and not (is_closed or is_refused or _has_left(flow, earlier, later))
-        ):
+        if is_other and not (is_closed or is_refused or _has_left(flow, earlier, later)):
             seen = f"{call_flow.nas(later.command)}, while {call_flow.nas(earlier.command)} is open"
             yield Mismatch("a PTI that is not in use", seen, later.exchange)
 

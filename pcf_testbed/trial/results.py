@@ -28,6 +28,15 @@ class TrialFinding:
     exchange: Exchange | None = None  # The wrong message, or the one that called for a missing one.
 
 
+@dataclass(frozen=True, slots=True)
+class Note:
+    """A failure that breaks no rule, such as a UE that could not be reached."""
+
+    clause: str
+    text: str
+    exchange: Exchange
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CaseResult:
     id: str
@@ -39,6 +48,7 @@ class CaseResult:
     trace: Trace  # Of this case's UEs alone.
     reason: str = ""  # Why it is inconclusive or not applicable.
     findings: tuple[TrialFinding, ...] = ()  # Also of a convention that does not bind this PCF.
+    notes: tuple[Note, ...] = ()
     supis: tuple[str, ...] = ()
     seconds: float = 0.0
     essential: bool = False  # A run is no pass while this case is inconclusive.

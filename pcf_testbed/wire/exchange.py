@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from pcf_testbed.wire.json_body import Json, JsonBody, read_or_empty
 from shared.nas import codec
@@ -49,6 +50,26 @@ _RESOURCES = [
 _URI = re.compile(r"([^/?#]*//[^/?#]*)?([^?#]*)")
 
 
+class Frame(NamedTuple):
+    """A packet of a capture, numbered as in Wireshark."""
+
+    number: int
+    file: str = ""  # Empty if there is only one.
+
+    def __str__(self) -> str:
+        return f"frame {self.number}" + (f" of {self.file}" if self.file else "")
+
+
+class Hop(NamedTuple):
+    """One passage of a captured request, between two NFs or proxies."""
+
+    frame: Frame
+    source: str
+    target: str
+    status: int | None
+    changes: tuple[str, ...]  # What the proxy at `source` has done to the request and its answer.
+
+
 @dataclass(eq=False)
 class Exchange:
     source: str
@@ -63,6 +84,11 @@ class Exchange:
     no_answer: str | None = None  # Why the sender got nothing.
     ended_at: float | None = None
     fault: str | None = None
+    # The rest is known only of an exchange that was read from a capture.
+    frame: Frame | None = None
+    answer_frame: Frame | None = None
+    hops: tuple[Hop, ...] = ()
+    inferred: tuple[str, ...] = ()  # The headers that could not be read, and were worked out.
 
     def __repr__(self) -> str:
         return f"<{self.name} from {self.source} to {self.target}: {self.status or self.no_answer}>"

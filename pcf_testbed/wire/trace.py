@@ -72,12 +72,10 @@ class Trace:
                 trace.learn_from(event.exchange, event.exchange.given)
         return trace
 
-    def by_supi(self) -> dict[str, "Trace"]:
-        """Without the events whose SUPI is not known."""
-        traces = defaultdict[str, Trace](Trace)
+    def by_supi(self) -> dict[str | None, "Trace"]:
+        traces = defaultdict[str | None, Trace](Trace)
         for event in self.events:
-            if supi := supi_of(event):
-                traces[supi].add(event)
+            traces[supi_of(event)].add(event)
         return dict(traces)
 
     def __iter__(self) -> Iterator[Exchange]:

@@ -37,11 +37,13 @@ def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
         exchange = None if isinstance(event, OverTheAir) else event.exchange
         number = numbers.get(exchange, 0) if exchange else 0
         is_request = isinstance(event, Sent)
+        frame = exchange and (exchange.frame if is_request else exchange.answer_frame)
         seen[number] += not is_request
         entries.append(
             {
                 "id": str(number) if is_request else f"{number}.{seen[number]}",
                 "number": number,
+                "frame": plain(str(frame or "")),
                 "time": f"{event.at - events[0].at:.3f}",
                 "source": arrow.source,
                 "target": arrow.target,
@@ -98,6 +100,8 @@ def _blocks(event: Event) -> Iterator[Block]:
             yield "Fault made by the kit", exchange.fault or ""
             request = exchange.request
             yield from _message_blocks(f"{request.method} {request.uri}", request)
+            yield "Hops", "\n".join(map(plain, _hops(exchange)))
+            yield "Not readable in the capture, and inferred", ", ".join(exchange.inferred)
         case Responded(_, exchange, response):
             if not response:
                 yield "No answer", exchange.no_answer or "The sender gave up."
@@ -105,6 +109,12 @@ def _blocks(event: Event) -> Iterator[Block]:
                 yield from _message_blocks(f"HTTP/2 {shown.status}", shown)
         case OverTheAir():
             yield from _nas_blocks(event.nas)
+
+
+def _hops(exchange: Exchange) -> Iterator[str]:
+    for hop in exchange.hops:
+        yield f"{hop.frame}: {hop.source} → {hop.target}, {hop.status or 'no answer'}"
+        yield from (f"  {change}" for change in hop.changes)
 
 
 def _message_blocks(first_line: str, message: Request | Response) -> list[Block]:

@@ -9,8 +9,8 @@ from pcf_testbed.wire.ladder import ladder
 _COUNTED = {"failures": "failure", "errors": "error", "skipped": "skipped"}
 
 
-def document(run: Run) -> bytes:
-    root = Element("testsuites", name="pcf-testbed trial", time=f"{run.seconds:.3f}")
+def document(run: Run, command: str = "trial") -> bytes:
+    root = Element("testsuites", name=f"pcf-testbed {command}", time=f"{run.seconds:.3f}")
     settings = {"target": run.target or "our own services", **run.settings}
     for role in run.roles:
         cases = [case for case in run.cases if case.role is role]
@@ -47,14 +47,14 @@ def _case(case: CaseResult) -> Element:
         outcome = SubElement(element, "failure" if case.fails_run else "skipped")
         outcome.set("message", plain(f"{case.verdict}: {_cause(case)}"))
         outcome.text = "\n".join(lines)
-    if case.findings:
+    if case.findings and case.trace.events:
         lines += ["", ladder(case.trace)]
     SubElement(element, "system-out").text = "\n".join(lines)
     return element
 
 
 def _cause(case: CaseResult) -> str:
-    if case.reason or not case.findings:
+    if not case.findings or (case.reason and not case.fails_run):
         return case.reason
     first = case.findings[0]
     return f"{first.clause} ({first.level}): expected {first.expected}; seen: {first.seen}"

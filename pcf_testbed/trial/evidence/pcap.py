@@ -20,6 +20,7 @@ from hyperframe.frame import (
 )
 
 from pcf_testbed.trial.results import Run
+from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.wire.exchange import Exchange, split_uri
 from pcf_testbed.wire.trace import OverTheAir, Responded, Sent
 from shared.nas.messages import MAX_MESSAGE
@@ -99,7 +100,12 @@ PORT = 80  # Wireshark looks for HTTP/2 there unasked.
 
 _NETWORK = IPv4Address("192.0.2.0")  # For documentation (RFC 5737).
 _HOSTS = {"UE": 1, "AMF": 2, "V-PCF": 3, "H-PCF": 4, "new AMF": 5, "new V-PCF": 6}
-_FIRST_CLIENT_PORT = 61_000
+# A client's port tells `analyze` which PCFs were under test, and so which were the kit's.
+_CLIENT_PORTS = {
+    Role.VPCF: range(61_000, 62_500),
+    Role.HPCF: range(62_500, 64_000),
+    Role.PAIR: range(64_000, 65_500),
+}
 _PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _FRAME = 16_384
 _WINDOW = 2**31 - 1
@@ -117,6 +123,12 @@ def addresses(run: Run) -> dict[str, IPv4Address]:
     return {party: _NETWORK + host for party, host in hosts.items() if party in parties}
 
 
+def role_under_test(client_address: str, client_port: int) -> Role | None:
+    """Of a connection in a file that `capture` wrote."""
+    is_ours = client_address.rpartition(".")[0] == str(_NETWORK).rpartition(".")[0]
+    return next((r for r, ports in _CLIENT_PORTS.items() if is_ours and client_port in ports), None)
+
+
 def capture(run: Run) -> bytes:
     """Each case has connections of its own, so that "Follow stream" stays within it."""
     file, hosts = Capture(), addresses(run)
@@ -129,7 +141,8 @@ def capture(run: Run) -> bytes:
             continue
         source, target = event.exchange.source, event.exchange.target
         if (case, source, target) not in connections:
-            client = End(hosts[source], _FIRST_CLIENT_PORT + len(connections) % 4000)
+            ports = _CLIENT_PORTS[run.cases[case].role]
+            client = End(hosts[source], ports[len(connections) % len(ports)])
             tcp = TcpConnection(file, client, End(hosts[target], PORT))
             connections[case, source, target] = _Connection(tcp)
         if isinstance(event, Sent):

@@ -46,12 +46,18 @@ class Identities:
 
     An alias is a serial number, so nothing can be computed back from it. That of an identity has
     the identity's length, so that a NAS message which holds one stays well formed. `home` is the
-    MCC and MNC, which an IMSI keeps.
+    MCC and MNC, which an IMSI keeps. Those that share `serials` give the same aliases.
     """
 
-    def __init__(self, supis: Iterable[str], exchanges: Iterable[Exchange], home: str) -> None:
+    def __init__(
+        self,
+        supis: Iterable[str],
+        exchanges: Iterable[Exchange],
+        home: str,
+        serials: dict[str, int] | None = None,
+    ) -> None:
         self._home = f"imsi-{home}"
-        self._serials: dict[str, int] = {}
+        self._serials = {} if serials is None else serials
         self._aliases: dict[str, str] = {}
         self._digests: set[str] = set()
         for supi in supis:
@@ -183,6 +189,10 @@ class Redactor:
             reason=self.text(case.reason),
             supis=tuple(map(self.text, case.supis)),
             findings=tuple(map(self._finding, case.findings)),
+            notes=tuple(
+                replace(note, text=self.text(note.text), exchange=self._exchange(note.exchange))
+                for note in case.notes
+            ),
             trace=self.trace(case.trace),
         )
 
@@ -228,6 +238,10 @@ class Redactor:
                 response=exchange.response and self._response(exchange.response),
                 given=exchange.given and self._response(exchange.given),
                 no_answer=exchange.no_answer and self.text(exchange.no_answer),
+                hops=tuple(
+                    hop._replace(changes=tuple(map(self.text, hop.changes)))
+                    for hop in exchange.hops
+                ),
             )
         return self._exchanges[exchange]
 

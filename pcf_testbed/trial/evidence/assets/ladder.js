@@ -55,7 +55,7 @@ class Ladder {
       this.message.replaceChildren(element("p", "empty", hint));
       return;
     }
-    const number = entry.number ? `Exchange ${entry.number} · ` : "";
+    const number = entry.number ? `Exchange ${entry.number} · ${entry.frame && `${entry.frame} · `}` : "";
     this.message.replaceChildren(
       element("h3", "", entry.label),
       element("p", "muted", `${number}${entry.source} → ${entry.target} · ${entry.time} s`),
