@@ -33,6 +33,7 @@ from shared.io.redis.interface import StoreUnavailableError
 from shared.io.redis.opening import open_store
 from shared.io.resolver import Resolver
 from shared.io.stages import Stage, next_stage
+from shared.io.threads import DaemonThreads
 from shared.sbi.log_fields import Fields
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
@@ -74,7 +75,7 @@ async def serve(
             clock=time.time,
             random=stack.enter_context(_entropy()).read,
             report=report,
-            offload=asyncio.to_thread,
+            offload=DaemonThreads().run,
         )
         core = NfInstance(settings, io, tls)
         stack.push_async_callback(core.close)
