@@ -1,5 +1,6 @@
 """A configuration file and the policy that it names. Relative paths start at the file's folder."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,11 +13,14 @@ from pydantic import BaseModel
 from shared.app.admin import read_token
 from shared.app.live_policy import compile_for
 from shared.config import Document, DocumentError
+from shared.config.environment import with_variables
 from shared.config.errors import Fault
+from shared.config.settings import Settings
 from shared.io.core.auth.claims import TokenVerifier
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.core.routing.connections import tls_of
 from shared.io.redis.opening import StoreSetupError, check_tls_files
+from shared.policy.lists import pack_lists
 from shared.step.service import S
 
 M = TypeVar("M", bound=BaseModel)
@@ -39,11 +43,11 @@ class Configuration(Generic[S]):
     def read(cls, path: Path, settings_type: type[S]) -> "Configuration[S]":
         """Raises DocumentError."""
         try:
-            document = Document.read(path)
+            document = with_variables(Document.read(path), os.environ)
             settings = _read_settings(document, path, settings_type)
         except DocumentError as error:
             raise DocumentError(*map(_without_password, error.faults)) from None
-        return cls(path, document, settings, _read_policy(document, path))
+        return cls(path, document, settings, _read_policy(document, path, settings))
 
     def check_policy(self) -> None:
         compile_for(self.settings, self.policy)
@@ -96,6 +100,8 @@ def _read_settings(document: Document, path: Path, settings_type: type[S]) -> S:
 
 def _without_password(fault: Fault) -> Fault:
     """Reword a fault whose message could quote a password or token."""
+    if fault.cause.startswith("the variable "):
+        return fault
     match fault.path:
         case ("store",) if "://" in fault.cause:
             return replace(fault, cause="needs keys under it, as in store: {url: ...}")
@@ -111,10 +117,10 @@ def _without_password(fault: Fault) -> Fault:
     return fault
 
 
-def _read_policy(document: Document, path: Path) -> Document:
+def _read_policy(document: Document, path: Path, settings: Settings) -> Document:
     inline = document.child("policy")
     if not isinstance(inline.data, str):
-        return inline
+        return pack_lists(inline, path.parent, settings.may_serve)
     file = _anchored_value(Path(inline.data), path.parent)
     try:
         policy = Document.read(file)
@@ -124,7 +130,7 @@ def _read_policy(document: Document, path: Path) -> Document:
         raise
     if _is_blank(policy):
         raise inline.error((), f"{file} is empty; {_NO_POLICY}")
-    return policy
+    return pack_lists(policy, file.parent, settings.may_serve)
 
 
 def _is_blank(policy: Document) -> bool:

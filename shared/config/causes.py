@@ -6,9 +6,16 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from shared.config.errors import KeyPath, closest, suggest
+from shared.config.errors import MOST_FAULTS, KeyPath, closest, suggest
 
-FROM_DOCUMENT = object()  # The context of a validation whose input a user wrote.
+MOST_ERRORS = 3 * MOST_FAULTS  # Pydantic may have several errors for one fault.
+
+
+@dataclass(slots=True)
+class FromDocument:
+    """The context of a validation whose input a user wrote."""
+
+    errors: int = 0  # So far.
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +63,7 @@ _BOUNDS = {
 
 
 def explain(error: ValidationError, data: Any) -> list[tuple[KeyPath, str]]:
-    found = [(_path(each, data), each) for each in error.errors(include_url=False)]
+    found = [(_path(each, data), each) for each in error.errors(include_url=False)[:MOST_ERRORS]]
     # Keep to the first cause: not the key that a misspelt one was meant to be, the list that
     # is short of its bad items, or the members of a union that have another shape.
     meant = {
@@ -72,7 +79,7 @@ def explain(error: ValidationError, data: Any) -> list[tuple[KeyPath, str]]:
             continue
         if not (_is_vague(each) and (path in around or path in precise)):
             causes.setdefault(path, _cause(each))
-    return list(causes.items())
+    return list(causes.items())[:MOST_FAULTS]
 
 
 def describe(value: Any) -> str:

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from shared.config.causes import FROM_DOCUMENT, explain
+from shared.config.causes import FromDocument, explain
 from shared.config.errors import DocumentError, Fault, KeyPath
 from shared.config.syntax import YamlNode, decode_text, parse_json, parse_yaml
 
@@ -59,7 +59,7 @@ class Document:
     def validate(self, model: type[M]) -> M:
         data = {} if self.data is None else self.data
         try:
-            return model.model_validate(data, context=FROM_DOCUMENT)
+            return model.model_validate(data, context=FromDocument())
         except ValidationError as error:
             faults = [self._fault(path, cause) for path, cause in explain(error, data)]
         raise DocumentError(*faults)

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 KeyPath = tuple[str | int, ...]
 
 MOST_SHOWN = 20
+MOST_FAULTS = 100  # A check stops here: aliases can repeat one slip a million times.
 _LONGEST_LINE = 600
 
 
@@ -39,7 +40,9 @@ class DocumentError(ValueError):
     def __str__(self) -> str:
         lines = [str(fault) for fault in self.faults[:MOST_SHOWN]]
         if len(self.faults) > MOST_SHOWN:
-            lines.append(f"{self.faults[0].name}: and {len(self.faults) - MOST_SHOWN} more faults")
+            more = f"and {len(self.faults) - MOST_SHOWN} more faults"
+            stopped = "; the check stopped there" if len(self.faults) >= MOST_FAULTS else ""
+            lines.append(f"{self.faults[0].name}: {more}{stopped}")
         return "\n".join(lines)
 
     @classmethod

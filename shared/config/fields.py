@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from enum import Enum
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -12,8 +12,10 @@ from pydantic import (
     ConfigDict,
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
+    ModelWrapValidatorHandler,
     PlainSerializer,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
@@ -22,7 +24,7 @@ from pydantic.fields import FieldInfo
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, core_schema
 
-from shared.config.causes import FROM_DOCUMENT, Blank, UnknownKey, describe
+from shared.config.causes import MOST_ERRORS, Blank, FromDocument, UnknownKey, describe
 from shared.config.errors import suggest
 from shared.plmn import Plmn
 
@@ -37,11 +39,25 @@ class Model(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _mark_unknown_keys_and_blanks(cls, data: Any, info: ValidationInfo) -> Any:
-        if info.context is not FROM_DOCUMENT or not isinstance(data, dict):
-            return data
+    def _read_until_too_many_errors(
+        cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        context = info.context
+        if not isinstance(context, FromDocument) or not isinstance(data, dict):
+            return validate(data)
+        before = context.errors
+        if before >= MOST_ERRORS:
+            raise ValueError("not checked, after so many faults")
+        try:
+            return validate(cls._mark_unknown_keys_and_blanks(data))
+        except ValidationError as error:
+            context.errors = before + error.error_count()
+            raise
+
+    @classmethod
+    def _mark_unknown_keys_and_blanks(cls, data: dict[str, Any]) -> dict[str, Any]:
         fields = _fields_by_key(cls)
         marked = dict(data)
         for key, value in data.items():

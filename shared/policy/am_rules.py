@@ -11,6 +11,7 @@ from shared.policy.am_model import AmRule, AmValues, SliceValues
 from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
 from shared.policy.selectors import Selector, SelectorIndex, Trait
+from shared.policy.supi_list import SupiList
 from shared.policy.times import Period
 from shared.sbi.am_policy import Trigger
 
@@ -67,8 +68,13 @@ def _first(kind: type[V], *models: Model) -> V:
 
 
 class AmRules:
-    def __init__(self, rules: Sequence[AmRule], areas: Mapping[str, PresenceArea]) -> None:
-        self._selectors = [Selector.of(rule.when, areas) for rule in rules]
+    def __init__(
+        self,
+        rules: Sequence[AmRule],
+        areas: Mapping[str, PresenceArea],
+        lists: Mapping[str, SupiList],
+    ) -> None:
+        self._selectors = [Selector.of(rule.when, areas, lists) for rule in rules]
         self._by_rule = [
             MatchedRules(
                 values=rule,

@@ -2,17 +2,18 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, ValidationInfo
 
 from shared.config.errors import KeyPath
 from shared.config.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.contents import PartModel
 from shared.policy.am_model import AmRule
 from shared.policy.areas import PresenceArea
+from shared.policy.lists import ListModel
 from shared.policy.selectors import CommonConditions, When
-from shared.policy.supis import Supis
+from shared.policy.supis import SupiRange, Supis, read_supis
 
 _WHEN = "The UEs that get this. Without it, all do."
 
@@ -33,11 +34,31 @@ class N2Pc5Model(Model):
     hex: Hex = Field(min_length=1, description="The encoded NGAP element.")
 
 
+class InList(Model):
+    """The subscribers of a list."""
+
+    list: str = Field(description="A name under `lists`.")
+
+
+def _subscribers(value: Any, info: ValidationInfo) -> SupiRange | InList:
+    if isinstance(value, dict):
+        return InList.model_validate(value, context=info.context)
+    return read_supis(value)
+
+
+Subscribers = Annotated[
+    SupiRange | InList, PlainValidator(_subscribers, json_schema_input_type=Supis | InList)
+]
+
+
 class PolicyFile(Model):
     """The policy of a V-PCF or an H-PCF."""
 
-    subscribers: OneOrMany[Supis] | None = Field(
-        None, description="The SUPIs and ranges that the H-PCF knows. Without it, all of its PLMN."
+    lists: dict[str, ListModel] = Field(
+        default_factory=dict, description="Subscribers from files, by a name of your choice."
+    )
+    subscribers: OneOrMany[Subscribers] | None = Field(
+        None, description="The SUPIs, ranges and lists that the H-PCF knows. Without it, its PLMN."
     )
     triggers: OneOrMany[Choice[Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]]] = Field(
         (), description="Triggers to subscribe to, beyond those that the conditions need."

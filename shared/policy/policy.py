@@ -6,19 +6,27 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from shared.config import Document, DocumentError
+from shared.config.errors import MOST_FAULTS
 from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
 from shared.policy.decision import Decision, Section, UeFacts
-from shared.policy.model import PolicyFile
+from shared.policy.lists import unpack_lists
+from shared.policy.model import InList, PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
 from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, SelectorIndex, Trait
-from shared.policy.supis import SupiIndex
+from shared.policy.supi_list import SupiList
+from shared.policy.supis import SupiIndex, SupiRange
 from shared.policy.tailoring import UeProfile
-from shared.policy.validation import check_areas, check_conflicts, check_section, check_subscribers
+from shared.policy.validation import (
+    check_areas,
+    check_conflicts,
+    check_list_names,
+    check_section,
+    check_subscribers,
+)
 
 _REMEMBERED = 4096  # Outcomes, each of which serves all UEs that are alike.
-_MOST_FAULTS = 1000
 
 
 class _Outcome(NamedTuple):
@@ -27,19 +35,27 @@ class _Outcome(NamedTuple):
 
 
 class Policy:
-    def __init__(self, file: PolicyFile, entries: Sequence[Entry]) -> None:
+    def __init__(
+        self, file: PolicyFile, entries: Sequence[Entry], lists: Mapping[str, SupiList]
+    ) -> None:
+        self.file = file
+        self.lists = lists
         self._entries = entries
         self._index = SelectorIndex([entry.selector for entry in entries])
-        self._known = None if file.subscribers is None else SupiIndex([frozenset(file.subscribers)])
+        known = file.subscribers or ()
+        self._known = SupiIndex([frozenset(each for each in known if isinstance(each, SupiRange))])
+        self._known_lists = [lists[each.list] for each in known if isinstance(each, InList)]
         self.lists_subscribers = file.subscribers is not None
         self._triggers = file.triggers
         self.areas = {area.pra_id: area.presence_info() for area in file.presence_areas.values()}
-        self.am = AmRules(file.am_policy, file.presence_areas)
+        self.am = AmRules(file.am_policy, file.presence_areas, lists)
         self._outcome = lru_cache(_REMEMBERED)(self._work_out)
 
     def knows(self, supi: str) -> bool:
         """With no `subscribers` list, it knows everybody."""
-        return self._known is None or bool(self._known.around(supi))
+        if not self.lists_subscribers or self._known.around(supi):
+            return True
+        return any(supi in each for each in self._known_lists)
 
     def decide(self, ue: UeFacts, extra: "Policy | None" = None) -> Decision:
         """`extra` is the subscriber's own policy. Decisions are shared, so do not change one."""
@@ -108,10 +124,14 @@ def compile_policy(
     subscribers out of the checks. Neither has any effect on the policy that is returned.
     """
     file = document.validate(PolicyFile)
-    DocumentError.raise_all(check_areas(document, file))  # Selectors are built from the areas.
+    if base and file.lists:
+        raise document.error(("lists",), "only the general policy can have lists")
+    names = chain(check_areas(document, file), check_list_names(document, file))
+    DocumentError.raise_all(islice(names, MOST_FAULTS))  # Selectors are built from these.
+    lists = unpack_lists(document, file.lists)
     limit = min(section_limit, room_in_command(size_limit))
-    entries = list(_entries(document, file, limit))
-    policy = Policy(file, entries)
+    entries = list(_entries(document, file, lists, limit))
+    policy = Policy(file, entries, lists)
 
     def errors() -> Iterator[DocumentError]:
         for entry in entries:
@@ -132,16 +152,18 @@ def compile_policy(
         elif not visited:
             yield from check_subscribers(document, file, plmn)
 
-    DocumentError.raise_all(islice(errors(), _MOST_FAULTS))
+    DocumentError.raise_all(islice(errors(), MOST_FAULTS))
     return policy
 
 
-def _entries(document: Document, file: PolicyFile, limit: int) -> Iterator[Entry]:
+def _entries(
+    document: Document, file: PolicyFile, lists: Mapping[str, SupiList], limit: int
+) -> Iterator[Entry]:
     for place, section in enumerate(file.sections):
-        selector = Selector.of(section.when, file.presence_areas)
+        selector = Selector.of(section.when, file.presence_areas, lists)
         yield Entry(selector, WrittenSection(section, limit), document.child("sections", place))
     for place, n2 in enumerate(file.n2_pc5):
-        selector = Selector.of(n2.when, file.presence_areas)
+        selector = Selector.of(n2.when, file.presence_areas, lists)
         yield Entry(selector, N2Pc5(n2.type.upper(), n2.hex), document.child("n2_pc5", place))
 
 

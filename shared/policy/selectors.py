@@ -21,6 +21,7 @@ from shared.contents.fields import Text
 from shared.contents.location import Tai
 from shared.policy.areas import PresenceArea
 from shared.policy.decision import UeFacts
+from shared.policy.supi_list import SupiList
 from shared.policy.supis import SupiIndex, SupiRange, Supis, SupiSet
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ UE_POLICY_TRIGGERS = {
     "roaming": "PLMN_CH",
 }
 _SEVERAL_AT_ONCE = frozenset(
-    {"group", "subscriber_category", "presence_area", "os", "prose_capability"}
+    {"list", "group", "subscriber_category", "presence_area", "os", "prose_capability"}
 )
 
 RatType = Literal[
@@ -65,6 +66,7 @@ class CommonConditions(Model):
     """Those of UE policy and of AM policy alike."""
 
     supi: AnyOf[Supis] = ()
+    list: AnyOf[str] = Field((), description="A name under `lists`.")
     group: AnyOf[Annotated[str, AfterValidator(_group_id)]] = ()
     subscriber_category: AnyOf[Text] = Field((), description="One of the UDR's subscCats.")
     home_plmn: AnyOf[PlmnField] = ()
@@ -131,11 +133,18 @@ class Selector:
     unless: "Selector | None" = None
 
     @classmethod
-    def of(cls, when: CommonConditions, areas: Mapping[str, PresenceArea]) -> Self:
+    def of(
+        cls,
+        when: CommonConditions,
+        areas: Mapping[str, PresenceArea],
+        lists: Mapping[str, SupiList],
+    ) -> Self:
         values: dict[str, Any] = {name: value for name, value in when if value not in (None, ())}
         unless = values.pop("unless", None)
         if when.supi:
             values["supi"] = (frozenset(when.supi),)
+        if when.list:
+            values["list"] = tuple(lists[name] for name in when.list)
         if when.tai:
             values["tai"] = tuple((tai.plmn, tai.tac) for tai in when.tai)
         if when.presence_area:
@@ -144,12 +153,17 @@ class Selector:
             name: frozenset(product([name], value if isinstance(value, tuple) else [value]))
             for name, value in values.items()
         }
-        return cls(conditions, unless and cls.of(unless, areas))
+        return cls(conditions, unless and cls.of(unless, areas, lists))
 
     @property
     def supis(self) -> SupiSet | None:
         """None if it is not limited to listed subscribers."""
         return next((cast(SupiSet, supis) for _, supis in self.conditions.get("supi", ())), None)
+
+    @property
+    def lists(self) -> list[SupiList]:
+        """Empty if it is not limited to the subscribers of some lists."""
+        return [cast(SupiList, each) for _, each in self.conditions.get("list", ())]
 
     @property
     def traits(self) -> frozenset[Trait]:
@@ -185,6 +199,8 @@ class Selector:
             other.unless and self.implies(other.unless)
         ):
             return True
+        if self._lists_lack(other) or other._lists_lack(self):
+            return True
         for name in (self.conditions.keys() & other.conditions.keys()) - _SEVERAL_AT_ONCE:
             if name == "supi":
                 pairs = product(self.supis or (), other.supis or ())
@@ -193,6 +209,15 @@ class Selector:
             elif self.conditions[name].isdisjoint(other.conditions[name]):
                 return True
         return False
+
+    def _lists_lack(self, other: "Selector") -> bool:
+        """Whether our lists hold none of the subscribers to whom the other is limited."""
+        if not (lists := self.lists):
+            return False
+        if other.supis and not any(each.reaches(supis) for each in lists for supis in other.supis):
+            return True
+        pairs = product(lists, other.lists)
+        return bool(other.lists) and not any(ours.meets(theirs) for ours, theirs in pairs)
 
     def implies(self, other: "Selector") -> bool:
         """Whether every UE that matches this matches the other. If we cannot tell, no."""
@@ -223,23 +248,34 @@ class SelectorIndex:
         self._general = self._by_supis.pop(None, [])
         self._asked = frozenset[Trait]().union(*(each.traits for each in selectors))
         self._supis = SupiIndex(cast(SupiSet, each) for name, each in self._asked if name == "supi")
+        self._lists = [cast(SupiList, each) for name, each in self._asked if name == "list"]
 
     def traits(self, ue: UeFacts, further: Iterable[Trait] = ()) -> frozenset[Trait]:
         """The UE's traits that some selector asks about. UEs with the same ones share a result."""
         if not self._asked:
             return self._asked
-        return self._asked.intersection([*traits_of(ue, self._supis), *further])
+        listed = self._lists_with(ue.supi)
+        return self._asked.intersection([*traits_of(ue, self._supis), *listed, *further])
+
+    def _lists_with(self, supi: str) -> list[Trait]:
+        return [("list", each) for each in self._lists if supi in each]
 
     def candidates(self, traits: frozenset[Trait]) -> list[int]:
         """The selectors that the UE's SUPI does not rule out, in the order of the file."""
         return sorted(self._general + self._listing([v for name, v in traits if name == "supi"]))
 
     def for_subscriber(self, supi: str) -> list[int]:
-        traits = frozenset(product(["supi"], self._supis.around(supi)))
+        traits = frozenset(product(["supi"], self._supis.around(supi))).union(
+            self._lists_with(supi)
+        )
         return [
             number
             for number in self.candidates(traits)
-            if not (unless := self._selectors[number].unless) or not unless.matches(traits)
+            if not ((unless := self._selectors[number].unless) and unless.matches(traits))
+            and not (
+                (lists := self._selectors[number].conditions.get("list"))
+                and traits.isdisjoint(lists)
+            )
         ]
 
     def meetings(self, since: int) -> Iterator[tuple[int, int]]:

@@ -32,7 +32,7 @@ class SupiRange(NamedTuple):
         return _key(self.first) <= _key(other.first) and _key(other.last) <= _key(self.last)
 
 
-def _read(value: Any) -> SupiRange:
+def read_supis(value: Any) -> SupiRange:
     text = str(value).strip()
     if other := _OTHER.fullmatch(text):
         supi = f"{other[1].lower()}-{other[2]}"
@@ -52,7 +52,9 @@ def _read(value: Any) -> SupiRange:
     return SupiRange(first, last)
 
 
-Supis = Annotated[SupiRange, PlainValidator(_read), WithJsonSchema({"type": ["string", "integer"]})]
+Supis = Annotated[
+    SupiRange, PlainValidator(read_supis), WithJsonSchema({"type": ["string", "integer"]})
+]
 SupiSet = frozenset[SupiRange]
 
 

@@ -10,7 +10,7 @@ from shared.contents import N3an, Route, UrspRule, WlanspRule
 from shared.contents.checks import Breach, is_default, n3an_breaches, ursp_breaches, wlansp_breaches
 from shared.nas.messages import PartType, room_in_command
 from shared.plmn import Plmn
-from shared.policy.model import PolicyFile
+from shared.policy.model import InList, PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
 from shared.policy.selectors import SelectorIndex
 from shared.policy.tailoring import bare_app_ids, size_with_os_ids
@@ -36,9 +36,24 @@ def check_areas(document: Document, file: PolicyFile) -> Iterator[DocumentError]
                 yield document.error((*path, index), cause)
 
 
+def check_list_names(document: Document, file: PolicyFile) -> Iterator[DocumentError]:
+    uses: dict[KeyPath, str] = {
+        (*path, "list", index): name
+        for path, when in file.conditions()
+        for index, name in enumerate(when.list)
+    }
+    for index, each in enumerate(file.subscribers or ()):
+        if isinstance(each, InList):
+            uses["subscribers", index, "list"] = each.list
+    for path, name in uses.items():
+        if name not in file.lists:
+            cause = f"{describe(name)} is not under lists; {suggest(name, file.lists)}"
+            yield document.error(path, cause)
+
+
 def check_subscribers(document: Document, file: PolicyFile, home: Plmn) -> Iterator[DocumentError]:
     for index, supis in enumerate(file.subscribers or ()):
-        for supi in supis:
+        for supi in () if isinstance(supis, InList) else supis:
             if supi.startswith("imsi-") and not home.issued(supi):
                 yield document.error(("subscribers", index), f"{supi} is not an IMSI of {home}")
 
