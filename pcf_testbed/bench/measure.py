@@ -51,6 +51,7 @@ class LoadStep:
     generator_p99_late_ms: float | None = None
     cpu_seconds: dict[str, float]
     memory: dict[str, float] = field(default_factory=dict)  # Octets.
+    per_second: dict[str, float] = field(default_factory=dict)  # What an outage costs.
     baseline: "LoadStep | None" = None  # Measured turn about with this step.
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 
-from pcf_testbed.bench import machine
+from pcf_testbed.bench import machine, outage
 from pcf_testbed.bench.measure import GENERATOR, SATURATED, LoadStep
 from pcf_testbed.bench.workloads import CURVE, HALF, IDLE, OVERLOAD
 from pcf_testbed.wire.json_body import Json
@@ -33,7 +33,7 @@ class Figure:
 
 
 def figures(steps: Sequence[LoadStep]) -> list[Figure]:
-    return [*_efficiency(steps), *_curve(steps), *_scale(steps)]
+    return [*_efficiency(steps), *_curve(steps), *_scale(steps), *_outage(steps)]
 
 
 def _efficiency(steps: Sequence[LoadStep]) -> Iterator[Figure]:
@@ -80,6 +80,20 @@ def _scale(steps: Sequence[LoadStep]) -> Iterator[Figure]:
         yield Figure(f"Service memory {sizes}", memory, "x", at_most=1.2, errors=errors)
         kilobytes = _ratio(many.memory["redis_per_association"], 1000)
         yield Figure("Redis memory per idle roaming association", kilobytes, "KB", at_most=3)
+
+
+def _outage(steps: Sequence[LoadStep]) -> Iterator[Figure]:
+    loads = {step.load: step for step in steps if step.workload == outage.NAME}
+    usual = loads.pop(outage.NO_OUTAGE, None)
+    for load, step in loads.items():
+        errors = unexpected_errors(step)
+        if cost := step.per_second:
+            yield Figure(f"Attempts, {load}", cost[outage.ATTEMPTS], "/s", None, 5, errors)
+            yield Figure(f"Share of a core, {load}", cost[outage.CORE], "%", None, 5, errors)
+            yield Figure(f"Log lines, {load}", cost[outage.LOG_LINES], "/s", None, 1, errors)
+        elif usual:
+            name = f"A healthy partner's median flow with {load}, against no outage"
+            yield Figure(name, _ratio(step.p50_ms, usual.p50_ms), "x", at_most=3, errors=errors)
 
 
 def unexpected_errors(*steps: LoadStep) -> int:

@@ -61,14 +61,14 @@ class Subjects(Processes):
         return await self._reference("nghttpd", command, address, 200)
 
     async def am(self) -> Subject:
-        service, redis = await self._pcf("hpcf", hpcf_config(), AM_POLICY)
+        service, redis = await self.started("hpcf", hpcf_config(), AM_POLICY)
         flow = self._am_creates(service.sbi).with_our_policy
         return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
 
     async def visited(self, name: str, shape: Shape) -> Visited:
         home = loopback()
         config = vpcf_config(origin(home)) | {"delivery": {"rollout_rate": ROLLOUT_RATE}}
-        service, redis = await self._pcf("vpcf", config, visited_policy(*shape.visited))
+        service, redis = await self.started("vpcf", config, visited_policy(*shape.visited))
         roamers = await self._roamers(service.sbi, home, shape)
         pids = {"vpcf": service.pid, "redis": redis.pid}
         subject = Subject(name, roamers.register, pids, lambda: roamers.exchanges)
@@ -87,7 +87,7 @@ class Subjects(Processes):
         flow = partial(roamers.register, exactly=False)
         return Subject(name, flow, pids, lambda: roamers.exchanges)
 
-    async def _pcf(
+    async def started(
         self, program: ProgramName, config: Config, policy: dict[str, Any]
     ) -> tuple[PcfProcess, RedisProcess]:
         redis = self.redis("redis")

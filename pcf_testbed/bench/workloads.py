@@ -14,7 +14,7 @@ from time import perf_counter
 
 import psutil
 
-from pcf_testbed.bench import measure, population
+from pcf_testbed.bench import measure, outage, population
 from pcf_testbed.bench.measure import LoadStep, Subject
 from pcf_testbed.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
 from pcf_testbed.bench.subjects import Subjects, Target
@@ -27,7 +27,7 @@ from shared.nas.messages import MAX_MESSAGE
 # Each with its usual share of a whole run, for the progress bar.
 WORKLOADS = {
     "baseline": 2, "nghttpd": 3, "am": 3, "plain": 3, "combined": 3, "split": 3,
-    "curve": 9, "rollout": 2, "large": 2, "scale": 15,
+    "curve": 9, "rollout": 2, "large": 2, "scale": 15, "outage": 9,
 }  # fmt: skip
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
@@ -78,6 +78,8 @@ class Bench:
             await self._large()
         elif name == "scale":
             await self._scale(subjects)
+        elif name == "outage":
+            await self._outage(subjects)
         else:
             loads = list(CURVE) if name == "curve" else [HALF]
             await self._climb(await self._subject(subjects, name), loads)
@@ -162,6 +164,15 @@ class Bench:
                 "service": psutil.Process(visited.service.pid).memory_info().rss,
                 "redis_per_association": round(per_association),
             }
+
+    async def _outage(self, subjects: Subjects) -> None:
+        waiting, seconds = math.ceil(0.03 * self._options.associations), self._options.seconds
+        self._display.show("outage: a partner refuses connections", self._share_done)
+        async with Subjects(self._folder / "refusing") as first:
+            self._steps.append(await outage.refusing(first, 2 * waiting, seconds))
+        self._display.show("outage: partners are silent behind a SEPP", self._share_done)
+        async for step in outage.silent(subjects, waiting, seconds):
+            self._steps.append(step)
 
     async def _saturate(self, subject: Subject, seconds: float | None = None) -> float:
         self._announce(subject, "finding the saturation load")

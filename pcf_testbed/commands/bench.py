@@ -39,7 +39,7 @@ _EXTRA = "in the clone, run pip install '.[bench]'"
     "--associations",
     type=click.IntRange(10, 10**7),
     default=100_000,
-    help="Live ones in `scale`, against a tenth as many. `rollout` has a fiftieth.",
+    help="Live ones in `scale`, against a tenth as many. `rollout` has 2%, `outage` 6%.",
 )
 @click.option(
     "--out",
@@ -87,6 +87,7 @@ def bench(
     rollout   a new visited section, taken to registered UEs
     large     commands of the smallest sections, up to 65,535 octets
     scale     combined flows, among few and many live associations
+    outage    plain flows, while other partners refuse connections or never answer
 
     The exit status is 1 if a flow fails. Above half the saturation load, one may be refused or
     late.

@@ -20,6 +20,7 @@ from pcf_testbed.env.processes import (
 from shared.config.store_settings import Address
 from shared.io.http2.application import make_app
 from shared.io.http2.client import Client
+from shared.io.http2.limits import DEFAULT_LIMITS, Limits
 from shared.io.http2.server import Server
 from shared.sbi.message import HttpRoute
 
@@ -52,13 +53,19 @@ class Processes(AsyncExitStack):
         self._stores.append(RedisProcess(self.folder, name))
         return self._stores[-1]
 
-    def connect(self, name: str) -> Client:
-        client = Client(name)
+    def connect(self, name: str, limits: Limits = DEFAULT_LIMITS) -> Client:
+        client = Client(name, limits=limits)
         self.push_async_callback(client.close)
         return client
 
-    async def listen(self, name: str, address: Address, routes: Sequence[HttpRoute]) -> None:
-        server = Server(make_app(routes, server_name=name))
+    async def listen(
+        self,
+        name: str,
+        address: Address,
+        routes: Sequence[HttpRoute],
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> None:
+        server = Server(make_app(routes, server_name=name), limits)
         try:
             await server.start(*address)
         except OSError as error:

@@ -36,8 +36,6 @@ class Admission:
 
     def is_overloaded(self, priority: int | None) -> bool:
         """Only the creates that would go before this one count."""
-        if not self._queues:
-            return False
         own = DEFAULT_PRIORITY if priority is None else priority
         ahead = [queue for each, queue in self._queues.items() if each <= own]
         is_slow = any(self._clock() - queue[0][0] > MAX_WAIT for queue in ahead)

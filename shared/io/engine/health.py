@@ -71,15 +71,13 @@ class Health:
             self._on_success(sender)
             return
         self.last_error, self.last_error_at = error, self._clock()
-        is_congested = answer and answer.status in (429, 503)
-        if answer and is_congested and (asked := read_retry_after(answer.headers, self._clock())):
-            self._hold(min(asked, LONGEST_HOLD), now)
+        if answer and (seconds := hold_asked(answer, self._clock())):
+            self._hold(seconds, now)
         # What was never sent cannot be at fault. But it may be the NRF that hides an NF of ours.
         is_unreached = isinstance(outcome, NotSentError) and "plmn" in self._about
         self._on_failure(sender, is_unreached, now)
 
     def _hold(self, seconds: float, now: float) -> None:
-        """TS 29.500 6.4.2.2, 6.4.2.3."""
         if now >= self.held_until:
             self._report(Note("peer_overloaded", True, self._about | {"seconds": seconds}))
         self.held_until = max(self.held_until, now + seconds)
@@ -104,6 +102,13 @@ class Health:
             self.state, self._probe_at = "down", math.inf
             self._report(Note("peer_down", True, self._about | {"reason": self.last_error}))
         self._probe_at = min(self._probe_at, now + PROBE_PAUSE)
+
+
+def hold_asked(response: Response, now: float) -> float:
+    """For how long all traffic to the sender is to wait (TS 29.500 6.4.2.2, 6.4.2.3)."""
+    if response.status not in (429, 503):
+        return 0
+    return min(read_retry_after(response.headers, now) or 0, LONGEST_HOLD)
 
 
 def _error_in(response: Response) -> str | None:

@@ -18,6 +18,7 @@ from shared.config.settings import Settings
 from shared.io.core.nrf.nnrf import Nrf
 from shared.io.core.nrf.pending_queries import PendingQueries
 from shared.io.core.nrf.producers import Producer, Query, SearchResult, ranked, read_producers
+from shared.io.engine.health import hold_asked
 from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi.binding import Indication
@@ -46,6 +47,12 @@ class TargetService(NamedTuple):
 class _CachedResult:
     producers: list[Producer]
     valid_until: float
+
+
+class _RetryAfterError(NoAnswerError):
+    def __init__(self, reason: str, seconds: float) -> None:
+        super().__init__(reason)
+        self.seconds = seconds
 
 
 class Discovery:
@@ -196,7 +203,9 @@ class Discovery:
                 self._failing_since[kind] = self._io.clock()
                 fields = {"service": kind.service, "reason": str(error)}
                 self._io.report(Note("discovery_failed", True, fields))
-            self._failing[kind] = self._io.clock() + PAUSE
+            pause = error.seconds if isinstance(error, _RetryAfterError) else 0
+            until = self._io.clock() + max(PAUSE, pause)
+            self._failing[kind] = max(until, self._failing.get(kind, 0))
             raise
         self._failing.pop(kind, None)
         self._failing_since.pop(kind, None)
@@ -233,7 +242,10 @@ class Discovery:
                 result = SearchResult.model_validate_json(response.body, context=dropped)
                 result.validityPeriod = _fresh_for(response.headers, result.validityPeriod)
                 return result
-        raise NoAnswerError(f"the NRF answered {response.status} without a SearchResult")
+        reason = f"the NRF answered {response.status} without a SearchResult"
+        if seconds := hold_asked(response, self._io.clock()):
+            raise _RetryAfterError(reason, seconds)
+        raise NoAnswerError(reason)
 
 
 def _fresh_for(fields: Mapping[str, str], validity: int) -> int:
