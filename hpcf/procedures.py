@@ -63,7 +63,8 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
         association.consumer_plmn = serving
     if step.settings.has_udr:
         # We wait for the UDR, but not for as long as a V-PCF like ours would wait for us.
-        step.hold(HeldCreate(association.id, context=known), step.settings.sbi.answer_wait / 2)
+        wait = 0.0 if nudr_dr.is_unavailable(step) else step.settings.sbi.answer_wait / 2
+        step.hold(HeldCreate(association.id, context=known), wait)
     else:
         step.reply(_created(step, association, message))
 

@@ -135,3 +135,13 @@ def test_bad_arguments_are_explained(arguments, message):
     result = CliRunner().invoke(main, ["bench", *arguments.split()])
     assert result.exit_code == 2
     assert message in result.output
+
+
+async def test_outage_gives_its_cost_and_a_healthy_partners_times(tmp_path):
+    status, output, report = await bench(tmp_path, "outage", "--associations", "1000")
+
+    assert status == 0, output
+    loads = ["60 refused", "no outage", "15 deletes", "200 creates/s", "30 unanswered"]
+    assert [step["load"] for step in report["steps"]] == loads
+    assert [each["at_most"] for each in report["figures"]] == [5, 5, 1, 3, 3, 3]
+    assert None not in [each["value"] for each in report["figures"]]

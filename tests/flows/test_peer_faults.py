@@ -55,11 +55,17 @@ async def test_result_finds_an_hpcf_that_has_moved_and_so_has_another_instance_i
 
 
 @in_virtual_time
-@pytest.mark.parametrize(("server", "statuses"), [("PCF-1", [503]), ("SEPP-1", [503, 200])])
+@pytest.mark.parametrize(
+    ("server", "statuses"), [("PCF-1", [503]), ("SEPP-1", [503, 200]), ("", [503, 200])]
+)
 async def test_only_the_peers_own_no_retry_drops_a_result(server, statuses):
     """TS 29.500 6.10.8.1."""
     cores = await Cores(STANDARD, "direct").start(home_policy(1))
-    refusal = Response(503, {"3gpp-sbi-response-info": "no-retry=true", "server": server})
+    refusal = Response(
+        503,
+        {"3gpp-sbi-response-info": "no-retry=true", "server": server},
+        b'{"cause": "NF_CONGESTION"}',
+    )
     cores.net.faults.answer(lambda each: b"uePolDelResult" in each.request.body, refusal)
     await cores.register()
     await settle(3)

@@ -51,6 +51,7 @@ class PeerState:
         self.backlog = Backlog()
         self.throttle = Throttle()
         self.open = 0  # Requests in flight, and turns that have been given.
+        self.joining = 0  # Records that will be in the backlog once they are committed.
         self.turns: set[str] = set()
         self.is_paced = False
         self.release_at = 0.0
@@ -103,7 +104,11 @@ class Peers:
 
     def find(self, peer: Peer, uri: str = "") -> PeerState:
         """A partner is one peer, and so are the UDRs. Any other is known by its address."""
-        where = peer.plmn or ("" if peer.nf_type == "UDR" else _address(peer, uri))
+        where: Plmn | str = ""
+        if peer.plmn:
+            where = self._settings().ids_of(peer.plmn)[0]
+        elif peer.nf_type != "UDR":
+            where = _address(peer, uri)
         if known := self._peers.get((peer.nf_type, where)):
             return known
         if len(self._peers) >= MAX_PEERS:
@@ -131,14 +136,14 @@ class Peers:
         seconds = peer.throttle.withholds(request, now) or proxy.withholds(request, now)
         return min(seconds, LONGEST_WITHHOLDING)
 
-    def take(self, peer: PeerState, key: str, now: float) -> bool:
+    def take(self, peer: PeerState, key: str, now: float, *, is_asked_for: bool) -> bool:
         """Count one more open request, if the peer has room or the key has a turn."""
         if key in peer.turns:
             peer.turns.remove(key)
-            if now >= peer.health.held_until:
+            if is_asked_for or now >= peer.health.held_until:
                 return True
             peer.open -= 1
-        if peer.health.is_unavailable(now):
+        if peer.health.is_unavailable(now) and not is_asked_for:
             peer.is_paced = True
             if peer.backlog or now < peer.health.next_attempt:
                 return False
@@ -232,10 +237,11 @@ class Peers:
 class Gate:
     """The `PeerGate` of one attempt at one step. It notes what the step has taken and left."""
 
-    __slots__ = ("_key", "_now", "_peers", "_record", "taken", "waits")
+    __slots__ = ("_asked_for", "_key", "_now", "_peers", "_record", "taken", "waits")
 
     def __init__(self, peers: Peers, key: str, record: Record, now: float) -> None:
         self._peers, self._key, self._record, self._now = peers, key, record, now
+        self._asked_for = 0
         self.taken: list[PeerState] = []  # For each of the step's requests.
         self.waits: dict[PeerState, Rank] = {}
 
@@ -251,13 +257,17 @@ class Gate:
         if request.due > self._now:
             return False
         share = self._peers.share(peer, now)
-        return peer.open < share or len(peer.backlog) < share
+        return peer.open < share or len(peer.backlog) + peer.joining < share
+
+    def on_asked_for(self, request: Outgoing) -> None:
+        self._asked_for = request.id
 
     def admit(self, request: Outgoing) -> float | None:
         peer, now = self._find(request), loop_time()
-        if not self._peers.take(peer, self._key, now):
+        if not self._peers.take(peer, self._key, now, is_asked_for=request.id == self._asked_for):
             # A UE that has failed before is a poor probe. A request that expires must not wait.
             rank = peer.health.has_failed(self._key), request.until is None, request.priority
+            peer.joining += peer not in self.waits
             self.waits[peer] = min(rank, self.waits.get(peer, rank))
             return None
         if seconds := self._peers.withholds(peer, request, now):
@@ -267,7 +277,9 @@ class Gate:
         return 0.0
 
     def abandon(self) -> None:
-        """Give back the room that was taken for requests which have not been started."""
+        """The attempt is over. Give back the room of requests that have not been started."""
+        for peer in self.waits:
+            peer.joining -= 1
         while self.taken:
             self._peers.give_back(self.taken.pop())
 

@@ -73,7 +73,11 @@ def advance(step: AnyStep, needs: Needs) -> None:
 def is_settled(step: AnyStep) -> bool:
     """Whether there is nothing more worth waiting for."""
     is_tried = all(each.read or each.failures for each in step.record.udr.resources.values())
-    return is_tried or step.is_unavailable(Peer("UDR"))
+    return is_tried or is_unavailable(step)
+
+
+def is_unavailable(step: AnyStep) -> bool:
+    return step.is_unavailable(Peer("UDR"))
 
 
 def lacks_user(step: AnyStep) -> bool:

@@ -158,6 +158,7 @@ def profile(settings: Settings, services: Iterable[str], addresses: Sequence[IpA
         "plmnList": [plmn_id(plmn) for plmn in settings.plmns],
         "priority": settings.nrf.priority,
         "capacity": settings.nrf.capacity,
+        "olcHSupportInd": True,
         **{name: value for name, value in optional.items() if value},
         "nfServices": offers,  # Deprecated, but all that free5GC reads.
         "nfServiceList": {offer["serviceInstanceId"]: offer for offer in offers},

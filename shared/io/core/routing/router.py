@@ -19,7 +19,7 @@ from shared.plmn import Plmn
 from shared.sbi import binding, headers
 from shared.sbi.message import NoAnswerError, NotSentError, Peer, Request, Response
 from shared.sbi.problem import read_refusal
-from shared.step.outbox import MAX_REDIRECTS
+from shared.step.outbox import MAX_REDIRECTS, is_transient
 
 NO_PEER = Peer("")
 NOT_DISCOVERED = "NF_DISCOVERY_FAILURE"
@@ -210,8 +210,11 @@ def _raise_if_from_proxy(response: Response, proxy: str | None, is_delegated: bo
     signature = headers.nf_type_in(response.headers.get("server", ""))
     cause = read_refusal(response).cause
     is_unsigned = bool(proxy) and not signature and "via" not in response.headers
-    is_like_a_proxy = cause in _NOT_FORWARDED or (
-        response.status >= 500 and cause in (None, "TIMED_OUT_REQUEST")
+    is_like_a_proxy = (
+        cause in _NOT_FORWARDED
+        or (response.status >= 500 and cause in (None, "TIMED_OUT_REQUEST"))
+        # A no-retry drops what would else go again, so it must be the peer's beyond doubt.
+        or (headers.forbids_retry(response.headers) and is_transient(response))
     )
     if signature in ("SCP", "SEPP") or (is_unsigned and is_like_a_proxy):
         reason = f"a proxy answered {response.status} {cause or ''}".rstrip()

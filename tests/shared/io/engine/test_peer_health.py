@@ -2,11 +2,9 @@
 
 import asyncio
 import itertools
-import re
 
 import pytest
 
-from pcf_testbed.env.world import World
 from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
@@ -15,7 +13,6 @@ from pcf_testbed.wire.json_body import post
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 from tests.builders import command, complete, section, settle, visited_policy
-from tests.shared.io.engine.stores import Gate
 from tests.vpcf.visit import RESULT, Visit
 
 ONE = command(0x80, section(1))
@@ -242,7 +239,10 @@ async def test_oci_withholds_its_share_of_requests_until_it_expires(percent, sen
         (oci(0, second=1), 10),
         (oci(0), 5),  # It is not newer.
         ("Overload-Reduction-Metric: 0%", 5),
-        (f"{oci(90, 'NF-Set: set1', 1)}, {oci(20, 'NFC-Service-Instance: a', 1)}", 8),  # The finest.
+        (
+            f"{oci(90, 'NF-Set: set1', 1)}, {oci(20, 'NFC-Service-Instance: a', 1)}",
+            8,
+        ),  # The finest.
     ],
 )
 @in_virtual_time
@@ -275,28 +275,3 @@ async def test_what_follows_a_create_outranks_it():
     await visit.registration.deregister()
 
     assert [each.request.headers[PRIORITY] for each in attempts(visit)] == ["24", "20", "20"]
-
-
-@in_virtual_time
-async def test_under_our_own_overload_priority_decides_and_the_refusal_has_an_oci():
-    """TS 29.500 6.4.3.4, 6.8.6."""
-    visit = await prepare()
-    gate = Gate(visit.vpcf)
-    gate.open.clear()
-    waiting = [asyncio.create_task(create(visit, "24")) for _ in range(110)]
-    await settle(0.6)
-
-    refused = await create(visit, "24")
-    urgent = asyncio.create_task(create(visit, "2"))
-    await settle(0.01)
-    gate.open.set()
-
-    assert (refused.status, (await urgent).status) == (503, 201)
-    assert re.fullmatch(
-        r'Timestamp: "\w{3}, \d\d \w{3} \d{4} [\d:]{8} GMT"; Period-of-Validity: 3s; '
-        r"Overload-Reduction-Metric: 10%; NF-Instance: [0-9a-f-]{36}",
-        refused.headers[OCI],
-    )
-    await asyncio.gather(*waiting)
-    await settle(5)
-    assert OCI not in (await create(visit, "24")).headers

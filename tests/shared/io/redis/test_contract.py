@@ -9,7 +9,7 @@ from fakeredis import FakeAsyncRedisConnection, FakeServer
 
 from pcf_testbed.env.memory_store import MemoryStore
 from shared.io.redis import topology
-from shared.io.redis.interface import Commit, ConflictError, StalePolicyError, Stored
+from shared.io.redis.interface import Commit, ConflictError, Postponement, StalePolicyError, Stored
 from tests import redis_servers
 from tests.shared.io.redis.records import (
     KEY,
@@ -178,3 +178,17 @@ async def test_memory_store_lists_live_keys_with_their_expiry():
     assert store.keys() == {"ue:01": None, "ue:02": 150}
     now = 150
     assert store.keys() == {"ue:01": None}
+
+
+async def test_postponing_moves_the_due_time_only_of_an_unchanged_record(store):
+    kept, changed, gone = "ue:3f01", "ue:3f02", "ue:3f03"
+    stored = await put_all(store, [kept, changed], due=time.time() - 1)
+    await put(store, changed, after=stored[changed], due=time.time() - 1)
+    later = time.time() + 60
+    asked = [Postponement(key, each.version, later) for key, each in stored.items()]
+
+    refused = await store.postpone(0x3F, [*asked, Postponement(gone, "", later)])
+
+    assert refused == [changed, gone]
+    assert await store.claim(10, lease=60) == [changed]
+    assert await store.load(kept) == stored[kept]
