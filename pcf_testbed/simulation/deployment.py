@@ -2,39 +2,74 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, Generic, Protocol, TypeVar
 
-from pcf_testbed.env.world import Replica
+from hpcf import program as hpcf
+from pcf_testbed.env.environment import hpcf_config, vpcf_config
+from pcf_testbed.env.world import Replica, document
+from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.simulation.fault_injection import FaultyNetwork, SharedStore, StoreConnection
-from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, Chance
-from pcf_testbed.simulation.random_policy import RandomPolicy
+from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_PAGING, Chance
+from pcf_testbed.simulation.invariants import HPCF, VPCF
+from pcf_testbed.simulation.random_udr import RandomUdr
 from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Program
+from shared.config import Document
 from shared.config.settings import Settings
 from shared.io.redis.interface import StoreUnavailableError
 from shared.step.step import Note
+from vpcf import program as vpcf
 
 REPLICAS = 2
 
 _NEVER = 1e9  # Days must pass quickly, so replicas look for a new policy only in `poll`.
+_PROGRAMS: dict[str, Program[Any, Any]] = {VPCF: vpcf.VPCF, HPCF: hpcf.HPCF}
 
 
-class Deployment:
+class PolicyFile(Protocol):
+    def change(self) -> None: ...
+
+    def document(self) -> Document: ...
+
+
+P = TypeVar("P", bound=PolicyFile)
+
+
+@cache
+def settings_for(
+    name: str,
+    *,
+    timeout: int,
+    has_udr: bool,
+    size_limit: int = 2000,
+    t3501: int = 8,
+    combine: bool = False,
+) -> Settings:
+    config = vpcf_config("http://hpcf", combine) if name == VPCF else hpcf_config()
+    root = "http://vpcf" if name == VPCF else "http://hpcf"
+    config["sbi"] = {"api_root": root, "timeout": f"{timeout}s"}
+    config["delivery"] = {"size_limit": size_limit, "t3501": f"{t3501}s"}
+    if has_udr:
+        config["udr"] = {"api_root": f"http://{name[0].lower()}-udr"}
+    settings: Settings = document(config, "config").validate(_PROGRAMS[name].settings_type)
+    return settings
+
+
+class Deployment(Generic[P]):
     """`on_note` gets each log line, with the time of the commit that it tells of."""
 
     def __init__(
         self,
         name: str,
-        program: Program[Any, Any],
         settings: Settings,
-        policy: RandomPolicy,
+        policy: P,
         chance: Chance,
         net: FaultyNetwork,
-        on_note: Callable[[Note, float], None],
+        on_note: Callable[[Note, float], None] = lambda note, at: None,
     ) -> None:
         self.name = name
-        self.program = program
+        self.program = _PROGRAMS[name]
         self.settings = settings
         self.policy = policy
         self.store = SharedStore()
@@ -47,6 +82,19 @@ class Deployment:
         self._operator = Background()
         self._publishing = asyncio.Lock()  # Of two at once, either policy might stay in force.
         net.attach(name, settings.sbi.root, ())
+        root = settings.udr.api_root
+        self.udr = RandomUdr(f"{name[0]}-UDR", root, chance, net) if root else None
+
+    def amf(self, number: int) -> Amf:
+        """A new AMF of this network."""
+        name, settings, net = f"{self.name[0]}-AMF{number}", self.settings, self._net
+        origin, transport = f"http://{name.lower()}", net.transport(name)
+        trace = net.trace if net.tracing else None
+        amf = Amf(transport, origin, settings.sbi.root, settings.plmn, name=name, trace=trace)
+        amf.paging_time = self._chance.duration(LONGEST_PAGING * settings.delivery.window)
+        amf.refuses_while_paging = self._chance.one_in(2)
+        net.attach(name, origin, amf.routes)
+        return amf
 
     async def start(self) -> None:
         for number in range(1, REPLICAS + 1):
@@ -55,7 +103,7 @@ class Deployment:
     def change_policy(self) -> None:
         self.policy.change()
         self._file = self.policy.document()
-        self._chance.happened("policy change", f"{self.name}, {len(self.policy.sections)} sections")
+        self._chance.happened("policy change", f"{self.name}, {self.policy}")
         self._operator.start(self._reload())
 
     def crash(self) -> None:
@@ -73,6 +121,11 @@ class Deployment:
     def poll(self) -> None:
         for replica in self._running.values():
             replica.pcf.policy.changed.set()
+
+    async def recover(self) -> None:
+        self.poll()
+        if self.udr:
+            await self.udr.recover()
 
     async def _start(self, origin: str) -> None:
         store = StoreConnection(origin, self.store, self._chance, lambda: self._crash(origin))

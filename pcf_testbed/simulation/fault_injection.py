@@ -4,24 +4,27 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
+from enum import StrEnum
 
 from pcf_testbed.env.memory_store import MemoryStore
 from pcf_testbed.env.network import Network
 from pcf_testbed.simulation.fault_model import (
     AT_THE_STORE,
+    LONGEST_OUTAGE,
     LONGEST_PAUSE,
     LONGEST_STORE_DELAY,
     ON_THE_WIRE,
     Chance,
     RandomFault,
 )
-from pcf_testbed.simulation.invariants import Monitor, ViolationError
+from pcf_testbed.simulation.invariants import ViolationError, Watcher
+from pcf_testbed.simulation.redirects import Redirects
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire import faults
 from pcf_testbed.wire.exchange import Exchange, split_uri
-from pcf_testbed.wire.wire import Deliver, Inform
+from pcf_testbed.wire.wire import Inform
 from shared.io.redis.interface import Commit, Stored, StoreUnavailableError
-from shared.sbi.message import NoAnswerError, Request, Response
+from shared.sbi.message import NoAnswerError, NotSentError, Request, Response
 from shared.sbi.problem import ProblemError
 
 _ON_THE_WIRE = {
@@ -45,23 +48,13 @@ _REFUSALS = {
         ProblemError(504, "TARGET_NF_NOT_REACHABLE", "injected"),
     ),
 }
+_BELIEVED_OF_A_UDR = (400, 403, 404)
 
 
-class _RandomFaults(faults.FaultInjector):
-    def __init__(self, chance: Chance, longest_delay: float) -> None:
-        super().__init__()
-        self._chance = chance
-        self._longest_delay = longest_delay
-
-    def strike(self, exchange: Exchange) -> faults.InjectedFault | None:
-        kind = self._chance.strike(_NO_COPIES if exchange.name == "N15 create" else ON_THE_WIRE)
-        if kind is None:
-            return None
-        if kind in _REFUSALS:
-            refusal = self._chance.rng.choice(_REFUSALS[kind]).response()
-            return faults.InjectedFault(faults.FaultKind.ANSWER, bool, 0, response=refusal)
-        seconds = self._chance.duration(self._longest_delay)
-        return faults.InjectedFault(_ON_THE_WIRE[kind], bool, 0, seconds)
+class _Outage(StrEnum):
+    REFUSES = "refuses connections"
+    IS_SILENT = "never answers"
+    IS_CONGESTED = "answers 503"
 
 
 class FaultyNetwork(Network):
@@ -71,45 +64,86 @@ class FaultyNetwork(Network):
         self,
         chance: Chance,
         longest_delay: float,
-        monitor_of: Callable[[Request], Monitor],
+        watcher_of: Callable[[Exchange], Watcher],
         *,
         tracing: bool,
     ) -> None:
         super().__init__(tracing=tracing)
         self.tracing = tracing
-        self.faults = _RandomFaults(chance, longest_delay)
+        self.redirects = Redirects(chance)
         self.replicas: defaultdict[str, list[str]] = defaultdict(list)
+        self.jitter = chance.rng.choice((0.002, 0.02, 0.2))  # Enough to reorder messages.
+        self._chance = chance
         self._rng = chance.rng
-        self._monitor_of = monitor_of
-        self._jitter = chance.rng.choice((0.002, 0.02, 0.2))  # Enough to reorder messages.
+        self._longest_delay = longest_delay
+        self._watcher_of = watcher_of
+        self._outages: dict[str, tuple[_Outage, float]] = {}  # By origin, each with its end.
 
-    async def carry(self, exchange: Exchange, deliver: Deliver, timeout: float) -> Response:
-        monitor = self._monitor_of(exchange.request)
-        monitor.on_sent(exchange)
+    def begin_outage(self, what: str, origin: str, seconds: float | None = None) -> None:
+        """Other networks cannot reach the origin. Its own AMFs can."""
+        kind, seconds = (
+            self._rng.choice(list(_Outage)),
+            seconds or self._rng.uniform(1, LONGEST_OUTAGE),
+        )
+        self._chance.happened(what, f"{origin} {kind} for {seconds:.3f} s")
+        self._outages[origin] = kind, now() + seconds
+
+    async def _send(self, source: str, request: Request, timeout: float) -> Response:
+        followed = self.redirects.follow(source, request)
+        origin, _ = split_uri((followed or request).uri)
+        exchange = Exchange(source, self._names.get(origin, origin), followed or request)
+        watcher = self._watcher_of(exchange)
+        watcher.on_sent(exchange)
+        outage, end = self._outages.get(origin, (None, 0.0))
+        if not source.endswith("PCF") or now() >= end:
+            outage = None
         arrivals = 0
 
-        async def watched(request: Request, inform: Inform) -> Response:
+        async def deliver(request: Request, inform: Inform) -> Response:
             nonlocal arrivals
-            await asyncio.sleep(self._rng.uniform(0.0005, self._jitter))
+            await asyncio.sleep(self._rng.uniform(0.0005, self.jitter))
+            if outage:
+                raise NotSentError(f"{origin} {outage}")
             arrivals += 1
             is_stray = arrivals > 1 or now() > exchange.sent_at + timeout
-            if is_stray and monitor.is_overtaken(exchange):
+            if watcher.is_overtaken(exchange, is_stray=is_stray):
                 raise NoAnswerError("the request was overtaken")
             response = None
             try:
-                response = await deliver(self._to_a_replica(request), inform)
+                response = await self._deliver(exchange, self._to_a_replica(request), inform)
             finally:
-                monitor.on_handled(exchange, response)
-            await asyncio.sleep(self._rng.uniform(0.0005, self._jitter))
+                watcher.on_handled(exchange, response)
+            await asyncio.sleep(self._rng.uniform(0.0005, self.jitter))
             return response
 
+        fault = _during(outage) if outage else self._fault(exchange, may_move=not followed)
+        self._begin(exchange)
         try:
-            return await super().carry(exchange, watched, timeout)
+            response = await self._finish(exchange, deliver, timeout, fault)
         finally:
-            monitor.on_ended(exchange)
+            watcher.on_ended(exchange)
+        if watcher.is_answer_overtaken(exchange):
+            self._chance.log(f"the answer to the {exchange.name} was overtaken, and is lost")
+            raise NoAnswerError("the answer was overtaken")
+        return response
+
+    def _fault(self, exchange: Exchange, *, may_move: bool) -> faults.InjectedFault | None:
+        may_move = may_move and exchange.source.endswith("PCF")
+        if may_move and (redirect := self.redirects.answer(exchange)):
+            return _answer(redirect)
+        is_create = exchange.name in ("N15 create", "AM create")
+        kind = self._chance.strike(_NO_COPIES if is_create else ON_THE_WIRE)
+        if kind is None:
+            return None
+        if kind in _REFUSALS:
+            barred = _BELIEVED_OF_A_UDR if exchange.target.endswith("UDR") else ()
+            refusals = [each for each in _REFUSALS[kind] if each.status not in barred]
+            return _answer(self._rng.choice(refusals).response())
+        seconds = self._chance.duration(self._longest_delay)
+        return faults.InjectedFault(_ON_THE_WIRE[kind], bool, 0, seconds)
 
     async def _lag(self) -> None:
-        """`carry` has already added the delay."""
+        """`_send` has already added the delay."""
 
     def _to_a_replica(self, request: Request) -> Request:
         origin, path = split_uri(request.uri)
@@ -118,6 +152,18 @@ class FaultyNetwork(Network):
         if not self.replicas[origin]:
             raise NoAnswerError(f"no replica of {origin} is up")
         return replace(request, uri=self._rng.choice(self.replicas[origin]) + path)
+
+
+def _answer(response: Response) -> faults.InjectedFault:
+    return faults.InjectedFault(faults.FaultKind.ANSWER, bool, 0, response=response)
+
+
+def _during(outage: _Outage) -> faults.InjectedFault | None:
+    if outage is _Outage.IS_CONGESTED:
+        problem = ProblemError(503, "NF_CONGESTION", "injected", headers={"retry-after": "5"})
+        return _answer(problem.response())
+    is_silent = outage is _Outage.IS_SILENT
+    return faults.InjectedFault(faults.FaultKind.DROP_REQUEST, bool, 0) if is_silent else None
 
 
 # One replica's connection to a store that is slow, unreachable, or loses its replies.

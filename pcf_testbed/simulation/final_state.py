@@ -2,25 +2,28 @@
 
 from typing import Any
 
+from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.simulation.deployment import Deployment
 from pcf_testbed.simulation.invariants import ViolationError, fits
-from pcf_testbed.simulation.random_policy import V2X_UPSC
+from pcf_testbed.simulation.random_policy import V2X_UPSC, RandomPolicy
 from pcf_testbed.simulation.random_subscriber import RandomSubscriber
+from pcf_testbed.simulation.random_udr import policy_set
 from shared.io.engine.record_cache import RecordCache
 from shared.nas.messages import Instruction
 from shared.policy.decision import Section
 from shared.procedures.delivery.state import UNKNOWN
 from shared.procedures.ue_policy.state import UeRecord
 from shared.sbi.ue_policy import Feature
-from shared.step.record import key_for_supi
+from shared.step.record import Record, key_for_supi
+from shared.step.service import Service
 from vpcf.state import VisitedRecord
 
 
-async def stored(pcf: Deployment, subscriber: RandomSubscriber) -> Any:
+async def stored(pcf: Deployment[Any], ue: Ue, service: Service[Any, Any] | None = None) -> Any:
     """Not through the admin API, whose step would make up for a timer that was lost."""
-    record_type = pcf.program.ue_policy.record_type
+    record_type = (service or pcf.program.ue_policy).record_type
     records = RecordCache(record_type, pcf.store)
-    return (await records.load(key_for_supi(record_type.KIND, subscriber.ue.supi))).record
+    return (await records.load(key_for_supi(record_type.KIND, ue.supi))).record
 
 
 def knows(home: UeRecord, uri: str) -> bool:
@@ -39,23 +42,30 @@ def needs_registration(
     return not knows(home, visited.home.uri) or any(upsc not in home.sections for upsc in unlisted)
 
 
-def check_at_rest(pcf: Deployment, record: UeRecord) -> None:
+def check_at_rest(pcf: Deployment[Any], record: UeRecord) -> None:
     ptis = [command.pti for command in record.delivery.commands]
     if isinstance(record, VisitedRecord):
         ptis += [command.h_pti for command in record.home.commands]
     if ptis:
         raise ViolationError("rest", f"PTI 0x{ptis[0]:02X} is still open at the {pcf.name}")
+    check_outbox(pcf, record)
+
+
+def check_outbox(pcf: Deployment[Any], record: Record) -> None:
     if record.outbox or record.held:
         operation = record.outbox[0].operation if record.outbox else "a peer's"
         raise ViolationError("rest", f"a request ({operation}) still waits at the {pcf.name}")
 
 
 def check_sections(
-    pcf: Deployment, record: UeRecord, subscriber: RandomSubscriber, limit: int
+    pcf: Deployment[RandomPolicy], record: UeRecord, subscriber: RandomSubscriber, limit: int
 ) -> None:
     """`limit` is that of the PCF which sends to the AMF."""
     ue, plmn = subscriber.ue, pcf.settings.plmn
-    wanted = {upsc: Instruction(upsc, (part,)) for upsc, part in pcf.policy.sections.items()}
+    parts = pcf.policy.sections
+    if pcf.udr:
+        parts = parts | pcf.udr.sections(policy_set(ue.supi, ue.home, visited=plmn != ue.home))
+    wanted = {upsc: Instruction(upsc, (part,)) for upsc, part in parts.items()}
     if not subscriber.features & Feature.V2X:
         wanted.pop(V2X_UPSC, None)
     for upsc in sorted({*wanted, *record.sections, *ue.upscs(plmn)}):
@@ -70,7 +80,17 @@ def check_sections(
             raise ViolationError("policy", f"the {pcf.name} has not delivered UPSC {upsc}")
 
 
-def check_expiries(pcf: Deployment) -> None:
+def check_notes(home: Deployment[Any], record: UeRecord, ue: Ue) -> None:
+    if not home.udr:
+        return
+    document = home.udr.documents.get(policy_set(ue.supi, ue.home, visited=False), {})
+    noted = sorted(int(upsi.partition("-")[2]) for upsi in document.get("upsis", ()))
+    confirmed = [upsc for upsc in ue.upscs(ue.home) if record.sections[upsc] != UNKNOWN]
+    if noted != confirmed:
+        raise ViolationError("notes", f"the UDR lists UPSC {noted}, and the UE has {confirmed}")
+
+
+def check_expiries(pcf: Deployment[Any]) -> None:
     for key, expiry in pcf.store.keys().items():
         if expiry is None:
             raise ViolationError("expiry", f"the {pcf.name} has left {key} without an expiry")

@@ -38,6 +38,10 @@ Invariant = Literal[
     "belief",  # Then the UE holds what both PCFs believe that it holds,
     "policy",  # and that is their policy, but for sections that were rejected.
     "expiry",  # A deleted association leaves no key without an expiry.
+    "AM policy",  # Once faults stop, the AMF holds what the rules say for the UE's place and data.
+    "redirect",  # A 307 holds for one request, and a 308 for later notifications too.
+    "notes",  # Once faults stop, home's UDR lists the sections that the UE has confirmed.
+    "isolation",  # One partner's trouble does not delay another's roamers.
 ]
 
 
@@ -124,7 +128,27 @@ def check_result(home: N24Command, result: DeliveryResult, ue: WatchedUe, size_l
 VPCF, HPCF = "V-PCF", "H-PCF"
 
 
-class Monitor:
+class Watcher:
+    """What the network tells of each exchange, and asks about it."""
+
+    def on_sent(self, exchange: Exchange) -> None:
+        pass
+
+    def on_handled(self, exchange: Exchange, response: Response | None) -> None:
+        """The target has finished with a request. With no response, it has crashed."""
+
+    def on_ended(self, exchange: Exchange) -> None:
+        """The sender has its answer, has given up, or has crashed."""
+
+    def is_overtaken(self, exchange: Exchange, *, is_stray: bool) -> bool:
+        """Whether the fault model has this request lost."""
+        return False
+
+    def is_answer_overtaken(self, exchange: Exchange) -> bool:
+        return False
+
+
+class Monitor(Watcher):
     """`limits` holds each PCF's settings by its name. `tally` counts the deliveries."""
 
     def __init__(
@@ -159,7 +183,6 @@ class Monitor:
                 self._last_failure = now()
 
     def on_handled(self, exchange: Exchange, response: Response | None) -> None:
-        """The target has finished with a request. With no response, it has crashed."""
         match exchange.name:
             case "N24 create" | "N24 update" if response:
                 if response.ok and exchange.operation is Operation.UPDATE:
@@ -173,10 +196,9 @@ class Monitor:
                     self._on_result_accepted(message.pti)
 
     def on_ended(self, exchange: Exchange) -> None:
-        """The sender has its answer, has given up, or has crashed."""
         status = exchange.status
         if exchange.operation in (Operation.TRANSFER, Operation.SUBSCRIBE):
-            if not (exchange.response and exchange.response.ok):
+            if not status or status >= 400:
                 self._last_failure = now()
         elif exchange.name == "N24 update" and status in (403, 404):  # R16
             self._on_reported(exchange)
@@ -198,9 +220,9 @@ class Monitor:
         self.home_may_forget = True
         self._sent = {key: sent for key, sent in self._sent.items() if key[0] != HPCF}
 
-    def is_overtaken(self, exchange: Exchange) -> bool:
+    def is_overtaken(self, exchange: Exchange, *, is_stray: bool) -> bool:
         subjects, request = self._subjects.get(exchange, ((), None))
-        return any(self._latest[subject] != request for subject in subjects)
+        return is_stray and any(self._latest[subject] != request for subject in subjects)
 
     def check_reports_arrived(self, uri: str, since: float = 0.0) -> None:
         association = self._tracker.association_at(uri)

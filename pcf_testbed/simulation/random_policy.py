@@ -25,6 +25,9 @@ class RandomPolicy:
         upscs = chance.rng.sample(_UPSCS, chance.rng.randint(0, 4))
         self.sections = {upsc: self._part(upsc) for upsc in upscs}
 
+    def __str__(self) -> str:
+        return f"{len(self.sections)} sections"
+
     def add_v2x(self) -> None:
         self.sections[V2X_UPSC] = self._part(V2X_UPSC)
 

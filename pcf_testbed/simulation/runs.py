@@ -7,14 +7,16 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
+from pcf_testbed.simulation.am_policy_run import AmPolicyRun
 from pcf_testbed.simulation.fault_model import Chance
 from pcf_testbed.simulation.invariants import ViolationError
-from pcf_testbed.simulation.seeded_run import SeededRun
+from pcf_testbed.simulation.ue_policy_run import UePolicyRun
 from pcf_testbed.virtual_time import loop
 from pcf_testbed.wire.ladder import ladder
 
 _BATCH = 25
 _TIME_COLUMN = 8
+_KINDS: list[type[UePolicyRun | AmPolicyRun]] = [*[UePolicyRun] * 7, *[AmPolicyRun] * 3]
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +71,7 @@ def replay(seed: int) -> tuple[Summary, str]:
 def _run(seed: int, *, tracing: bool) -> tuple[Summary, str]:
     chance = Chance(seed)
     summary, stack = Summary(1, chance.faults), ""
-    run = SeededRun(chance, summary.deliveries, tracing=tracing)
+    run = _KINDS[seed % len(_KINDS)](chance, summary.deliveries, tracing=tracing)
     try:
         loop.run(run.play())
     except ViolationError as violation:
