@@ -43,6 +43,12 @@ def is_held(association: AmAssociation, decision: AmDecision) -> bool:
     return held == _next(association, decision, association.unconfirmed)
 
 
+def withheld(association: AmAssociation, decision: AmDecision) -> set[Path]:
+    """What has been removed only to be given anew."""
+    wanted = paths_of(decision.subscriptions.attributes | decision.policy)
+    return set(wanted).difference(paths_of(association.policy))
+
+
 def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]) -> Changes:
     """The changed and unconfirmed attributes, which the caller must send. More may follow."""
     before = dict(_items(association.policy))

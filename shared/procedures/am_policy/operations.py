@@ -161,7 +161,10 @@ def _updated_policy(
     notification = notify.pending(step, association, notify.TRIGGERS)
     if notification and not notification.attempt:  # The answer can say it sooner.
         outbox.withdraw(step, notification)
-    unconfirmed.on_update(step, association, body)
+    has_news = association.notified or association.unconfirmed
+    is_repeat = unconfirmed.on_update(step, association, body)
+    # A repeat may be a copy, whose answer nobody reads. So its news is notified too.
+    may_go_unread = is_repeat and (has_news or not changes.is_held(association, decision))
     unconfirmed.add(association, _asked_for(body, decision))
     if renegotiated:
         unconfirmed.add(association, changes.paths_of(association.policy))
@@ -170,7 +173,11 @@ def _updated_policy(
     paths = [path for path in unconfirmed.take(step, association) if path[0] not in barred]
     attributes, association.last_changes = changes.tell(association, decision, paths)
     crossing = {path[0] for path in association.notified}
-    unconfirmed.add(association, (path for path in association.last_changes if path[0] in crossing))
+    # The AMF merges, so a value is given anew only once a notification has had its removal taken.
+    withheld = changes.withheld(association, decision)
+    for path in association.last_changes:
+        if may_go_unread or path[0] in crossing or path in withheld:
+            unconfirmed.add(association, [path])
     if body.smfSelInfo and "smfSelInfo" not in barred:
         conditions = attributes.get("smfSelInfo", {})
         if conditions is None:  # One attribute cannot both hold the DNN and be null.

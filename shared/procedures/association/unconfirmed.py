@@ -19,12 +19,15 @@ def add(association: Association, paths: Iterable[Path]) -> None:
     association.unconfirmed = sorted({*association.unconfirmed, *paths})
 
 
-def on_update(step: AnyStep, association: Association, update: ApiModel) -> None:
+def on_update(step: AnyStep, association: Association, update: ApiModel) -> bool:
+    """Return whether the update is a repeat."""
     digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
-    if digest == association.last_update:
+    is_repeat = digest == association.last_update
+    if is_repeat:
         add(association, association.last_changes)
         association.restate = True
     association.last_update, association.last_changes = digest, []
+    return is_repeat
 
 
 def on_answer(association: Association, request: Outgoing, response: Response | None) -> None:

@@ -206,7 +206,8 @@ async def test_a_value_is_given_anew_only_once_its_removal_has_been_taken(stage,
     await settle()
 
     assert [each[attribute] for each in notified(association)] == [
-        given(await stage.associate())[attribute]
+        None,  # The 200 might have been lost.
+        given(await stage.associate())[attribute],
     ]
 
 
@@ -318,3 +319,34 @@ async def test_once_faults_stop_the_amf_holds_what_a_new_association_would(stage
         fresh.triggers,
         fresh.pras,
     )
+
+
+@staged
+async def test_a_removal_whose_200_is_lost_is_repeated_before_the_value_is_given_anew(stage):
+    """The AMF merges, so it would otherwise keep the clock quality."""
+    with_quality = {"time_distribution": {"clock_quality": "CLOCK_QUALITY_METRICS"}}
+    await stage.start(rules({"when": IN_AREA_2, "time_distribution": {}}, with_quality))
+    association = await stage.associate()
+    stage.faults.lose_answer(is_update)
+
+    with pytest.raises(NoAnswerError):
+        await report(association, "LOC_CH", userLoc=at(2))
+
+    assert association.policy["asTimeDisParam"] == {"asTimeDistInd": True}
+
+
+@staged
+async def test_a_change_is_not_lost_in_the_answer_to_a_copy_of_an_update(stage):
+    """The copy comes while the notification waits for its retry. Nobody reads its answer."""
+    await stage.start()
+    association = await stage.associate(rfsp=1)
+    stage.faults.duplicate(is_update, after=5)
+    await report(association, "LOC_CH", userLoc=at(2))
+    outage = stage.faults.answer(is_notification, 503, times=None)
+    await stage.change(rules({"rfsp": 5}))
+    await settle(4)
+
+    outage.release()
+    await settle(60)
+
+    assert association.policy["rfsp"] == 5
