@@ -20,7 +20,8 @@ from pcf_testbed.wire.json_body import Json, post
 from shared.sbi.message import NoAnswerError, Response
 
 _LONGEST_DELAY = 20.0  # Seconds: longer than any sender waits.
-_FEATURES = 0x1089  # SliceSupport, DNNReplacementControl, ES3XX and 5GAccessStratumTime.
+# SliceSupport, DNNReplacementControl, ES3XX, 5GAccessStratumTime and NetTimeSyncStatus.
+_FEATURES = 0x11089
 _PENDING_TRANSACTION = 0x2
 
 
@@ -124,12 +125,13 @@ class AmPolicyRun:
         await asyncio.sleep(RECOVERY)
         await pcf.recover()
         await self._judge()
-        if self.net.redirects.has_permanent:
-            self.net.redirects.come_to_rest()
+        assert self._association
+        callback = self._association.notification_uri + "/update"
+        if self.net.redirects.has_moved_for_good(callback):
+            self.net.redirects.allow_once_more(callback)
             for _ in range(2):
                 pcf.change_policy()
                 await self._judge()
-        assert self._association
         await self._association.deregister()
         await asyncio.sleep(ABANDONMENT)
         final_state.check_expiries(pcf)

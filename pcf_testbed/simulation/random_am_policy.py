@@ -11,7 +11,13 @@ from shared.config import Document
 from shared.plmn import Plmn
 
 TACS = ("000001", "000002", "000003")
-SUBSCRIBED_RFSP = 1
+
+_SUBSCRIBED_RFSP = 1
+_TIME_PARAMETERS = {
+    "enabled": "asTimeDistInd",
+    "error_budget_ns": "uuErrorBudget",
+    "clock_quality": "clkQltDetLvl",
+}
 
 
 class RandomAmPolicy:
@@ -54,7 +60,7 @@ class RandomAmPolicy:
         for rule in reversed(list(self._matching(tac, has_category))):
             values |= rule
         time, has_dnn = values.get("time_distribution"), "unsupported_dnn" in values
-        budget = {"uuErrorBudget": time["error_budget_ns"]} if time and len(time) > 1 else {}
+        parameters = {_TIME_PARAMETERS[key]: value for key, value in (time or {}).items()}
         pras = {
             _pra_id(name): {
                 "praId": _pra_id(name),
@@ -63,8 +69,8 @@ class RandomAmPolicy:
             for name in self._watched
         }
         return {
-            "rfsp": values.get("rfsp", SUBSCRIBED_RFSP),
-            "asTimeDisParam": {"asTimeDistInd": time["enabled"], **budget} if time else None,
+            "rfsp": values.get("rfsp", _SUBSCRIBED_RFSP),
+            "asTimeDisParam": parameters or None,
             "smfSelInfo": {"unsuppDnn": True} if has_dnn else None,
             "pras": pras,
             "PRA_CH": bool(pras),
@@ -79,10 +85,14 @@ class RandomAmPolicy:
 
     def _values(self) -> Json:
         rng = self._chance.rng
-        budget = rng.choice(({}, {"error_budget_ns": rng.randint(1, 900)}))
+        details: list[Json] = [
+            {},
+            {"error_budget_ns": rng.randint(1, 900)},
+            {"clock_quality": "CLOCK_QUALITY_METRICS"},  # It has no null.
+        ]
         values = {
             "rfsp": rng.randint(2, 256),
-            "time_distribution": {"enabled": True, **budget},
+            "time_distribution": {"enabled": True, **rng.choice(details)},
             "unsupported_dnn": "internet",
         }
         return dict(rng.sample(list(values.items()), rng.randint(1, 2)))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from pcf_testbed.simulation.fault_model import Chance, RandomFault
 from pcf_testbed.simulation.invariants import ViolationError
-from pcf_testbed.wire.exchange import Exchange, Operation
+from pcf_testbed.wire.exchange import Exchange
 from shared.sbi.message import Request, Response
 
 _STATUS = {RandomFault.MOVED_FOR_NOW: 307, RandomFault.MOVED_FOR_GOOD: 308}
@@ -21,15 +21,14 @@ class Redirects:
         self._chance = chance
         self._moved: dict[str, int] = {}  # The status, by the old URI.
         self._redirected: list[tuple[int, Request]] = []  # By the number in the Location.
-        self._told_at_rest: set[str] | None = None
+        self._told_at_rest: dict[str, bool] = {}  # By URI: whether it has given its 308.
 
-    @property
-    def has_permanent(self) -> bool:
-        return 308 in self._moved.values()
+    def has_moved_for_good(self, uri: str) -> bool:
+        return self._moved.get(uri) == 308
 
-    def come_to_rest(self) -> None:
-        """From now on no answer is lost, so one 308 for a notification URI must be enough."""
-        self._told_at_rest = set()
+    def allow_once_more(self, uri: str) -> None:
+        """Once the faults have stopped, one 308 for a notification URI must be enough."""
+        self._told_at_rest[uri] = False
 
     def answer(self, exchange: Exchange) -> Response | None:
         """The redirect for a request to an original URI, if there is one."""
@@ -39,8 +38,10 @@ class Redirects:
                 return None
             self._moved[request.uri] = _STATUS[kind]
         status = self._moved[request.uri]
-        if status == 308 and exchange.operation is Operation.NOTIFY:
-            self._check_told_once(exchange)
+        if request.uri in self._told_at_rest:
+            if self._told_at_rest[request.uri]:
+                raise ViolationError("redirect", f"the {exchange.source} has forgotten a 308")
+            self._told_at_rest[request.uri] = True
         number = len(self._redirected)
         self._redirected.append((status, request))
         return Response(status, {"location": request.uri.replace("//", f"//r{number}.", 1)})
@@ -56,13 +57,6 @@ class Redirects:
         if status == 307 and not (has_body and request.uri == first.uri):
             raise ViolationError("redirect", f"the {source} took a 307 for a later request too")
         return request
-
-    def _check_told_once(self, exchange: Exchange) -> None:
-        if self._told_at_rest is None:
-            return
-        if exchange.request.uri in self._told_at_rest:
-            raise ViolationError("redirect", f"the {exchange.source} has forgotten a 308")
-        self._told_at_rest.add(exchange.request.uri)
 
 
 def original(uri: str) -> str:

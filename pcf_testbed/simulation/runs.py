@@ -1,5 +1,6 @@
 """Running seeds, on one core or several, and replaying one."""
 
+import gc
 import multiprocessing
 import traceback
 from collections import Counter
@@ -46,7 +47,11 @@ class Summary:
 def simulate(seeds: range) -> Summary:
     summary = Summary()
     for seed in seeds:
-        summary.add(_run(seed, tracing=False)[0])
+        gc.disable()  # All that a run builds lives until its end.
+        try:
+            summary.add(_run(seed, tracing=False)[0])
+        finally:
+            gc.enable()
     return summary
 
 
@@ -56,11 +61,15 @@ def in_batches(seeds: range, jobs: int) -> Iterator[Summary]:
     if jobs == 1:
         yield from map(simulate, batches)
         return
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
         yield from pool.map(simulate, batches)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _prepare_worker() -> None:
+    gc.freeze()  # The collector need not walk the libraries again and again.
 
 
 def replay(seed: int) -> tuple[Summary, str]:

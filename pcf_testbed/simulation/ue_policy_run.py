@@ -50,7 +50,9 @@ class UePolicyRun:
 
         policy = RandomPolicy(chance, PartType.ANDSP, 40)
         self._visited = Deployment(VPCF, visited, policy, chance, self.net, self._note)
-        policy = RandomPolicy(chance, PartType.URSP, 44)  # Some exceed the smallest visited limit.
+        # Random octets are no URSP rules, and a PCF would find its notes of them malformed.
+        part_type = PartType.ANDSP if h_udr else PartType.URSP
+        policy = RandomPolicy(chance, part_type, 44)  # Some exceed the smallest visited limit.
         if chance.one_in(4):
             policy.add_v2x()
         if v_limit == 56 and h_limit == 8000 and chance.one_in(200):

@@ -4,8 +4,8 @@ import asyncio
 import functools
 import heapq
 import itertools
-import math
 import socket
+from collections import deque
 from collections.abc import Callable, Coroutine
 from contextvars import Context
 from typing import Any, ParamSpec, TypeVar
@@ -21,41 +21,29 @@ class DeadlockError(RuntimeError):
     """Every task waits, and no timer is set."""
 
 
-class _Timer(asyncio.TimerHandle):
-    """Timers of one instant fire in the order in which they were set."""
-
-    __slots__ = ("rank",)
-    rank: tuple[float, int]
-
-    def __lt__(self, other: Any) -> bool:
-        return bool(self.rank < other.rank)
-
-
 class VirtualLoop(asyncio.BaseEventLoop):
     """It has no sockets and no threads. An exception that nobody awaits stops it."""
 
-    _scheduled: list[_Timer]
+    _ready: deque[asyncio.Handle]
+    _scheduled: list[tuple[float, int, asyncio.TimerHandle]]  # Equal times keep their order.
+    _stopping: bool
 
     def __init__(self) -> None:
         super().__init__()
         self.failure: BaseException | None = None
-        self._selector = self
         self._order = itertools.count()
-        self._move_to(EPOCH)
+        self._now = EPOCH
 
     def time(self) -> float:
         return self._now
 
-    def select(self, timeout: float | None) -> None:
-        """Stand in for the selector, where the base class would wait."""
-        if timeout is None:
-            waiting = sorted(_whereabouts(task) for task in asyncio.all_tasks(self))
-            raise DeadlockError(
-                f"after {self._now - EPOCH:.3f} s no timer is set and every task waits: "
-                + "; ".join(waiting)
-            )
-        if timeout:
-            self._move_to(self._scheduled[0].when())
+    def call_soon(  # type: ignore[override]
+        self, callback: Callable[..., object], *args: Any, context: Context | None = None
+    ) -> asyncio.Handle:
+        """Without the base class's checks, on which the simulator would spend much of its time."""
+        handle = asyncio.Handle(callback, args, self, context)
+        self._ready.append(handle)
+        return handle
 
     def call_at(  # type: ignore[override]
         self,
@@ -64,10 +52,8 @@ class VirtualLoop(asyncio.BaseEventLoop):
         *args: Any,
         context: Context | None = None,
     ) -> asyncio.TimerHandle:
-        timer = _Timer(when, callback, args, self, context)
-        timer.rank = when, next(self._order)
-        timer._scheduled = True  # type: ignore[attr-defined]
-        heapq.heappush(self._scheduled, timer)
+        timer = asyncio.TimerHandle(when, callback, args, self, context)
+        heapq.heappush(self._scheduled, (when, next(self._order), timer))
         return timer
 
     def call_later(  # type: ignore[override]
@@ -103,12 +89,29 @@ class VirtualLoop(asyncio.BaseEventLoop):
             for task in asyncio.all_tasks(self):
                 task.cancel()
 
-    def _move_to(self, now: float) -> None:
-        self._now = now
-        self._clock_resolution = math.ulp(now)  # No timer fires early.
+    def _run_once(self) -> None:
+        ready, timers = self._ready, self._scheduled
+        if not ready and not self._stopping:
+            self._jump()
+        while timers and timers[0][0] <= self._now:
+            ready.append(heapq.heappop(timers)[2])
+        for _ in range(len(ready)):
+            handle = ready.popleft()
+            if not handle.cancelled():
+                handle._run()
 
-    def _process_events(self, events: None) -> None:
-        pass
+    def _jump(self) -> None:
+        """To the next timer, where a real loop would wait."""
+        timers = self._scheduled
+        while timers and timers[0][2].cancelled():
+            heapq.heappop(timers)
+        if not timers:
+            waiting = sorted(_whereabouts(task) for task in asyncio.all_tasks(self))
+            raise DeadlockError(
+                f"after {self._now - EPOCH:.3f} s no timer is set and every task waits: "
+                + "; ".join(waiting)
+            )
+        self._now = max(self._now, timers[0][0])
 
     def _write_to_self(self) -> None:
         pass

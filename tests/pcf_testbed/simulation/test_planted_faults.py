@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from hpcf.udr import write_back
 from pcf_testbed.simulation.runs import simulate
 from shared.nas.messages import ManageUePolicyComplete
+from shared.procedures.am_policy import changes
+from shared.procedures.association import notify, unconfirmed
 from shared.procedures.delivery import own_sections, ptis, supervision
+from shared.procedures.udr import nudr_dr
 from shared.step import outbox
 from shared.step.step import Step
 from vpcf import aggregate, n24, relay, reports
@@ -135,6 +139,55 @@ def association_left_at_home(close, step):
 @planted(VisitedRecord, "keep_for", "expiry")
 def key_left_without_expiry(keep_for, record, settings):
     return None
+
+
+@planted(changes, "withheld", "AM policy")
+def removal_in_a_lost_answer_not_repeated(withheld, association, decision):
+    return set()
+
+
+@planted(unconfirmed, "on_update", "AM policy")
+def repeated_update_taken_for_a_new_one(on_update, step, association, update):
+    association.last_update = ""
+    return on_update(step, association, update)
+
+
+@planted(unconfirmed, "on_answer", "AM policy")
+def refused_notification_taken_as_accepted(on_answer, association, request, response):
+    association.notified = []
+
+
+@planted(outbox, "_reroute", "policy")
+def redirect_not_followed(reroute, request, response):
+    return False
+
+
+@planted(outbox, "_reroute", "redirect")
+def temporary_redirect_kept(reroute, request, response):
+    is_temporary = response and response.status == 307
+    return reroute(request, replace(response, status=308) if is_temporary else response)
+
+
+@planted(notify, "on_answer", "redirect")
+def permanent_redirect_forgotten(on_answer, step, association, request, response):
+    before = association.notification_uris
+    on_answer(step, association, request, response)
+    association.notification_uris = before
+
+
+@planted(nudr_dr, "_read_again", "policy")
+def udr_notification_ignored(read_again, step, data_set):
+    return None
+
+
+@planted(nudr_dr, "_retry_at", "policy")
+def udr_given_up_after_an_outage(retry_at, step, failures, response):
+    return step.now + 1e6
+
+
+@planted(write_back, "_write", "notes")
+def udr_written_only_once(write, step, path, resource, notes):
+    return "upsis" in resource.text or write(step, path, resource, notes)
 
 
 @pytest.mark.parametrize(("owner", "name", "fault", "invariant"), PLANTED)

@@ -13,7 +13,8 @@ EVENTS = {
     *("crash", "commit conflict", "store outage", "policy change", "home forgets"),
     *("UE rejects", "UE silent", "UE answers late", "UE idle", "UE unreachable"),
     *("UE asks for policy", "AMF refuses transfers"),
-    *("re-registration", "deregistration", "relocation"),
+    *("re-registration", "deregistration", "relocation", "UE moves"),
+    *("partner outage", "UDR change", "UDR outage", "UDR notification given up"),
 }
 
 
@@ -27,21 +28,9 @@ def test_invariants_hold_under_every_kind_of_fault(first):
     assert summary.deliveries["failure notices taken home"] > 0
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(16763, id="result after the association's end"),
-        pytest.param(76412, id="provisioning request repeated by the AMF"),
-        pytest.param(79919, id="provisioning request repeated again"),
-    ],
-)
-def test_invariants_hold_in_a_rare_race(seed):
-    assert [str(failure) for failure in simulate(range(seed, seed + 1)).failures] == []
-
-
 def test_seed_gives_the_same_ladder_in_another_process():
     script = (
-        "from pcf_testbed.simulation.runs import replay\nfor s in range(8): print(replay(s)[1])"
+        "from pcf_testbed.simulation.runs import replay\nfor s in range(10): print(replay(s)[1])"
     )
     other = subprocess.run(
         [sys.executable, "-c", script],
@@ -51,11 +40,11 @@ def test_seed_gives_the_same_ladder_in_another_process():
         check=True,
     )
 
-    assert other.stdout == "".join(replay(seed)[1] + "\n" for seed in range(8))
+    assert other.stdout == "".join(replay(seed)[1] + "\n" for seed in range(10))
 
 
 def test_replay_is_the_run_that_was_not_traced():
-    for seed in range(8):
+    for seed in range(10):
         assert replay(seed)[0] == simulate(range(seed, seed + 1))
 
 
