@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import replace
 from enum import StrEnum
 
@@ -23,7 +23,7 @@ from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire import faults
 from pcf_testbed.wire.exchange import Exchange, split_uri
 from pcf_testbed.wire.wire import Inform
-from shared.io.redis.interface import Commit, Stored, StoreUnavailableError
+from shared.io.redis.interface import Commit, Postponement, Stored, StoreUnavailableError
 from shared.sbi.message import NoAnswerError, NotSentError, Request, Response
 from shared.sbi.problem import ProblemError
 
@@ -227,11 +227,15 @@ class StoreConnection:
                 return keys
             await asyncio.sleep(self._store.away_until - now())
 
+    async def postpone(self, shard: int, postponements: Sequence[Postponement]) -> list[str]:
+        self._require_store()
+        return await self._store.postpone(shard, postponements)
+
     async def fence(self, shard: int, generation: int) -> None:
         self._require_store()
         await self._store.fence(shard, generation)
 
-    def scheduled(self, shard: int) -> AsyncIterator[str]:
+    def scheduled(self, shard: int) -> AsyncIterator[tuple[str, float]]:
         return self._store.scheduled(shard)
 
     async def count_scheduled(self) -> int:

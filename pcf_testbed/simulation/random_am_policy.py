@@ -78,7 +78,7 @@ class RandomAmPolicy:
         }
 
     def _matching(self, tac: str, has_category: bool) -> Iterator[Json]:
-        met = [None, {"tai": self._tai(tac)}]
+        met: list[Json | None] = [None, {"tai": self._tai(tac)}]
         if has_category:
             met.append({"subscriber_category": CATEGORY})
         return (rule for rule in self._rules if rule.get("when") in met)

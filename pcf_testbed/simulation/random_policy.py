@@ -50,7 +50,7 @@ class RandomPolicy:
             self._triggers = [] if self._triggers else ["LOC_CH"]
 
     def document(self) -> Document:
-        triggers = {"triggers": self._triggers} if self._triggers else {}
+        triggers = {"triggers": self._triggers}
         return Document.parse(json.dumps(policy_of(self.sections) | triggers), "policy")
 
     def _part(self, upsc: int) -> Part:
