@@ -1,0 +1,97 @@
+"""From capture files to a judged run."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pcf_testbed.capture import hops, notes, reader, subscribers
+from pcf_testbed.capture.coverage import Coverage
+from pcf_testbed.capture.packets import host_of
+from pcf_testbed.capture.parties import Parties
+from pcf_testbed.trial.call_flow import KnownFacts
+from pcf_testbed.trial.evidence import pcap
+from pcf_testbed.trial.findings import judge
+from pcf_testbed.trial.results import Run
+from pcf_testbed.trial.scenario.terms import Role
+from pcf_testbed.wire.exchange import Exchange, Operation
+from pcf_testbed.wire.openapi import OpenApi
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Options:
+    facts: KnownFacts = field(default_factory=KnownFacts)
+    key_log: Path | None = None
+    names: Mapping[str, str] = field(default_factory=dict)  # By address, which may have a port.
+    supis: Collection[str] = ()  # Only these, if any.
+    openapi: OpenApi | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Analysis:
+    run: Run  # With a case for each subscriber.
+    files: list[str]
+    parties: Mapping[str, Collection[str]]  # Addresses, by name.
+    other: Counter[str]  # Requests that are not about policy, by API.
+    unread: Counter[str]  # How many of what could not be read or matched.
+    warnings: list[str]
+
+
+def analyze(
+    paths: Sequence[Path], options: Options, progress: Callable[[int], None] = lambda octets: None
+) -> Analysis:
+    """Raises CaptureError."""
+    return judged(reader.read(paths, options.key_log, progress), [p.name for p in paths], options)
+
+
+def judged(reading: reader.Reading, files: list[str], options: Options) -> Analysis:
+    hops.align_clocks(reading)
+    chains = hops.chains(reading.exchanges)
+    reading.exchanges.clear()
+    of, foreign = subscribers.associations(chains)
+    subscribers.attribute([chain[0] for chain in chains], of)
+    others = {*foreign, *_of_other_consumers([chain[0] for chain in chains])}
+    for exchange in others:
+        reading.count_other(exchange)
+    chains = [chain for chain in chains if chain[0] not in others]
+
+    under_test = _under_test([chain[0] for chain in chains]) if reading.is_exported else {}
+    parties = Parties(chains, of, {**(pcap.PARTIES if under_test else {}), **options.names})
+    for chain in chains:
+        parties.name(chain)
+    exchanges = list(map(hops.joined, chains))
+    for chain in chains:
+        del chain[1:]
+
+    unread, gaps = reading.unread, [(start, end) for _, start, end in reading.gaps]
+    gaps += ((e.sent_at, e.sent_at) for e in exchanges if not e.supi and ":path" in e.inferred)
+    coverage = Coverage(exchanges, of, gaps, reading.end, under_test)
+    chosen = [each for each in exchanges if not options.supis or each.supi in options.supis]
+    run = judge(chosen, options.facts, options.openapi, coverage.divide, notes.explain)
+    unread["exchanges whose subscriber is not known"] = sum(not each.supi for each in exchanges)
+    unread["exchanges with headers that had to be inferred"] = sum(bool(e.inferred) for e in chosen)
+    unread["requests whose answers are not in the capture"] = sum(not e.ended_at for e in chosen)
+    return Analysis(
+        run=replace(run, target=", ".join(files)),
+        files=files,
+        parties={name: sorted(each) for name, each in sorted(parties.addresses.items())},
+        other=reading.other,
+        unread=+unread,
+        warnings=reading.warnings,
+    )
+
+
+def _of_other_consumers(exchanges: list[Exchange]) -> list[Exchange]:
+    """An SMF or an LMF uses these operations too, and nothing in them names the message class."""
+    vague = (Operation.UNSUBSCRIBE, Operation.TRANSFER_FAILURE)
+    namf = (Operation.SUBSCRIBE, Operation.TRANSFER, Operation.N1_NOTIFY)
+    served = {each.supi for each in exchanges if each.operation in namf}
+    return [each for each in exchanges if each.operation in vague and each.supi not in served]
+
+
+def _under_test(exchanges: list[Exchange]) -> dict[Exchange, Role]:
+    roles = (
+        (each, pcap.role_under_test(host_of(each.source), int(each.source.rpartition(":")[2])))
+        for each in exchanges
+    )
+    return {exchange: role for exchange, role in roles if role}

@@ -1,0 +1,92 @@
+"""Plain words for the failures that break no rule."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from pcf_testbed.trial import call_flow
+from pcf_testbed.trial.call_flow import CallFlow, failed_upsis
+from pcf_testbed.trial.delivery_rules import DELIVERY
+from pcf_testbed.trial.results import Note
+from pcf_testbed.wire.exchange import Exchange, Frame, Operation
+from pcf_testbed.wire.tracker import SbiMessage, Section, Transmission
+from shared.contents import PartModel
+from shared.contents.routes import Route
+from shared.contents.ursp import UrspRule
+from shared.nas.messages import PartType
+
+_MOST_LISTED = 4
+
+
+def explain(flow: CallFlow) -> Iterator[Note]:
+    explained: set[Exchange] = set()
+    firsts = dict.fromkeys(each.series[0] for each in flow.indications)
+    for first in firsts:
+        if first.home and first.home.first is first and first.home.transfers:
+            continue  # Its transfers say more.
+        last = first.series[-1]
+        results = [result for each in first.series for result in each.results]
+        explained.update(each.failure.exchange for each in first.series if each.failure)
+        if results:
+            if rejected := failed_upsis(results[-1].decoded):
+                sections = [s for s in first.sections if (s[0], s[1].upsc) in rejected]
+                text = f"The UE rejected {_sections(sections or first.sections)} in {_frame(results[-1])}"
+                yield Note("TS 24.501 D.2.1.4", text + _told(last, results[-1]), results[-1].exchange)
+        elif failure := last.failure:
+            text = f"{_sections(first.sections)} never reached the UE: {_cause(failure)}"
+            yield Note(DELIVERY, text + _told(last, failure), failure.exchange)
+        elif len(first.series) > 1:
+            text = f"{_sections(first.sections)} was sent {len(first.series)} times, last in {_frame(last)}, and the capture has no result."
+            yield Note("TS 24.501 D.2.1.5", text, last.exchange)
+    for each in flow.exchanges:
+        if each not in explained and (each.status or 0) >= 400:
+            text = f"The {each.name} in {each.frame} failed: the {each.target} answered {call_flow.answer(each)} in {each.answer_frame}."
+            if each.hops and each.hops[-1].status != each.status:
+                text += " That answer was a proxy's."
+            yield Note("TS 29.500 5.2.7", text, each)
+        elif not each.response and each.no_answer and "reset" in each.no_answer:
+            text = f"The {each.name} in {each.frame} got no answer: its stream was reset in {each.answer_frame}."
+            yield Note("TS 29.500 5.2.8", text, each)
+
+
+def _frame(message: SbiMessage) -> Frame | None:
+    return message.exchange.frame if message.is_request else message.exchange.answer_frame
+
+
+def _cause(failure: SbiMessage) -> str:
+    exchange = failure.exchange
+    if not failure.is_request:
+        return f"the AMF answered {call_flow.answer(exchange)} in {_frame(failure)}"
+    is_amfs = exchange.operation is Operation.TRANSFER_FAILURE
+    cause = failure.body.get("cause") if is_amfs else failure.body.get("uePolTransFailNotif", "cause")
+    return f"the {failure.sender} reported {cause!s:.80} in {_frame(failure)}"
+
+
+def _told(sent: Transmission, outcome: SbiMessage) -> str:
+    if not sent.home or sent.sender != "V-PCF":
+        return "."
+    reports = (r for each in sent.home.first.series for r in (*each.results, each.failure) if r)
+    report = next((each for each in reports if each.place > outcome.place), None)
+    return f", and home was told in {_frame(report)}." if report else ", and the capture has no report to home."
+
+
+def _sections(sections: list[Section]) -> str:
+    texts = []
+    for _, instruction in sections[:_MOST_LISTED]:
+        words = []
+        for part in instruction.parts:
+            if part.type & 0x0F == PartType.URSP:
+                rules = PartModel.from_part(part).ursp
+                words += (_rule(rule) for rule in rules if isinstance(rule, UrspRule))
+            elif part.type & 0x0F in tuple(PartType):
+                words.append(PartType(part.type & 0x0F).name)
+        held = "; ".join(islice(words, _MOST_LISTED)) if instruction.parts else "its deletion"
+        texts.append(f"UPSC {instruction.upsc}" + (f" ({held})" if held else ""))
+    more = len(sections) - _MOST_LISTED
+    return ", ".join(texts) + (f" and {more} more" if more > 0 else "")
+
+
+def _rule(rule: UrspRule) -> str:
+    slices = (each for route in rule.routes if isinstance(route, Route) for each in route.snssai)
+    first = next(slices, None)
+    name = first and f", slice {first.sst}" + (f"-{first.model_dump(mode='json')['sd']}" if first.sd else "")
+    return f"URSP rule {rule.precedence}{name or ''}"
