@@ -1,13 +1,14 @@
 """From capture files to a judged run."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from pcf_testbed.capture import hops, notes, reader, subscribers
 from pcf_testbed.capture.coverage import Coverage
-from pcf_testbed.capture.packets import host_of
+from pcf_testbed.capture.packets import Segment, host_of, segments
 from pcf_testbed.capture.parties import Parties
 from pcf_testbed.trial.call_flow import KnownFacts
 from pcf_testbed.trial.evidence import pcap
@@ -15,6 +16,7 @@ from pcf_testbed.trial.findings import judge
 from pcf_testbed.trial.results import Run
 from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.wire.exchange import Exchange, Operation
+from pcf_testbed.wire.faults import INJECTED, FaultKind
 from pcf_testbed.wire.openapi import OpenApi
 
 
@@ -40,8 +42,20 @@ class Analysis:
 def analyze(
     paths: Sequence[Path], options: Options, progress: Callable[[int], None] = lambda octets: None
 ) -> Analysis:
-    """Raises CaptureError."""
-    return judged(reader.read(paths, options.key_log, progress), [p.name for p in paths], options)
+    """`progress` is told how many octets of the files have been read. Raises CaptureError."""
+    names, warnings = [path.name for path in paths], list[str]()
+
+    def files() -> Iterator[tuple[str, Iterator[Segment]]]:
+        done = 0
+        for path in paths:
+            name = path.name if names.count(path.name) == 1 else str(path)
+            tell = partial(lambda before, octets: progress(before + octets), done)
+            yield name * (len(paths) > 1), segments(path, options.key_log, warnings.append, tell)
+            progress(done := done + path.stat().st_size)
+
+    reading = reader.read(files())
+    reading.warnings += warnings
+    return judged(reading, names, options)
 
 
 def judged(reading: reader.Reading, files: list[str], options: Options) -> Analysis:
@@ -89,9 +103,12 @@ def _of_other_consumers(exchanges: list[Exchange]) -> list[Exchange]:
     return [each for each in exchanges if each.operation in vague and each.supi not in served]
 
 
-def _under_test(exchanges: list[Exchange]) -> dict[Exchange, Role]:
-    roles = (
-        (each, pcap.role_under_test(host_of(each.source), int(each.source.rpartition(":")[2])))
-        for each in exchanges
-    )
-    return {exchange: role for exchange, role in roles if role}
+def _under_test(exchanges: list[Exchange]) -> dict[Exchange, tuple[Role, str]]:
+    """What a trial's own capture says of the trial. It also marks the answers that were faults."""
+    found = {}
+    for each in exchanges:
+        if role := pcap.role_under_test(host_of(each.source), int(each.source.rpartition(":")[2])):
+            found[each] = role, each.source
+            if each.response and INJECTED.encode() in each.response.body:
+                each.fault = FaultKind.ANSWER
+    return found

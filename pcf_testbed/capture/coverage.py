@@ -25,9 +25,12 @@ class Coverage:
         of: Mapping[Exchange, Association],
         gaps: list[tuple[float, float]],
         end: float,
-        under_test: Mapping[Exchange, Role],
+        under_test: Mapping[Exchange, tuple[Role, str]],
     ) -> None:
-        """`under_test` is filled for a trial's own capture, where the other NFs are the kit's."""
+        """`under_test` is filled for a trial's own capture, where the other NFs are the kit's.
+
+        It has each exchange's connection too, since every case has connections of its own.
+        """
         self._of, self._end, self._under_test = of, end, under_test
         gaps = sorted(gaps)
         self._gap_starts = [start for start, _ in gaps]
@@ -39,16 +42,19 @@ class Coverage:
         """A subscriber that leaves and comes back is judged afresh."""
         parts, part_of = list[Trace](), dict[Exchange, Trace]()
         live: set[tuple[bool, str]] = set()  # The consumers' notificationUris.
-        role, has_ended = None, False
+        role, has_ended, connections = None, False, set[str]()
         for event in trace.events:
             assert not isinstance(event, OverTheAir)
             exchange = event.exchange
             if isinstance(event, Sent):
                 is_create = exchange.operation is Operation.CREATE
-                is_afresh = role != self._under_test.get(exchange) or (has_ended and not live)
+                its_role, connection = self._under_test.get(exchange, (None, ""))
+                is_same_case = its_role and connection in connections
+                is_afresh = role != its_role or (has_ended and not live and not is_same_case)
                 if not parts or (is_create and is_afresh):
                     parts.append(Trace())
-                    role, has_ended, live = self._under_test.get(exchange), False, set()
+                    role, has_ended, live, connections = its_role, False, set(), set()
+                connections.add(connection)
                 part_of[exchange] = parts[-1]
                 create = self._of[exchange].create if exchange in self._of else None
                 consumer = exchange.is_am, str(create and create.json.get("notificationUri"))
@@ -63,13 +69,14 @@ class Coverage:
     def _facts(self, part: Trace, facts: KnownFacts) -> KnownFacts:
         exchanges = list(part)
         names = {each.name for each in exchanges}
-        role = self._under_test.get(exchanges[0])
+        role, _ = self._under_test.get(exchanges[0], (None, ""))
         transfer = next((e for e in exchanges if e.operation is Operation.TRANSFER), None)
         has_namf = {Operation.TRANSFER, Operation.SUBSCRIBE} <= names and self._has_uplink
+        has_result = "V-PCF" in facts.judged and any("uePolDelResult" in e.json for e in exchanges)
         shown = {
             Evidence.HISTORY: self._is_whole(exchanges, part.events[-1].at),
             Evidence.N24: "N24 create" in names or not _has(exchanges, "V-PCF", Operation.TRANSFER),
-            Evidence.NAMF: has_namf or not any(name.startswith("N24") for name in names),
+            Evidence.NAMF: has_namf or role is not None or not has_result,
             Evidence.END: not transfer
             or bool(names & {Operation.SUBSCRIBE, "N15 delete"})
             or self._end - transfer.sent_at > _SUBSCRIPTION_LAG,

@@ -18,7 +18,7 @@ _END_STREAM, _END_HEADERS, _PADDED, _PRIORITY = 0x01, 0x04, 0x08, 0x20
 # The start of a message on an odd stream: a HEADERS frame, or a DATA frame with JSON or multipart.
 _ODD_STREAM = b"[\x00-\x7f]..[%b]" % re.escape(bytes(range(1, 256, 2)))
 _MESSAGE_START = re.compile(
-    b"\x00[\x00-\x40].(?:\x01[\x00\x01\x04\x05\x0c\x0d\x24\x25]%b|\x00[\x00\x01]%b(?:\\{\\s*\"|--))"
+    rb'\x00[\x00-\x40].(?:\x01[\x00\x01\x04\x05\x0c\x0d\x24\x25]%b|\x00[\x00\x01]%b(?:\{\s*"|--))'
     % (_ODD_STREAM, _ODD_STREAM),
     re.DOTALL,
 )
@@ -77,7 +77,6 @@ class Direction:
         self.incomplete += len(self._messages)
 
     def _advance(self, now: float) -> None:
-        assert self._next is not None or not self._waiting
         while self._waiting and self._next is not None:
             start, segment, file = self._waiting[0]
             if start > self._next:

@@ -32,7 +32,11 @@ def align_clocks(reading: Reading) -> None:
         middles = defaultdict[Hashable, list[float]](list)
         for each in exchanges:
             if each.response and each.ended_at:  # The same request later has another answer.
-                key = _key(each), each.status, split_uri(each.response.headers.get("location", ""))[1]
+                key = (
+                    _key(each),
+                    each.status,
+                    split_uri(each.response.headers.get("location", ""))[1],
+                )
                 middles[key].append((each.sent_at + each.ended_at) / 2)
         once = {key: at[0] for key, at in middles.items() if max(at) - min(at) < _SKEW}
         offsets = [known[key] - at for key, at in once.items() if key in known]
@@ -80,7 +84,9 @@ def joined(chain: Chain) -> Exchange:
             first.request = replace(first.request, uri=last.request.uri)
     if root := first.request.headers.get(TARGET_API_ROOT):
         uri = first.request.uri
-        first.request = replace(first.request, uri=split_uri(root)[0] + uri.removeprefix(split_uri(uri)[0]))
+        first.request = replace(
+            first.request, uri=split_uri(root)[0] + uri.removeprefix(split_uri(uri)[0])
+        )
     return first
 
 

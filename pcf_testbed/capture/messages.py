@@ -129,7 +129,9 @@ def _correct_service(create: Exchange, location: str) -> None:
     for wrong, right in ((POLICIES, AM_POLICIES), (AM_POLICIES, POLICIES)):
         if right in location and create.path == wrong:
             old = create.request
-            create.request = Request(old.method, old.uri.replace(wrong, right), old.headers, old.body)
+            create.request = Request(
+                old.method, old.uri.replace(wrong, right), old.headers, old.body
+            )
             create.is_am = right == AM_POLICIES
 
 

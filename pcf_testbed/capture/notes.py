@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from pcf_testbed.capture.reader import RESET
 from pcf_testbed.trial import call_flow
 from pcf_testbed.trial.call_flow import CallFlow, failed_upsis
 from pcf_testbed.trial.delivery_rules import DELIVERY
 from pcf_testbed.trial.results import Note
-from pcf_testbed.wire.exchange import Exchange, Frame, Operation
+from pcf_testbed.wire.exchange import Frame, Operation
 from pcf_testbed.wire.tracker import SbiMessage, Section, Transmission
 from shared.contents import PartModel
 from shared.contents.routes import Route
@@ -18,34 +19,38 @@ _MOST_LISTED = 4
 
 
 def explain(flow: CallFlow) -> Iterator[Note]:
-    explained: set[Exchange] = set()
-    firsts = dict.fromkeys(each.series[0] for each in flow.indications)
-    for first in firsts:
-        if first.home and first.home.first is first and first.home.transfers:
-            continue  # Its transfers say more.
-        last = first.series[-1]
-        results = [result for each in first.series for result in each.results]
-        explained.update(each.failure.exchange for each in first.series if each.failure)
-        if results:
-            if rejected := failed_upsis(results[-1].decoded):
-                sections = [s for s in first.sections if (s[0], s[1].upsc) in rejected]
-                text = f"The UE rejected {_sections(sections or first.sections)} in {_frame(results[-1])}"
-                yield Note("TS 24.501 D.2.1.4", text + _told(last, results[-1]), results[-1].exchange)
-        elif failure := last.failure:
-            text = f"{_sections(first.sections)} never reached the UE: {_cause(failure)}"
-            yield Note(DELIVERY, text + _told(last, failure), failure.exchange)
-        elif len(first.series) > 1:
-            text = f"{_sections(first.sections)} was sent {len(first.series)} times, last in {_frame(last)}, and the capture has no result."
-            yield Note("TS 24.501 D.2.1.5", text, last.exchange)
-    for each in flow.exchanges:
-        if each not in explained and (each.status or 0) >= 400:
-            text = f"The {each.name} in {each.frame} failed: the {each.target} answered {call_flow.answer(each)} in {each.answer_frame}."
-            if each.hops and each.hops[-1].status != each.status:
-                text += " That answer was a proxy's."
+    for first in dict.fromkeys(each.series[0] for each in flow.indications):
+        is_relayed = first.home and first.home.first is first and first.home.transfers
+        if not is_relayed:  # Else its transfers say more.
+            yield from _of_command(first)
+    explained = {each.failure.exchange for each in flow.transfers if each.failure}
+    for each in (each for each in flow.exchanges if each not in explained):
+        subject = f"The {each.name} in {each.frame}"
+        if (each.status or 0) >= 400:
+            who = "a proxy" if each.hops and each.hops[-1].status != each.status else None
+            answer = f"answered {call_flow.answer(each)} in {each.answer_frame}"
+            text = f"{subject} failed: {who or f'the {each.target}'} {answer}."
             yield Note("TS 29.500 5.2.7", text, each)
-        elif not each.response and each.no_answer and "reset" in each.no_answer:
-            text = f"The {each.name} in {each.frame} got no answer: its stream was reset in {each.answer_frame}."
+        elif each.no_answer == RESET:
+            text = f"{subject} got no answer: its stream was reset in {each.answer_frame}."
             yield Note("TS 29.500 5.2.8", text, each)
+
+
+def _of_command(first: Transmission) -> Iterator[Note]:
+    last = first.series[-1]
+    if results := [result for each in first.series for result in each.results]:
+        result = results[-1]
+        if rejected := failed_upsis(result.decoded):
+            sections = [each for each in first.sections if (each[0], each[1].upsc) in rejected]
+            text = f"{_sections(sections or first.sections)} was rejected in {_frame(result)}"
+            yield Note("TS 24.501 D.2.1.4", text + _told(last, result), result.exchange)
+    elif failure := last.failure:
+        text = f"{_sections(first.sections)} never reached the UE: {_cause(failure)}"
+        yield Note(DELIVERY, text + _told(last, failure), failure.exchange)
+    elif last is not first:
+        times = f"{len(first.series)} times, last in {_frame(last)}"
+        text = f"{_sections(first.sections)} was sent {times}, and the capture has no result."
+        yield Note("TS 24.501 D.2.1.5", text, last.exchange)
 
 
 def _frame(message: SbiMessage) -> Frame | None:
@@ -57,7 +62,9 @@ def _cause(failure: SbiMessage) -> str:
     if not failure.is_request:
         return f"the AMF answered {call_flow.answer(exchange)} in {_frame(failure)}"
     is_amfs = exchange.operation is Operation.TRANSFER_FAILURE
-    cause = failure.body.get("cause") if is_amfs else failure.body.get("uePolTransFailNotif", "cause")
+    cause = (
+        failure.body.get("cause") if is_amfs else failure.body.get("uePolTransFailNotif", "cause")
+    )
     return f"the {failure.sender} reported {cause!s:.80} in {_frame(failure)}"
 
 
@@ -66,13 +73,17 @@ def _told(sent: Transmission, outcome: SbiMessage) -> str:
         return "."
     reports = (r for each in sent.home.first.series for r in (*each.results, each.failure) if r)
     report = next((each for each in reports if each.place > outcome.place), None)
-    return f", and home was told in {_frame(report)}." if report else ", and the capture has no report to home."
+    return (
+        f", and home was told in {_frame(report)}."
+        if report
+        else ", and the capture has no report to home."
+    )
 
 
 def _sections(sections: list[Section]) -> str:
     texts = []
     for _, instruction in sections[:_MOST_LISTED]:
-        words = []
+        words: list[str] = []
         for part in instruction.parts:
             if part.type & 0x0F == PartType.URSP:
                 rules = PartModel.from_part(part).ursp
@@ -88,5 +99,7 @@ def _sections(sections: list[Section]) -> str:
 def _rule(rule: UrspRule) -> str:
     slices = (each for route in rule.routes if isinstance(route, Route) for each in route.snssai)
     first = next(slices, None)
-    name = first and f", slice {first.sst}" + (f"-{first.model_dump(mode='json')['sd']}" if first.sd else "")
+    name = first and f", slice {first.sst}" + (
+        f"-{first.model_dump(mode='json')['sd']}" if first.sd else ""
+    )
     return f"URSP rule {rule.precedence}{name or ''}"

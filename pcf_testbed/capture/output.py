@@ -42,8 +42,14 @@ class Output:
                 room -= len(exchanges)
             else:
                 self._cases.append(shown := redactor.case(replace(case, trace=Trace())))
-                row = {"supi": plain(shown.id), "verdict": case.verdict, "exchanges": len(exchanges)}
-                self._undrawn.append(row | {"problems": list(details(replace(shown, reason="")))[:_MOST_LINES]})
+                row = {
+                    "supi": plain(shown.id),
+                    "verdict": case.verdict,
+                    "exchanges": len(exchanges),
+                }
+                self._undrawn.append(
+                    row | {"problems": list(details(replace(shown, reason="")))[:_MOST_LINES]}
+                )
         self._exchanges.sort(key=lambda each: each["time"])
 
     def _record(self, case: CaseResult, exchanges: list[Exchange], redactor: Redactor) -> None:
@@ -108,7 +114,7 @@ class Output:
         if more := len(problems[_MOST_SHOWN:]):
             yield f"... and {_counted(more, 'more subscriber')} with problems, which --report has."
         if partial := sum(bool(case.reason and case.supis) for case in run.cases):
-            yield f"For {_counted(partial, 'subscriber')}, the capture shows too little for some rules."
+            yield f"For {_counted(partial, 'subscriber')}, some rules lack their evidence."
         counts = ", ".join(f"{run.count(each):,} {each}" for each in Verdict if run.count(each))
         yield f"\nVerdict: {styled(run.verdict)} ({counts})"
 
@@ -148,7 +154,9 @@ class Output:
         table: dict[str, Json] = {}
         for name, seconds in sorted(self._times.items()):
             seconds.sort()
-            places = {key: min(int(s * len(seconds)), len(seconds) - 1) for key, s in shares.items()}
+            places = {
+                key: min(int(s * len(seconds)), len(seconds) - 1) for key, s in shares.items()
+            }
             table[name] = {"count": len(seconds)}
             table[name] |= {key: round(seconds[at] * 1000, 2) for key, at in places.items()}
         return table
@@ -164,7 +172,9 @@ def _excerpt(case: CaseResult, most: int) -> Trace:
 
 
 def _place(frame: Frame | None) -> Json:
-    return {"frame": frame and frame.number} | ({"file": frame.file} if frame and frame.file else {})
+    return {"frame": frame and frame.number} | (
+        {"file": frame.file} if frame and frame.file else {}
+    )
 
 
 def _counted(count: int, noun: str) -> str:

@@ -79,7 +79,9 @@ def segments(
     elif count:
         warn(f"{path.name} is damaged. What comes before the damage was read.")
     elif "format" in complaint:
-        raise CaptureError(f"{path} is not a capture: expected pcap or pcapng, which may be gzipped")
+        raise CaptureError(
+            f"{path} is not a capture: expected pcap or pcapng, which may be gzipped"
+        )
     else:
         raise CaptureError(f"tshark cannot read {path}: {' '.join(complaint.split())}")
 

@@ -31,7 +31,9 @@ def serving_plmn(exchange: Exchange) -> Plmn | None:
 
 
 class Parties:
-    def __init__(self, chains: list[Chain], of: dict[Exchange, Association], names: Mapping[str, str]) -> None:
+    def __init__(
+        self, chains: list[Chain], of: dict[Exchange, Association], names: Mapping[str, str]
+    ) -> None:
         """`names` are the user's, by address or by address and port."""
         self.addresses = defaultdict[str, set[str]](set)  # By name.
         self._names, self._of = names, of
@@ -51,7 +53,10 @@ class Parties:
         source, target = self._roles(chain)
         source = self._given_role(first.source) or source
         target = self._given_role(chain[-1].target) or target
-        ends = [(source, first.source), *((self._proxy(a, b), a.target) for a, b in pairwise(chain))]
+        ends = [
+            (source, first.source),
+            *((self._proxy(a, b), a.target) for a, b in pairwise(chain)),
+        ]
         is_to_proxy = hops.TARGET_API_ROOT in chain[-1].request.headers
         ends.append((self._proxy(chain[-1], None) if is_to_proxy else target, chain[-1].target))
         labels = []
@@ -127,7 +132,11 @@ class Parties:
         pcf = VPCF if self._roams.get(first.supi, first.supi in self._with_n24) else HPCF
         if not association:
             return (AMF, pcf) if first.operation in _FROM_AMF else (pcf, AMF)
-        ends = (VPCF, HPCF) if self._is_n24[association] else (AMF, self._pcfs.setdefault(association, pcf))
+        ends = (
+            (VPCF, HPCF)
+            if self._is_n24[association]
+            else (AMF, self._pcfs.setdefault(association, pcf))
+        )
         return ends[::-1] if first.operation in NOTIFICATIONS else ends
 
     def _proxy(self, inward: Exchange, outward: Exchange | None) -> str:

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 
 from pcf_testbed.capture import messages
 from pcf_testbed.capture.frames import Direction, Message
-from pcf_testbed.capture.packets import Segment, segments
+from pcf_testbed.capture.packets import Segment
 from pcf_testbed.wire.exchange import Exchange, Operation
+
+RESET = "The stream was reset."
 
 _API = re.compile(r"/(n[a-z0-9]+-[a-z0-9-]+)/v[0-9]+/|/(oauth2)/")
 _UE_POLICY_CLASS = "UPDP"  # TS 29.518 6.1.6.3.5
@@ -34,14 +35,11 @@ class Reading:
         self.other[(api[1] or api[2])[:40] if api else "unknown API"] += 1
 
 
-def read(paths: Sequence[Path], key_log: Path | None, progress: Callable[[int], None]) -> Reading:
-    """`progress` is told how many octets of all the files have been read."""
-    reading, connections, done = Reading(), dict[tuple[str, str], _Connection](), 0
-    names, last = [path.name for path in paths], 0.0
-    for path in paths:
-        name = "" if len(paths) == 1 else path.name if names.count(path.name) == 1 else str(path)
-        tell = partial(lambda before, octets: progress(before + octets), done)
-        for place, segment in enumerate(segments(path, key_log, reading.warnings.append, tell)):
+def read(files: Iterable[tuple[str, Iterable[Segment]]]) -> Reading:
+    """Each file comes with the name that its frames are to have."""
+    reading, connections, last = Reading(), dict[tuple[str, str], _Connection](), 0.0
+    for name, segments in files:
+        for place, segment in enumerate(segments):
             if not place and segment.at < last:  # Else it continues the last, as with tcpdump -C.
                 _close(connections)
             last, reading.end = segment.at, max(reading.end, segment.at)
@@ -52,8 +50,6 @@ def read(paths: Sequence[Path], key_log: Path | None, progress: Callable[[int], 
             if ends not in connections:
                 connections[ends] = _Connection(reading, ends, name)
             connections[ends].add(segment, name)
-        done += path.stat().st_size
-        progress(done)
     _close(connections)
     return reading
 
@@ -108,12 +104,14 @@ class _Connection:
         if message.is_reset:
             if exchange := self._open.pop(message.stream, None):
                 exchange.ended_at, exchange.answer_frame = message.at, message.frame
-                exchange.no_answer = "The stream was reset."
+                exchange.no_answer = RESET
             return
         is_request = messages.is_request(message)
         if is_request is None:
             if self._client is None or message.stream not in self._open:
-                self._reading.unread["bodies whose headers are not in the capture"] += self._is_http2
+                self._reading.unread["bodies whose headers are not in the capture"] += (
+                    self._is_http2
+                )
                 self._gaps.append((message.at, message.at))
                 return
             is_request = sender == self._client
@@ -157,7 +155,9 @@ def _may_be_policy(exchange: Exchange) -> bool:
             return False
         case Operation.TRANSFER | Operation.N1_NOTIFY:
             kind = exchange.body.get("n1MessageContainer", "n1MessageClass")
-            return kind == _UE_POLICY_CLASS or exchange.body.get("n2InfoContainer", "n2InformationClass") in ("V2X", "PROSE")
+            return kind == _UE_POLICY_CLASS or exchange.body.get(
+                "n2InfoContainer", "n2InformationClass"
+            ) in ("V2X", "PROSE")
         case Operation.SUBSCRIBE:
             return exchange.json.get("n1MessageClass") == _UE_POLICY_CLASS
     return True

@@ -30,12 +30,16 @@ _PATH = click.Path(path_type=Path)
 @click.option("--supi", "supis", metavar="SUPI", multiple=True, help="Only this subscriber.")
 @click.option("--mask", is_flag=True, help="Hide subscriber identities.")
 @click.option("--key-log", metavar="FILE", type=_PATH, help="TLS secrets, as in SSLKEYLOGFILE.")
-@click.option("--name", "names", metavar="ADDRESS=NAME", multiple=True, help="Such as 10.0.0.7=H-PCF.")
+@click.option(
+    "--name", "names", metavar="ADDRESS=NAME", multiple=True, help="Such as 10.0.0.7=H-PCF."
+)
 @click.option("--role", metavar="vpcf|hpcf", help="Judge this PCF alone. Default: both.")
 @click.option("--home", metavar="PLMN", help="Default: from the SUPI and the sections.")
 @click.option("--visited", metavar="PLMN", help="Default: from servingPlmn.")
 @click.option("--size-limit", metavar="OCTETS", help="The V-PCF's; with --role hpcf, the H-PCF's.")
-@click.option("--t3501", metavar="TIME", help="Such as 8s. Without it, reuse of PTIs is not judged.")
+@click.option(
+    "--t3501", metavar="TIME", help="Such as 8s. Without it, reuse of PTIs is not judged."
+)
 @click.option("--openapi", metavar="DIR", type=_PATH, help="Validate bodies against 3GPP's files.")
 def analyze(
     *,

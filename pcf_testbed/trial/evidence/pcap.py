@@ -100,6 +100,7 @@ PORT = 80  # Wireshark looks for HTTP/2 there unasked.
 
 _NETWORK = IPv4Address("192.0.2.0")  # For documentation (RFC 5737).
 _HOSTS = {"UE": 1, "AMF": 2, "V-PCF": 3, "H-PCF": 4, "new AMF": 5, "new V-PCF": 6}
+PARTIES = {str(_NETWORK + host): party for party, host in _HOSTS.items()}  # By address.
 # A client's port tells `analyze` which PCFs were under test, and so which were the kit's.
 _CLIENT_PORTS = {
     Role.VPCF: range(61_000, 62_500),
@@ -125,7 +126,7 @@ def addresses(run: Run) -> dict[str, IPv4Address]:
 
 def role_under_test(client_address: str, client_port: int) -> Role | None:
     """Of a connection in a file that `capture` wrote."""
-    is_ours = client_address.rpartition(".")[0] == str(_NETWORK).rpartition(".")[0]
+    is_ours = client_address in PARTIES
     return next((r for r, ports in _CLIENT_PORTS.items() if is_ours and client_port in ports), None)
 
 
