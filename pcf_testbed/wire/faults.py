@@ -11,6 +11,8 @@ from shared.sbi.problem import ProblemError
 
 Matcher = str | Callable[[Exchange], bool]  # An exchange's name, a Match, or any predicate.
 
+INJECTED = "injected by the testbed"  # The detail of an error that a fault gives.
+
 
 class FaultKind(StrEnum):
     DROP_REQUEST = "request dropped"
@@ -85,7 +87,7 @@ class FaultInjector:
     ) -> InjectedFault:
         """Answer in the peer's place. A status of 400 or more comes with ProblemDetails."""
         if isinstance(response, int):
-            problem = ProblemError(response, cause, "injected by the testbed")
+            problem = ProblemError(response, cause, INJECTED)
             response = problem.response() if response >= 400 else Response(response)
         fault = self._arm(FaultKind.ANSWER, match, times)
         fault.response = response
