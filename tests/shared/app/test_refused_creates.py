@@ -19,3 +19,24 @@ async def test_create_whose_commit_was_not_confirmed_never_reaches_home():
     await settle(60)
 
     assert len(visit.statuses("N24 create")) == before
+
+
+@in_virtual_time
+async def test_create_that_has_reached_home_before_the_store_stalls_ends_there_too():
+    visit = await Visit.begin()
+    gate, commit = Gate(visit.vpcf), visit.vpcf.store.commit
+
+    async def last_before_the_stall(change):
+        visit.vpcf.store.commit = commit
+        await commit(change)
+        gate.is_away = True
+
+    visit.vpcf.store.commit = last_before_the_stall
+    assert (await visit.amf.register(Ue(OTHER))).created.status == 503
+    await settle(20)
+    gate.is_away = False
+    await settle(60)
+
+    made = visit.statuses("N24 create")[1:]
+    assert made[0] == 201
+    assert visit.statuses("N24 delete") == [204] * len(made)
