@@ -63,6 +63,7 @@ def after_every_event(step: AmStep) -> None:
 AM_POLICY = AmPolicyControl[HpcfSettings](
     record_type=AmRecord,
     create=create,
+    delete=operations.delete,
     on_answer=on_answer,
     answer_held=answer_held,
     after_every_event=after_every_event,

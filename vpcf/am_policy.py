@@ -30,6 +30,7 @@ def after_every_event(step: Step[AmRecord, VpcfSettings]) -> None:
 AM_POLICY = AmPolicyControl(
     record_type=AmRecord,
     create=create,
+    delete=operations.delete,
     on_answer=operations.on_notification_answer,
     answer_held=operations.answer_create,
     after_every_event=after_every_event,

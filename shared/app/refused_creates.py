@@ -6,7 +6,6 @@ delete that association, and the UE would get policy from it.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, NamedTuple
 
@@ -15,7 +14,7 @@ from shared.io.redis.interface import StoreUnavailableError
 from shared.sbi.message import Call, Response
 from shared.sbi.problem import ProblemError
 from shared.step.record import key_for_supi
-from shared.step.service import Event, R, S, Service
+from shared.step.service import Event, R, S, Service, undo_create
 from shared.step.step import Step
 
 MAX_WAITING = 20_000  # The earliest are kept: later creates of an outage never reach the store.
@@ -42,7 +41,6 @@ class RefusedCreates(Generic[S]):
         call: Call,
         supi: str,
         create: Event[R, S],
-        delete: Callable[[Step[R, S], str], None],
         *,
         expects_no_record: bool = False,
     ) -> Response:
@@ -54,9 +52,7 @@ class RefusedCreates(Generic[S]):
             made[:] = [step.record.association_id]
 
         def undo(step: Step[R, S]) -> None:
-            with suppress(ProblemError):  # It was never stored, or has ended already.
-                delete(step, made[0])
-                step.warn("create_undone", association=made[0])
+            undo_create(service, step, made[0])
 
         try:
             return await self._runtime.ask_by_supi(

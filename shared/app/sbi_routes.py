@@ -32,7 +32,7 @@ def ue_policy_control(
         runtime.shed_if_overloaded()
         request = bodies.read(call.request, ue_policy.PolicyAssociationRequest, unused=unused)
         return await refused.create(
-            service, call, request.supi, lambda step: service.create(step, request), service.delete
+            service, call, request.supi, lambda step: service.create(step, request)
         )
 
     async def read(call: Call) -> Response:
@@ -79,7 +79,6 @@ def am_policy_control(
             call,
             request.supi,
             lambda step: service.create(step, request),
-            am_operations.delete,
             expects_no_record=not runtime.settings.has_udr,  # Else its copy of UDR data remains.
         )
 

@@ -1,11 +1,13 @@
 """What a service gives the runtime, and the order in which one step calls it."""
 
 from collections.abc import Callable, Container
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from shared.config.settings import Settings
 from shared.sbi.message import NoAnswerError, Response
+from shared.sbi.problem import ProblemError
 from shared.step import bindings, outbox
 from shared.step.record import Held, Outgoing, Record
 from shared.step.step import AnyStep, Step
@@ -27,6 +29,8 @@ class Service(Generic[R, S]):
     answer_held: Callable[[Step[R, S], Any], Response]
     # Run the timers, and start whatever the record now calls for.
     after_every_event: Event[R, S]
+    # End that association, as at its consumer's DELETE. Raises ProblemError if there is none.
+    delete: Callable[[Step[R, S], str], None]
 
 
 def take_step(
@@ -45,9 +49,19 @@ def take_step(
         is_ours_and_ready = held.ticket in waiting and _is_ready(step, held)
         if is_ours_and_ready or step.reached(held.deadline + HELD_GRACE):
             step.record.held.remove(held)
-            step.effects.responses.append((held.ticket, service.answer_held(step, held)))
+            response = service.answer_held(step, held)
+            step.effects.responses.append((held.ticket, response))
+            if response.status == 201 and not is_ours_and_ready:  # Nobody will get its Location.
+                undo_create(service, step, held.association)
     service.after_every_event(step)
     outbox.dispatch(step, sending=sending)
+
+
+def undo_create(service: Service[R, S], step: Step[R, S], association: str) -> None:
+    """The consumer never got the 201, so it can never delete the association."""
+    with suppress(ProblemError):  # It was never stored, or has ended already.
+        service.delete(replace(step, ticket="", caller=None), association)
+        step.warn("create_undone", association=association)
 
 
 def answered(

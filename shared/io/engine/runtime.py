@@ -30,6 +30,7 @@ from shared.step.step import Note, Step
 Args = TypeVarTuple("Args")
 
 MAX_ATTEMPTS = 50  # The most tries of one step, while other replicas keep committing first.
+MAX_UNSTORED = 4096
 CLAIM_BATCH = 64
 CLAIM_LEASE = 3.0
 POLL = 1.0  # How often a held request looks for what other replicas have done.
@@ -94,8 +95,10 @@ class Runtime(Generic[S]):
         self._policy = policy
         self._io = io
         self._waiters: dict[str, _Waiter] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[object]] = set()
         self._in_flight: dict[str, str] = {}  # The key of each request that we are sending.
+        # By key, a peer's 201 that the store did not take. It has the only copy of the Location.
+        self._unstored: dict[str, Event[Any, S]] = {}
         self._admission = Admission(io.clock)
         self._locks = KeyLocks()
         self._sending = True
@@ -192,6 +195,12 @@ class Runtime(Generic[S]):
         try:
             await self._locks.acquire(key)
             try:
+                if not self._policy.current[0]:  # Our own file may be older than the one in force.
+                    await self._policy.refresh()
+                if unstored := self._unstored.get(key):
+                    await self._commit_and_perform(service, records, key, unstored, "")
+                    if self._unstored.get(key) is unstored:
+                        del self._unstored[key]
                 await self._commit_and_perform(service, records, key, event, ticket)
             finally:
                 self._locks.release(key)
@@ -339,7 +348,11 @@ class Runtime(Generic[S]):
         if isinstance(outcome, NoAnswerError):
             await self.step_or_leave(flight.key, answered(service, attempt, None, outcome))
         elif outcome:
-            await self.step_or_leave(flight.key, answered(service, attempt, outcome))
+            event = answered(service, attempt, outcome)
+            if not await self.step_or_leave(flight.key, event) and outcome.status == 201:
+                self._unstored[flight.key] = event
+                if len(self._unstored) > MAX_UNSTORED:
+                    del self._unstored[next(iter(self._unstored))]
         del self._in_flight[attempt]
 
     async def _exchange(self, flight: _Flight) -> Response | NoAnswerError:
@@ -354,20 +367,22 @@ class Runtime(Generic[S]):
         self.peers.on_outcome(flight.peer, flight.key, flight.outgoing, outcome, sent_at)
         return outcome
 
-    async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> None:
+    async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> bool:
         """A step that nobody waits for. If it fails, its lease runs out and it is taken again."""
         try:
             await self.step(key, event)
         except (StoreUnavailableError, ProblemError) as error:
             self._io.report(Note("step_postponed", True, {"key": key, "reason": str(error)}))
+            return False
+        return True
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    def _spawn(self, work: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._on_done)
         return task
 
-    def _on_done(self, task: asyncio.Task[None]) -> None:
+    def _on_done(self, task: asyncio.Task[object]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
             task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})

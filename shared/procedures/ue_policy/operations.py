@@ -46,7 +46,6 @@ class UePolicyControl(Service[U, S]):
 
     create: Callable[[Step[U, S], PolicyAssociationRequest], None]
     update: Callable[[Step[U, S], str, PolicyAssociationUpdateRequest], None]
-    delete: Callable[[Step[U, S], str], None]
     n1_message_notify: Callable[[Step[U, S], str, Message], None]
     transfer_failure_notify: Callable[[Step[U, S], str, int, N1N2MsgTxfrFailureNotification], None]
     describe: Callable[[Step[U, S]], Json]  # The subscriber, as the admin API shows it.
