@@ -18,7 +18,7 @@ from shared.app.policy_store import LIFETIME, PolicyStore
 from shared.config import Document, DocumentError
 from shared.config.settings import Settings
 from shared.io.engine.runtime import Io
-from shared.io.redis.interface import SHARDS, ConflictError
+from shared.io.redis.interface import SHARDS, ConflictError, StoreUnavailableError
 from shared.policy.policy import Policy, compile_policy
 from shared.procedures.association import subscriber_policy
 from shared.sbi.problem import ProblemError
@@ -87,6 +87,7 @@ class LivePolicy:
         self.own_policies = OwnPolicies(io, partial(compile_for, settings))
         self._lock = asyncio.Lock()
         self._reading = asyncio.Lock()  # The last to ask is the last to publish.
+        self._publishes_at_start = True
         self._unusable = 0  # A generation that does not compile under this replica's limits.
         self._file_digest = _digest(document)
         self.document = document
@@ -150,22 +151,30 @@ class LivePolicy:
 
     async def start(self, *, publish: bool) -> None:
         """Publish our file, unless it was published before: that would undo later changes."""
+        self._publishes_at_start = publish  # If the store is away, `refresh` tries again.
         async with self._lock:
+            if self.current[0]:  # Another task has done it meanwhile.
+                return
             head, _ = await self.head()
             ours = self._file_digest, self._settings.delivery.section_limit
             is_old = head and (head.file_digest, head.section_limit) == ours
             if head and (is_old or not publish) and head.digest != self._file_digest:
-                await self._adopt(head)
+                if head.generation != self._unusable:
+                    await self._adopt(head)
+                if not publish and not self.current[0]:
+                    raise StoreUnavailableError("the policy in force could not be loaded")
             if not self.current[0]:
                 await self._publish(self.document, self.current[1], "start")
 
     async def refresh(self) -> None:
         if not self.current[0]:
-            await self.start(publish=True)
+            await self.start(publish=self._publishes_at_start)
             return
         async with self._lock:
             head, version = await self.head()
             if not head or head.generation < self.current[0]:  # The store has lost what we knew.
+                reason = "the policy in force is gone from it, so associations may be gone too"
+                self._io.report(Note("store_lost_keys", True, {"reason": reason}))
                 await self._publish(self.document, self.current[1], "restore")
             elif head.generation not in (self.current[0], self._unusable):
                 await self._adopt(head)

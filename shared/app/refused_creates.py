@@ -79,7 +79,7 @@ class RefusedCreates(Generic[S]):
     async def _try(self, undo: _Undo) -> bool:
         try:
             with suppress(ProblemError):  # A record that we cannot read holds nothing of ours.
-                await self._runtime.step(undo.key, undo.event)
+                await self._runtime.step(undo.key)
         except StoreUnavailableError:
             return False
         if not undo.is_repeat:
@@ -88,5 +88,6 @@ class RefusedCreates(Generic[S]):
         return True
 
     def _queue(self, undo: _Undo) -> None:
+        self._runtime.put_first(undo.key, undo.event)  # Before a timer can deliver anything.
         self._waiting.append(undo)
         self._work.set()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from shared.config.settings import Settings
@@ -49,10 +49,7 @@ def take_step(
         is_ours_and_ready = held.ticket in waiting and _is_ready(step, held)
         if is_ours_and_ready or step.reached(held.deadline + HELD_GRACE):
             step.record.held.remove(held)
-            response = service.answer_held(step, held)
-            step.effects.responses.append((held.ticket, response))
-            if response.status == 201 and not is_ours_and_ready:  # Nobody will get its Location.
-                undo_create(service, step, held.association)
+            step.effects.responses.append((held.ticket, service.answer_held(step, held)))
     service.after_every_event(step)
     outbox.dispatch(step, sending=sending)
 
@@ -60,7 +57,7 @@ def take_step(
 def undo_create(service: Service[R, S], step: Step[R, S], association: str) -> None:
     """The consumer never got the 201, so it can never delete the association."""
     with suppress(ProblemError):  # It was never stored, or has ended already.
-        service.delete(replace(step, ticket="", caller=None), association)
+        service.delete(step, association)
         step.warn("create_undone", association=association)
 
 

@@ -30,7 +30,7 @@ from shared.step.step import Note, Step
 Args = TypeVarTuple("Args")
 
 MAX_ATTEMPTS = 50  # The most tries of one step, while other replicas keep committing first.
-MAX_UNSTORED = 4096
+MAX_UNSTORED, MAX_UNSTORED_OF_KEY = 32_768, 64
 CLAIM_BATCH = 64
 CLAIM_LEASE = 3.0
 POLL = 1.0  # How often a held request looks for what other replicas have done.
@@ -97,8 +97,7 @@ class Runtime(Generic[S]):
         self._waiters: dict[str, _Waiter] = {}
         self._tasks: set[asyncio.Task[object]] = set()
         self._in_flight: dict[str, str] = {}  # The key of each request that we are sending.
-        # By key, a peer's 201 that the store did not take. It has the only copy of the Location.
-        self._unstored: dict[str, Event[Any, S]] = {}
+        self._unstored: dict[str, list[Event[Any, S]]] = {}  # By key; see `put_first`.
         self._admission = Admission(io.clock)
         self._locks = KeyLocks()
         self._sending = True
@@ -198,7 +197,7 @@ class Runtime(Generic[S]):
                 if not self._policy.current[0]:  # Our own file may be older than the one in force.
                     await self._policy.refresh()
                 if unstored := self._unstored.get(key):
-                    await self._commit_and_perform(service, records, key, unstored, "")
+                    await self._commit_and_perform(service, records, key, _all_of(unstored), "")
                     if self._unstored.get(key) is unstored:
                         del self._unstored[key]
                 await self._commit_and_perform(service, records, key, event, ticket)
@@ -206,6 +205,12 @@ class Runtime(Generic[S]):
                 self._locks.release(key)
         finally:
             self._admission.step_ends()
+
+    def put_first(self, key: str, event: Event[Any, S]) -> None:
+        """Keep an event that the store could not take, and run it before the record's next step."""
+        self._unstored[key] = [*self._unstored.get(key, ())[-MAX_UNSTORED_OF_KEY:], event]
+        if len(self._unstored) > MAX_UNSTORED:
+            del self._unstored[next(iter(self._unstored))]
 
     async def run_timers(self) -> None:
         """Take on whatever falls due, at this replica or any other. Runs until cancelled."""
@@ -350,9 +355,7 @@ class Runtime(Generic[S]):
         elif outcome:
             event = answered(service, attempt, outcome)
             if not await self.step_or_leave(flight.key, event) and outcome.status == 201:
-                self._unstored[flight.key] = event
-                if len(self._unstored) > MAX_UNSTORED:
-                    del self._unstored[next(iter(self._unstored))]
+                self.put_first(flight.key, event)  # It has the only copy of the Location.
         del self._in_flight[attempt]
 
     async def _exchange(self, flight: _Flight) -> Response | NoAnswerError:
@@ -386,6 +389,14 @@ class Runtime(Generic[S]):
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
             task.get_loop().call_exception_handler({"message": "a step failed", "exception": error})
+
+
+def _all_of(events: list[Event[Any, S]]) -> Event[Any, S]:
+    def run(step: Step[Any, S]) -> None:
+        for event in events:
+            event(step)
+
+    return run
 
 
 def _wire(request: Outgoing) -> Request:

@@ -32,6 +32,7 @@ class Commit:
     due: float | None = None
     expires: float | None = None  # Never together with `due`.
     generation: int | None = None  # Of the policy that the step used. Raises the shard's fence.
+    even_if_full: bool = False  # It finishes or ends something, so a full store takes it too.
 
 
 class Postponement(NamedTuple):

@@ -3,15 +3,16 @@
 vpcf:{3f}:ue:3fa9...  a hash of `format`, `version` and `record`
 vpcf:{3f}:due         a sorted set of keys, scored by due time in milliseconds since 1970
 vpcf:{3f}:fence       the latest policy generation, kept for a day
+vpcf:{00}:time        the time that our timers keep, while the system's clock is behind it
 """
 
 import asyncio
 import math
-import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from shared.io.clock import SteadyClock
 from shared.io.redis import scripts
 from shared.io.redis.interface import (
     SHARDS,
@@ -24,6 +25,7 @@ from shared.io.redis.interface import (
     shard_of,
 )
 from shared.io.redis.link import Command, LinkLostError
+from shared.io.redis.monitor import Monitor
 from shared.io.redis.topology import Topology, hash_tag
 
 SWEEP_INTERVAL = 0.5
@@ -34,7 +36,10 @@ class RedisStore:
     def __init__(self, topology: Topology, namespace: str) -> None:
         self._topology = topology
         self._prefixes = [f"{namespace}:{hash_tag(shard)}:" for shard in range(SHARDS)]
-        self._due_shards = DueShards()
+        self.clock = SteadyClock()  # Due times are by this clock.
+        self.monitor = Monitor(topology, self.clock, self._prefixes[0] + "time")
+        self.fault = ""  # Why `ready` last said no.
+        self._due_shards = DueShards(self.clock)
         self._sweeper: asyncio.Task[None] | None = None
 
     async def load(self, key: str) -> Stored | None:
@@ -46,12 +51,14 @@ class RedisStore:
         shard = shard_of(commit.key)
         arguments = _commit_arguments(self._prefixes[shard], commit)
         try:
-            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT)
+            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT, True)
         except LinkLostError:
-            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT)
+            outcome = await self._topology.attempt(shard, arguments, scripts.COMMIT, True)
             if isinstance(outcome, list):
                 # The conflict may be with the first attempt, or with a commit on top of that.
                 if _version(_stored(outcome)) != _version(commit.stored):
+                    raise
+                if self._topology.min_replicas:  # WAIT covers only its own connection's writes.
                     raise
                 outcome = 1
         if isinstance(outcome, list):
@@ -101,8 +108,10 @@ class RedisStore:
     async def ready(self) -> bool:
         try:
             await asyncio.gather(*map(self._probe, self._topology.shard_per_server()))
-        except StoreUnavailableError:
+        except StoreUnavailableError as error:
+            self.fault = str(error)
             return False
+        self.fault = ""
         return True
 
     async def close(self) -> None:
@@ -112,10 +121,11 @@ class RedisStore:
 
     async def _probe(self, shard: int) -> None:
         """Redis judges this as a write, though it never makes the key."""
-        await self._topology.call(shard, ("SET", self._prefixes[shard] + "probe", "", "XX"))
+        command = ("SET", self._prefixes[shard] + "probe", "", "XX")
+        await self._topology.call(shard, command, replicated=True)
 
     async def _claim(self, shard: int, most: int, lease: float) -> Sequence[bytes]:
-        now = time.time()
+        now = self.clock()
         due_set = self._prefixes[shard] + "due"
         arguments = (1, due_set, int(now * 1000), most, _milliseconds(now + lease))
         keys: Sequence[bytes] = ()
@@ -156,6 +166,7 @@ def _commit_arguments(prefix: str, commit: Commit) -> Command:
         *((stored.format, stored.version, stored.record) if stored else ("", "", "")),
         "" if commit.due is None or not stored else _milliseconds(commit.due),
         "" if commit.expires is None else _milliseconds(commit.expires),
+        "1" if commit.even_if_full else "",
     )
 
 
@@ -183,7 +194,8 @@ def _milliseconds(seconds: float) -> int:
 class DueShards:
     """When each shard is next due, in ms since 1970. Too early a time costs one empty claim."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock = clock
         self._earliest: dict[int, float] = {}  # In the order in which shards get their turn.
         self._alarm = math.inf
         self._sooner = asyncio.Event()
@@ -197,7 +209,7 @@ class DueShards:
     async def take(self, most: int) -> list[int]:
         """Wait until shards are due, and remove up to `most`. One noted again goes last."""
         while True:
-            now = time.time() * 1000
+            now = self._clock() * 1000
             shards = [shard for shard, due in self._earliest.items() if due <= now][:most]
             if shards:
                 for shard in shards:

@@ -1,6 +1,7 @@
 """The Lua that runs inside Redis. Times are milliseconds since 1970; '' stands for none.
 
 A full or read-only server refuses a script's first write or none, so none is left half done.
+A full one never refuses a removal, so a script that begins with one runs to its end.
 """
 
 from hashlib import sha1
@@ -18,7 +19,7 @@ _RAISE_FENCE = "redis.call('SET', fence, generation, 'EX', 86400)"
 # Returns 1 if written, 0 for a stale policy, and the current record's fields for a conflict.
 COMMIT = Script(f"""
 local hash, due_set, fence = unpack(KEYS)
-local key, expected, generation, format, version, record, due, expires = unpack(ARGV)
+local key, expected, generation, format, version, record, due, expires, even_if_full = unpack(ARGV)
 
 local current = redis.call('HMGET', hash, 'format', 'version')
 if (current[1] and '=' .. (current[2] or '') or '') ~= expected then
@@ -30,6 +31,7 @@ if generation ~= '' then
   if ahead < 0 then return 0 end
 end
 
+if even_if_full ~= '' then redis.call('ZREM', due_set, key) end
 if format == '' then
   redis.call('DEL', hash)
 else
@@ -59,6 +61,7 @@ return 1
 CLAIM = Script("""
 local due_set, now, most, lease_end = KEYS[1], unpack(ARGV)
 local keys = redis.call('ZRANGEBYSCORE', due_set, '-inf', now, 'LIMIT', 0, most)
+if keys[1] then redis.call('ZREM', due_set, keys[1]) end
 for _, key in ipairs(keys) do redis.call('ZADD', due_set, lease_end, key) end
 return {keys, redis.call('ZRANGE', due_set, 0, 0, 'WITHSCORES')[2] or false}
 """)

@@ -93,6 +93,23 @@ async def test_full_redis_still_deletes(server):
         assert server.client.keys() == ["vpcf:{3f}:fence"]
 
 
+async def test_full_redis_takes_work_under_way_runs_timers_and_says_why_it_refuses(server):
+    async with opened(url=server.url) as store:
+        stored = await put(store, due=1)
+        server.client.config_set("maxmemory", 1)
+        with capture_logs() as lines:
+            assert not await store.ready()
+            assert not await store.ready()
+        assert "full" in store.fault
+        assert [(line["event"], line["reason"]) for line in lines] == [
+            ("store_refuses", store.fault)
+        ]
+
+        stored = await put(store, after=stored, due=1, even_if_full=True)
+        assert await store.claim(1, lease=60) == [KEY]
+        assert (await store.load(KEY), await store.count_scheduled()) == (stored, 1)
+
+
 async def test_store_opens_on_a_loading_redis_and_becomes_ready(tmp_path):
     slowly = "key-load-delay 10000", "loading-process-events-interval-bytes 1024"
     with RedisServer(tmp_path, *slowly, "rdbcompression no") as server:
@@ -155,6 +172,16 @@ async def test_commit_and_deletion_succeed_though_a_message_is_lost(proxied, los
     await store.commit(Commit(KEY, second.version, None))
     assert proxy.losing is None
     assert await store.load(KEY) is None
+
+
+async def test_address_that_leads_to_a_new_master_is_connected_to_again(server, proxied, tmp_path):
+    proxy, store, _ = proxied
+    with RedisServer(tmp_path) as promoted:
+        server.run("REPLICAOF", "127.0.0.1", free_port())
+        proxy.port = promoted.port
+        await eventually(store.ready)
+        await put(store)
+        assert promoted.client.exists("vpcf:{3f}:ue:3fa9")
 
 
 async def test_lost_reply_that_another_commit_overtook_is_no_conflict(server, proxied):
