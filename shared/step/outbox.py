@@ -17,6 +17,7 @@ MAX_REDIRECTS = 5
 LEASE_MARGIN = 2.0  # For storing the answer, after the request's own time-out.
 FIRST_RETRY, LONGEST_RETRY = 0.25, 10.0
 LONGEST_RETRY_WHEN_DOWN = 3.5  # The replica then paces the attempts, for all UEs together.
+OUTAGE_EXTENSION = 86400.0  # Of the time limit of a request for a partner that is down.
 MAX_PENDING_RETRIES = 4  # Of a request that is not persistent.
 
 
@@ -132,6 +133,9 @@ def lapse(step: AnyStep) -> list[Outgoing]:
         if lapsed:
             request.attempt = ""
             step.warn("lease_lapsed", operation=request.operation)
+        if request.until and request.peer.plmn and not request.is_extended:
+            request.is_extended = step.is_unavailable(request.peer)
+            request.until += OUTAGE_EXTENSION * request.is_extended
         too_late = request.until is not None and step.now >= request.until
         if not request.attempt and (too_late or (lapsed and request.retry is Retry.NEVER)):
             given_up.append(request)

@@ -36,6 +36,7 @@ class Outgoing(Storable, kw_only=True):
     body: bytes = b""
     retry: Retry
     until: float | None = None  # No retry after this.
+    is_extended: bool = False  # `until` has been put off, because the partner was down.
     due: float = 0.0  # In flight, the end of the lease.
     attempt: str = field(default="", name="flight")  # Names the attempt in flight.
     redirect: str = field(default="", name="detour")  # The target of a 307.

@@ -118,6 +118,26 @@ async def test_results_that_wait_outlive_a_crash_of_the_replica_that_held_them()
 
 
 @in_virtual_time
+async def test_the_last_result_and_the_delete_of_a_ue_that_has_left_outlast_an_outage():
+    """R16."""
+    visit = await prepare()
+    registrations = await register(visit, 10)
+    outage = visit.faults.answer(to_home, 500, times=None)
+    for association in visit.home.created:
+        await association.push(ONE)
+    await settle(1)
+    for registration in registrations:
+        await registration.deregister()
+    await settle(200)
+
+    outage.release()
+    await settle(10)
+
+    assert visit.results == [complete(0x80)] * 10
+    assert all(association.deleted for association in visit.home.created)
+
+
+@in_virtual_time
 async def test_a_waiting_record_keeps_its_other_timers():
     visit = await prepare(visited_policy(7))
     visit.world.net.detach("http://hpcf")
