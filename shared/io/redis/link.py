@@ -102,7 +102,8 @@ class Link:
         pipeline = [octets for octets, _, _ in calls]
         replicas = self.replicas if self.replicas and any(call[2] for call in calls) else 0
         if replicas:
-            pipeline.append(hiredis.pack_command(("WAIT", replicas, REPLICA_WAIT_MS)))
+            wait: Command = ("WAIT", replicas, REPLICA_WAIT_MS)
+            pipeline.append(hiredis.pack_command(wait))  # type: ignore[arg-type]
         await self._connection.send_packed_command(b"".join(pipeline), check_health=False)
         unconfirmed, is_demoted = [], False
         for _, reply, replicated in calls:
