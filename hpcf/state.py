@@ -23,6 +23,7 @@ class HeldCreate(Held, tag="create", kw_only=True):
 
 class HomeRecord(UeRecord, kw_only=True):
     PTI_NAME = "h_pti"
+    NETWORK = "home"
 
     held: list[HeldCreate | HeldDeleteInEps] = field(default_factory=list)
     noted: str = ""  # A digest of what we last wrote to the UDR's UE policy set.

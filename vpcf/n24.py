@@ -5,7 +5,10 @@ from pydantic_core import to_json
 
 from shared.config import uris
 from shared.procedures.association import lifetime
+from shared.procedures.delivery import history
 from shared.procedures.delivery.backoff import LONGEST_SLOW_RETRY
+from shared.procedures.delivery.state import Ended, Outcome
+from shared.procedures.delivery.supervision import partner_field
 from shared.procedures.ue_policy import associations
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi import bodies
@@ -29,6 +32,7 @@ CREATE, DELETE = "N24 create", "N24 delete"
 CALLBACK = "/npcf-callback/v1/n24/{id}"
 
 DELETE_GRACE = 30.0  # How long reports may hold up the DELETE, and then how long that is tried.
+UNKNOWN_PARTNER_WAIT = 5.0
 
 
 class _Created(PolicyAssociation):
@@ -40,8 +44,8 @@ def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
     if roaming.leg.callback_id or association.termination:
         return
     partner = step.settings.partner(association.home_plmn)
-    if not partner:
-        lifetime.terminate(step, association, "UE_SUBSCRIPTION")
+    if not partner:  # Another replica may know it.
+        step.wake_at(max(roaming.create_after, step.now + UNKNOWN_PARTNER_WAIT))
     elif step.reached(roaming.create_after):
         # Each attempt has its own callback, so that home learns which ones we have given up.
         roaming.leg.callback_id = step.new_id()
@@ -71,7 +75,12 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
             return None
         refusal = read_refusal(response, step.now) if response and not response.ok else Refusal()
         why = {"reason": "no usable Location"} if response and response.ok and not uri else {}
-        step.warn("home_create_failed", status=status_sent(response), cause=refusal.cause, **why)
+        status = status_sent(response)
+        step.warn(
+            "home_create_failed", **partner_field(step), status=status, cause=refusal.cause, **why
+        )
+        cause = refusal.cause or str(status or "NO_ANSWER")
+        history.add(step, Ended(Outcome.HOME_FAILED, cause=cause))
         _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
     else:
         refusal = Refusal()
@@ -104,7 +113,7 @@ def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | 
         reports.on_answer(step, request)
     if not response or not response.ok:
         if not outbox.is_withdrawn(request):
-            step.warn("report_lost", status=status_sent(response))
+            step.warn("report_lost", **partner_field(step), status=status_sent(response))
         if is_current and response and response.status == 404:
             step.warn("home_association_lost")
             _start_over(step)
@@ -152,6 +161,14 @@ def describe(step: VisitedStep) -> Json:
             for each in home.commands
         ],
     }
+
+
+def problems(step: VisitedStep) -> list[str]:
+    """What the admin API says is wrong between us and home."""
+    if step.record.association and not step.record.home.uri:
+        return ["no_home_association"]
+    waiting = outbox.queued(step, reports.queue(step))
+    return ["home_not_answering"] if any(each.failures for each in waiting) else []
 
 
 def _query(association: UeAssociation) -> dict[str, str]:

@@ -323,7 +323,7 @@ def after_every_event(step: VisitedStep) -> None:
 def describe(step: VisitedStep) -> Json:
     association = step.record.association
     decision = _plan(step, association).decision if association else None
-    return view.describe(step, decision) | {"home": n24.describe(step)}
+    return view.describe(step, decision, n24.problems(step)) | {"home": n24.describe(step)}
 
 
 UE_POLICY = UePolicyControl(

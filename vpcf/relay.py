@@ -8,11 +8,12 @@ from hashlib import blake2b
 from itertools import count
 
 from shared.nas.codec import decode, encode
-from shared.nas.messages import UE_PTIS, DeliveryResult, ManageUePolicyCommand
+from shared.nas.messages import PROTOCOL_ERROR, UE_PTIS, DeliveryResult, ManageUePolicyCommand
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
-from shared.procedures.delivery import own_sections, ptis, supervision
-from shared.procedures.delivery.state import Command, Failure
+from shared.procedures.delivery import history, own_sections, ptis, supervision
+from shared.procedures.delivery.state import Command, Ended, Failure, Outcome
+from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
 from vpcf import aggregate, reports
 from vpcf.split import split
@@ -33,9 +34,16 @@ def on_command(
     fragments, refused, lost_ies = split(
         command, octets, step.settings.ids_of(home_plmn), step.settings.delivery.size_limit
     )
-    step.note("home_command", h_pti=command.pti, octets=len(octets), fragments=len(fragments))
+    upscs = [one.upsc for each in command.sublists for one in each.instructions]
+    about = _log_fields(step, command.pti, upscs)
+    step.note("home_command", **about, octets=len(octets), fragments=len(fragments))
     if refused:
-        step.warn("home_sections_refused", h_pti=command.pti, count=len(refused))
+        upscs = [each.upsc for each in refused]
+        about = _log_fields(step, command.pti, upscs)
+        step.warn("home_sections_refused", **about, count=len(refused))
+        step.record.last_failure = (step.now, "REFUSED")
+        cause = str(int(PROTOCOL_ERROR))
+        history.add(step, Ended(Outcome.REFUSED, h_pti=command.pti, relayed=upscs, cause=cause))
     if lost_ies:
         step.warn("home_ies_too_large", h_pti=command.pti, count=len(lost_ies))
     request = step.record.roaming.ue_requests.get(command.pti)
@@ -78,6 +86,7 @@ def next_command(step: VisitedStep) -> Command | None:
     if pti is None:
         return None
     command = Command(pti=pti, octets=bytes([pti]) + fragment.octets[1:], h_pti=relayed.h_pti)
+    command.relayed = list(unpack_upscs(fragment.upscs))
     fragment.v_pti, fragment.octets = pti, b""
     return command
 
@@ -109,6 +118,7 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     for (instruction, cause), plmn, place in zip(outcomes, plmns, places, strict=False):
         if cause is not None:
             relayed.failed.append(Failed(place, instruction.upsc, cause))
+            step.record.last_failure = (step.now, "REJECTED")
         elif plmn == home_plmn:
             held[instruction.upsc] = bool(instruction.parts)
         else:
@@ -131,6 +141,10 @@ def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> 
         step.record.home.commands.remove(relayed)
         for fragment in _open_commands(step, relayed):
             supervision.fail(step, fragment, failure)
+        if unsent := b"".join(each.upscs for each in relayed.fragments if each.v_pti is None):
+            entry = Ended(Outcome.FAILED, h_pti=relayed.h_pti, cause=failure.cause)
+            entry.relayed = list(unpack_upscs(unsent))
+            history.add(step, entry)
     if failed:
         reports.failure(step, [relayed.h_pti for relayed in failed], failure)
 
@@ -140,7 +154,7 @@ def abandon(step: VisitedStep, h_pti: int | None) -> None:
     if relayed := _find(step, h_pti):
         step.record.home.commands.remove(relayed)
         for command in _open_commands(step, relayed):
-            supervision.close(step, command)
+            supervision.abandon(step, command)
 
 
 def forget_old_results(step: VisitedStep) -> None:
@@ -179,9 +193,19 @@ def _report(step: VisitedStep, relayed: HomeCommand) -> bytes | None:
         # The failures do not fit in one message, and home would take any left out as stored.
         reports.failure(step, [relayed.h_pti], Failure("UNSPECIFIED"))
         return None
-    step.note("result_reported", h_pti=relayed.h_pti, failed=len(relayed.failed))
+    step.note(
+        "result_reported",
+        **supervision.partner_field(step),
+        h_pti=relayed.h_pti,
+        failed=len(relayed.failed),
+    )
     reports.result(step, relayed.h_pti, octets)
     return octets
+
+
+def _log_fields(step: VisitedStep, h_pti: int, upscs: list[int]) -> Json:
+    logged = upscs[: supervision.MAX_LOGGED_UPSCS]
+    return supervision.partner_field(step) | {"h_pti": h_pti, "home_upscs": logged}
 
 
 def _find(step: VisitedStep, h_pti: int | None) -> HomeCommand | None:

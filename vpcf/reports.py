@@ -3,6 +3,7 @@
 import json
 
 from shared.procedures.delivery.state import Failure
+from shared.procedures.delivery.supervision import partner_field
 from shared.sbi import bodies
 from shared.sbi.common import Json, to_base64
 from shared.sbi.message import Peer
@@ -60,7 +61,7 @@ def failure(step: VisitedStep, h_ptis: list[int], failure: Failure) -> None:
     request = update(step, {"triggers": [Trigger.UE_POLICY], "uePolTransFailNotif": notice})
     step.record.home.reports |= dict.fromkeys(h_ptis, request)
     for h_pti in h_ptis:
-        step.note("failure_reported", h_pti=h_pti, cause=failure.cause)
+        step.note("failure_reported", **partner_field(step), h_pti=h_pti, cause=failure.cause)
 
 
 def cancel(step: VisitedStep, h_pti: int) -> None:

@@ -159,6 +159,7 @@ VisitedHeld = (
 
 class VisitedRecord(UeRecord, kw_only=True):
     PTI_NAME = "v_pti"
+    NETWORK = "visited"
 
     held: list[VisitedHeld] = field(default_factory=list)
     roaming: RelayState = field(default_factory=RelayState)

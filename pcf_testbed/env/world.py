@@ -16,6 +16,7 @@ from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.nfs.visited import VisitedPcf
 from pcf_testbed.virtual_time.tasks import Background, now
 from pcf_testbed.wire.wire import Wire
+from shared.app.live_partners import Reloading
 from shared.app.pcf import Pcf, Program
 from shared.config import Document
 from shared.config.settings import Settings
@@ -37,7 +38,7 @@ async def _at_once(work: Callable[[], Any]) -> Any:
 
 
 class Replica:
-    """A real PCF replica. `policy_file` stands for the file that a reload reads.
+    """A real PCF replica. `config_file` and `policy_file` stand for what a reload reads.
 
     Its log lines go to `report`, or else to `notes`.
     """
@@ -53,7 +54,8 @@ class Replica:
         report: Callable[[Note], None] | None = None,
         offload: Callable[[Callable[[], Any]], Awaitable[Any]] = _at_once,
     ) -> None:
-        self.policy_file = policy
+        self.config_file, self.policy_file = config, policy
+        self._program = program
         self.notes: list[Note] = []
         self.background = Background()
         io = Io(
@@ -64,9 +66,8 @@ class Replica:
             report=report or self.notes.append,
             offload=offload,
         )
-        if not isinstance(config, Settings):
-            config = document(config, "config.yaml").validate(program.settings_type)
-        self.pcf = Pcf(program, config, self._read_policy, io)
+        reloading = Reloading(self._read_settings)
+        self.pcf = Pcf(program, self._read_settings(), self._read_policy, io, reloading)
 
     async def start(self, poll: float) -> None:
         await self.pcf.start()
@@ -74,6 +75,12 @@ class Replica:
 
     async def crash(self) -> None:
         await asyncio.gather(self.background.stop(), self.pcf.runtime.abort())
+
+    def _read_settings(self) -> Settings:
+        if isinstance(self.config_file, Settings):
+            return self.config_file.model_copy()  # A reload changes one replica's in place.
+        kind: type[Settings] = self._program.settings_type
+        return document(self.config_file, "config.yaml").validate(kind)
 
     def _read_policy(self) -> Document:
         return (
@@ -129,6 +136,11 @@ class VirtualPcf:
 
     async def reload(self, policy: Yaml) -> Response:
         self.replica.policy_file = policy
+        return await self.admin("POST", "/policy/reload")
+
+    async def reconfigure(self, **keys: Any) -> Response:
+        """Change keys in the configuration file, and reload."""
+        self.replica.config_file = self._config = self._config | keys
         return await self.admin("POST", "/policy/reload")
 
     def events(self, name: str) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, generate_la
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from shared.app.partner_metrics import PartnerMetrics
 from shared.io.stages import Stage
 from shared.sbi.message import Request, Response, Transport
 from shared.sbi.operation_names import operation_of
@@ -40,6 +41,7 @@ class Metrics:
             buckets=_BUCKETS,
             registry=own,
         )
+        self.partners = PartnerMetrics(own)
         self._events = cache(events.labels)
         self._requests = cache(requests.labels)
         self._durations = cache(durations.labels)

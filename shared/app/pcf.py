@@ -2,13 +2,16 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic
 from urllib.parse import urlsplit
 
 from shared.app import sbi_routes
+from shared.app.admin_partners import with_partners
 from shared.app.admin_policy import policy_routes
 from shared.app.admin_subscribers import SubscriberAdmin
+from shared.app.live_partners import LivePartners, Reloading
 from shared.app.live_policy import LivePolicy
 from shared.app.refused_creates import RefusedCreates
 from shared.app.rehearsal import Rehearsals
@@ -40,11 +43,17 @@ class Pcf(Generic[U, S]):
     """Await `start`, keep `run` going while `routes` are served, and end with `runtime.drain`."""
 
     def __init__(
-        self, program: Program[U, S], settings: S, read_policy: Callable[[], Document], io: Io
+        self,
+        program: Program[U, S],
+        settings: S,
+        read_policy: Callable[[], Document],
+        io: Io,
+        reloading: Reloading | None = None,
     ) -> None:
         self._io = io
         self.settings = settings
         self.policy = LivePolicy(settings, read_policy(), io)
+        self.partners = LivePartners(settings, reloading or Reloading(), io)
         services = [counting(program.ue_policy), counting(program.am_policy)]
         rehearsals = Rehearsals(services, settings, self.policy, io)
         self.rollouts = Rollouts(self.policy, rehearsals, io, settings.delivery.rollout_rate)
@@ -59,26 +68,36 @@ class Pcf(Generic[U, S]):
             *program.callbacks(self.runtime),
         ]
         self.routes = [replace(route, path=prefix + route.path) for route in routes]
-        self.admin_routes = [
+        admin_routes = [
             *policy_routes(self.policy, read_policy, self.rollouts, rehearsals),
             *SubscriberAdmin(
                 self.runtime, self.policy, io, program.ue_policy, program.am_policy, program.serves
             ).routes(),
         ]
+        self.admin_routes = with_partners(admin_routes, self.runtime, self.partners)
 
     async def start(self, *, publish: bool = True) -> None:
         """Put this replica's policy in force, or else follow the one that is."""
         await self.policy.start(publish=publish)
+        await self.partners.refresh()
 
     async def ready(self) -> bool:
         return not self.policy.is_behind and await self._io.store.ready()
 
     async def run(self, poll: float = 1.0) -> None:
-        """Run timers and follow the policy, until cancelled."""
+        """Run timers and follow the policy and the partners, until cancelled."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.runtime.run_timers())
             tasks.create_task(self._refused_creates.run())
             tasks.create_task(self._follow_policy(poll))
+            tasks.create_task(self._follow_partners(poll))
+
+    async def _follow_partners(self, poll: float) -> None:
+        while True:
+            with suppress(StoreUnavailableError, ProblemError):  # `_follow_policy` reports these.
+                await self.partners.refresh()
+                await self.partners.end_removed(self.runtime.step)
+            await wait_at_most(self.partners.changed, poll)
 
     async def _follow_policy(self, poll: float) -> None:
         is_failing = False

@@ -12,8 +12,9 @@ from typing import Any, BinaryIO
 
 import structlog
 
-from shared.app import admin, logs, ports
+from shared.app import admin, admin_partners, logs, ports
 from shared.app.configuration import Configuration
+from shared.app.live_partners import Reloading, UnusablePartnersError
 from shared.app.logs import FLOODS, Repeats
 from shared.app.metrics import MeasuredTransport, Metrics
 from shared.app.open_files import share_open_files
@@ -23,8 +24,9 @@ from shared.config import Document, DocumentError
 from shared.config.settings import LogSettings
 from shared.config.store_settings import StoreSettings
 from shared.io.core.auth.allow_list import AllowList
+from shared.io.core.auth.tls import Tls
 from shared.io.core.nf_instance import NfInstance
-from shared.io.core.routing.connections import SbiClients, tls_of
+from shared.io.core.routing.connections import SbiClients, partner_cas
 from shared.io.engine.runtime import Io
 from shared.io.http2.application import make_app
 from shared.io.http2.limits import Limits
@@ -55,12 +57,14 @@ async def serve(
     *,
     shares_ports: bool = False,
     publishes: bool = True,
+    read_at: float | None = None,
 ) -> None:
     """Run until told to stop. Raises DocumentError, CredentialError or StoreSetupError."""
     settings, metrics = configuration.settings, Metrics()
     read_policy = configuration.policy_reader()
     name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
-    tls, admin_token = tls_of(settings), admin.read_token(settings.admin)
+    tls = Tls(settings.sbi.tls, partner_cas(settings))  # Even if unused: a reload may add a CA.
+    admin_token = admin.read_token(settings.admin)
     shares = share_open_files(Limits().connections, admin.LIMITS.connections)
     Resolver().install()
     logs.on_dropped_line(lambda: metrics.count_event("log_lines_dropped"))
@@ -79,7 +83,10 @@ async def serve(
         )
         core = NfInstance(settings, io, tls)
         stack.push_async_callback(core.close)
-        pcf = Pcf(program, settings, read_policy, replace(io, transport=core.transport))
+        reloading = Reloading(
+            lambda: Configuration.read(configuration.path, type(settings)).settings, read_at, tls
+        )
+        pcf = Pcf(program, settings, read_policy, replace(io, transport=core.transport), reloading)
         await _start(pcf, configuration, publishes)
 
         async def ready() -> bool:
@@ -104,15 +111,15 @@ async def serve(
         stack.push_async_callback(pcf.runtime.drain, SEND_GRACE)
         stack.push_async_callback(stop_serving)
         with ports.reporting_failure(configuration, "sbi.listen", settings.sbi.listen):
-            ssl = tls.server() if tls else None
-            await sbi.start(*settings.sbi.listen, reuse_port=shares_ports, ssl=ssl)
+            await sbi.start(*settings.sbi.listen, reuse_port=shares_ports, ssl=tls.server())
         with ports.reporting_failure(configuration, "admin.listen", settings.admin.listen):
             await admin_server.start(*settings.admin.listen, reuse_port=shares_ports)
 
         # Nearly all our garbage dies by its reference count, so the collector mostly finds none.
         gc.freeze()
         gc.set_threshold(GC_THRESHOLD)
-        async with _working(pcf.run(), core.run(), _reload(pcf, read_policy, signals)):
+        gauges = metrics.partners.follow(lambda: admin_partners.describe_all(pcf.runtime))
+        async with _working(pcf.run(), core.run(), gauges, _reload(pcf, read_policy, signals)):
             log.info(
                 "started",
                 service=settings.SERVICE,
@@ -152,9 +159,13 @@ async def _reload(
     while True:
         await signals.next_reload()
         try:
+            new = await pcf.partners.read()
             with suppress(DocumentError):  # `publish` has logged why.
                 await pcf.policy.publish(read_policy)
+                await pcf.partners.publish(new)
                 log.info("policy_reloaded", generation=pcf.policy.current[0])
+        except (DocumentError, UnusablePartnersError):
+            pass  # `read` has logged why.
         except (StoreUnavailableError, ProblemError) as error:
             log.warning("reload_failed", reason=str(error))
         except Exception:  # The old policy is still in force, so the service can go on.
@@ -176,6 +187,7 @@ async def _reporting(settings: LogSettings, metrics: Metrics) -> AsyncIterator[S
 
     def report(note: Note) -> None:
         metrics.count_event(note.event)
+        metrics.partners.count(note)
         if is_summarised and (note.warning or note.event in FLOODS):
             repeats.write(note)
         else:

@@ -11,6 +11,7 @@ import pickle
 import shutil
 import signal
 import sys
+import time
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import structlog
+from prometheus_client.multiprocess import mark_process_dead
 
 from shared.app.configuration import Configuration
 from shared.app.metrics import SHARED_FOLDER
@@ -65,6 +67,7 @@ class Assignment:
     policy: str  # JSON
     store: StoreSettings
     parent: int
+    read_at: float  # A worker follows any reload of partners since then.
     is_replacement: bool = False  # Then it follows the policy in force, and publishes none.
 
     @classmethod
@@ -106,7 +109,9 @@ async def supervise(configuration: Configuration[Any], count: int, signals: Sign
             async with open_store(store, settings.SERVICE):
                 pass  # A wrong `store` gets one message, and not one from each worker.
             policy = json.dumps(configuration.policy.data)
-            assignment = Assignment(configuration.path, settings, policy, store, os.getpid())
+            assignment = Assignment(
+                configuration.path, settings, policy, store, os.getpid(), time.time()
+            )
             return await _Supervisor(assignment, folder, signals).run(count)
 
 
@@ -139,6 +144,7 @@ class _Supervisor:
         while not stop.is_set():
             worker = await self._spawn(assignment)
             await self._watch(worker)
+            mark_process_dead(worker.pid, self._environment[SHARED_FOLDER])  # type: ignore[no-untyped-call]
             if worker.returncode == CANNOT_START and not assignment.is_replacement:
                 stop.set()
                 return False

@@ -105,7 +105,7 @@ def traits_of(ue: UeFacts, supis: SupiIndex) -> list[Trait]:
     traits: list[Trait] = [
         ("home_plmn", ue.home_plmn),
         ("serving_plmn", ue.serving_plmn),
-        ("roaming", ue.serving_plmn != ue.home_plmn),
+        ("roaming", ue.serving_plmn != ue.home_plmn and not ue.is_at_home),
         ("access_type", ue.access_type),
         ("rat_type", ue.rat_type),
         ("andsp", ue.andsp),

@@ -73,8 +73,8 @@ class Step(Generic[R_co, S_co]):
     def admits(self, network: Plmn) -> bool:
         """Whether the caller may act for that network."""
         if self.caller is Foreign.UNNAMED:
-            return network != self.settings.plmn
-        return self.caller in (None, network)
+            return network not in self.settings.plmns
+        return self.caller is None or self.caller in self.settings.ids_of(network)
 
     def is_unavailable(self, peer: Peer) -> bool:
         return self.peers is not None and self.peers.is_unavailable(peer)

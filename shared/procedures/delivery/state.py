@@ -1,5 +1,6 @@
 """What is stored of deliveries. Names and defaults here are part of the store format."""
 
+from enum import StrEnum
 from typing import ClassVar, NamedTuple
 
 from msgspec import field
@@ -21,11 +22,38 @@ class Command(Storable, kw_only=True):
     octets: bytes
     own: dict[int, str] = field(default_factory=dict)  # Our sections in it: digest by UPSC.
     h_pti: int | None = None  # Set if it carries home's sections, whose resends are home's (R9).
+    relayed: list[int] = field(default_factory=list)  # The UPSCs of those sections.
+    first_sent_at: float = 0.0
     transmissions: int = 0
     transfers: list[int] = field(default_factory=list)  # Its latest requests, by outbox id.
     sent_at: float = 0.0
     resend: bool = False  # It waits for its turn to go again.
     paging: bool = False  # The AMF has answered 202.
+
+
+class Outcome(StrEnum):
+    COMPLETE = "complete"
+    REJECTED = "rejected"
+    FAILED = "failed"  # The AMF could not reach the UE.
+    UNANSWERED = "unanswered"
+    ABANDONED = "abandoned"  # Its association has ended, or home has replaced it.
+    REFUSED = "refused"  # Home's sections that are not relayed (R4).
+    HOME_FAILED = "home_failed"  # Our create at home.
+
+
+class Ended(Storable, array_like=True):
+    """An entry of the history. It is stored without its names, so new fields go last."""
+
+    outcome: Outcome
+    at: float = 0.0
+    pti: int | None = None
+    h_pti: int | None = None
+    own: list[int] = field(default_factory=list)
+    relayed: list[int] = field(default_factory=list)
+    cause: str = ""
+    own_rejected: list[int] = field(default_factory=list)
+    relayed_rejected: list[int] = field(default_factory=list)
+    omitted: int = 0  # UPSCs that found no room in `own` and `relayed`.
 
 
 class Backoff(Storable):
@@ -84,17 +112,23 @@ class DeliveryRecord(Record, kw_only=True):
     """All but `delivery` outlives the association."""
 
     PTI_NAME: ClassVar[str]  # What the log calls the PTIs that this PCF chooses.
+    NETWORK: ClassVar[str]  # Whose this PCF's own sections are: `home` or `visited`.
 
     sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
     sections_plmn: Plmn | None = None  # The PLMN ID in their UPSIs. None is our first.
     next_pti: int | None = None
     pti_guard_times: dict[int, float] = field(default_factory=dict, name="resting_ptis")  # R12
     last_failure: tuple[float, str] | None = None
+    history: list[Ended] = field(default_factory=list)  # Oldest first.
     delivery: Delivery = field(default_factory=Delivery)
 
     @property
     def association_id(self) -> str:
         return self.delivery.association
+
+    def partner(self, settings: Settings) -> str | None:
+        """The name of the other network, while the UE roams."""
+        return None
 
     def own_plmn(self, settings: Settings) -> Plmn:
         """The PLMN ID under which this UE gets our sections."""

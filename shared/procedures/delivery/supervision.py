@@ -1,12 +1,13 @@
 """Open commands and T3501 (TS 24.501 D.2.1.2 to D.2.1.5)."""
 
 from shared.nas.messages import DeliveryResult, ManageUePolicyComplete
-from shared.procedures.delivery import backoff, ptis
-from shared.procedures.delivery.state import Command, DeliveryStep, Failure
+from shared.procedures.delivery import backoff, history, ptis
+from shared.procedures.delivery.state import Command, DeliveryStep, Failure, Outcome
 from shared.sbi.common import Json
 from shared.step import outbox
 
 MAX_TRANSMISSIONS = 5
+MAX_LOGGED_UPSCS = 32
 
 
 def find(step: DeliveryStep, pti: int) -> Command | None:
@@ -27,6 +28,7 @@ def transmitted(step: DeliveryStep, command: Command, transfer: int | None) -> N
     """Start T3501. `transfer` is the request that carries the command, unless a response does."""
     if not command.transmissions:
         step.record.delivery.commands.append(command)
+        command.first_sent_at = step.now
     event = "command_resent" if command.transmissions else "command_sent"
     step.note(event, **log_fields(step, command), octets=len(command.octets))
     command.transmissions += 1
@@ -43,7 +45,9 @@ def close_answered(step: DeliveryStep, result: DeliveryResult) -> Command | None
         ptis.start_guard_time(step, result.pti, step.now)
         return None
     outcome = "complete" if isinstance(result, ManageUePolicyComplete) else "rejected"
-    step.note(f"command_{outcome}", **log_fields(step, command))
+    seconds = round(max(step.now - (command.first_sent_at or command.sent_at), 0), 3)
+    step.note(f"command_{outcome}", **log_fields(step, command), seconds=seconds)
+    history.add(step, history.of_result(step, command, result))
     close(step, command, answered=True)
     backoff.on_reachable(step)
     return command
@@ -59,10 +63,17 @@ def close(step: DeliveryStep, command: Command, *, answered: bool = False) -> No
         outbox.withdraw(step, outbox.find(step, command.transfers[-1]))
 
 
+def abandon(step: DeliveryStep, command: Command) -> None:
+    """Nobody waits for its result any more."""
+    history.add(step, history.of_command(command, Outcome.ABANDONED))
+    close(step, command)
+
+
 def fail(step: DeliveryStep, command: Command, failure: Failure) -> None:
     """The command did not reach the UE, so its supervision stops (TS 29.525 4.2.2.2.1.0)."""
     step.warn("transfer_failed", **log_fields(step, command), cause=failure.cause)
     step.record.last_failure = (step.now, failure.cause)
+    history.add(step, history.of_command(command, Outcome.FAILED, failure.cause))
     close(step, command)
     if command.own:
         backoff.pause(step, step.record.delivery.backoff, failure)
@@ -83,6 +94,7 @@ def expire(step: DeliveryStep) -> list[Command]:
     for command in unanswered:
         step.warn("command_unanswered", **log_fields(step, command))
         step.record.last_failure = (step.now, "NO_ANSWER")
+        history.add(step, history.of_command(command, Outcome.UNANSWERED, "NO_ANSWER"))
         close(step, command)
         if command.h_pti is None:  # Sections combined with home's are resent alone at once (R9).
             backoff.pause(step, step.record.delivery.backoff, None)
@@ -96,5 +108,19 @@ def expiry(step: DeliveryStep, command: Command) -> float:
 
 
 def log_fields(step: DeliveryStep, command: Command) -> Json:
+    fields = partner_field(step) | pti_fields(step, command)
+    if command.relayed:
+        fields["home_upscs"] = command.relayed[:MAX_LOGGED_UPSCS]
+    if command.own:
+        fields[f"{step.record.NETWORK}_upscs"] = [*command.own][:MAX_LOGGED_UPSCS]
+    return fields
+
+
+def partner_field(step: DeliveryStep) -> Json:
+    partner = step.record.partner(step.settings)
+    return {"partner": partner} if partner else {}
+
+
+def pti_fields(step: DeliveryStep, command: Command) -> Json:
     home = {} if command.h_pti is None else {"h_pti": command.h_pti}
     return {**home, step.record.PTI_NAME: command.pti}

@@ -271,5 +271,5 @@ def stop_delivering(step: UeStep) -> None:
     namf.detach(step)
     nudr_dr.close(step)
     for command in list(step.record.delivery.commands):
-        supervision.close(step, command)
+        supervision.abandon(step, command)
     step.record.delivery = Delivery()

@@ -13,6 +13,8 @@ from shared.sbi.ue_policy import POLICIES, PolicyAssociationRequest
 from shared.step.record import Held
 from shared.step.step import Step
 
+KEEP_HISTORY = 86400.0  # Of a subscriber who has no association, and none of our sections.
+
 
 class UeAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
@@ -55,11 +57,18 @@ class UeRecord(DeliveryRecord, kw_only=True):
     equipment: Equipment = field(default_factory=Equipment)
     rollout: Rollout | None = None
 
+    def partner(self, settings: Settings) -> str | None:
+        association = self.association
+        other = association and (association.consumer_plmn or association.home_plmn)
+        return settings.label_of(other) if other and other not in settings.plmns else None
+
     def keep_for(self, settings: Settings) -> float | None:
         if self.policy:
             return None
         if self.sections:
             return settings.delivery.remember
+        if self.history:
+            return min(KEEP_HISTORY, settings.delivery.remember)
         return settings.delivery.window if self.pti_guard_times else 0.0
 
 

@@ -1,19 +1,25 @@
 """A subscriber's UE policy state, as the admin API shows it."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from shared.policy.decision import Decision
-from shared.procedures.delivery import supervision
-from shared.procedures.delivery.state import UNKNOWN, Command
+from shared.procedures.delivery import history, supervision
+from shared.procedures.delivery.state import UNKNOWN, Command, Ended
 from shared.procedures.ue_policy.state import UeAssociation, UeStep
 from shared.sbi.common import Json
 
 
-def describe(step: UeStep, decision: Decision | None) -> Json:
+def describe(step: UeStep, decision: Decision | None, problems: Sequence[str] = ()) -> Json:
     record, backoff = step.record, step.record.delivery.backoff
     failure = record.last_failure
+    if record.association:
+        problems = [*history.problems(step, record.association.created), *problems]
     return {
         "supi": record.supi,
+        "partner": record.partner(step.settings),
+        "healthy": not problems,
+        "problems": problems,
         "association": _association(step, record.association) if record.association else None,
         "sections": _sections(step, decision),
         "commands": [_command(step, command) for command in record.delivery.commands],
@@ -23,6 +29,7 @@ def describe(step: UeStep, decision: Decision | None) -> Json:
             for each in record.outbox
         ],
         "last_failure": {"at": _time(failure[0]), "cause": failure[1]} if failure else None,
+        "history": [_ended(step, entry) for entry in record.history],
     }
 
 
@@ -53,11 +60,26 @@ def _sections(step: UeStep, decision: Decision | None) -> Json:
 
 def _command(step: UeStep, command: Command) -> Json:
     return {
-        **supervision.log_fields(step, command),
+        **supervision.pti_fields(step, command),
         "own_upscs": list(command.own),
         "transmissions": command.transmissions,
         "paging": command.paging,
         "expires": _time(supervision.expiry(step, command)),
+    }
+
+
+def _ended(step: UeStep, entry: Ended) -> Json:
+    own = step.record.NETWORK
+    upscs = {"home": entry.relayed, "visited": []} | {own: entry.own}
+    rejected = {"home": entry.relayed_rejected, "visited": []} | {own: entry.own_rejected}
+    return {
+        "at": _time(entry.at),
+        **{"h_pti": entry.h_pti, "v_pti": None} | {step.record.PTI_NAME: entry.pti},
+        **{f"{network}_upscs": each for network, each in upscs.items()},
+        "outcome": entry.outcome.value,
+        "cause": entry.cause or None,
+        **{f"{network}_rejected": each for network, each in rejected.items() if each},
+        **({"omitted_upscs": entry.omitted} if entry.omitted else {}),
     }
 
 
