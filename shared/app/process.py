@@ -73,15 +73,17 @@ async def serve(
         limits = Limits(ping_interval=settings.sbi.ping_interval)
         client = SbiClients(name, tls, AllowList(settings).resolve, limits)
         stack.push_async_callback(client.close)
+        redis = await stack.enter_async_context(open_store(store, settings.SERVICE))
+        await redis.monitor.check()
         io = Io(
-            store=await stack.enter_async_context(open_store(store, settings.SERVICE)),
+            store=redis,
             transport=MeasuredTransport(client, metrics),
-            clock=time.time,
+            clock=redis.clock,
             random=stack.enter_context(_entropy()).read,
             report=report,
             offload=DaemonThreads().run,
         )
-        core = NfInstance(settings, io, tls)
+        core = NfInstance(settings, replace(io, clock=time.time), tls)  # Peers read its times.
         stack.push_async_callback(core.close)
         reloading = Reloading(
             lambda: Configuration.read(configuration.path, type(settings)).settings, read_at, tls
@@ -90,7 +92,11 @@ async def serve(
         await _start(pcf, configuration, publishes)
 
         async def ready() -> bool:
-            return not signals.stop.is_set() and await pcf.ready()
+            is_ready = not signals.stop.is_set() and await pcf.ready()
+            if not is_ready and redis.fault:
+                detail = f"The store takes no new work: {redis.fault}"
+                raise ProblemError(503, None, detail, headers={"retry-after": "1"})
+            return is_ready
 
         def refused(fields: Fields) -> None:
             report(Note("request_refused", True, fields))
@@ -119,7 +125,9 @@ async def serve(
         gc.freeze()
         gc.set_threshold(GC_THRESHOLD)
         gauges = metrics.partners.follow(lambda: admin_partners.describe_all(pcf.runtime))
-        async with _working(pcf.run(), core.run(), gauges, _reload(pcf, read_policy, signals)):
+        async with _working(
+            pcf.run(), core.run(), redis.monitor.run(), gauges, _reload(pcf, read_policy, signals)
+        ):
             log.info(
                 "started",
                 service=settings.SERVICE,
