@@ -1,5 +1,6 @@
 """`pcf-testbed trial`."""
 
+import sys
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import click
 
+from pcf_testbed.trial import guide
 from pcf_testbed.trial.console import EXIT_CODES, CannotRun, plain, run_to_the_end, styled, summary
 from pcf_testbed.trial.results import CaseResult, Run
 from pcf_testbed.trial.run import JOBS, Case, Trial, cases_of
@@ -26,6 +28,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--target", metavar="URL", help="Its apiRoot. Default: start our own services.")
 @click.option("--report", metavar="DIR", type=_PATH, help="Write HTML, JUnit and pcap here.")
 @click.option("--mask", is_flag=True, help="Hide subscriber identities in the report.")
+@click.option("--guided", is_flag=True, help="Say what to ask of the partner, and wait for it.")
 @click.option("--profile", metavar="FILE", help="YAML with the settings below. Flags win.")
 @click.option("--home", metavar="PLMN", help="Default: 001-01.")
 @click.option("--visited", metavar="PLMN", help="Default: 999-70.")
@@ -54,6 +57,7 @@ def trial(
     *,
     report: Path | None,
     mask: bool,
+    guided: bool,
     profile: str | None,
     openapi: Path | None,
     files: tuple[str, ...],
@@ -82,8 +86,17 @@ def trial(
     if only_list:
         _list(cases, settings)
         return
+    if guided and not settings.target:
+        raise click.UsageError("--guided is for a target: our own services need no engineer.")
+    if guided and not sys.stdin.isatty():
+        raise click.UsageError("--guided needs a terminal. Unattended, use a profile's commands.")
     plan = Trial(
-        profile=settings, cases=cases, jobs=jobs, openapi=schemas, on_result=_progress(len(cases))
+        profile=settings,
+        cases=cases,
+        jobs=jobs,
+        openapi=schemas,
+        guide=guide.ask if guided else None,
+        on_result=_progress(len(cases)),
     )
     run = run_to_the_end(_run(plan, report))
     click.echo("\n" + "\n".join(summary(run)).lstrip())

@@ -45,6 +45,11 @@ _APPLICABILITY = {
 }
 
 
+def triggers_provided(flow: CallFlow) -> Iterator[Mismatch]:
+    if not any(map(_triggers, _policies(flow))):
+        yield Mismatch("an AM policy with triggers", "none", None)
+
+
 def valid_triggers(flow: CallFlow) -> Iterator[Mismatch]:
     given: set[str] = set()
     for message in _policies(flow):
@@ -102,6 +107,7 @@ def _triggers(message: SbiMessage) -> list[str]:
 
 
 CHECKS: dict[Check, Rule] = {
+    Check.TRIGGERS_PROVIDED: triggers_provided,
     Check.VALID_TRIGGERS: valid_triggers,
     Check.VALID_SERVICE_AREA: valid_service_area,
     Check.AGREED_FEATURES_ONLY: agreed_features_only,

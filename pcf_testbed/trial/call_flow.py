@@ -30,6 +30,7 @@ from shared.nas.messages import (
     UeStateIndication,
 )
 from shared.plmn import Plmn
+from shared.sbi.message import Response
 
 
 class Evidence(Enum):
@@ -178,9 +179,15 @@ def nas(message: Message | None) -> str:
 def answer(exchange: Exchange) -> str:
     if not exchange.response:
         return f"no answer ({exchange.no_answer})" if exchange.no_answer else "no answer yet"
-    body = read_or_empty(exchange.response)
-    cause = body.get("cause") or body.get("error", "cause")
-    return f"{exchange.status} {str(cause)[:_MOST_QUOTED] if cause else ''}".strip()
+    return status_and_cause(exchange.response)
+
+
+def status_and_cause(response: Response) -> str:
+    """With the title of a ProblemDetails, which is all that some peers give."""
+    body = read_or_empty(response)
+    cause, title = body.get("cause") or body.get("error", "cause"), body.get("title")
+    words = [str(response.status), str(cause or "")[:_MOST_QUOTED], title and quoted(title)]
+    return " ".join(filter(None, words))
 
 
 def quoted(value: object) -> str:

@@ -41,7 +41,12 @@ async def play(
         verdict, reason = Verdict.NOT_APPLICABLE, str(error)
     except (NotReachedError, NoAnswerError) as error:
         verdict, reason = Verdict.INCONCLUSIVE, str(error)
-    await case.finish(leave)
+    try:
+        await case.finish(leave)
+    except NotReachedError as error:  # Later cases with this SUPI may suffer from that.
+        verdict, reason = Verdict.INCONCLUSIVE, reason or str(error)
+    if verdict is Verdict.PASS and not case.has_expected:
+        verdict, reason = Verdict.NOT_APPLICABLE, "all that it expects is for our own services"
     binds = setup.profile.conventions or not setup.profile.target
     # Validation is slow, and must not hold up the answers in other cases.
     facts, is_am = facts_of(setup.profile), scenario.is_am
@@ -75,6 +80,7 @@ async def play(
 class _Case:
     def __init__(self, scenario: Scenario, setup: Setup) -> None:
         self.findings: list[TrialFinding] = []
+        self.has_expected = False
         self._scenario = scenario
         self._setup = setup
         self._profile = setup.profile
@@ -99,6 +105,8 @@ class _Case:
             self._actors[name] = (AmActor if is_am else Actor)(subscriber)
             await self._actors[name].prepare(self._scenario.policy)
         for step in self._scenario.steps:
+            if step.ours_only and self._profile.target:
+                continue
             actor = self._actors[step.ue or next(iter(self._actors))]
             if isinstance(step.argument, Expectation):
                 await self._judge(step, actor.subscriber)
@@ -110,12 +118,19 @@ class _Case:
                 return
 
     async def finish(self, leave: bool) -> None:
+        failure = None
         for actor in self._actors.values():
-            await actor.finish(leave=leave)
+            try:
+                await actor.finish(leave=leave)
+            except NotReachedError as error:
+                failure = error
             self._setup.release(actor.subscriber)
+        if failure:
+            raise failure
 
     async def _judge(self, step: ScenarioStep, subscriber: Subscriber) -> None:
         wanted: Expectation = step.argument
+        self.has_expected |= bool(step.expect or step.expect_no)
         since, profile = self._since.get(subscriber, 0), self._profile
         within = wanted.within.at(profile.timer) if wanted.within else 0.0
         if step.expect_no:

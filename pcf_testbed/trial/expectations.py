@@ -1,16 +1,23 @@
 """Whether the wire shows what a step expects."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from pcf_testbed.nfs.nf import feature_mask
 from pcf_testbed.trial import am_checks, call_flow, named_checks
 from pcf_testbed.trial.call_flow import CallFlow, Mismatch
-from pcf_testbed.trial.scenario.exchange_filter import fits, in_words, is_addressed, selects
+from pcf_testbed.trial.scenario.exchange_filter import (
+    as_written,
+    fits,
+    in_words,
+    is_addressed,
+    selects,
+)
 from pcf_testbed.trial.scenario.steps import Expectation
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import AM_FEATURES, Check
 from pcf_testbed.trial.target import facts_of
 from pcf_testbed.wire.exchange import Exchange
+from pcf_testbed.wire.json_body import Json
 from shared.sbi.ue_policy import Feature
 
 
@@ -89,9 +96,16 @@ def _shared_associations(subscribers: Sequence[Subscriber]) -> list[Mismatch]:
 
 def _in_words(wanted: Expectation) -> str:
     answer = [" or ".join(map(str, wanted.status))] if wanted.status else []
-    answer += [call_flow.quoted(wanted.answer)] if wanted.answer else []
+    answer += [as_written(wanted.answer)] if wanted.answer else []
     times = f", {wanted.count} times" if wanted.count > 1 else ""
     return in_words(wanted) + (f", answered {' with '.join(answer)}" if answer else "") + times
+
+
+def _attributes(body: Json, names: Collection[str]) -> str:
+    """An absent attribute is not a null one, which would remove a value."""
+    present = {name: body[name] for name in names if name in body}
+    absent = [f"no {name}" for name in names if name not in body]
+    return " and ".join([call_flow.quoted(present)] * bool(present) + absent)
 
 
 def _seen(wanted: Expectation, exchange: Exchange) -> str:
@@ -103,12 +117,8 @@ def _seen(wanted: Expectation, exchange: Exchange) -> str:
         wrong = [
             key for key, value in wanted.json_.items() if not fits(value, exchange.json.get(key))
         ]
-        contents.append(
-            call_flow.quoted({key: exchange.json.get(key) for key in wrong or wanted.json_})
-        )
+        contents.append(_attributes(exchange.json, wrong or wanted.json_))
     answer = call_flow.answer(exchange)
     if wanted.answer and exchange.response:
-        answer += (
-            f" with {call_flow.quoted({k: exchange.response_json.get(k) for k in wanted.answer})}"
-        )
+        answer += f" with {_attributes(exchange.response_json, wanted.answer)}"
     return f"{exchange.name}{' with ' * bool(contents)}{', '.join(contents)}, answered {answer}"

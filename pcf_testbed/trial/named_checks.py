@@ -8,7 +8,7 @@ from pcf_testbed.trial.delivery_rules import Rule, andsp_only_if_supported
 from pcf_testbed.trial.scenario.terms import Check
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.tracker import N24Command, Transmission
-from shared.nas.messages import ManageUePolicyCommandReject
+from shared.nas.messages import ManageUePolicyCommandReject, PartType, room_in_command
 
 _TRANSMISSIONS = 5  # TS 24.501 D.2.1.5
 
@@ -27,6 +27,29 @@ def ue_gets_policy(flow: CallFlow) -> Iterator[Mismatch]:
 def visited_policy_sent(flow: CallFlow) -> Iterator[Mismatch]:
     if not any(flow.originated(each) for each in flow.transfers):
         yield Mismatch("a section of the V-PCF's own", "none", _first(flow))
+
+
+def andsp_sent(flow: CallFlow) -> Iterator[Mismatch]:
+    own = (instruction for sent in flow.commands for _, instruction in flow.originated(sent))
+    if not any(part.type & 0x0F == PartType.ANDSP for each in own for part in each.parts):
+        yield Mismatch("ANDSP of the PCF's own, for a UE that supports it", "none", _first(flow))
+
+
+def several_commands(flow: CallFlow) -> Iterator[Mismatch]:
+    sizes = {(plmn, each.upsc): each.size for sent in flow.commands for plmn, each in sent.sections}
+    room = room_in_command(flow.facts.size_limits[flow.judged[0]])
+    if sum(sizes.values()) <= room:
+        expected = f"more policy than the {room} octets that one command holds"
+        yield Mismatch(expected, f"{sum(sizes.values())} octets", _first(flow))
+
+
+def out_of_order(flow: CallFlow) -> Iterator[Mismatch]:
+    places = (
+        [each.results[0].place for each in home.transfers if each.results]
+        for home in flow.home_commands
+    )
+    if all(each == sorted(each) for each in places):
+        yield Mismatch("several fragments that are open at once", "one at a time", _first(flow))
 
 
 def relayed(flow: CallFlow) -> Iterator[Mismatch]:
@@ -230,6 +253,9 @@ CHECKS: dict[Check, Rule] = {
     Check.UE_PTI_KEPT: ue_pti_kept,
     Check.PTIS_REST: ptis_rest,
     Check.NO_ANDSP: andsp_only_if_supported,
+    Check.ANDSP_SENT: andsp_sent,
+    Check.SEVERAL_COMMANDS: several_commands,
+    Check.OUT_OF_ORDER: out_of_order,
     Check.RESENT: resent,
     Check.RESENT_WHOLE: resent_whole,
     Check.REJECTED_RESENT: rejected_resent,

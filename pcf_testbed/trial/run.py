@@ -12,6 +12,7 @@ from pcf_testbed.trial.case import play
 from pcf_testbed.trial.results import CaseResult, Run
 from pcf_testbed.trial.scenario.files import Scenario
 from pcf_testbed.trial.scenario.profile import Profile
+from pcf_testbed.trial.scenario.prompting import Guide
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
@@ -38,6 +39,7 @@ class Trial:
     cases: Sequence[Case]
     jobs: int = JOBS
     openapi: OpenApi | None = None
+    guide: Guide | None = None
     environment: Callable[[Profile], Environment] = TrialProcesses
     on_result: Callable[[CaseResult], None] = lambda result: None
 
@@ -54,8 +56,13 @@ class Trial:
 
         async def run_role(role: Role) -> list[CaseResult]:
             profile = self.profile.model_copy(update={"role": role})
-            async with Setup(profile, self.environment(profile)) as setup:
-                return await _all(run_case(setup, each) for of, each in self.cases if of is role)
+            scenarios = [each for of, each in self.cases if of is role]
+            # An engineer, or a command, is asked for one thing at a time, after the other cases.
+            prompts = profile.target and (self.guide or profile.commands.model_fields_set)
+            last = [each for each in scenarios if prompts and each.has_pcf_act(role)]
+            async with Setup(profile, self.environment(profile), self.guide) as setup:
+                first = await _all(run_case(setup, each) for each in scenarios if each not in last)
+                return first + [await run_case(setup, each) for each in last]
 
         roles = list(dict.fromkeys(role for role, _ in self.cases))
         if self.profile.listen:  # The set-ups cannot share its ports.

@@ -1,21 +1,25 @@
 """What each step of a scenario does. A method has the name of its step."""
 
 import asyncio
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from pcf_testbed.nfs.nf import plmn_id
 from pcf_testbed.nfs.transfer import transfer_error
+from pcf_testbed.trial import call_flow
 from pcf_testbed.trial.scenario import steps
 from pcf_testbed.trial.scenario.exchange_filter import selects
 from pcf_testbed.trial.scenario.files import Policies
+from pcf_testbed.trial.scenario.prompting import Prompt, TargetAction
 from pcf_testbed.trial.scenario.subscriber import Subscriber
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError
-from pcf_testbed.wire.exchange import split_uri
+from pcf_testbed.wire.exchange import Exchange, Operation, split_uri
 from pcf_testbed.wire.faults import InjectedFault, Matcher
 from pcf_testbed.wire.json_body import Json, read_or_empty
-from shared.nas.messages import Message, UePolicyProvisioningReject
+from shared.nas.messages import ManageUePolicyCommand, Message, UePolicyProvisioningReject
 from shared.sbi.message import NoAnswerError, Response
 
 
@@ -30,6 +34,7 @@ class Actor:
         self._registering: asyncio.Task[None] | None = None
         self._request_pti: int | None = None
         self._pushed: Message | None = None
+        self._has_changed_target = False
 
     async def prepare(self, policies: Policies) -> None:
         for visited, policy in ((False, policies.home), (True, policies.visited)):
@@ -41,15 +46,23 @@ class Actor:
         if self._registering and step.name not in ("push", "wait", "mend"):
             registering, self._registering = self._registering, None
             await registering
-        await getattr(self, step.name)(step.argument)
+        try:
+            await getattr(self, step.name)(step.argument)
+        except NotReachedError:
+            if self._registering and self._registering.done():
+                self._registering.result()  # A refused create is the first cause.
+            raise
 
     async def finish(self, *, leave: bool) -> None:
+        """Raises NotReachedError if the target's policy cannot be restored."""
         await self.mend(None)
         if self._registering:
             with suppress(NoAnswerError, NotReachedError):
                 await self._registering
         if leave:
             await self.subscriber.leave()
+        if self._has_changed_target:
+            await self._setup.prompter.restore(self.subscriber.supi)
 
     # The UE and its AMF.
 
@@ -57,10 +70,12 @@ class Actor:
         async def register() -> None:
             created = await self._create(step)
             if created.status != 201 and not step.may_fail:
-                cause = read_or_empty(created).get("cause")
-                answer = f"{created.status} {cause or ''}".strip()[:80]
+                # Without the SUPI, the cases that end here share one line of the summary.
+                answer = call_flow.status_and_cause(created).replace(self.subscriber.supi, "SUPI")
                 raise NotReachedError(f"the create got {answer}; are URL, PLMNs and SUPIs right?")
 
+        if step.andsp is not None:
+            self.subscriber.ue.andsp = step.andsp
         if step.wait:
             await register()
         else:
@@ -88,7 +103,7 @@ class Actor:
         await self.subscriber.association.read()
 
     async def update(self, attributes: Json) -> None:
-        await self.subscriber.registration.update(**attributes)
+        await self.subscriber.registration.update(**_typed(attributes))
 
     async def request_policies(self, _: None) -> None:
         self._request_pti = (await self.subscriber.registration.request_policies()).pti
@@ -119,7 +134,10 @@ class Actor:
 
     async def push(self, step: steps.Push) -> None:
         if step.visited or not (self._setup.scripted_home or step.is_scripted):
-            await self.subscriber.push(step.sections, visited=step.visited, **_keys(step))
+            if self._profile.target:
+                await self._have_policy_changed(step)
+            else:
+                await self.subscriber.push(step.sections, visited=step.visited, **_keys(step))
             return
         home = await self.subscriber.at_home()
         message, attributes = self._message(step), self._attributes(step)
@@ -135,7 +153,11 @@ class Actor:
         await home.push(self._pushed or in_201)
 
     async def terminate(self, step: steps.Terminate) -> None:
-        await self.subscriber.terminate(step.cause)
+        if self._profile.target and not self._setup.scripted_home:
+            words = f"End the UE policy association of {self.subscriber.supi} from the PCF."
+            await self._prompt(TargetAction.TERMINATE, words, _is_termination)
+        else:
+            await self.subscriber.terminate(step.cause)
 
     # The wire.
 
@@ -182,7 +204,39 @@ class Actor:
         await self.subscriber.settle()
 
     async def _create(self, step: steps.Register) -> Response:
-        return await self.subscriber.register(**step.json_)
+        created = await self.subscriber.register(**_typed(step.json_))
+        if _lacks_the_api(created) or (created.status in (405, 501) and not step.may_fail):
+            answer = call_flow.status_and_cause(created)
+            raise NotReachedError(f"the PCF has no UE policy service: the create got {answer}")
+        return created
+
+    async def _have_policy_changed(self, step: steps.Push) -> None:
+        def is_change(exchange: Exchange) -> bool:
+            if step.sections:
+                return isinstance(exchange.message, ManageUePolicyCommand)
+            return exchange.operation is Operation.NOTIFY
+
+        what = "add, change or delete a section"
+        if not step.sections:
+            what = f"ask for the triggers {', '.join(step.triggers or ['(none)'])}"
+        words = f"Change the UE policy of {self.subscriber.supi}: {what}."
+        policy = self.subscriber.revise_policy(step.sections, step.visited, _keys(step))
+        await self._prompt(TargetAction.CHANGE_POLICY, step.ask or words, is_change, policy)
+
+    async def _prompt(
+        self, action: TargetAction, words: str, shows: Callable[[Exchange], bool], policy: str = ""
+    ) -> None:
+        """Have the target act, and wait for the request of its own that `shows` that."""
+        subscriber, is_am = self.subscriber, isinstance(self, AmActor)
+        since, parties = len(subscriber.trace.find()), self._setup.role.parties
+
+        def is_seen() -> bool:
+            recent = (each for each in subscriber.trace.find()[since:] if each.source in parties)
+            return any(each.is_am == is_am and shows(each) for each in recent)
+
+        self._has_changed_target |= bool(policy and getattr(self._profile.commands, action))
+        prompt = Prompt(action, subscriber.supi, words.replace("$SUPI", subscriber.supi), policy)
+        await self._setup.prompter.prompt(prompt, lambda: subscriber.until(is_seen, math.inf))
 
     def _matcher(self, step: steps.ExchangeFilter) -> Matcher:
         supi, role, home = self.subscriber.supi, self._setup.role, self._profile.home
@@ -213,6 +267,16 @@ class Actor:
 
     def _tai(self, tac: str) -> Json:
         return {"plmnId": plmn_id(self._profile.visited), "tac": tac}
+
+
+def _is_termination(exchange: Exchange) -> bool:
+    return exchange.operation is Operation.TERMINATE
+
+
+def _lacks_the_api(created: Response) -> bool:
+    """TS 29.500 5.2.7.2 has a cause for it. Open5GS gives only a title."""
+    problem = read_or_empty(created)
+    return bool(problem.get("cause") == "INVALID_API" or problem.get("title") == "Invalid API name")
 
 
 def _keys(policy: steps.Provisioning) -> dict[str, Any]:
@@ -247,18 +311,36 @@ class AmActor(Actor):
         await self.subscriber.am.update(**_typed(attributes))
 
     async def push(self, step: steps.Push) -> None:
-        await self.subscriber.set_am_policy(step.am_policy)
+        if not self._profile.target:
+            await self.subscriber.set_am_policy(step.am_policy)
+            return
+        words = f"Change the AM policy of {self.subscriber.supi}, such as its RFSP index."
+        await self._prompt(
+            TargetAction.CHANGE_AM_POLICY,
+            step.ask or words,
+            lambda exchange: exchange.operation is Operation.NOTIFY,
+            self.subscriber.revise_policy((), False, {"am_policy": list(step.am_policy)}),
+        )
 
     async def terminate(self, step: steps.Terminate) -> None:
-        await self.subscriber.terminate_am_policy()
+        if self._profile.target:
+            words = f"End the AM policy association of {self.subscriber.supi} from the PCF."
+            await self._prompt(TargetAction.TERMINATE_AM, words, _is_termination)
+        else:
+            await self.subscriber.terminate_am_policy()
 
     async def _create(self, step: steps.Register) -> Response:
         created = await self.subscriber.register_for_am_policy(**_typed(step.json_))
-        cause = read_or_empty(created).get("cause")
-        # What a server says of an API that it lacks (TS 29.500 5.2.7.2).
-        if (created.status in (404, 405, 501) or cause == "INVALID_API") and not step.may_fail:
+        # A 404 that names the subscriber comes from a PCF that has the service.
+        problem = read_or_empty(created)
+        names_ue = (
+            self.subscriber.supi in str(problem.json) or problem.get("cause") == "USER_UNKNOWN"
+        )
+        is_absent = created.status in (404, 405, 501) and not (names_ue or step.may_fail)
+        if is_absent or _lacks_the_api(created):
+            answer = call_flow.status_and_cause(created)
             raise NotPossibleError(
-                f"the AM create got {created.status}, as from a PCF without Npcf_AMPolicyControl"
+                f"the AM create got {answer}, as from a PCF without Npcf_AMPolicyControl"
             )
         return created
 
@@ -269,5 +351,7 @@ def _typed(value: Any, name: str = "") -> Any:
         return {key: _typed(each, key) for key, each in value.items()}
     if isinstance(value, list):
         return list(map(_typed, value))
+    if value in ("true", "false"):
+        return bool(value == "true")
     is_number = name in _NUMBERS and isinstance(value, str) and value.isdecimal()
     return int(value) if is_number and len(value) < 20 else value

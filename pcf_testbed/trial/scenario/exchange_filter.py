@@ -47,13 +47,22 @@ def fits(wanted: Any, value: Any) -> bool:
     return bool(wanted == (value if isinstance(value, str) else json.dumps(value)))
 
 
+def as_written(wanted: Any) -> str:
+    """A scenario's values have no type, so they are shown without JSON's quotation marks."""
+    if isinstance(wanted, dict):
+        return f"{{{', '.join(f'{key}: {as_written(each)}' for key, each in wanted.items())}}}"
+    if isinstance(wanted, list):
+        return f"[{', '.join(map(as_written, wanted))}]"
+    return "none" if wanted is None else "any value" if wanted == ANY else str(wanted)
+
+
 def in_words(selection: ExchangeFilter) -> str:
     words = [selection.message or "a message"]
     words += [f"from the {selection.source}"] if selection.source else []
     words += [f"to the {selection.to}"] if selection.to else []
     contents = [NAS_MESSAGES[selection.nas].NAME] if selection.nas else []
     contents += [f"UPSC {', '.join(map(str, selection.sections))}"] if selection.sections else []
-    contents += [json.dumps(selection.json_)] if selection.json_ else []
+    contents += [as_written(selection.json_)] if selection.json_ else []
     return " ".join(words) + (f" with {', '.join(contents)}" if contents else "")
 
 

@@ -68,6 +68,16 @@ class Scenario(Model):
     def is_am(self) -> bool:
         return self.service is PolicyService.AM_POLICY
 
+    def has_pcf_act(self, role: Role) -> bool:
+        """Whether the PCF under test must act by itself. A V-PCF's home is the kit's to script."""
+        scripts_home = role is Role.VPCF and not self.is_am
+        return any(
+            (step.push and step.push.visited)
+            or ((step.push or step.terminate) and not scripts_home)
+            for step in self.steps
+            if not step.ours_only
+        )
+
     @property
     def cast(self) -> dict[str, UeTraits]:
         """A step that names no UE is about the first."""
@@ -136,7 +146,7 @@ def _misfit(step: ScenarioStep, scenario: Scenario) -> str | None:
     is_am = scenario.is_am and step.name in _FOR_AM_POLICY  # Unless it says which it is for.
     if step.push:
         is_am = bool(step.push.am_policy)
-        if is_am and step.push.model_fields_set != {"am_policy"}:
+        if is_am and step.push.model_fields_set - {"am_policy", "ask"}:
             return "am_policy is pushed alone"
     elif isinstance(argument, Expectation) and not (argument.message or argument.nas):
         if not (argument.subscribed or argument.check is Check.DISTINCT_ASSOCIATIONS):

@@ -1,6 +1,7 @@
 """What the kit must know of a trial: networks, subscribers, the peer's limits, and addresses."""
 
 import re
+import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from ipaddress import ip_address
@@ -49,6 +50,29 @@ def _name_and_address(text: object) -> tuple[str, str]:
     return written[1].lower(), written[2]
 
 
+def _arguments(command: object) -> object:
+    """A line is cut as a shell would cut it, but nothing in it is expanded."""
+    if not isinstance(command, str):
+        return command
+    arguments = shlex.split(command)
+    if any("$TRIAL_" in each or "${TRIAL_" in each for each in arguments) and "-c" not in arguments:
+        raise ValueError("no shell reads this line; name a script, or write sh -c '...'")
+    return arguments
+
+
+Command = Annotated[tuple[str, ...], BeforeValidator(_arguments)]
+
+
+class Commands(Model):
+    """Programs that make a target act. Each gets the SUPI in its environment."""
+
+    change_policy: Command = ()
+    change_am_policy: Command = ()
+    terminate: Command = ()
+    terminate_am: Command = ()
+    restore: Command = ()
+
+
 class Profile(Model):
     """Without a `target`, the kit starts our own services and configures them from this."""
 
@@ -70,6 +94,12 @@ class Profile(Model):
     home_nrf: ApiRoot | None = None
     sepp: ApiRoot | None = None  # Of the network whose PCF the kit plays.
     resolve: OneOrMany[Annotated[tuple[str, str], BeforeValidator(_name_and_address)]] = ()
+    commands: Commands = Commands()
+    # For the head of the report.
+    partner: str = ""
+    product: str = ""
+    version: str = ""
+    tester: str = ""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -79,6 +109,8 @@ class Profile(Model):
             raise ValueError("a target needs its role: vpcf or hpcf")
         if self.is_in_a_core and not self.target:
             raise ValueError("certs, nrf, home_nrf and sepp are for a target")
+        if self.commands.model_fields_set and not self.target:
+            raise ValueError("commands are for a target")
         for supi in (end for supis in self.supis for end in supis):
             if supi.startswith("imsi-") and not self.home.issued(supi):
                 raise ValueError(f"{supi} is not a subscriber of the home PLMN {self.home}")

@@ -13,6 +13,7 @@ from pcf_testbed.nfs.home import HomePcf
 from pcf_testbed.nfs.passthrough import PassThroughPcf
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.trial.scenario.profile import Profile
+from pcf_testbed.trial.scenario.prompting import Guide, Prompter
 from pcf_testbed.trial.scenario.subscriber import SetupNfs, Subscriber
 from pcf_testbed.trial.scenario.terms import NotPossibleError, Role, SetupError
 from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
@@ -28,9 +29,15 @@ class Setup(SetupNfs):
     hpcf   an H-PCF behind the kit's V-PCF, and behind an AMF for subscribers at home
     """
 
-    def __init__(self, profile: Profile | None = None, env: Environment | None = None) -> None:
+    def __init__(
+        self,
+        profile: Profile | None = None,
+        env: Environment | None = None,
+        guide: Guide | None = None,
+    ) -> None:
         profile = profile or Profile()
         super().__init__(profile, env or TrialProcesses(profile))
+        self.prompter = Prompter(profile, guide)
         self._subscribers: dict[str, Subscriber] = {}
         self._amfs: list[Amf] = []
         self.trace.watchers.append(self._on_event)

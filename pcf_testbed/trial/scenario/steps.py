@@ -108,11 +108,13 @@ class Register(Model):
     json_: dict[str, Any] = Field({}, alias="json")
     may_fail: bool = False
     wait: bool = True
+    andsp: bool | None = None  # What the UE says that it supports, from now on.
 
 
 class Push(Provisioning):
     visited: bool = False
     am_policy: AmRules = ()
+    ask: str = ""  # What a guided trial asks for, in place of the usual words.
     # The rest needs the scripted home.
     pti: Octet | None = None
     answers_request: bool = False
@@ -128,7 +130,7 @@ class Push(Provisioning):
 
     @property
     def is_scripted(self) -> bool:
-        return not self.model_fields_set <= {"sections", "triggers", "visited", "am_policy"}
+        return not self.model_fields_set <= {"sections", "triggers", "visited", "am_policy", "ask"}
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -230,6 +232,7 @@ class ScenarioStep(Model):
     """One action or expectation. One that takes nothing can be written as its name alone."""
 
     ue: str | None = None
+    ours_only: bool = False  # Left out against a target, whose policy the kit does not write.
 
     register_: Register | None = Field(None, alias="register")
     push: Push | None = None
@@ -273,7 +276,7 @@ class ScenarioStep(Model):
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
-        if len(self.model_fields_set - {"ue"}) != 1:
+        if len(self.model_fields_set - _ABOUT_A_STEP) != 1:
             raise ValueError("a step does one thing; start each with a dash")
         if self.expect_no and not (self.expect_no.message or self.expect_no.nas):
             raise ValueError("expect_no needs a message or nas")
@@ -281,15 +284,16 @@ class ScenarioStep(Model):
 
     @property
     def name(self) -> str:
-        [field] = self.model_fields_set - {"ue"}
+        [field] = self.model_fields_set - _ABOUT_A_STEP
         return field.rstrip("_")
 
     @property
     def argument(self) -> Any:
-        [field] = self.model_fields_set - {"ue"}
+        [field] = self.model_fields_set - _ABOUT_A_STEP
         return getattr(self, field)
 
 
+_ABOUT_A_STEP = {"ue", "ours_only"}
 _BARE = {
     *("register", "resend", "terminate", "go_idle", "go_unreachable", "connect", "relocate"),
     *("deregister", "read", "request_policies", "release", "behave", "mend", "settle"),

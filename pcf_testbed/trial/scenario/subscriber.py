@@ -18,6 +18,7 @@ from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.profile import Profile
+from pcf_testbed.trial.scenario.prompting import Prompter
 from pcf_testbed.trial.scenario.terms import NotPossibleError, NotReachedError, Role
 from pcf_testbed.virtual_time.tasks import until as poll
 from pcf_testbed.wire.exchange import Exchange, Match
@@ -34,6 +35,7 @@ class SetupNfs:
 
     # For roamers: the first takes them in, and the second takes them over at a relocation.
     consumers: tuple[Amf, Amf]
+    prompter: Prompter
 
     def __init__(self, profile: Profile, env: Environment) -> None:
         self.profile = profile
@@ -153,7 +155,7 @@ class Subscriber:
         with suppress(TimeoutError):  # The V-PCF may delete at home after it has answered.
             await self.until(self._is_gone, self.setup.profile.quiet)
         for visited, policy in self._policies.items():
-            if policy:
+            if policy and not self.setup.profile.target:
                 with suppress(NoAnswerError):
                     await self._admin(visited, "DELETE", "/policy")
 
@@ -287,6 +289,16 @@ class Subscriber:
         )
 
     async def _change_policy(self, sections: Sections, visited: bool, keys: Json) -> None:
+        before = self._policies[visited], self._sections[visited]
+        try:
+            policy = self.revise_policy(sections, visited, keys)
+            await self._admin(visited, "PUT", "/policy", policy)
+        except BaseException:
+            self._policies[visited], self._sections[visited] = before
+            raise
+
+    def revise_policy(self, sections: Sections, visited: bool, keys: Json) -> str:
+        """Note these changes, and return the subscriber's own policy as JSON."""
         held = dict(self._sections[visited])
         for section in map(_section, sections):
             parts = section.instruction(self._size_limit, visited=visited).parts
@@ -294,8 +306,8 @@ class Subscriber:
             held[section.upsc] = {"upsc": section.upsc, "parts": written}
         policy = self._policies[visited] | keys
         policy["sections"] = [section for section in held.values() if section["parts"]]
-        await self._admin(visited, "PUT", "/policy", json.dumps(policy))
         self._policies[visited], self._sections[visited] = policy, held
+        return json.dumps(policy)
 
     async def _admin(self, visited: bool, method: str, path: str, body: str = "") -> None:
         pcf, name = (self.setup.vpcf, "V-PCF") if visited else (self.setup.hpcf, "H-PCF")

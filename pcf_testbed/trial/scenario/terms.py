@@ -49,18 +49,27 @@ class Check(StrEnum):
     UE_PTI_KEPT = "UE PTI kept"
     PTIS_REST = "PTIs rest"
     NO_ANDSP = "no ANDSP of its own"
+    ANDSP_SENT = "ANDSP of its own"
+    SEVERAL_COMMANDS = "policy exceeds one command"
+    OUT_OF_ORDER = "answered out of order"
     RESENT = "resent"
     RESENT_WHOLE = "resent whole"
     REJECTED_RESENT = "rejected resent"
     HOME_RESENDS_FIRST = "home resends first"
     SUPERVISION_STOPPED = "supervision stopped"
     FIVE_TRANSMISSIONS = "five transmissions"
+    TRIGGERS_PROVIDED = "triggers provided"
     VALID_TRIGGERS = "valid triggers"
     VALID_SERVICE_AREA = "valid service area"
     AGREED_FEATURES_ONLY = "agreed features only"
 
 
-AM_CHECKS = (Check.VALID_TRIGGERS, Check.VALID_SERVICE_AREA, Check.AGREED_FEATURES_ONLY)
+AM_CHECKS = (
+    Check.TRIGGERS_PROVIDED,
+    Check.VALID_TRIGGERS,
+    Check.VALID_SERVICE_AREA,
+    Check.AGREED_FEATURES_ONLY,
+)
 
 # Those of TS 29.507 table 5.8-1 that a scenario can ask for.
 AM_FEATURES = {

@@ -39,11 +39,11 @@ def test_a_pcf_with_am_policy_alone_passes_whatever_its_policy(peer, lacking, ro
 @pytest.mark.parametrize(
     ("peer", "case", "words"),
     [
-        (other.omitting("rfsp"), "am-rfsp am-renegotiate", '{"rfsp": null}'),
-        (other.omitting("servAreaRes"), "am-service-area", '{"servAreaRes": null}'),
-        (other.omitting("ueAmbr"), "am-ue-ambr", '{"ueAmbr": null}'),
-        (other.omitting("smfSelInfo"), "am-dnn-replacement", '{"smfSelInfo": null}'),
-        (other.omitting("targetRfsp"), "am-target-nssai", '{"targetRfsp": null}'),
+        (other.omitting("rfsp"), "am-rfsp am-renegotiate", "no rfsp"),
+        (other.omitting("servAreaRes"), "am-service-area", "no servAreaRes"),
+        (other.omitting("ueAmbr"), "am-ue-ambr", "no ueAmbr"),
+        (other.omitting("smfSelInfo"), "am-dnn-replacement", "no smfSelInfo"),
+        (other.omitting("targetRfsp"), "am-target-nssai", "no targetRfsp"),
         (other.adding(triggers=[]), "am-triggers", "at least one trigger"),
         (other.adding(triggers=["RFSP_CH"]), "am-triggers", "needs no subscription"),
         (other.adding(triggers=["PRA_CH"]), "am-triggers", "pras with PRA_CH"),

@@ -45,7 +45,7 @@ def test_a_vpcf_that_chooses_differently_passes(peer):
     result = trial(peer, "vpcf", unknown_supi=STRANGER)
     assert result.verdict == "pass", told(result)
     assert having(result, "fail") == {"ptis-rest"}, told(result)  # A "should", which it breaks.
-    relay = {"split", "aggregate-rejects", "aggregate-any-order", "new-pti", "failure-504"}
+    relay = {"split", "aggregate-rejects", "new-pti", "failure-504"}
     assert relay <= having(result, "pass")
     ours = {"fewest-fragments", "failed-instruction-order", "unknown-contents", "request-keeps-pti"}
     assert ours <= having(result, "not applicable")

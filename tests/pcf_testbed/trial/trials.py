@@ -18,7 +18,7 @@ def scenarios(text):
     return [scenario for scenario, _ in read(Document.parse(text, "own.yaml"))]
 
 
-def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, **keys):
+def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, guide=None, **keys):
     """Of a class from other_pcfs, or of our own services."""
 
     def environment(profile):
@@ -33,7 +33,10 @@ def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, **keys):
     role = role and Role(role)
     cases = cases_of([each for each in among if not only or each.id in only], role)
     profile = Profile(role=role, **keys)
-    return run(Trial(profile=profile, cases=cases, environment=environment, openapi=openapi).run())
+    plan = Trial(
+        profile=profile, cases=cases, environment=environment, openapi=openapi, guide=guide
+    )
+    return run(plan.run())
 
 
 def having(result, verdict):

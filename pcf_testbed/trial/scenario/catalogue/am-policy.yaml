@@ -67,6 +67,7 @@ scenarios:
       - settle
       - expect: valid triggers
       - expect: agreed features only
+      - only_if: {check: triggers provided, within: 1ms}
 
   - id: am-service-area
     title: A subscribed service area restriction is answered with a valid one, also when it changes
@@ -205,7 +206,7 @@ scenarios:
       - update: {triggers: [RFSP_CH], rfsp: 2}
       - expect_no: {message: AM update, status: [200, 204]}
 
-  # The rest need a PCF that the kit can make act.
+  # In the rest, the PCF must act by itself.
   - id: am-notify
     title: A change of policy is notified, after a relocation to the new URI
     role: [vpcf, hpcf]
@@ -214,10 +215,15 @@ scenarios:
     steps:
       - register
       - push: {am_policy: {rfsp: 7}}
-      - expect: {message: AM notify, json: {rfsp: 7}, status: 204}
+      - expect: {message: AM notify, status: [200, 204]}
+      - {ours_only: true, expect: {message: AM notify, json: {rfsp: 7}, status: 204}}
       - relocate
-      - push: {am_policy: {rfsp: 7, triggers: LOC_CH}}
-      - expect: {message: AM notify, json: {triggers: [LOC_CH]}, status: 200}
+      - given: {message: AM update, status: 200}
+      - push:
+          am_policy: {rfsp: 7, triggers: LOC_CH}
+          ask: Change the AM policy of $SUPI once more.
+      - expect: {message: AM notify, status: [200, 204]}  # The old URI answers 404.
+      - {ours_only: true, expect: {message: AM notify, json: {triggers: [LOC_CH]}, status: 200}}
 
   - id: am-notify-redirected
     title: An AM notification that gets 307 goes to the new URI
@@ -229,7 +235,7 @@ scenarios:
       - redirect: notify
       - push: {am_policy: {rfsp: 7}}
       - given: {message: AM notify, status: 307}
-      - expect: {message: AM notify, status: 204}
+      - expect: {message: AM notify, status: [200, 204]}
 
   - id: am-terminate
     title: A termination request has its cause, and the delete that follows gets 204

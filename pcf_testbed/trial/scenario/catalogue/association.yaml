@@ -99,6 +99,10 @@ scenarios:
       - register
       - settle
       - expect: no ANDSP of its own
+      - deregister  # That proves something only if the PCF has ANDSP for this subscriber.
+      - register: {andsp: true}
+      - settle
+      - only_if: {check: ANDSP of its own, within: 1ms}
 
   - id: notify-redirected
     title: A notification that gets 307 goes to the new URI
@@ -108,7 +112,9 @@ scenarios:
       - register
       - settle
       - redirect: notify
-      - push: {triggers: [LOC_CH]}
+      - push:
+          triggers: [LOC_CH]
+          ask: "Change the UE policy of $SUPI: add, change or delete a section or a trigger."
       - only_if: {message: notify, from: target, status: 307}
       - expect: {message: notify, from: target, status: [200, 204]}
 

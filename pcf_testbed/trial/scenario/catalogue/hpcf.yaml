@@ -1,5 +1,5 @@
 # An H-PCF supplies policy and supervises its delivery. A target brings its own policy, so these
-# cases ask only that there is some. Those that need it to change are for our own service.
+# cases ask only that there is some. Where it must act by itself, the kit prompts it.
 scenarios:
   - id: delivery
     title: Policy comes in the 201 or in a notification, and its result gets 200
@@ -23,6 +23,7 @@ scenarios:
     steps:
       - register
       - given: home sends policy
+      - only_if: policy exceeds one command
       - settle
       - expect: {message: N24 update, nas: complete, status: 200}
 
@@ -185,17 +186,20 @@ scenarios:
       - expect: {message: N24 update, json: {triggers: [GROUP_ID_LIST_CHG]}, status: 200}
 
   - id: policy-change
-    title: New and deleted sections come in a notification, at the latest notification URI
+    title: A change of policy comes in a notification, at the latest notification URI
     role: hpcf
     clause: TS 29.525 4.2.4.2
     policy:
       home: {sections: [1]}
     steps:
       - register
+      - settle
       - relocate
+      - given: {message: N24 update, status: 200}
       - push: {sections: [{upsc: 1, delete: true}, 2]}
-      - expect: {message: N24 notify, to: new V-PCF, sections: 2}
-      - expect: {holds: [2]}
+      - expect: {message: N24 notify, to: new V-PCF, nas: command}
+      - expect: {message: N24 update, nas: complete, status: 200}
+      - {ours_only: true, expect: {holds: [2]}}
 
   - id: terminate
     title: A termination request names the association and a cause

@@ -71,6 +71,7 @@ scenarios:
       - given: {message: N24 create}
       - expect: relayed
       - expect: result reported
+      - only_if: visited policy sent
 
   - id: split
     title: A command above the limit is split, and home gets one COMPLETE (R3, R7)
@@ -115,6 +116,7 @@ scenarios:
       - behave
       - expect: result reported
       - settle
+      - only_if: {check: answered out of order, within: 1ms}
 
   - id: home-reject
     title: The UE's REJECT of a home section gets home (R6)
@@ -140,6 +142,7 @@ scenarios:
       - register
       - given: relayed
       - only_if: visited policy sent
+      - given: {message: N1MessageNotify, nas: reject}
       - expect: {message: N24 update, nas: complete}
 
   - id: mixed-reject
@@ -155,6 +158,7 @@ scenarios:
       - given: relayed
       - only_if: visited policy sent
       - expect: {message: N24 update, nas: reject, sections: 2}
+      - only_if: {check: combined, within: 1ms}
 
   - id: idle-ue
     title: A transfer that gets 202 is no failure, and its result gets home
