@@ -51,13 +51,17 @@ class Model(BaseModel):
         if before >= MOST_ERRORS:
             raise ValueError("not checked, after so many faults")
         try:
-            return validate(cls._mark_unknown_keys_and_blanks(data))
+            return validate(data)
         except ValidationError as error:
             context.errors = before + error.error_count()
             raise
 
+    # Apart from the above, so that it runs after a subclass has spelt out its short forms.
+    @model_validator(mode="before")
     @classmethod
-    def _mark_unknown_keys_and_blanks(cls, data: dict[str, Any]) -> dict[str, Any]:
+    def _mark_unknown_keys_and_blanks(cls, data: Any, info: ValidationInfo) -> Any:
+        if not isinstance(info.context, FromDocument) or not isinstance(data, dict):
+            return data
         fields = _fields_by_key(cls)
         marked = dict(data)
         for key, value in data.items():
