@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -107,7 +108,7 @@ def trial(
 
 async def _run(plan: Trial, report: Path | None) -> Run:
     if plan.profile.target:
-        await require_reachable(plan.profile.target, plan.profile)
+        plan = replace(plan, probe=await require_reachable(plan.profile.target, plan.profile))
         _brief(plan.profile, plan.cases)
     else:
         click.echo("Starting our own services ...")

@@ -190,6 +190,12 @@ def status_and_cause(response: Response) -> str:
     return " ".join(filter(None, words))
 
 
+def lacks_the_api(response: Response) -> bool:
+    """TS 29.500 5.2.7.2 has a cause for it. Open5GS gives only a title."""
+    problem = read_or_empty(response)
+    return bool(problem.get("cause") == "INVALID_API" or problem.get("title") == "Invalid API name")
+
+
 def quoted(value: object) -> str:
     text = json.dumps(value)
     return text if len(text) <= _MOST_QUOTED else f"{text[:_MOST_QUOTED]}..."

@@ -19,6 +19,7 @@ from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
 from pcf_testbed.trial.target import assumptions
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.openapi import OpenApi
+from shared.sbi.message import Response
 
 T = TypeVar("T")
 
@@ -40,6 +41,7 @@ class Trial:
     jobs: int = JOBS
     openapi: OpenApi | None = None
     guide: Guide | None = None
+    probe: Response | None = None  # What `require_reachable` got.
     environment: Callable[[Profile], Environment] = TrialProcesses
     on_result: Callable[[CaseResult], None] = lambda result: None
 
@@ -61,6 +63,7 @@ class Trial:
             prompts = profile.target and (self.guide or profile.commands.model_fields_set)
             last = [each for each in scenarios if prompts and each.has_pcf_act(role)]
             async with Setup(profile, self.environment(profile), self.guide) as setup:
+                setup.probe = self.probe
                 first = await _all(run_case(setup, each) for each in scenarios if each not in last)
                 return first + [await run_case(setup, each) for each in last]
 

@@ -10,7 +10,7 @@ from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.terms import Role, SetupError
 from pcf_testbed.trial.scenario.trial_processes import join
 from pcf_testbed.wire.exchange import POLICIES
-from shared.sbi.message import NoAnswerError, Request
+from shared.sbi.message import NoAnswerError, Request, Response
 
 _CONNECT_WAIT = 5.0
 
@@ -75,12 +75,12 @@ def _for_ue_policy(profile: Profile) -> list[tuple[str, str]]:
     ]
 
 
-async def require_reachable(target: str, profile: Profile | None = None) -> None:
-    """Any answer over HTTP/2 will do. Raises SetupError."""
+async def require_reachable(target: str, profile: Profile | None = None) -> Response:
+    """Return its answer to a read; any over HTTP/2 will do. Raises SetupError."""
     profile = profile or Profile()
     host, client = join(profile, 0 if profile.role is Role.HPCF else 1)
     try:
-        await client.send(Request("GET", f"{target}{POLICIES}/pcf-testbed"), _CONNECT_WAIT)
+        return await client.send(Request("GET", f"{target}{POLICIES}/pcf-testbed"), _CONNECT_WAIT)
     except NoAnswerError as error:
         errno = re.search(r"\[Errno ([0-9]+)\]", str(error))
         cause = os.strerror(int(errno[1])).lower() if errno else error

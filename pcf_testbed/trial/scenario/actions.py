@@ -205,9 +205,12 @@ class Actor:
 
     async def _create(self, step: steps.Register) -> Response:
         created = await self.subscriber.register(**_typed(step.json_))
-        if _lacks_the_api(created) or (created.status in (405, 501) and not step.may_fail):
-            answer = call_flow.status_and_cause(created)
-            raise NotReachedError(f"the PCF has no UE policy service: the create got {answer}")
+        # Open5GS refuses a body that it cannot parse before it looks at the name of the API.
+        answers = [created, self._setup.probe] if created.status >= 400 else []
+        telling = [each for each in answers if each and call_flow.lacks_the_api(each)]
+        if telling or (created.status in (405, 501) and not step.may_fail):
+            answer = call_flow.status_and_cause([*telling, created][0])
+            raise NotReachedError(f"the PCF has no UE policy service ({answer})")
         return created
 
     async def _have_policy_changed(self, step: steps.Push) -> None:
@@ -273,12 +276,6 @@ def _is_termination(exchange: Exchange) -> bool:
     return exchange.operation is Operation.TERMINATE
 
 
-def _lacks_the_api(created: Response) -> bool:
-    """TS 29.500 5.2.7.2 has a cause for it. Open5GS gives only a title."""
-    problem = read_or_empty(created)
-    return bool(problem.get("cause") == "INVALID_API" or problem.get("title") == "Invalid API name")
-
-
 def _keys(policy: steps.Provisioning) -> dict[str, Any]:
     return {} if policy.triggers is None else {"triggers": list(policy.triggers)}
 
@@ -337,7 +334,7 @@ class AmActor(Actor):
             self.subscriber.supi in str(problem.json) or problem.get("cause") == "USER_UNKNOWN"
         )
         is_absent = created.status in (404, 405, 501) and not (names_ue or step.may_fail)
-        if is_absent or _lacks_the_api(created):
+        if is_absent or call_flow.lacks_the_api(created):
             answer = call_flow.status_and_cause(created)
             raise NotPossibleError(
                 f"the AM create got {answer}, as from a PCF without Npcf_AMPolicyControl"

@@ -47,6 +47,7 @@ class SetupNfs:
         self.hpcf: OwnPcf | None = None
         self.scripted_home: HomePcf | None = None
         self.home_amf: Amf | None = None
+        self.probe: Response | None = None  # A target's answer to a read of no association.
 
 
 T = TypeVar("T")

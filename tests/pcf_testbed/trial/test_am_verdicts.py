@@ -16,7 +16,7 @@ AM = [each for each in CATALOGUE if each.id.startswith("am-")]
 NEED_A_HAND = {"am-notify", "am-notify-redirected", "am-terminate"}
 OPTIONS = {
     *("am-ue-ambr", "am-location", "am-allowed-nssai", "am-dnn-replacement", "am-target-nssai"),
-    "am-renegotiate",
+    *("am-renegotiate", "am-triggers"),
 }
 
 

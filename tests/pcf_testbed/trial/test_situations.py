@@ -37,11 +37,12 @@ def test_an_hpcf_that_withholds_the_andsp_that_it_has_passes():
 def test_a_pcf_without_the_service_gets_one_line_with_its_error_title():
     class LikeOpen5gs(other.OtherVpcf):
         async def on_create(self, call):
-            return respond(400, {"title": "Invalid API name", "status": 400})
+            return respond(400, {"title": "cannot parse HTTP message", "status": 400})
 
-    result = trial(LikeOpen5gs, "vpcf", unknown_supi="imsi-999990000000001")
+    probe = respond(400, {"title": "Invalid API name", "status": 400})
+    result = trial(LikeOpen5gs, "vpcf", probe=probe, unknown_supi="imsi-999990000000001")
     reasons = {case.reason for case in result.cases if not case.id.startswith("am-")}
-    assert reasons == {'the PCF has no UE policy service: the create got 400 "Invalid API name"'}
+    assert reasons == {'the PCF has no UE policy service (400 "Invalid API name")'}
     assert result.verdict == "inconclusive"
 
 

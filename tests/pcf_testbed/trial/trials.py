@@ -18,7 +18,7 @@ def scenarios(text):
     return [scenario for scenario, _ in read(Document.parse(text, "own.yaml"))]
 
 
-def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, guide=None, **keys):
+def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, **keys):
     """Of a class from other_pcfs, or of our own services."""
 
     def environment(profile):
@@ -28,14 +28,13 @@ def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, guide=None
             net.attach(name, ORIGIN, peer(net.transport(name)).routes)
         return world
 
+    more = {name: keys.pop(name, None) for name in ("guide", "probe")}
     if peer:
         keys = {"target": ORIGIN, "size_limit": LIMIT, "t3501": T3501} | keys
     role = role and Role(role)
     cases = cases_of([each for each in among if not only or each.id in only], role)
     profile = Profile(role=role, **keys)
-    plan = Trial(
-        profile=profile, cases=cases, environment=environment, openapi=openapi, guide=guide
-    )
+    plan = Trial(profile=profile, cases=cases, environment=environment, openapi=openapi, **more)
     return run(plan.run())
 
 
