@@ -69,7 +69,7 @@ def compile_for(
 ) -> Policy:
     return compile_policy(
         document,
-        plmn=settings.plmn,
+        plmn=settings.plmns,
         visited=settings.VISITED,
         size_limit=settings.delivery.size_limit,
         section_limit=section_limit or settings.delivery.section_limit,

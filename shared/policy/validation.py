@@ -51,11 +51,14 @@ def check_list_names(document: Document, file: PolicyFile) -> Iterator[DocumentE
             yield document.error(path, cause)
 
 
-def check_subscribers(document: Document, file: PolicyFile, home: Plmn) -> Iterator[DocumentError]:
+def check_subscribers(
+    document: Document, file: PolicyFile, home: Sequence[Plmn]
+) -> Iterator[DocumentError]:
     for index, supis in enumerate(file.subscribers or ()):
         for supi in () if isinstance(supis, InList) else supis:
-            if supi.startswith("imsi-") and not home.issued(supi):
-                yield document.error(("subscribers", index), f"{supi} is not an IMSI of {home}")
+            if supi.startswith("imsi-") and not any(plmn.issued(supi) for plmn in home):
+                cause = f"{supi} is not an IMSI of {' or '.join(map(str, home))}"
+                yield document.error(("subscribers", index), cause)
 
 
 def check_section(
