@@ -52,8 +52,9 @@ def check_list_names(document: Document, file: PolicyFile) -> Iterator[DocumentE
 
 
 def check_subscribers(
-    document: Document, file: PolicyFile, home: Sequence[Plmn]
+    document: Document, file: PolicyFile, plmns: Plmn | Sequence[Plmn]
 ) -> Iterator[DocumentError]:
+    home = [plmns] if isinstance(plmns, Plmn) else plmns
     for index, supis in enumerate(file.subscribers or ()):
         for supi in () if isinstance(supis, InList) else supis:
             if supi.startswith("imsi-") and not any(plmn.issued(supi) for plmn in home):
