@@ -88,11 +88,16 @@ def judged(reading: reader.Reading, files: list[str], options: Options) -> Analy
     return Analysis(
         run=replace(run, target=", ".join(files)),
         files=files,
-        parties={name: sorted(each) for name, each in sorted(parties.addresses.items())},
+        parties={name: _shortest(each) for name, each in sorted(parties.addresses.items())},
         other=reading.other,
         unread=+unread,
         warnings=reading.warnings,
     )
+
+
+def _shortest(addresses: set[str]) -> list[str]:
+    """A host is not listed again if it stands there with a port."""
+    return sorted(addresses - {host_of(each) for each in addresses})
 
 
 def _of_other_consumers(exchanges: list[Exchange]) -> list[Exchange]:

@@ -83,7 +83,9 @@ class Direction:
                 if now - segment.at < _LONGEST_WAIT and len(self._waiting) < _MOST_WAITING:
                     return
                 self.missing += start - self._next
-                self._lose_step(math.inf if self.is_tls else segment.at)  # TLS does not recover.
+                # A display filter may drop frames without a payload, which cost us nothing.
+                if start - self._next != _HEAD.size or self._buffer or self.is_tls:
+                    self._lose_step(math.inf if self.is_tls else segment.at)  # TLS never recovers.
                 self._next = start
             heapq.heappop(self._waiting)
             if new := segment.payload[self._next - start :]:

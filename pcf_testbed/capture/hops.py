@@ -32,11 +32,7 @@ def align_clocks(reading: Reading) -> None:
         middles = defaultdict[Hashable, list[float]](list)
         for each in exchanges:
             if each.response and each.ended_at:  # The same request later has another answer.
-                key = (
-                    _key(each),
-                    each.status,
-                    split_uri(each.response.headers.get("location", ""))[1],
-                )
+                key = _key(each, {}), each.status, _resources(each)
                 middles[key].append((each.sent_at + each.ended_at) / 2)
         once = {key: at[0] for key, at in middles.items() if max(at) - min(at) < _SKEW}
         offsets = [known[key] - at for key, at in once.items() if key in known]
@@ -57,17 +53,20 @@ def align_clocks(reading: Reading) -> None:
 
 def chains(exchanges: list[Exchange]) -> list[Chain]:
     found, under_way = list[Chain](), defaultdict[Hashable, list[Chain]](list)
+    aliases: dict[str, str] = {}  # A proxy may hide a resource behind a path of its own.
     for exchange in sorted(exchanges, key=lambda each: each.sent_at):
-        candidates = under_way[_key(exchange)]
+        candidates = under_way[_key(exchange, aliases)]
         candidates[:] = (
             chain for chain in candidates[-_MOST_OPEN:] if exchange.sent_at < _end(chain[0]) + _SKEW
         )
-        if chain := next((each for each in candidates if _continues(each, exchange)), None):
-            if not any(_is_same_hop(hop, exchange) for hop in chain):
-                chain.append(exchange)
-        else:
+        if not (chain := next((each for each in candidates if _continues(each, exchange)), None)):
             found.append([exchange])
             candidates.append(found[-1])
+        elif not any(_is_same_hop(hop, exchange) for hop in chain):
+            chain.append(exchange)
+            for inner, outer in zip(_resources(exchange), _resources(chain[0]), strict=True):
+                if inner and outer and inner != outer:
+                    aliases[inner] = outer
     return found
 
 
@@ -106,11 +105,39 @@ def file_of(exchange: Exchange) -> str:
     return exchange.frame.file if exchange.frame else ""
 
 
-def _key(exchange: Exchange) -> Hashable:
+def _key(exchange: Exchange, aliases: Mapping[str, str]) -> Hashable:
     """What no proxy changes. It may change authorities, path prefixes and the form of the JSON."""
-    callback = split_uri(str(exchange.json.get("notificationUri", "")))[1]
-    tail = exchange.path.split("/")[-3:]
-    return exchange.operation, *tail, str(exchange.json.get("supi")), callback, exchange.nas
+    path = exchange.path.removesuffix("/update").removesuffix("/terminate")
+    tail = aliases.get(path, path).split("/")[-3:]
+    return exchange.operation, *tail, str(exchange.json.get("supi")), exchange.nas
+
+
+def _resources(create: Exchange) -> tuple[str, str]:
+    """The paths of its notificationUri and its Location."""
+    location = create.response.headers.get("location", "") if create.response else ""
+    return split_uri(str(create.json.get("notificationUri", "")))[1], split_uri(location)[1]
+
+
+def _is_forwarded(before: Exchange, after: Exchange) -> bool:
+    """A V-PCF that passes a request on may use the same path as the AMF did, and is no proxy."""
+    headers = before.request.headers
+    if _resources(before)[0] != _resources(after)[0]:
+        agent = headers.get("user-agent")
+        rest = [each.json | {"notificationUri": None} for each in (before, after)]
+        return (
+            agent is not None
+            and agent == after.request.headers.get("user-agent")
+            and rest[0] == rest[1]
+        )
+    return (
+        TARGET_API_ROOT in headers
+        or before.path != after.path
+        or "via" in after.request.headers
+        or bool(before.inferred or after.inferred)
+        or any(name.startswith("3gpp-sbi-discovery") for name in headers)
+        or split_uri(before.request.uri)[0] == split_uri(after.request.uri)[0]
+        or bool(before.json and before.json == after.json and before.ended_at)
+    )
 
 
 def _end(exchange: Exchange) -> float:
@@ -124,22 +151,14 @@ def _is_same_hop(one: Exchange, other: Exchange) -> bool:
 
 def _continues(chain: Chain, exchange: Exchange) -> bool:
     last = chain[-1]
-    if all(file_of(hop) != file_of(exchange) for hop in chain):
+    if any(_is_same_hop(hop, exchange) for hop in chain):
         return True
     # A sender that repeats a request sends it where it sent it before.
     if any(hop.target == exchange.target or hop.source == exchange.source for hop in chain):
-        return any(_is_same_hop(hop, exchange) for hop in chain)
-    # A V-PCF that passes a request on may use the same path as the AMF did, and is no proxy.
-    headers = last.request.headers
-    is_forwarded = (
-        TARGET_API_ROOT in headers
-        or "via" in exchange.request.headers
-        or bool(last.inferred or exchange.inferred)
-        or any(name.startswith("3gpp-sbi-discovery") for name in headers)
-        or split_uri(last.request.uri)[0] == split_uri(exchange.request.uri)[0]
-        or bool(last.json and last.json == exchange.json and last.ended_at)
-    )
-    return is_forwarded and exchange.sent_at <= _end(last)
+        return False
+    if file_of(last) != file_of(exchange):  # The hops between them may be in neither file.
+        return _resources(last)[0] == _resources(exchange)[0] or _is_forwarded(last, exchange)
+    return exchange.sent_at <= _end(last) and _is_forwarded(last, exchange)
 
 
 def _differences(old: Request | Response, new: Request | Response) -> Iterator[str]:

@@ -15,6 +15,7 @@ from shared.plmn import Plmn
 AMF, VPCF, HPCF = "AMF", "V-PCF", "H-PCF"
 
 _ROLE = re.compile(r"AMF|[VH]-?PCF|SCP|SEPP", re.IGNORECASE)
+_PROXY = re.compile("SCP|SEPP|(?<= )PCF(?=-)", re.IGNORECASE)  # A PCF may forward to a sibling.
 _FROM_AMF = (Operation.N1_NOTIFY, Operation.TRANSFER_FAILURE)
 # TS 29.525 5.6.2: what only an AMF sends, and what passes only between PCFs.
 _ONLY_N15 = {"hPcfId", "hPcfUri", "hPcfSetId", "guami", "serviceName"}
@@ -39,10 +40,12 @@ class Parties:
         self._names, self._of = names, of
         self._hosts = defaultdict[str, set[str]](set)  # AMF or PCF, as Namf shows.
         self._amf_origins: set[str] = set()
-        self._sepps: set[str] = set()
         for chain in chains:
             self._learn_from(chain)
         self._is_n24 = {each: self._is_between_pcfs(each) for each in set(of.values())}
+        # What carries more than N24 is inside a network, and so is no SEPP.
+        inside = (each for each in chains if each[0] not in of or not self._is_n24[of[each[0]]])
+        self._inside = {hop.target for chain in inside for hop in chain}
         self._roams: dict[str | None, bool] = {}  # By SUPI, as of the latest create.
         self._with_n24 = {each.chains[0][0].supi for each, n24 in self._is_n24.items() if n24}
         self._pcfs: dict[Association, str] = {}
@@ -83,9 +86,6 @@ class Parties:
             self._hosts[amf].add(AMF)
             if first.operation not in _FROM_AMF:
                 self._amf_origins.add(split_uri(chain[-1].request.uri)[0])
-        for hop in chain:
-            if "sepp" in split_uri(hop.request.uri)[0].lower():
-                self._sepps.add(hop.target)
 
     def _given(self, endpoint: str) -> str | None:
         return self._names.get(endpoint) or self._names.get(host_of(endpoint))
@@ -140,13 +140,12 @@ class Parties:
         return ends[::-1] if first.operation in NOTIFICATIONS else ends
 
     def _proxy(self, inward: Exchange, outward: Exchange | None) -> str:
-        """A proxy adds its type to Via (TS 29.500 6.10.10.3). Else its host's name may tell."""
+        """A proxy should add its type to Via (TS 29.500 6.10.10.3). Else its host name may tell."""
         via = outward.request.headers.get("via", "") if outward else ""
-        if via != inward.request.headers.get("via", "") and (
-            kind := re.search("SCP|SEPP", via.rpartition(",")[2])
-        ):
-            return kind[0]
-        return "SEPP" if inward.target in self._sepps else "SCP"
+        added = via.rpartition(",")[2] * (via != inward.request.headers.get("via", ""))
+        if kind := _PROXY.search(added) or _PROXY.search(split_uri(inward.request.uri)[0]):
+            return kind[0].upper()
+        return "SCP" if inward.target in self._inside else "SEPP"
 
 
 def _is_roaming(create: Exchange) -> bool | None:
