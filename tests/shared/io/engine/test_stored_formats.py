@@ -52,6 +52,9 @@ def saved_records():
             if key.startswith(f"{kind}:"):
                 text = json.dumps(entry["record"]).encode()
                 yield entry["record"], storable.decoder(record_type)(text)
+    entry = ["rejected", 9.5, 128, 144, [7], [1, 2], "111", [7], [2], 3]
+    record = json.loads(storable.encode(VisitedRecord())) | {"history": [entry]}
+    yield record, storable.decoder(VisitedRecord)(json.dumps(record).encode())
     for record_type, operation, rest in HELD:
         held = {"ticket": "2b", "operation": operation, "association": "f0", "deadline": 9.5}
         record = json.loads(storable.encode(record_type())) | {"held": [held | rest]}

@@ -34,7 +34,7 @@ class Site(AsyncExitStack):
         async def who(call):
             return Response(200, {}, str(call.caller).encode())
 
-        tls = Tls(TlsSettings(**keys), partners, itertools.count().__next__)
+        tls = self.tls = Tls(TlsSettings(**keys), partners, itertools.count().__next__)
         routes = Scene(tls, sbi={"tls": keys}).core.with_authorisation(
             [HttpRoute("GET", PATH, who)]
         )
@@ -128,6 +128,22 @@ async def test_new_files_are_used_without_a_restart_and_broken_ones_are_not(
     old_client = Tls(TlsSettings(**certificates.keys("amf", VISITED) | {"ca": live.ca(VISITED)}))
     with pytest.raises(NoAnswerError):
         await site.ask(old_client)
+
+
+async def test_partners_ca_is_trusted_and_distrusted_without_a_restart(site, certificates):
+    """Even the first CA of all, which makes the port ask for certificates."""
+    keys = certificates.keys("pcf", VISITED)
+    del keys["ca"]
+    await site.serve(keys, {})
+    partner = certificates.tls("pcf", HOME, [VISITED])
+    assert await site.ask(partner) == "None"
+
+    site.tls.trust({HOME: certificates.ca(HOME)})
+    assert await site.ask(partner) == "001-01"
+
+    site.tls.trust({THIRD: certificates.ca(THIRD)})
+    with pytest.raises(NoAnswerError):
+        await site.ask(partner)
 
 
 async def test_key_log_has_the_session_secrets_and_is_private(site, certificates, tmp_path):

@@ -26,6 +26,23 @@ ADDRESSES = [ip_address("192.0.2.7")]
 
 
 @in_virtual_time
+async def test_profile_has_every_plmn_id_and_follows_a_reload_of_partners():
+    scene = Scene(nrf=NRF, plmn=["999-70", "999-71"], partners=PARTNERS)
+    running = scene.start()
+    await asyncio.sleep(1)
+    new = settings(nrf=NRF, partners=[{"plmn": ["002-02", "002-03"]}])
+
+    scene.settings.replace_partners(new.partners, frozenset())
+    await asyncio.sleep(60)
+    await running.stop()
+
+    _, second = (json.loads(each.request.body) for each in scene.asked("PUT", "nf-instances"))
+    starts = [each["start"] for each in second["pcfInfo"]["supiRanges"] if "start" in each]
+    assert starts == ["002020000000000", "002030000000000"]
+    assert [plmn["mnc"] for plmn in second["plmnList"]] == ["70", "71"]
+
+
+@in_virtual_time
 async def test_every_service_is_registered_and_heartbeats_keep_the_nrfs_interval():
     scene = Scene(nrf=NRF)
     scene.nrf.heartbeat = 3
