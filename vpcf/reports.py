@@ -48,7 +48,7 @@ def update(step: VisitedStep, attributes: Json) -> int:
 def result(step: VisitedStep, h_pti: int, octets: bytes) -> None:
     reports = step.record.home.reports
     if outbox.find(step, reports.get(h_pti)):
-        outbox.retry_now(step, queue(step))  # Home has just sent a command, so it is up.
+        outbox.retry_now(step, queue(step), is_asked_for=True)  # Home has repeated its command.
     else:
         attributes = {"triggers": [Trigger.UE_POLICY], "uePolDelResult": to_base64(octets)}
         reports[h_pti] = update(step, attributes)

@@ -29,7 +29,7 @@ def ue_policy_control(
     """TS 29.525 5.3."""
 
     async def create(call: Call) -> Response:
-        runtime.shed_if_overloaded()
+        runtime.shed_if_overloaded(call)
         request = bodies.read(call.request, ue_policy.PolicyAssociationRequest, unused=unused)
         return await refused.create(
             service, call, request.supi, lambda step: service.create(step, request)
@@ -72,7 +72,7 @@ def am_policy_control(
         return call
 
     async def create(call: Call) -> Response:
-        runtime.shed_if_overloaded()
+        runtime.shed_if_overloaded(call)
         request = bodies.read(call.request, am_policy.PolicyAssociationRequest, unused=unused)
         return await refused.create(
             service,

@@ -81,11 +81,13 @@ def withdraw(step: AnyStep, request: Outgoing | None) -> None:
         step.record.outbox.remove(request)
 
 
-def retry_now(step: AnyStep, queue: str) -> None:
-    """End the queue's back-off."""
+def retry_now(step: AnyStep, queue: str, *, is_asked_for: bool = False) -> None:
+    """End the queue's back-off. What the peer asks for does not wait for its recovery either."""
     for request in queued(step, queue)[:1]:
         if not request.attempt:
             request.due = step.now
+            if is_asked_for and step.peers:
+                step.peers.on_asked_for(request)
 
 
 def readdress(step: AnyStep, request: Outgoing, addresses: list[str]) -> None:

@@ -33,6 +33,9 @@ class PeerGate(Protocol):
     def is_worth_awaiting(self, request: Outgoing) -> bool:
         """Whether the first request of a queue is likely to be answered soon."""
 
+    def on_asked_for(self, request: Outgoing) -> None:
+        """The peer has just asked for this request, so it goes even if others must wait."""
+
     def admit(self, request: Outgoing) -> float | None:
         """The seconds by which to put the request off: 0 sends it. None waits for its turn."""
 

@@ -21,7 +21,6 @@ from shared.step import bindings
 from shared.step.record import Outgoing, Record
 from shared.step.step import Note
 
-PARTNER_SHARE = 24
 OWN_SHARE = 256  # The share of an NF of our own network.
 RELEASE_RATE = 200  # Records per second, while the backlog of an outage drains.
 RELEASE_BURST = 4
@@ -126,7 +125,7 @@ class Peers:
 
     def share(self, peer: PeerState, now: float) -> float:
         """How many requests may be open. A peer that does not answer keeps only the least."""
-        least = PARTNER_SHARE if "plmn" in peer.about else OWN_SHARE
+        least = self._settings().sbi.partner_share if "plmn" in peer.about else OWN_SHARE
         return least + peer.growth(now)
 
     def withholds(self, peer: PeerState, request: Outgoing, now: float) -> float:
@@ -156,7 +155,8 @@ class Peers:
     def give_back(self, peer: PeerState) -> None:
         """A request is no longer open, or a turn was not used."""
         peer.open -= 1
-        self.release(peer)
+        if (peer.backlog or peer.is_paced) and not self._is_stopped:
+            self._release_at(peer, loop_time())  # Not from here: we may be being cancelled.
 
     def on_outcome(
         self,

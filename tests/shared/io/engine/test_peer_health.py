@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 
 import pytest
 
@@ -13,6 +14,7 @@ from pcf_testbed.wire.json_body import post
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
 from tests.builders import command, complete, section, settle, visited_policy
+from tests.shared.io.engine.stores import Gate
 from tests.vpcf.visit import RESULT, Visit
 
 ONE = command(0x80, section(1))
@@ -295,3 +297,28 @@ async def test_what_follows_a_create_outranks_it():
     await visit.registration.deregister()
 
     assert [each.request.headers[PRIORITY] for each in attempts(visit)] == ["24", "20", "20"]
+
+
+@in_virtual_time
+async def test_under_our_own_overload_priority_decides_and_the_refusal_has_an_oci():
+    """TS 29.500 6.4.3.4, 6.8.6."""
+    visit = await prepare()
+    gate = Gate(visit.vpcf)
+    gate.open.clear()
+    waiting = [asyncio.create_task(create(visit, "24")) for _ in range(110)]
+    await settle(0.6)
+
+    refused = await create(visit, "24")
+    urgent = asyncio.create_task(create(visit, "2"))
+    await settle(0.01)
+    gate.open.set()
+
+    assert (refused.status, (await urgent).status) == (503, 201)
+    assert re.fullmatch(
+        r'Timestamp: "\w{3}, \d\d \w{3} \d{4} [\d:]{8} GMT"; Period-of-Validity: 3s; '
+        r"Overload-Reduction-Metric: 10%; NF-Instance: [0-9a-f-]{36}",
+        refused.headers[OCI],
+    )
+    await asyncio.gather(*waiting)
+    await settle(5)
+    assert OCI not in (await create(visit, "24")).headers
