@@ -52,6 +52,7 @@ class LoadStep:
     cpu_seconds: dict[str, float]
     memory: dict[str, float] = field(default_factory=dict)  # Octets.
     per_second: dict[str, float] = field(default_factory=dict)  # What an outage costs.
+    commands: list[int] = field(default_factory=list)  # Sent by each replica, if there are two.
     baseline: "LoadStep | None" = None  # Measured turn about with this step.
 
     @property

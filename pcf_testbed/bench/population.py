@@ -1,7 +1,7 @@
 """Many live associations at a V-PCF, sooner than flows could make them.
 
-A real idle record is copied under new SUPIs. A rollout that changes nothing for any UE then has
-the service load, step and commit every record, so that whatever it keeps per association shows.
+A real idle record is copied under new SUPIs, with too late a due time. A rollout corrects that, so
+the service loads, steps and commits every copy, and whatever it keeps per association shows.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ from vpcf.settings import VpcfSettings
 from vpcf.state import VisitedRecord
 
 _BATCH = 1000
-_IDLE = 7 * 86400.0  # An idle association is next due for its probe.
+_TOO_LATE = 365 * 86400.0  # An idle association is due for its probe long before.
 _POLL = 0.2
 
 
@@ -36,16 +36,22 @@ async def grow(visited: Visited, associations: int) -> int:
         for start in range(0, len(numbers), _BATCH):
             copies = (_copy(original, model, number) for number in numbers[start : start + _BATCH])
             await asyncio.gather(*map(store.commit, copies))
-    policy = (await _status(visited.service))["policy"]
-    nobody = {"when": {"supi": _supi(10**9 - 1)}, "upsc": 1000 + len(policy["sections"])}
-    policy["sections"].append(policy["sections"][0] | nobody)
-    await publish(visited.service, policy)
-    while not (rollout := (await _status(visited.service))["rollout"])["finished"]:  # noqa: ASYNC110
-        await asyncio.sleep(_POLL)
+    live = await roll_out_to_nobody(visited.service)
     if numbers:
         shown = await visited.service.admin("GET", f"/ues/{_supi(numbers[-1])}")
         if not shown.ok or not json.loads(shown.body)["association"]:
             raise ServiceError("vpcf does not take a copied record for a live association")
+    return live
+
+
+async def roll_out_to_nobody(service: PcfProcess) -> int:
+    """Publish a section that no UE gets, and return how many records the rollout has visited."""
+    policy = (await _get(service, "/policy"))["policy"]
+    nobody = {"when": {"supi": _supi(10**9 - 1)}, "upsc": 1000 + len(policy["sections"])}
+    policy["sections"].append(policy["sections"][0] | nobody)
+    await publish(service, policy)
+    while not (rollout := await _get(service, "/policy/rollout"))["finished"]:  # noqa: ASYNC110
+        await asyncio.sleep(_POLL)
     return int(rollout["done"])
 
 
@@ -75,8 +81,8 @@ async def publish(service: PcfProcess, policy: Json) -> None:
         raise ServiceError(f"{service.name} refused a policy: {response.body.decode()}")
 
 
-async def _status(service: PcfProcess) -> Any:
-    return json.loads((await service.admin("GET", "/policy")).body)
+async def _get(service: PcfProcess, path: str) -> Any:
+    return json.loads((await service.admin("GET", path)).body)
 
 
 def _supi(number: int) -> str:
@@ -91,4 +97,4 @@ def _copy(original: Stored, model: str, number: int) -> Commit:
     record = original.record.replace(model.encode(), supi.encode())
     record = record.replace(old_key.partition(":")[2].encode(), key.partition(":")[2].encode())
     stored = Stored(original.format, os.urandom(8).hex(), record)
-    return Commit(key, None, stored, due=time.time() + _IDLE)
+    return Commit(key, None, stored, due=time.time() + _TOO_LATE)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
+from itertools import pairwise
 
 from pcf_testbed.bench import machine, outage
 from pcf_testbed.bench.measure import GENERATOR, SATURATED, LoadStep
-from pcf_testbed.bench.workloads import CURVE, HALF, IDLE, OVERLOAD
+from pcf_testbed.bench.workloads import CURVE, HALF, IDLE, OVERLOAD, UNTOUCHED
 from pcf_testbed.wire.json_body import Json
 
 _OF_OVERLOAD = ("create answered 503", "create answered 429", "no answer", "no outcome within")
@@ -33,7 +34,7 @@ class Figure:
 
 
 def figures(steps: Sequence[LoadStep]) -> list[Figure]:
-    return [*_efficiency(steps), *_curve(steps), *_scale(steps), *_outage(steps)]
+    return [*_efficiency(steps), *_curve(steps), *_rollout(steps), *_scale(steps), *_outage(steps)]
 
 
 def _efficiency(steps: Sequence[LoadStep]) -> Iterator[Figure]:
@@ -67,6 +68,19 @@ def _curve(steps: Sequence[LoadStep]) -> Iterator[Figure]:
         goodput = _ratio(100 * curve[OVERLOAD].throughput, peak)
         name = "Goodput at twice the saturation load, against the peak"
         yield Figure(name, goodput, "%", at_least=80, errors=unexpected_errors(curve[OVERLOAD]))
+
+
+def _rollout(steps: Sequence[LoadStep]) -> Iterator[Figure]:
+    for changed, untouched in pairwise(steps):
+        if untouched.load == UNTOUCHED:
+            cost = _ratio(changed.flows_per_cpu_second, untouched.flows_per_cpu_second)
+            name = "CPU for an untouched UE in a rollout, against a changed one"
+            yield Figure(name, cost, "x", at_most=0.2, errors=unexpected_errors(changed))
+    for step in steps:
+        if step.commands:
+            share = _ratio(100 * max(step.commands), sum(step.commands))
+            name = "The busier of two replicas' share of a rollout"
+            yield Figure(name, share, "%", at_most=60, errors=unexpected_errors(step))
 
 
 def _scale(steps: Sequence[LoadStep]) -> Iterator[Figure]:
@@ -167,7 +181,7 @@ def _remarks(steps: Sequence[LoadStep]) -> Iterator[str]:
         step.load == SATURATED and step.workload not in ("baseline", "curve") for step in steps
     ):
         yield "For ratios, name the workload baseline too."
-    if any(step.workload == "rollout" for step in steps):
+    if any(step.workload in ("rollout", "replicas") for step in steps):
         yield "A rollout's latency counts from the change of policy."
     if any(step.strained_the_generator for step in steps):
         yield "* The generator was late or out of CPU, so the server may do better than this."

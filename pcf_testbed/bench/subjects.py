@@ -65,14 +65,23 @@ class Subjects(Processes):
         flow = self._am_creates(service.sbi).with_our_policy
         return Subject("am", flow, {"hpcf": service.pid, "redis": redis.pid})
 
-    async def visited(self, name: str, shape: Shape) -> Visited:
+    async def visited(self, name: str, shape: Shape, rollout_rate: int = ROLLOUT_RATE) -> Visited:
         home = loopback()
-        config = vpcf_config(origin(home)) | {"delivery": {"rollout_rate": ROLLOUT_RATE}}
+        config = vpcf_config(origin(home)) | {"delivery": {"rollout_rate": rollout_rate}}
         service, redis = await self.started("vpcf", config, visited_policy(*shape.visited))
         roamers = await self._roamers(service.sbi, home, shape)
         pids = {"vpcf": service.pid, "redis": redis.pid}
         subject = Subject(name, roamers.register, pids, lambda: roamers.exchanges)
         return Visited(subject, roamers, service, redis)
+
+    async def second_replica(self, first: PcfProcess, shape: Shape) -> PcfProcess:
+        """It shares the store and the apiRoot, so peers' requests still go to the first."""
+        config = first.config | {"sbi": {"api_root": first.sbi}, "admin": {}}
+        replica = self.pcf("vpcf", config, visited_policy(*shape.visited), name="vpcf-2")
+        await replica.start()
+        self.push_async_callback(replica.stop)
+        machine.give_the_spare_core(replica.pid)
+        return replica
 
     async def target(self, name: str, shape: Shape, target: Target) -> Subject:
         """Its policy is not ours to know, so less is demanded of an outcome."""

@@ -4,9 +4,10 @@ import asyncio
 import math
 import shutil
 import sys
+from collections import Counter
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from signal import SIGINT
@@ -17,7 +18,7 @@ import psutil
 from pcf_testbed.bench import measure, outage, population
 from pcf_testbed.bench.measure import LoadStep, Subject
 from pcf_testbed.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
-from pcf_testbed.bench.subjects import Subjects, Target
+from pcf_testbed.bench.subjects import Subjects, Target, Visited
 from pcf_testbed.env.processes import Child, ServiceError
 from pcf_testbed.load.generator import DEADLINE, Tally, keep_busy
 from pcf_testbed.load.running import Display
@@ -27,13 +28,15 @@ from shared.nas.messages import MAX_MESSAGE
 # Each with its usual share of a whole run, for the progress bar.
 WORKLOADS = {
     "baseline": 2, "nghttpd": 3, "am": 3, "plain": 3, "combined": 3, "split": 3,
-    "curve": 9, "rollout": 2, "large": 2, "scale": 15, "outage": 9,
+    "curve": 9, "rollout": 2, "replicas": 2, "large": 2, "scale": 15, "outage": 9,
 }  # fmt: skip
 FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
 
 # Shares of the saturation load.
 IDLE, HALF, FULL, OVERLOAD = "idle", "50%", "100%", "200%"
 CURVE = {"25%": 0.25, HALF: 0.5, "75%": 0.75, "90%": 0.9, FULL: 1.0, "150%": 1.5, OVERLOAD: 2.0}
+
+UNTOUCHED = "untouched"  # The load of a rollout that changes no UE.
 
 _IDLE_SHARE = 0.05
 _ROLLOUT_PATIENCE = 20  # UEs per second. A rollout slower than this has failed.
@@ -74,6 +77,8 @@ class Bench:
     async def _run(self, name: str, subjects: Subjects) -> None:
         if name == "rollout":
             await self._rollout(subjects)
+        elif name == "replicas":
+            await self._replicas(subjects)
         elif name == "large":
             await self._large()
         elif name == "scale":
@@ -103,17 +108,51 @@ class Bench:
             await self._step(subject, load, most * CURVE[load], overload=CURVE[load] > 1)
 
     async def _rollout(self, subjects: Subjects) -> None:
-        """Latency counts from the PUT of the policy, so p99 is nearly the whole rollout."""
+        """A change for every UE, and then one for none."""
         visited = await subjects.visited("rollout", SHAPES["combined"])
+        await self._change_every_ue(visited, await self._register(visited))
+
+        async def pass_over() -> Tally:
+            start = perf_counter()
+            visits = await population.roll_out_to_nobody(visited.service)
+            return Tally(good=[(start, perf_counter())] * visits)
+
+        self._steps.append((await measure.watch(visited.subject, UNTOUCHED, pass_over()))[0])
+
+    async def _replicas(self, subjects: Subjects) -> None:
+        """The second replica learns of a policy up to a second late, so the rollout is paced."""
+        shape = SHAPES["combined"]
+        rate = math.ceil(self._rollout_ues / max(self._options.seconds, 1))
+        visited = await subjects.visited("replicas", shape, rate)
+        errors = await self._register(visited)
+        replicas = visited.service, await subjects.second_replica(visited.service, shape)
+        pids = {**visited.subject.pids, "vpcf-2": replicas[1].pid}
+        before = [len(each.events("command_sent")) for each in replicas]
+        step = await self._change_every_ue(
+            replace(visited, subject=replace(visited.subject, pids=pids)), errors
+        )
+        step.commands = [
+            len(each.events("command_sent")) - earlier
+            for each, earlier in zip(replicas, before, strict=True)
+        ]
+
+    @property
+    def _rollout_ues(self) -> int:
+        return max(self._options.associations // 50, 1)
+
+    async def _register(self, visited: Visited) -> Counter[str]:
+        """Return the errors."""
+        self._announce(visited.subject, "registering UEs")
+        wanted, callers = iter(range(1, 1 + self._rollout_ues)), self._options.callers
+        return (await keep_busy(visited.subject.flow, callers, lambda: next(wanted, 0))).errors
+
+    async def _change_every_ue(self, visited: Visited, errors: Counter[str]) -> LoadStep:
+        """Latency counts from the PUT of the policy, so p99 is nearly the whole rollout."""
         subject, roamers = visited.subject, visited.roamers
-        self._announce(subject, "registering UEs")
-        wanted = iter(range(1, 1 + max(self._options.associations // 50, 1)))
-        callers = self._options.callers
-        errors = (await keep_busy(subject.flow, callers, lambda: next(wanted, 0))).errors
-        self._display.show(f"rollout: to {len(roamers.served):,} UEs", self._share_done)
+        self._display.show(f"{subject.name}: to {len(roamers.served):,} UEs", self._share_done)
         section = visited_section(2)
         policy = visited_policy(*SHAPES["combined"].visited, section)
-        patience = DEADLINE + len(roamers.served) / _ROLLOUT_PATIENCE
+        patience = DEADLINE + self._options.seconds + len(roamers.served) / _ROLLOUT_PATIENCE
 
         async def roll_out() -> Tally:
             tally, start = Tally(errors=errors), perf_counter()
@@ -125,6 +164,7 @@ class Bench:
         async with self._profiling(subject):
             step, _ = await measure.watch(subject, f"{len(roamers.served):,} UEs", roll_out())
         self._steps.append(step)
+        return step
 
     async def _large(self) -> None:
         """One flow at a time. CPU time should grow as the command does, and no faster."""

@@ -84,7 +84,8 @@ def bench(
     combined  ... with a visited section added
     split     ... with home's command cut in two
     curve     combined flows, from idle to twice the saturation load
-    rollout   a new visited section, taken to registered UEs
+    rollout   a new visited section, taken to registered UEs; then one that none gets
+    replicas  that first rollout, shared by two replicas
     large     commands of the smallest sections, up to 65,535 octets
     scale     combined flows, among few and many live associations
     outage    plain flows, while other partners refuse connections or never answer

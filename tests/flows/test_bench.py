@@ -64,11 +64,20 @@ async def test_rollout_reaches_every_ue_and_scale_has_every_association_live(tmp
     status, output, report = await bench(tmp_path, "rollout", "scale", "--associations", "1000")
 
     assert status == 0, output
-    rollout, *_, many = report["steps"]
+    rollout, untouched, *_, many = report["steps"]
     assert (rollout["flows"], rollout["exchanges_per_flow"]) == (20, 2)
+    assert (untouched["flows"], untouched["exchanges_per_flow"]) == (20, 0)
     assert many["load"] == "1,000 live"
     assert many["memory"]["redis_per_association"] > 500
-    assert len(report["figures"]) == 3
+    assert len(report["figures"]) == 4
+
+
+async def test_each_command_of_a_shared_rollout_counts_for_one_replica(tmp_path):
+    status, output, report = await bench(tmp_path, "replicas", "--associations", "1000")
+
+    assert status == 0, output
+    [step] = report["steps"]
+    assert (step["flows"], len(step["commands"]), sum(step["commands"])) == (20, 2, 20)
 
 
 async def test_large_commands_arrive_in_the_fewest_fragments(tmp_path):

@@ -111,7 +111,8 @@ async def test_home_hears_that_the_ue_does_not_respond_and_delivers_on_its_retur
 
     await settle(900)
     await cores.registration.connect()
-    await settle(120)
+    # free5GC's AMF agrees to no feature, so it reports no connection: the next retry delivers.
+    await settle(600 if flavor is FLAVORS["free5gc"] else 120)
     assert cores.ue.upscs(HOME) == await cores.confirmed_at_home() == [1, 2]
     assert "HIGHER_PRIORITY_REQUEST_ONGOING" not in cores.failures_told_to_home()
 

@@ -46,6 +46,9 @@ class PolicySource(Protocol):
     async def refresh(self) -> None:
         """Catch up with the policy that another replica has published."""
 
+    async def prepare(self, own_policy: str) -> None:
+        """Compile a subscriber's own policy beside the loop, if this replica has not met it."""
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Io:
@@ -261,6 +264,8 @@ class Runtime(Generic[S]):
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
+            if loaded.record.policy:
+                await self._policy.prepare(loaded.record.policy)
             association = loaded.record.association_id
             generation, policy = self._policy.current
             now, seed = self._io.clock(), self._io.random(16)

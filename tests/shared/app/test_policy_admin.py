@@ -1,13 +1,20 @@
 """Dry runs, generations, rollbacks, and the guards against accidents."""
 
 import json
+from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
+from pcf_testbed.env import world
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.virtual_time.tasks import now
 from shared.app import rehearsal
+from shared.policy.policy import Policy
+from shared.procedures.association import subscriber_policy
 from tests.builders import settle
+from tests.shared.procedures.am_policy.stage import notified, staged
 from tests.shared.procedures.ue_policy.scenes import (
     AT_HOME,
     DAY,
@@ -226,3 +233,62 @@ async def test_reload_is_checked_against_the_own_policy_of_an_absent_subscriber(
     await scene.change(same_rule | {"when": {"supi": SUPIS[1]}})
     await call(scene, "DELETE", path, status=204)
     await scene.change(same_rule)
+
+
+@in_virtual_time
+async def test_own_policy_is_compiled_beside_the_loop_at_a_put_and_after_a_restart(monkeypatch):
+    is_beside, compiled = [False], []
+
+    async def offload(work):
+        is_beside[0] = True
+        try:
+            return work()
+        finally:
+            is_beside[0] = False
+
+    def noting(*arguments):
+        compiled.append(is_beside[0])
+        return initialise(*arguments)
+
+    monkeypatch.setattr(world, "Replica", partial(world.Replica, offload=offload))
+    scene = await stage(AT_HOME, policy())
+    initialise = Policy.__init__
+    with monkeypatch.context() as patch:
+        patch.setattr(Policy, "__init__", noting)
+        await call(scene, "PUT", f"/ues/{scene.ue.supi}/policy", policy(wifi(1, "own")), 204)
+    await scene.pcf.crash()
+    await scene.pcf.restart()
+    subscriber_policy._compiled.cache_clear()  # As in a new process.
+    at_the_put = len(compiled)
+    monkeypatch.setattr(Policy, "__init__", noting)
+    await scene.register()
+    assert scene.held() == {1: "own"}
+    assert 0 < at_the_put < len(compiled)
+    assert all(compiled)
+
+
+@staged
+async def test_am_policy_is_previewed_and_its_rollout_counted(stage):
+    await stage.start()
+    for supi in SUPIS[:3]:
+        await stage.associate(supi, rfsp=1)
+    await settle(1)
+    new = {"am_policy": [{"when": {"supi": SUPIS[:2]}, "rfsp": 7}]}
+    preview = await call(stage, "PUT", "/policy?dry_run=true", new)
+    assert (preview["associations"], preview["touched"], preview["am_policy"]) == (3, 2, 2)
+    await call(stage, "PUT", "/policy", new)
+    rollout = await call(stage, "GET", "/policy/rollout")
+    assert (rollout["changed"], rollout["confirmed"], rollout["failed"]) == (2, 2, 0)
+
+
+@staged
+async def test_rule_for_a_later_time_of_day_reaches_an_idle_association(stage):
+    await stage.start()
+    association = await stage.associate(rfsp=1)
+    await settle(1)
+    start, stop = (f"{datetime.fromtimestamp(now() + 3600 * n, UTC):%H:%M}" for n in (1, 2))
+    when = {"time": {"start_time": start, "stop_time": stop, "zone": "UTC"}}
+    await call(stage, "PUT", "/policy", {"am_policy": [{"when": when, "rfsp": 7}]})
+    assert notified(association) == []
+    await settle(3700)
+    assert notified(association) == [{"rfsp": 7}]

@@ -8,11 +8,13 @@ from hpcf.program import HPCF
 from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from shared.io.redis.interface import Commit, Stored, shard_of
 from tests.builders import settle
 from tests.shared.procedures.ue_policy.scenes import (
     AT_HOME,
     DAY,
     GROUP,
+    everywhere,
     facing_the_amf,
     named,
     policy,
@@ -24,9 +26,9 @@ OLD, NEW = policy(wifi(1)), policy(wifi(1, "b"))
 UES, RATE = 20, 2
 
 
-async def crowd(place):
-    scene = await stage(place, OLD, delivery={"rollout_rate": RATE})
-    ues = [Ue(f"imsi-00101{number:010}") for number in range(UES)]
+async def crowd(place, size=UES, rate=RATE):
+    scene = await stage(place, OLD, delivery={"rollout_rate": rate})
+    ues = [Ue(f"imsi-00101{number:010}") for number in range(size)]
     registrations = [await scene.amf.register(ue) for ue in ues]
     await settle()
     return scene, registrations
@@ -41,9 +43,18 @@ async def progress(scene):
     return json.loads((await scene.pcf.admin("GET", "/policy")).body)["rollout"]
 
 
-async def second_replica(scene, content, poll):
+async def counts(scene):
+    shown = json.loads((await scene.pcf.admin("GET", "/policy/rollout")).body)
+    return shown["changed"], shown["confirmed"], shown["failed"]
+
+
+async def versions(store):
+    return {key: (await store.load(key)).version for key in store.keys() if "policy" not in key}  # noqa: SIM118
+
+
+async def second_replica(scene, content, poll, **keys):
     """It shares the store and the address, and gets requests once it is attached."""
-    config = {"plmn": str(HOME), "sbi": {"api_root": scene.pcf.origin}}
+    config = {"plmn": str(HOME), "sbi": {"api_root": scene.pcf.origin}, **keys}
     transport = scene.world.net.transport("H-PCF")
     replica = Replica(HPCF, config, content, scene.pcf.store, transport, scene.world.rng)
     await replica.start(poll)
@@ -137,3 +148,67 @@ async def test_another_replica_finishes_the_rollout_of_one_that_crashed():
     scene.world.net.attach("H-PCF", scene.pcf.origin, survivor.pcf.routes)
     await settle(6)
     assert histories(registrations) == ["ab"] * UES
+
+
+@in_virtual_time
+async def test_two_replicas_share_the_work_and_the_rate():
+    scene, registrations = await crowd(AT_HOME, 200, rate=20)
+    other = await second_replica(scene, OLD, poll=1, delivery={"rollout_rate": 20})
+    await scene.pcf.reload(NEW)
+    await settle(5)
+    assert 90 <= histories(registrations).count("ab") <= 110
+    await settle(7)
+    assert histories(registrations) == ["ab"] * 200
+    assert 80 <= sum(note.event == "command_sent" for note in other.notes) <= 120
+    assert await counts(scene) == (200, 200, 0)
+
+
+@everywhere
+@in_virtual_time
+async def test_untouched_ue_costs_no_commit_and_no_time(place):
+    scene, registrations = await crowd(place)
+    before = await versions(scene.pcf.store)
+    await scene.pcf.reload(policy(wifi(1), wifi(2, supi=registrations[7].ue.supi)))
+    await settle(1 / RATE + 0.1)
+    after = await versions(scene.pcf.store)
+    assert sum(before[key] != after[key] for key in before) == 1
+    assert (await progress(scene))["done"] == UES
+    assert await counts(scene) == (1, 1, 0)
+
+
+@everywhere
+@in_virtual_time
+async def test_failed_ue_counts_as_confirmed_once_a_retry_succeeds(place):
+    scene, (silent, rejecting, _) = await crowd(place, 3)
+    silent.ue.stay_silent()
+    rejecting.ue.reject_all(scene.plmn)
+    await scene.pcf.reload(NEW)
+    await settle(2)
+    assert await counts(scene) == (3, 1, 1)
+    await settle(300)
+    assert await counts(scene) == (3, 1, 2)
+    silent.ue.behave()
+    await settle(3600)
+    assert await counts(scene) == (3, 2, 1)
+
+
+@in_virtual_time
+async def test_rollout_that_release_0_1_left_half_done_goes_on_from_its_shard():
+    scene, registrations = await crowd(AT_HOME)
+    await scene.pcf.replica.background.stop()
+    await scene.pcf.reload(NEW)
+    await scene.pcf.crash()
+    store = scene.pcf.store
+    done = sum(shard_of(key) < 131 for key in await versions(store))
+    stored = await store.load("policy:00")
+    kept = ("generation", "digest", "file_digest", "section_limit", "total")
+    head = {key: json.loads(stored.record)[key] for key in kept}
+    head |= {"shard": 131, "done": done, "leased_until": 0.0}
+    await store.commit(
+        Commit("policy:00", stored.version, Stored(1, "", json.dumps(head).encode()))
+    )
+    await scene.pcf.restart()
+    await settle(11)
+    assert 0 < histories(registrations).count("ab") == UES - done
+    assert (await progress(scene))["finished"]
+    assert (await progress(scene))["done"] == UES
