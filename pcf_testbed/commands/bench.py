@@ -39,7 +39,7 @@ _EXTRA = "in the clone, run pip install '.[bench]'"
     "--associations",
     type=click.IntRange(10, 10**7),
     default=100_000,
-    help="Live ones in `scale`, against a tenth as many. `rollout` has 2%, `outage` 6%.",
+    help="Live ones in `scale`, against a tenth as many. A rollout has 2%, `outage` 6%.",
 )
 @click.option(
     "--out",

@@ -71,7 +71,7 @@ class SubscriberAdmin(Generic[U, S]):
         await self._ask(self.ue, call, self._require_served)
         work = partial(_own_policy, call, self.runtime.settings, self.policy.current[1])
         whole, am_rules = await self.io.offload(work)
-        for text in filter(None, (whole, am_rules)):
+        for text in (whole, am_rules):
             await self.policy.prepare(text)
         if whole:  # First, so that no reload can miss it.
             await self.policy.own_policies.add(_supi(call))

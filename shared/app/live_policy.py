@@ -141,6 +141,8 @@ class LivePolicy:
 
     async def prepare(self, own_policy: str) -> None:
         """Compile a subscriber's own policy beside the loop, if this replica has not met it."""
+        if not own_policy:
+            return
         key = hash(own_policy)
         if key not in self._prepared:
             await self._io.offload(partial(subscriber_policy.compiled, own_policy, self._settings))

@@ -116,8 +116,7 @@ class Rehearsals:
         with suppress(ProblemError):
             if kind_of(key) in self._services:
                 loaded = await self._services[kind_of(key)][1].load(key)
-                if loaded.record.policy:
-                    await self._policy.prepare(loaded.record.policy)
+                await self._policy.prepare(loaded.record.policy)
                 if loaded.version is not None:
                     now, policy = self._io.clock(), self._policy.current[1]
                     return Step(key, loaded.record, now, _SEED, self._settings, policy)

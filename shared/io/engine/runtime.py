@@ -264,8 +264,7 @@ class Runtime(Generic[S]):
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
-            if loaded.record.policy:
-                await self._policy.prepare(loaded.record.policy)
+            await self._policy.prepare(loaded.record.policy)
             association = loaded.record.association_id
             generation, policy = self._policy.current
             now, seed = self._io.clock(), self._io.random(16)
