@@ -57,7 +57,7 @@ class RecordCache(Generic[R]):
             return Loaded(self._record_type(), None)
         require_format(key, stored, self._format)
         try:
-            return Loaded(self._decode(stored.record), stored.version)
+            return Loaded(self._decode(stored.record), stored.version, size=len(stored.record))
         except ValueError:
             raise ProblemError(500, "SYSTEM_FAILURE", f"The record {key} is damaged.") from None
 
@@ -68,7 +68,9 @@ class RecordCache(Generic[R]):
         version: str,
         keep_for: float | None,
         generation: int,
+        may_fill: bool,
     ) -> None:
+        """A full store takes a change to an existing record if `may_fill`, or if it shrinks."""
         due = step.effects.due
         if due is None and keep_for == 0:
             await self._store.commit(Commit(step.key, loaded.version, None))
@@ -76,7 +78,10 @@ class RecordCache(Generic[R]):
         text = storable.encode(step.record)
         stored = Stored(self._format, version, text)
         expires = step.now + keep_for if due is None and keep_for else None
-        await self._store.commit(Commit(step.key, loaded.version, stored, due, expires, generation))
+        even_if_full = loaded.version is not None and (may_fill or len(text) < loaded.size)
+        await self._store.commit(
+            Commit(step.key, loaded.version, stored, due, expires, generation, even_if_full)
+        )
         if due is not None and due - step.now < SOON:
             self._keep(
                 step.key, Loaded(step.record, stored.version, unchecked=True, size=len(text))

@@ -261,6 +261,8 @@ class Runtime(Generic[S]):
         caller = waiter.call.caller if waiter else None
         nf_type = requester(waiter.call.request.headers) if waiter else ""
         priority = read_priority(waiter.call.request.headers) if waiter else None
+        # A full store can drain only if reads, deletes and the work under way go on.
+        may_fill = not waiter or waiter.call.request.method in ("GET", "DELETE")
         loaded = await records.take(key, is_likely_new=bool(waiter and waiter.expects_no_record))
         await next_stage()  # For speed alone, here and before the commit.
         for _ in range(MAX_ATTEMPTS):
@@ -294,7 +296,7 @@ class Runtime(Generic[S]):
                 if gate.waits:
                     step.wake_at(now + self._leases.term)
                 await next_stage()
-                await records.commit(step, loaded, version, keep_for, generation)
+                await records.commit(step, loaded, version, keep_for, generation, may_fill)
             except ProblemError:
                 if not loaded.unchecked:  # A refusal stands only if it rests on the stored record.
                     raise
