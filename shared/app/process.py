@@ -65,7 +65,7 @@ async def serve(
     name = f"PCF-{settings.instance_id}"  # User-Agent and Server (TS 29.500 5.2.2.2, 6.10.8.2).
     tls = Tls(settings.sbi.tls, partner_cas(settings))  # Even if unused: a reload may add a CA.
     admin_token = admin.read_token(settings.admin)
-    shares = share_open_files(Limits().connections, admin.LIMITS.connections)
+    shares = share_open_files(settings.sbi.max_connections, admin.LIMITS.connections)
     Resolver().install()
     logs.on_dropped_line(lambda: metrics.count_event("log_lines_dropped"))
     async with AsyncExitStack() as stack:  # It unwinds in the order of a clean stop.

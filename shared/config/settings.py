@@ -89,6 +89,7 @@ class SbiSettings(Model):
     api_root: ApiRoot | None = None
     timeout: Duration = 5.0
     answer_wait: Duration = 2.0
+    max_connections: Annotated[Int, Field(ge=1, le=1_000_000)] = 512
     partner_share: Annotated[Int, Field(ge=1)] = 24
     ping_interval: Annotated[Duration, AfterValidator(_ping_interval)] = 60.0
     tls: TlsSettings = TlsSettings()
