@@ -7,5 +7,9 @@ delivery: {size_limit: 8000, t3501: 8s}
 policy:
   sections:
     - upsc: 1
-      parts:  # URSP that sends all traffic over an IPv4v6 session
-        - {type: ursp, hex: "000dff000101000700050100020803"}
+      parts:
+        - ursp:  # All traffic goes over an IPv4v6 session.
+            - precedence: 255
+              traffic: match_all
+              routes:
+                - {precedence: 1, pdu_session_type: ipv4v6}

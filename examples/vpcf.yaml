@@ -9,5 +9,11 @@ partners:
 policy:
   sections:
     - upsc: 1
-      parts:  # WLANSP that steers roamers to visited-wifi
-        - {type: andsp, hex: "01001e001c0101800017010014010011110f01010c766973697465642d77696669"}
+      parts:
+        - andsp:
+            wlansp:  # Steer roamers to our WLAN.
+              - id: 1
+                priority: 1
+                roaming: true
+                criteria:
+                  - {priority: 1, preferred_ssids: [visited-wifi]}

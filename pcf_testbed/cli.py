@@ -17,6 +17,7 @@ COMMANDS = {
     "simulate": ("simulate", "Run both PCFs through random faults, in virtual time."),
     "chaos": ("chaos", "Kill and pause real PCFs under load, and count what is lost."),
     "bench": ("bench", "Measure speed and scale, beside a baseline."),
+    "policy": ("policy", "Check, explain and compare policies, with no service running."),
     "decode": ("codec", "Print UE policy as YAML."),
     "encode": ("codec", "Print the hex of UE policy written in YAML."),
 }

@@ -9,10 +9,10 @@ from uuid import UUID
 
 from shared.contents import PartModel, Route, UrspRule
 from shared.contents.checks import is_default
-from shared.contents.ip import PortRange, Prefix
+from shared.contents.ip import PortRange
+from shared.contents.traffic import IGNORED_BESIDE_A_GROUP
 from shared.nas.messages import Part
 
-_IGNORED_BESIDE_A_GROUP = ("app", "app_id", "dnn", "capabilities", "fqdn", "regex")
 _POSIX_CLASSES = {
     "[:alpha:]": "a-zA-Z", "[:digit:]": "0-9", "[:alnum:]": "a-zA-Z0-9", "[:lower:]": "a-z",
     "[:upper:]": "A-Z", "[:xdigit:]": "0-9a-fA-F", "[:space:]": r"\s",
@@ -63,7 +63,7 @@ def _matches(rule: UrspRule, application: Application) -> bool:
             by_type[key].append(value)
     if "pin_id" in by_type:  # Table 5.2.1, note 8.
         return application.pin_id in by_type["pin_id"]
-    ignored = _IGNORED_BESIDE_A_GROUP if "connectivity_group_id" in by_type else ()  # Note 13.
+    ignored = IGNORED_BESIDE_A_GROUP if "connectivity_group_id" in by_type else ()  # Note 13.
     return bool(by_type) and all(
         any(_component_matches(key, value, application) for value in values)
         for key, values in by_type.items()
@@ -82,7 +82,7 @@ def _component_matches(key: str, value: Any, given: Application) -> bool:
         case "regex":
             return given.fqdn is not None and _expression_matches(value, given.fqdn)
         case "remote":
-            return given.address is not None and _holds(value, given.address)
+            return given.address is not None and value.holds(given.address)
         case "port" if isinstance(value, PortRange):
             return given.port is not None and value.low <= given.port <= value.high
         case "port" | "protocol" | "connectivity_group_id":
@@ -90,15 +90,8 @@ def _component_matches(key: str, value: Any, given: Application) -> bool:
         case "capabilities":
             return not set(value).isdisjoint(given.capabilities)
         case "ip_3_tuple":
-            return all(_component_matches(*field, given) for field in value.present())
+            return all(_component_matches(name, each, given) for name, each in value.present())
     return False
-
-
-def _holds(prefix: Prefix, address: IPv4Address | IPv6Address) -> bool:
-    if prefix.address.version != address.version:
-        return False
-    differing = int(prefix.address) ^ int(address)
-    return not (differing & prefix.mask if address.version == 4 else differing >> 128 - prefix.mask)
 
 
 def _expression_matches(expression: str, fqdn: str) -> bool:

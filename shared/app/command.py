@@ -30,6 +30,7 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
     )
     @click.option("--config", required=True, metavar="FILE", help="The configuration file.")
     @click.option("--check", is_flag=True, help="Validate the configuration and policy, and exit.")
+    @click.option("--strict", is_flag=True, help="Take the policy's warnings as errors.")
     @click.option(
         "--workers",
         "count",
@@ -40,12 +41,15 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
     )
     @click.option(workers.FLAG, "is_worker", is_flag=True, hidden=True)
     @click.version_option(package_name="roaming-pcf")
-    def main(config: str, check: bool, count: int, is_worker: bool) -> None:
+    def main(config: str, check: bool, strict: bool, count: int, is_worker: bool) -> None:
         if is_worker:
             sys.exit(uvloop.run(_work(program, workers.Assignment.receive())))
         try:
             configuration = Configuration.read(Path(config), program.settings_type)
-            configuration.check_policy()
+            if check or strict:
+                _warn(configuration, strict=strict)
+            else:
+                configuration.check_policy()
             configuration.check_credentials()
             if check:
                 click.echo(f"{config}: the configuration and its policy are valid")
@@ -56,6 +60,14 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
             sys.exit(1)
 
     return main
+
+
+def _warn(configuration: Configuration[Any], *, strict: bool) -> None:
+    warnings = configuration.warnings()
+    if warnings and strict:
+        raise DocumentError(*warnings)
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
 
 
 async def _run(program: Program[Any, Any], configuration: Configuration[Any], count: int) -> int:

@@ -21,6 +21,7 @@ from shared.io.core.auth.credential_files import CredentialError
 from shared.io.core.routing.connections import tls_of
 from shared.io.redis.opening import StoreSetupError, check_tls_files
 from shared.policy.lists import pack_lists
+from shared.policy.warnings import find_warnings
 from shared.step.service import S
 
 M = TypeVar("M", bound=BaseModel)
@@ -51,6 +52,10 @@ class Configuration(Generic[S]):
 
     def check_policy(self) -> None:
         compile_for(self.settings, self.policy)
+
+    def warnings(self) -> tuple[Fault, ...]:
+        """Check the policy as well. Raises DocumentError."""
+        return find_warnings(self.policy, compile_for(self.settings, self.policy), self.settings)
 
     def check_credentials(self) -> None:
         """Read every certificate, key and token. Raises DocumentError."""
@@ -131,6 +136,14 @@ def _read_policy(document: Document, path: Path, settings: Settings) -> Document
     if _is_blank(policy):
         raise inline.error((), f"{file} is empty; {_NO_POLICY}")
     return pack_lists(policy, file.parent, settings.may_serve)
+
+
+def read_policy_file(path: Path, settings: Settings) -> Document:
+    """A policy that no configuration names. Raises DocumentError."""
+    policy = Document.read(path)
+    if _is_blank(policy):
+        raise policy.error((), f"this file is empty; {_NO_POLICY}")
+    return pack_lists(policy, path.parent, settings.may_serve)
 
 
 def _is_blank(policy: Document) -> bool:

@@ -23,7 +23,7 @@ from shared.contents.ursp import UrspRule
 from shared.contents.validity import TimeOfDay
 from shared.contents.wlansp import WlanspRule
 
-_MOST_IN_SSID = 32  # IEEE 802.11
+MOST_IN_SSID = 32  # IEEE 802.11
 _MOST_IN_LABEL = 63  # RFC 1035 2.3.4
 _MOST_IN_DNN = 100  # TS 23.003 9.1, as it is encoded
 
@@ -43,7 +43,7 @@ class Breach(NamedTuple):
     cause: str
 
 
-class _Found(NamedTuple):
+class Found(NamedTuple):
     path: KeyPath
     key: str
     value: Any
@@ -57,7 +57,7 @@ def ursp_breaches(rule: UrspRule) -> list[Breach]:
     traffic = [
         found
         for index, group in enumerate(rule.traffic)
-        for found in _components(group, ("traffic", index))
+        for found in components_in(group, ("traffic", index))
     ]
     breaches = list(_traffic(traffic))
     if not rule.routes:
@@ -75,7 +75,7 @@ def wlansp_breaches(rule: WlanspRule) -> list[Breach]:
         breaches.append(Breach(("criteria",), "a rule needs at least one entry of criteria"))
     for index, criterion in enumerate(rule.criteria):
         if isinstance(criterion, Criterion):
-            for found in _components(criterion, ("criteria", index)):
+            for found in components_in(criterion, ("criteria", index)):
                 breaches += _ssids(found)
     for index, area in enumerate(rule.validity_area):
         if not any(area.present()):
@@ -89,21 +89,21 @@ def wlansp_breaches(rule: WlanspRule) -> list[Breach]:
 def n3an_breaches(n3an: N3an) -> list[Breach]:
     return [
         Breach((*path, index, "snpn_fqdn"), "only an N3IWF can have an SNPN FQDN")
-        for path, key, nodes in _components(n3an, ())
+        for path, key, nodes in components_in(n3an, ())
         if key == "home_epdg"
         for index, node in enumerate(nodes)
         if node.snpn_fqdn
     ]
 
 
-def _components(group: Components, path: KeyPath) -> Iterator[_Found]:
+def components_in(group: Components, path: KeyPath) -> Iterator[Found]:
     seen = Counter[str]()
     for key, value in group.present():
         repeats = key != "hex" and group.WIRE[key].repeats
-        yield _Found((*path, key, seen[key]) if repeats else (*path, key), key, value)
+        yield Found((*path, key, seen[key]) if repeats else (*path, key), key, value)
         seen[key] += 1
     for index, further in enumerate(getattr(group, "components", ())):
-        yield from _components(further, (*path, "components", index))
+        yield from components_in(further, (*path, "components", index))
 
 
 def _shared_precedences(rule: UrspRule) -> Iterator[Breach]:
@@ -117,7 +117,7 @@ def _shared_precedences(rule: UrspRule) -> Iterator[Breach]:
 
 
 def _combinations(
-    found: list[_Found], alone: Sequence[str], apart: Sequence[tuple[str, str]]
+    found: list[Found], alone: Sequence[str], apart: Sequence[tuple[str, str]]
 ) -> Iterator[Breach]:
     paths = {each.key: each.path for each in reversed(found)}
     for key in alone:
@@ -128,7 +128,7 @@ def _combinations(
             yield Breach(paths[second], f"{second} cannot be combined with {first}")
 
 
-def _traffic(found: list[_Found]) -> Iterator[Breach]:
+def _traffic(found: list[Found]) -> Iterator[Breach]:
     if not found:
         yield Breach(("traffic",), "a rule needs a traffic descriptor; for all, write match_all")
     yield from _combinations(found, _TRAFFIC_ALONE, _TRAFFIC_APART)
@@ -142,7 +142,7 @@ def _traffic(found: list[_Found]) -> Iterator[Breach]:
             yield Breach(path, cause)
 
 
-def _ports(found: list[_Found]) -> Iterator[Breach]:
+def _ports(found: list[Found]) -> Iterator[Breach]:
     ports = [each for each in found if each.key == "port"]
     ranges = [each for each in ports if isinstance(each.value, PortRange)]
     if 0 < len(ranges) < len(ports):
@@ -154,7 +154,7 @@ def _ports(found: list[_Found]) -> Iterator[Breach]:
 
 
 def _ip_tuple(ip_tuple: IpTuple, path: KeyPath) -> Iterator[Breach]:
-    found = list(_components(ip_tuple, path))
+    found = list(components_in(ip_tuple, path))
     if not found:
         yield Breach(path, "an IP 3 tuple needs remote, protocol or port")
     if len(ip_tuple.remote) > 1:
@@ -163,7 +163,7 @@ def _ip_tuple(ip_tuple: IpTuple, path: KeyPath) -> Iterator[Breach]:
 
 
 def _route(route: Route, path: KeyPath) -> Iterator[Breach]:
-    found = list(_components(route, path))
+    found = list(components_in(route, path))
     yield from _combinations(found, _ROUTE_ALONE, _ROUTE_APART)
     seen = set()
     for each in found:
@@ -199,19 +199,19 @@ def _is_miswritten_category(app_id: str) -> bool:
     return not app_id.isupper() and app_id.upper().rstrip("0123456789") in ANDROID_CATEGORIES
 
 
-def _ssids(found: _Found) -> Iterator[Breach]:
+def _ssids(found: Found) -> Iterator[Breach]:
     if found.key not in ("preferred_ssids", "excluded_ssids"):
         return
     for index, wlan in enumerate(found.value):
         ssid = wlan if isinstance(wlan, str) else wlan.ssid
         if ssid is None and wlan.hessid is None:
             yield Breach((*found.path, index), "a preferred WLAN needs an ssid or a hessid")
-        elif ssid is not None and not 0 < len(ssid.encode()) <= _MOST_IN_SSID:
-            yield Breach((*found.path, index), f"an SSID has 1 to {_MOST_IN_SSID} octets")
+        elif ssid is not None and not 0 < len(ssid.encode()) <= MOST_IN_SSID:
+            yield Breach((*found.path, index), f"an SSID has 1 to {MOST_IN_SSID} octets")
 
 
 def _times(period: TimeOfDay, path: KeyPath) -> Iterator[Breach]:
-    for at, key, text in _components(period, path):
+    for at, key, text in components_in(period, path):
         try:
             if key.endswith("_time"):
                 time.fromisoformat(re.sub("^24", "00", text))

@@ -27,6 +27,17 @@ class Prefix:
             return f"{self.address}/{self.mask}"
         return f"{self.address}/{_PREFIX_LENGTHS.get(self.mask, IPv4Address(self.mask))}"
 
+    def holds(self, address: IPv4Address | IPv6Address) -> bool:
+        differing = int(self.address) ^ int(address)
+        return self.address.version == address.version and not differing & self._bits
+
+    def covers(self, other: "Prefix") -> bool:
+        return self.holds(other.address) and not self._bits & ~other._bits
+
+    @property
+    def _bits(self) -> int:
+        return self.mask if self.address.version == 4 else -1 << 128 - self.mask
+
 
 def _prefix(text: str) -> Prefix:
     host, slash, mask = text.partition("/")

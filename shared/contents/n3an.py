@@ -3,7 +3,7 @@
 from ipaddress import IPv4Address, IPv6Address
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
 from shared.config.fields import Choice, Hex, Int, Model, OneOrMany, PlmnField
 from shared.contents.components import IN_ORDER, UNKNOWN, Components, components, inline, once
@@ -21,15 +21,24 @@ from shared.contents.layout import (
     sized,
 )
 from shared.nas.octets import Reader
+from shared.plmn import Plmn
 
 FqdnFormat = Literal["operator_identifier", "tracking_area"]
 NodeKind = Literal["n3iwf", "epdg"]
+
+ANY_PLMN = Plmn("000", "000")  # Its three octets are zero.
+_PlmnOrAny = Annotated[
+    PlmnField,
+    BeforeValidator(lambda plmn: ANY_PLMN if str(plmn).lower() in ("any", "any_plmn") else plmn),
+    PlainSerializer(lambda plmn: "any" if plmn == ANY_PLMN else str(plmn), return_type=str),
+    WithJsonSchema({"type": ["string", "object"]}),
+]
 
 
 class NodeSelection(Model):
     """How the UE finds an N3IWF or an ePDG in one network."""
 
-    plmn: PlmnField = Field(description="The network, such as 001-01.")
+    plmn: _PlmnOrAny = Field(description="The network, such as 001-01, or any.")
     priority: Int = Field(ge=0, le=31, description="The lowest value is the most preferred.")
     prefer: Choice[NodeKind] = Field(description="The kind of node to try first.")
     fqdn_format: Choice[FqdnFormat] = Field(description="What the node's FQDN is built from.")

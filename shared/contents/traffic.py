@@ -124,6 +124,9 @@ class MacRange(Model):
     high: Mac = Field(description="The last address.")
 
 
+# Table 5.2.1, note 13: a connectivity group ID goes only with IP and non-IP descriptors.
+IGNORED_BESIDE_A_GROUP = ("app", "app_id", "dnn", "capabilities", "fqdn", "regex")
+
 _PCP_DEI = bits(pcp=0x0E, dei=0x01)
 
 

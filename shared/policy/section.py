@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from shared.config import Document
 from shared.config.errors import KeyPath
-from shared.nas.messages import Instruction
+from shared.nas.messages import Instruction, Part
 from shared.policy.decision import Section
 from shared.policy.model import SectionModel
 from shared.policy.selectors import Selector
@@ -32,7 +32,7 @@ class WrittenSection:
     def __init__(self, model: SectionModel, limit: int) -> None:
         self.upsc = model.upsc
         self.units = tuple(units_of(model.parts))
-        self._limit = limit
+        self.limit = limit
         self._upscs = piece_upscs(self.upsc, self.units)
         self._pieces: dict[UeProfile, tuple[Section, ...]] = {}
 
@@ -40,14 +40,18 @@ class WrittenSection:
     def further_upscs(self) -> dict[KeyPath, int]:
         """The UPSCs that the section's pieces may take, by the first unit of the piece."""
         may_grow = any(map(bare_app_ids, self.units))
-        return self._upscs if may_grow or size(self.units) > self._limit else {}
+        return self._upscs if may_grow or size(self.units) > self.limit else {}
+
+    def parts(self) -> list[Part]:
+        """One for each rule and info, as it is written and before any tailoring."""
+        return [part for unit in self.units for part in assemble(self.upsc, [unit]).parts]
 
     def pieces(self, profile: UeProfile) -> tuple[Section, ...]:
         if profile not in self._pieces:
             if len(self._pieces) >= _MOST_PROFILES:
                 self._pieces.clear()
-            units = list(tailor(self.units, profile, self._limit))
-            instructions = cut(self.upsc, units, self._limit, self._upscs)
+            units = list(tailor(self.units, profile, self.limit))
+            instructions = cut(self.upsc, units, self.limit, self._upscs)
             self._pieces[profile] = tuple(map(Section, instructions))
         return self._pieces[profile]
 
