@@ -43,7 +43,8 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
     @click.version_option(package_name="roaming-pcf")
     def main(config: str, check: bool, strict: bool, count: int, is_worker: bool) -> None:
         if is_worker:
-            sys.exit(uvloop.run(_work(program, workers.Assignment.receive())))
+            with logs.buffered():
+                sys.exit(uvloop.run(_work(program, workers.Assignment.receive())))
         try:
             configuration = Configuration.read(Path(config), program.settings_type)
             if check or strict:
@@ -54,7 +55,8 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
             if check:
                 click.echo(f"{config}: the configuration and its policy are valid")
             else:
-                sys.exit(uvloop.run(_run(program, configuration, count)))
+                with logs.buffered():
+                    sys.exit(uvloop.run(_run(program, configuration, count)))
         except DocumentError as error:
             click.echo(error, err=True)
             sys.exit(1)
