@@ -19,7 +19,7 @@ from shared.config.settings import Settings
 from shared.io.core.auth.claims import TokenVerifier
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.core.routing.connections import tls_of
-from shared.io.redis.opening import StoreSetupError, check_tls_files
+from shared.io.redis.opening import StoreSetupError, check_files
 from shared.policy.lists import pack_lists
 from shared.policy.warnings import find_warnings
 from shared.step.service import S
@@ -63,8 +63,7 @@ class Configuration(Generic[S]):
             tls_of(self.settings)
             TokenVerifier(self.settings, time.time)
             read_token(self.settings.admin)
-            if self.settings.store.tls:
-                check_tls_files(self.settings.store.tls)
+            check_files(self.settings.store)
         except CredentialError as error:
             raise self.error(error.key, str(error)) from None
         except StoreSetupError as error:
