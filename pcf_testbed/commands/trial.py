@@ -10,12 +10,14 @@ from typing import Any
 
 import click
 
-from pcf_testbed.trial import guide
+from pcf_testbed.policy import files as policy_files
+from pcf_testbed.trial import guide, history
 from pcf_testbed.trial.console import EXIT_CODES, CannotRun, plain, run_to_the_end, styled, summary
 from pcf_testbed.trial.results import CaseResult, Run
 from pcf_testbed.trial.run import JOBS, Case, Trial, cases_of
-from pcf_testbed.trial.scenario.files import CATALOGUE, load
+from pcf_testbed.trial.scenario.files import AGREEMENT_CASES, CATALOGUE, load
 from pcf_testbed.trial.scenario.profile import Profile, read_profile
+from pcf_testbed.trial.scenario.terms import SetupError
 from pcf_testbed.trial.target import require_reachable, target_configuration
 from pcf_testbed.wire.openapi import OpenApi, OpenApiError
 from shared.config import Document, DocumentError
@@ -29,6 +31,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--target", metavar="URL", help="Its apiRoot. Default: start our own services.")
 @click.option("--report", metavar="DIR", type=_PATH, help="Write HTML, JUnit and pcap here.")
 @click.option("--mask", is_flag=True, help="Hide subscriber identities in the report.")
+@click.option("--since", metavar="DIR", type=_PATH, help="An earlier report: say what has changed.")
 @click.option("--guided", is_flag=True, help="Say what to ask of the partner, and wait for it.")
 @click.option("--profile", metavar="FILE", help="YAML with the settings below. Flags win.")
 @click.option("--home", metavar="PLMN", help="Default: 001-01.")
@@ -46,6 +49,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--home-nrf", metavar="URL", help="For the tokens of an AMF at home.")
 @click.option("--sepp", metavar="URL", help="The way from the kit's PCF to the target.")
 @click.option("--resolve", metavar="NAME=ADDRESS", multiple=True, help="In place of DNS.")
+@click.option("--agreement", metavar="FILE", help="The policy that the target is to give.")
 @click.option("--conventions", is_flag=True, help="Hold the target to our own conventions too.")
 @click.option("--openapi", metavar="DIR", type=_PATH, help="Validate bodies against 3GPP's files.")
 @click.option("--scenario", "files", metavar="PATH", multiple=True, help="Your own file or folder.")
@@ -58,6 +62,7 @@ def trial(
     *,
     report: Path | None,
     mask: bool,
+    since: Path | None,
     guided: bool,
     profile: str | None,
     openapi: Path | None,
@@ -80,9 +85,14 @@ def trial(
     try:
         given = {key: value for key, value in flags.items() if value not in (None, False, [], ())}
         settings = read_profile(Document.read(profile) if profile else None, given)
-        cases = _chosen(cases_of(load(files or [CATALOGUE]), settings.role), names)
+        agreement = settings.agreement and policy_files.load(
+            settings.agreement, settings.network_under_test, settings.role
+        )
+        catalogue = [AGREEMENT_CASES, CATALOGUE] if agreement else [CATALOGUE]
+        cases = _chosen(cases_of(load(files or catalogue), settings.role), names)
+        earlier = since and history.SavedRun.read(since)
         schemas = OpenApi(openapi) if openapi else None
-    except (DocumentError, OpenApiError) as error:
+    except (DocumentError, OpenApiError, SetupError) as error:
         raise CannotRun(str(error)) from None
     if only_list:
         _list(cases, settings)
@@ -96,13 +106,16 @@ def trial(
         cases=cases,
         jobs=jobs,
         openapi=schemas,
+        agreement=agreement,
         guide=guide.ask if guided else None,
         on_result=_progress(len(cases)),
     )
     run = run_to_the_end(_run(plan, report))
     click.echo("\n" + "\n".join(summary(run)).lstrip())
+    if earlier:
+        _tell_changes(earlier, history.SavedRun.of(run))
     if report:
-        _write_evidence(run, report, mask)
+        _write_evidence(run, report, mask, earlier)
     raise SystemExit(EXIT_CODES[run.verdict])
 
 
@@ -160,10 +173,19 @@ def _progress(total: int) -> Callable[[CaseResult], None]:
     return show
 
 
-def _write_evidence(run: Run, folder: Path, mask: bool) -> None:
+def _tell_changes(earlier: history.SavedRun, run: history.SavedRun) -> None:
+    changes = history.changes(earlier, run)
+    click.echo(f"Since {earlier.started:%Y-%m-%d %H:%M} UTC:{'' if changes else ' no change'}")
+    for case, before in changes:
+        click.echo(f"    {case.name}: {before or 'not run'} -> {styled(case.verdict)}")
+    if left := history.not_repeated(earlier, run):
+        click.echo(f"    not run again: {len(left)} of its cases")
+
+
+def _write_evidence(run: Run, folder: Path, mask: bool, earlier: history.SavedRun | None) -> None:
     from pcf_testbed.trial import evidence
 
-    _into(folder, lambda: evidence.write(run, folder, mask=mask))
+    _into(folder, lambda: evidence.write(run, folder, mask=mask, earlier=earlier))
     click.echo(f"Report: {folder / 'report.html'}")
 
 

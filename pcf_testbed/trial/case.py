@@ -13,7 +13,7 @@ from pcf_testbed.trial.scenario.files import Scenario
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.steps import Expectation, ScenarioStep
 from pcf_testbed.trial.scenario.subscriber import Subscriber
-from pcf_testbed.trial.scenario.terms import Level, NotPossibleError, NotReachedError, Role
+from pcf_testbed.trial.scenario.terms import Check, Level, NotPossibleError, NotReachedError, Role
 from pcf_testbed.trial.target import facts_of
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.exchange import Operation
@@ -157,7 +157,9 @@ class _Case:
             kind = NotReachedError if step.given else NotPossibleError
             raise kind(f"the case needs {mismatches[0].expected}; seen: {mismatches[0].seen}")
         clause, level = self._scenario.clause, self._scenario.level
-        self.findings += [TrialFinding(clause, level, *each) for each in mismatches[:MOST_FINDINGS]]
+        # Each difference from an agreement is another matter, and none repeats the first.
+        most = None if wanted.check is Check.AS_AGREED else MOST_FINDINGS
+        self.findings += [TrialFinding(clause, level, *each) for each in mismatches[:most]]
 
 
 async def _lasting(

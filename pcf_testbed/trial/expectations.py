@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from pcf_testbed.nfs.nf import feature_mask
-from pcf_testbed.trial import am_checks, call_flow, named_checks
+from pcf_testbed.trial import am_checks, call_flow, contents, named_checks
 from pcf_testbed.trial.call_flow import CallFlow, Mismatch
 from pcf_testbed.trial.scenario.exchange_filter import (
     as_written,
@@ -27,6 +27,14 @@ def unmet(
     """What is missing now. A message counts from the UE's exchange of that number."""
     if wanted.check is Check.DISTINCT_ASSOCIATIONS:
         return _shared_associations(subscribers)
+    if wanted.check is Check.AS_AGREED:
+        return contents.against_agreement(subscriber)
+    if wanted.check is Check.AM_AS_AGREED:
+        return contents.against_am_agreement(subscriber)
+    if wanted.route:
+        return contents.wrong_route(wanted.traffic, wanted.route, subscriber)
+    if wanted.am_policy:
+        return contents.wrong_am_policy(wanted.am_policy, subscriber)
     if wanted.check:
         is_am = wanted.check in am_checks.CHECKS
         check = (am_checks if is_am else named_checks).CHECKS[wanted.check]
@@ -110,15 +118,15 @@ def _attributes(body: Json, names: Collection[str]) -> str:
 
 def _seen(wanted: Expectation, exchange: Exchange) -> str:
     """The same aspects as were asked for."""
-    contents = []
+    shown = []
     if wanted.nas or wanted.sections:
-        contents.append(call_flow.nas(exchange.message or exchange.response_message))
+        shown.append(call_flow.nas(exchange.message or exchange.response_message))
     if wanted.json_:
         wrong = [
             key for key, value in wanted.json_.items() if not fits(value, exchange.json.get(key))
         ]
-        contents.append(_attributes(exchange.json, wrong or wanted.json_))
+        shown.append(_attributes(exchange.json, wrong or wanted.json_))
     answer = call_flow.answer(exchange)
     if wanted.answer and exchange.response:
         answer += f" with {_attributes(exchange.response_json, wanted.answer)}"
-    return f"{exchange.name}{' with ' * bool(contents)}{', '.join(contents)}, answered {answer}"
+    return f"{exchange.name}{' with ' * bool(shown)}{', '.join(shown)}, answered {answer}"

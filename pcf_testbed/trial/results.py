@@ -1,9 +1,10 @@
 """What a trial found, as plain values. Every text may quote a peer."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import Protocol
 
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import Exchange
@@ -68,6 +69,7 @@ class Run:
     target: str | None  # None for our own services.
     cases: tuple[CaseResult, ...]
     settings: Mapping[str, str]  # What the verdicts assume, in words: PLMNs, size limit, T3501.
+    about: Mapping[str, str] = field(default_factory=dict)  # Partner, product, version, tester.
     started: datetime  # In UTC.
     clock_at_start: float  # The same instant, on the clock of the traces.
     seconds: float
@@ -78,12 +80,25 @@ class Run:
 
     @property
     def verdict(self) -> Verdict:
-        """Only a broken "shall" fails a run, and one that has judged nothing is no pass."""
-        if any(case.fails_run for case in self.cases):
-            return Verdict.FAIL
-        judged = self.count(Verdict.PASS) + self.count(Verdict.FAIL)
-        unproven = (c.essential and c.verdict is Verdict.INCONCLUSIVE for c in self.cases)
-        return Verdict.PASS if judged and not any(unproven) else Verdict.INCONCLUSIVE
+        return verdict_of(self.cases)
 
     def count(self, verdict: Verdict) -> int:
         return sum(case.verdict is verdict for case in self.cases)
+
+
+class _Outcome(Protocol):
+    @property
+    def verdict(self) -> Verdict: ...
+    @property
+    def essential(self) -> bool: ...
+    @property
+    def fails_run(self) -> bool: ...
+
+
+def verdict_of(cases: Sequence[_Outcome]) -> Verdict:
+    """Only a broken "shall" fails a run, and one that has judged nothing is no pass."""
+    if any(case.fails_run for case in cases):
+        return Verdict.FAIL
+    judged = any(case.verdict in (Verdict.PASS, Verdict.FAIL) for case in cases)
+    unproven = any(case.essential and case.verdict is Verdict.INCONCLUSIVE for case in cases)
+    return Verdict.PASS if judged and not unproven else Verdict.INCONCLUSIVE

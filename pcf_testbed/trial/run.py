@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from pcf_testbed.env.environment import Environment
+from pcf_testbed.policy.files import LoadedPolicy
 from pcf_testbed.trial.case import play
 from pcf_testbed.trial.results import CaseResult, Run
 from pcf_testbed.trial.scenario.files import Scenario
@@ -40,6 +41,7 @@ class Trial:
     cases: Sequence[Case]
     jobs: int = JOBS
     openapi: OpenApi | None = None
+    agreement: LoadedPolicy | None = None
     guide: Guide | None = None
     probe: Response | None = None  # What `require_reachable` got.
     environment: Callable[[Profile], Environment] = TrialProcesses
@@ -63,7 +65,7 @@ class Trial:
             prompts = profile.target and (self.guide or profile.commands.model_fields_set)
             last = [each for each in scenarios if prompts and each.has_pcf_act(role)]
             async with Setup(profile, self.environment(profile), self.guide) as setup:
-                setup.probe = self.probe
+                setup.probe, setup.agreement = self.probe, self.agreement
                 first = await _all(run_case(setup, each) for each in scenarios if each not in last)
                 return first + [await run_case(setup, each) for each in last]
 
@@ -76,6 +78,7 @@ class Trial:
             target=self.profile.target,
             cases=tuple(case for cases in results for case in cases),
             settings=assumptions(self.profile, roles),
+            about=self.profile.about,
             started=started,
             clock_at_start=clock,
             seconds=now() - clock,

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from pcf_testbed.codec.transcript import describe
 from pcf_testbed.codec.yaml_text import to_yaml
+from pcf_testbed.trial.call_flow import sections, upsis
 from pcf_testbed.trial.console import plain
 from pcf_testbed.wire import json_body
 from pcf_testbed.wire.exchange import Exchange, carried_nas
@@ -56,17 +57,23 @@ def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
             }
         )
     parties = dict.fromkeys(str(entry[end]) for entry in entries for end in ("source", "target"))
-    table = [_delivery(first, number) for first, number in deliveries.items()]
+    has_amf = any(each.name.startswith(("N15", "N1N2")) for each in trace)
+    table = [_delivery(first, number, has_amf) for first, number in deliveries.items()]
     return {"parties": sorted(parties, key=rank), "entries": entries, "deliveries": table}
 
 
-def _delivery(first: Transmission, number: int) -> Json:
+def _delivery(first: Transmission, number: int, has_amf: bool) -> Json:
     """A part of the PTI table: a command of home's, if any, and the V-PCF's commands."""
     if first.sender != "H-PCF":
         return {"number": number, "home": None, "fragments": [_row(first)]}
     transfers = first.home.transfers if first.home else []  # None for a subscriber at home.
-    fragments = map(_row, dict.fromkeys(each.series[0] for each in transfers))
-    return {"number": number, "home": _row(first), "fragments": list(fragments)}
+    fragments = list(map(_row, dict.fromkeys(each.series[0] for each in transfers)))
+    if first.home and has_amf:  # Without Namf in view, nothing shows what went on to the UE.
+        sent = {section for each in transfers for section in each.sections}
+        if unsent := upsis(set(first.sections) - sent):
+            row = {"pti": "", "sections": [sections(unsent)], "transmissions": 0}
+            fragments.append(row | {"outcome": "not sent to the UE"})
+    return {"number": number, "home": _row(first), "fragments": fragments}
 
 
 def _row(first: Transmission) -> Json:
@@ -78,6 +85,8 @@ def _row(first: Transmission) -> Json:
         if sent.failure and sent.failure.exchange.name.startswith("N24"):
             cause = sent.failure.body.get("uePolTransFailNotif", "cause")
             outcomes[sent.failure.place] = f"failure: {cause!s:.80}"
+        elif sent.failure:
+            outcomes[sent.failure.place] = "did not reach the UE"
     return {
         "pti": f"0x{first.command.pti:02X}",
         "sections": list(contents(first.command)),

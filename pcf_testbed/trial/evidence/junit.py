@@ -11,7 +11,7 @@ _COUNTED = {"failures": "failure", "errors": "error", "skipped": "skipped"}
 
 def document(run: Run, command: str = "trial") -> bytes:
     root = Element("testsuites", name=f"pcf-testbed {command}", time=f"{run.seconds:.3f}")
-    settings = {"target": run.target or "our own services", **run.settings}
+    settings = {"target": run.target or "our own services", **run.about, **run.settings}
     for role in run.roles:
         cases = [case for case in run.cases if case.role is role]
         suite = _suite(root, role, run, sum(case.seconds for case in cases))

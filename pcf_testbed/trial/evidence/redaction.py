@@ -167,6 +167,7 @@ def redacted(run: Run, *, mask: bool) -> Run:
         run,
         target=run.target and redactor.text(run.target),
         settings={name: redactor.text(value) for name, value in run.settings.items()},
+        about={name: redactor.text(value) for name, value in run.about.items()},
         cases=tuple(map(redactor.case, run.cases)),
     )
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from pcf_testbed.trial.scenario.steps import ExchangeFilter
+from pcf_testbed.trial.scenario.steps import BOUND, ExchangeFilter, amount
 from pcf_testbed.trial.scenario.terms import NAS_MESSAGES, Role
 from pcf_testbed.wire.exchange import Exchange, Match
 from shared.nas.messages import ManageUePolicyCommand, ManageUePolicyCommandReject, Message
@@ -44,6 +44,12 @@ def fits(wanted: Any, value: Any) -> bool:
         return isinstance(value, dict) and all(fits(v, value.get(k)) for k, v in wanted.items())
     if isinstance(wanted, list):
         return isinstance(value, list) and all(any(fits(w, v) for v in value) for w in wanted)
+    if bound := BOUND.fullmatch(str(wanted)):
+        limit, actual = amount(bound[2]), amount(value)
+        if limit is not None and actual is not None:
+            return actual <= limit if bound[1].lower() == "most" else actual >= limit
+    if str(wanted).endswith("bps") and amount(wanted) is not None:
+        return amount(wanted) == amount(value)
     return bool(wanted == (value if isinstance(value, str) else json.dumps(value)))
 
 
@@ -53,6 +59,8 @@ def as_written(wanted: Any) -> str:
         return f"{{{', '.join(f'{key}: {as_written(each)}' for key, each in wanted.items())}}}"
     if isinstance(wanted, list):
         return f"[{', '.join(map(as_written, wanted))}]"
+    if isinstance(wanted, bool):
+        return json.dumps(wanted)
     return "none" if wanted is None else "any value" if wanted == ANY else str(wanted)
 
 

@@ -26,6 +26,7 @@ from shared.config.errors import suggest
 from shared.config.fields import Choice, Model, OneOrMany
 
 CATALOGUE = Path(__file__).with_name("catalogue")
+AGREEMENT_CASES = Path(__file__).with_name("agreement.yaml")
 
 _NEED_REGISTRATION = {
     *("move", "go_idle", "connect", "relocate", "deregister", "read", "update"),
@@ -151,6 +152,7 @@ def _misfit(step: ScenarioStep, scenario: Scenario) -> str | None:
     elif isinstance(argument, Expectation) and not (argument.message or argument.nas):
         if not (argument.subscribed or argument.check is Check.DISTINCT_ASSOCIATIONS):
             is_am = argument.check in AM_CHECKS or argument.feature in AM_FEATURES
+            is_am |= bool(argument.am_policy)
     elif (
         isinstance(argument, ExchangeFilter)
         and is_am

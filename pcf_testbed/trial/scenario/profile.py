@@ -94,6 +94,7 @@ class Profile(Model):
     home_nrf: ApiRoot | None = None
     sepp: ApiRoot | None = None  # Of the network whose PCF the kit plays.
     resolve: OneOrMany[Annotated[tuple[str, str], BeforeValidator(_name_and_address)]] = ()
+    agreement: Path | None = None  # A policy file.
     commands: Commands = Commands()
     # For the head of the report.
     partner: str = ""
@@ -109,8 +110,8 @@ class Profile(Model):
             raise ValueError("a target needs its role: vpcf or hpcf")
         if self.is_in_a_core and not self.target:
             raise ValueError("certs, nrf, home_nrf and sepp are for a target")
-        if self.commands.model_fields_set and not self.target:
-            raise ValueError("commands are for a target")
+        if (self.agreement or self.commands.model_fields_set) and not self.target:
+            raise ValueError("agreement and commands are for a target")
         for supi in (end for supis in self.supis for end in supis):
             if supi.startswith("imsi-") and not self.home.issued(supi):
                 raise ValueError(f"{supi} is not a subscriber of the home PLMN {self.home}")
@@ -119,6 +120,11 @@ class Profile(Model):
         if self.listen and _is_wildcard(self.listen.host) and not self.advertise:
             raise ValueError(f"a peer cannot call {self.listen.host}: give advertise as well")
         return self
+
+    @property
+    def about(self) -> dict[str, str]:
+        keys = ("partner", "product", "version", "tester")
+        return {key.capitalize(): getattr(self, key) for key in keys if getattr(self, key)}
 
     @property
     def is_in_a_core(self) -> bool:
@@ -189,8 +195,11 @@ def read_profile(file: Document | None, flags: Mapping[str, Any]) -> Profile:
     file = file or Document.parse("", "")
     if not isinstance(file.data or {}, dict):
         return file.validate(Profile)
+    keys = dict(file.data or {})
+    if isinstance(keys.get("agreement"), str):
+        keys["agreement"] = str(Path(file.name).parent / keys["agreement"])
     try:
-        return replace(file, data={**(file.data or {}), **flags}).validate(Profile)
+        return replace(file, data={**keys, **flags}).validate(Profile)
     except DocumentError as error:
         raise DocumentError(*(_placed(fault, flags) for fault in error.faults)) from None
 

@@ -1,11 +1,13 @@
 """The steps of a scenario, as they are written. docs/trials.md describes each key."""
 
 import re
+from decimal import Decimal
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import (
     AfterValidator,
     Field,
+    IPvAnyAddress,
     PlainValidator,
     TypeAdapter,
     ValidationError,
@@ -18,8 +20,14 @@ from pcf_testbed.wire.exchange import NAMES
 from shared.config.causes import describe
 from shared.config.errors import suggest
 from shared.config.fields import Choice, Duration, Hex, Int, Model, OneOrMany, PlmnField
+from shared.contents.apps import OsId
+from shared.contents.fields import Uint16
+from shared.contents.ip import Protocol
+from shared.contents.routes import RouteComponents
+from shared.contents.traffic import Capability
 
 _DURATION = TypeAdapter[float](Duration)
+BOUND = re.compile("at (most|least) +(.*)", re.IGNORECASE)
 _LONGEST = 3600.0
 
 
@@ -61,6 +69,23 @@ def _count_or_always(value: Any) -> int | None:
     if not re.fullmatch("[0-9]{1,4}", str(value)):
         raise ValueError(f"expected a number or always, found {describe(value)}")
     return int(value)
+
+
+def _with_valid_bounds(wanted: Any) -> Any:
+    if isinstance(wanted, dict | list):
+        for each in wanted.values() if isinstance(wanted, dict) else wanted:
+            _with_valid_bounds(each)
+    elif (bound := BOUND.fullmatch(str(wanted))) and amount(bound[2]) is None:
+        raise ValueError(f"expected a number or a rate such as 50 Mbps, found {describe(bound[2])}")
+    return wanted
+
+
+def amount(value: object) -> Decimal | None:
+    """A number, or a BitRate of TS 29.571 in bits per second."""
+    written = re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]{1,20})?)(?: ?([kKMGT]?)bps)?", str(value))
+    if not written:
+        return None
+    return Decimal(written[1]) * Decimal(1000) ** " KMGT".index((written[2] or " ").upper())
 
 
 Time = Annotated[Span, PlainValidator(_span)]
@@ -201,6 +226,19 @@ class Refuse(Disturbance):
     cause: str | None = None
 
 
+class AppTraffic(Model):
+    """What an application says of its traffic, for the choice of a URSP rule."""
+
+    app: str | None = None
+    os: OneOrMany[OsId] = ()
+    fqdn: str | None = None
+    address: IPvAnyAddress | None = None
+    protocol: Protocol | None = None
+    port: Uint16 | None = None
+    dnn: str | None = None
+    capability: OneOrMany[Capability] = ()
+
+
 class Expectation(ExchangeFilter):
     """A check by its name, a state, or a message since the last step that did something."""
 
@@ -208,8 +246,11 @@ class Expectation(ExchangeFilter):
     subscribed: OneOrMany[Choice[Literal[_Trigger, _AmTrigger]]] = ()
     feature: FeatureName | None = None
     holds: tuple[Upsc, ...] | None = None
+    route: RouteComponents | None = None
+    traffic: AppTraffic = AppTraffic()
+    am_policy: Annotated[dict[str, Any], AfterValidator(_with_valid_bounds)] = Field({})
     status: OneOrMany[Annotated[Int, Field(ge=200, le=599)]] = ()
-    answer: dict[str, Any] = Field({})
+    answer: Annotated[dict[str, Any], AfterValidator(_with_valid_bounds)] = Field({})
     count: Annotated[Int, Field(ge=1)] = 1
     within: Time | None = None
 
@@ -220,11 +261,17 @@ class Expectation(ExchangeFilter):
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        states = self.check, self.subscribed or None, self.feature, self.holds
+        states: tuple[object, ...] = self.check, self.subscribed or None, self.feature, self.holds
+        states += self.route, self.am_policy or None
         kinds = sum(each is not None for each in states) + bool(self.message or self.nas)
         details = self.model_fields_set - {"check", "subscribed", "feature", "holds", "within"}
+        details -= {"am_policy", "route", "traffic"} if self.route else {"am_policy"}
+        if self.route and not self.route.model_fields_set:
+            raise ValueError("say what the route must have, such as snssai or dnn")
         if kinds != 1 or (details and not (self.message or self.nas)):
-            raise ValueError("give one of check, subscribed, feature, holds, and message or nas")
+            raise ValueError(
+                "give one of check, subscribed, feature, holds, route, am_policy, and message or nas"
+            )
         return self
 
 

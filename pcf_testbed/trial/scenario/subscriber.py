@@ -16,6 +16,7 @@ from pcf_testbed.nfs.policy_consumer import ConsumerAssociation
 from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.policy.files import LoadedPolicy
 from pcf_testbed.trial.scenario.policy_sections import ScenarioSection
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.prompting import Prompter
@@ -47,6 +48,7 @@ class SetupNfs:
         self.hpcf: OwnPcf | None = None
         self.scripted_home: HomePcf | None = None
         self.home_amf: Amf | None = None
+        self.agreement: LoadedPolicy | None = None
         self.probe: Response | None = None  # A target's answer to a read of no association.
 
 
@@ -112,10 +114,10 @@ class Subscriber:
 
     async def set_am_policy(self, rules: Iterable[Json]) -> None:
         """At the PCF that this UE's AMF asks. Raises NotPossibleError for a target."""
-        await self._change_policy((), self._is_roaming, {"am_policy": list(rules)})
+        await self._change_policy((), self.is_roaming, {"am_policy": list(rules)})
 
     async def terminate_am_policy(self) -> None:
-        await self._admin(self._is_roaming, "DELETE", "/association")
+        await self._admin(self.is_roaming, "DELETE", "/association")
 
     async def push(self, sections: Sections = (), *, visited: bool = False, **keys: Any) -> None:
         """Add, replace or delete sections, and replace the other keys that are given."""
@@ -272,7 +274,7 @@ class Subscriber:
         return bool(registration and registration.uri and registration.radio.registered)
 
     @property
-    def _is_roaming(self) -> bool:
+    def is_roaming(self) -> bool:
         return self._amf is not self.setup.home_amf
 
     @property

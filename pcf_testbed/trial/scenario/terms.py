@@ -52,12 +52,14 @@ class Check(StrEnum):
     ANDSP_SENT = "ANDSP of its own"
     SEVERAL_COMMANDS = "policy exceeds one command"
     OUT_OF_ORDER = "answered out of order"
+    AS_AGREED = "as agreed"
     RESENT = "resent"
     RESENT_WHOLE = "resent whole"
     REJECTED_RESENT = "rejected resent"
     HOME_RESENDS_FIRST = "home resends first"
     SUPERVISION_STOPPED = "supervision stopped"
     FIVE_TRANSMISSIONS = "five transmissions"
+    AM_AS_AGREED = "AM policy as agreed"
     TRIGGERS_PROVIDED = "triggers provided"
     VALID_TRIGGERS = "valid triggers"
     VALID_SERVICE_AREA = "valid service area"
@@ -65,6 +67,7 @@ class Check(StrEnum):
 
 
 AM_CHECKS = (
+    Check.AM_AS_AGREED,
     Check.TRIGGERS_PROVIDED,
     Check.VALID_TRIGGERS,
     Check.VALID_SERVICE_AREA,

@@ -28,7 +28,7 @@ def trial(peer=None, role=None, *only, among=CATALOGUE, openapi=None, **keys):
             net.attach(name, ORIGIN, peer(net.transport(name)).routes)
         return world
 
-    more = {name: keys.pop(name, None) for name in ("guide", "probe")}
+    more = {name: keys.pop(name, None) for name in ("agreement", "guide", "probe")}
     if peer:
         keys = {"target": ORIGIN, "size_limit": LIMIT, "t3501": T3501} | keys
     role = role and Role(role)

@@ -17,7 +17,7 @@ def test_failure_notice_ends_a_delivery_and_the_retry_is_another():
     failed, retried = diagram(unreachable.trace)["deliveries"]
 
     assert failed["home"]["outcome"] == "failure: UE_NOT_REACHABLE"
-    assert [each["outcome"] for each in failed["fragments"]] == [""]
+    assert [each["outcome"] for each in failed["fragments"]] == ["did not reach the UE"]
     assert retried["home"]["outcome"] == retried["fragments"][0]["outcome"] == "COMPLETE"
 
 
@@ -29,6 +29,15 @@ def test_visited_sections_have_no_h_pti_and_a_resend_is_counted():
     [command] = delivery["fragments"]
     assert delivery["home"] is None
     assert (command["sections"], command["transmissions"]) == (["999-70 UPSC 4"], 2)
+
+
+def test_a_section_that_was_not_relayed_is_not_shown_as_sent():
+    for case, sent in (("oversize-section", [["001-01 UPSC 1, 3"]]), ("foreign-section", [])):
+        [delivery] = diagram(trial(None, "vpcf", case).cases[0].trace)["deliveries"]
+
+        *fragments, unsent = delivery["fragments"]
+        assert [each["sections"] for each in fragments] == sent
+        assert (unsent["transmissions"], unsent["outcome"]) == (0, "not sent to the UE")
 
 
 def test_subscriber_at_home_has_no_v_pti():
