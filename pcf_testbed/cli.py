@@ -8,6 +8,7 @@ import click
 COMMANDS = {
     "demo": ("demo", "Start both PCFs, and show three roaming deliveries."),
     "trial": ("trial", "Test a V-PCF or an H-PCF against TS 29.525."),
+    "summary": ("summary", "Sum up the reports of several trials."),
     "analyze": ("analyze", "Judge the policy traffic in a packet capture."),
     "ui": ("ui", "Serve a live view of both PCFs, for a browser."),
     "amf": ("amf", "Run a simulated AMF and its UEs."),

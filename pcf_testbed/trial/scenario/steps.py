@@ -270,7 +270,7 @@ class Expectation(ExchangeFilter):
             raise ValueError("say what the route must have, such as snssai or dnn")
         if kinds != 1 or (details and not (self.message or self.nas)):
             raise ValueError(
-                "give one of check, subscribed, feature, holds, route, am_policy, and message or nas"
+                "give one of check, subscribed, feature, holds, route, am_policy, and a message"
             )
         return self
 
