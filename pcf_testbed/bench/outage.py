@@ -29,7 +29,7 @@ from shared.sbi.ue_policy import POLICIES
 NAME, NO_OUTAGE = "outage", "no outage"
 ATTEMPTS, LOG_LINES, CORE = "attempts", "log_lines", "core_percent"
 
-_SEPP = Limits(streams=100, connections=1)
+_SEPP = Limits(streams=100)
 _HEALTHY_RATE, _CREATE_RATE, _DELETE_RATE = 20, 200, 300
 _CALLERS = 16
 _SENT = re.compile(r'^pcf_requests_total\{direction="out".* (\S+)$', re.MULTILINE)

@@ -107,9 +107,9 @@ class Runtime(Generic[S]):
         self.peers = Peers(lambda: self.settings, self._take_turn, io.report, io.clock)
         self._leases = Leases(io.store, io.clock)
 
-    def shed_if_overloaded(self, call: Call | None = None) -> None:
+    def shed_if_overloaded(self, call: Call) -> None:
         """New work is refused first, so that what we have taken on can finish."""
-        if self._admission.is_overloaded(read_priority(call.request.headers) if call else None):
+        if self._admission.is_overloaded(read_priority(call.request.headers)):
             raise self._shed()
 
     def _shed(self) -> ProblemError:
