@@ -80,7 +80,8 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
             "home_create_failed", **partner_field(step), status=status, cause=refusal.cause, **why
         )
         cause = refusal.cause or str(status or "NO_ANSWER")
-        history.add(step, Ended(Outcome.HOME_FAILED, cause=cause))
+        if cause != "USER_UNKNOWN":  # A SUPI that does not exist must leave no record.
+            history.add(step, Ended(Outcome.HOME_FAILED, cause=cause))
         _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
     else:
         refusal = Refusal()

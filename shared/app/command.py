@@ -25,7 +25,7 @@ log = structlog.get_logger()
 def command(program: Program[Any, Any], summary: str) -> click.Command:
     @click.command(
         program.settings_type.SERVICE,
-        help=f"{summary}\n\nSIGHUP reloads the policy. SIGTERM and Ctrl-C stop it cleanly.",
+        help=f"{summary}\n\nSIGHUP reloads policy and partners. SIGTERM or Ctrl-C stops it.",
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     @click.option("--config", required=True, metavar="FILE", help="The configuration file.")
@@ -99,6 +99,7 @@ async def _work(program: Program[Any, Any], assignment: workers.Assignment) -> i
             signals,
             shares_ports=True,
             publishes=not assignment.is_replacement,
+            read_at=assignment.read_at,
         )
     except (CredentialError, DocumentError, StoreSetupError) as error:
         log.error("worker_cannot_start", reason=str(error))

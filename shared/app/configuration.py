@@ -11,6 +11,7 @@ import structlog
 from pydantic import BaseModel
 
 from shared.app.admin import read_token
+from shared.app.live_partners import keys_needing_restart
 from shared.app.live_policy import compile_for
 from shared.config import Document, DocumentError
 from shared.config.environment import with_variables
@@ -43,11 +44,7 @@ class Configuration(Generic[S]):
     @classmethod
     def read(cls, path: Path, settings_type: type[S]) -> "Configuration[S]":
         """Raises DocumentError."""
-        try:
-            document = with_variables(Document.read(path), os.environ)
-            settings = _read_settings(document, path, settings_type)
-        except DocumentError as error:
-            raise DocumentError(*map(_without_password, error.faults)) from None
+        document, settings = _read_file(path, settings_type)
         return cls(path, document, settings, _read_policy(document, path, settings))
 
     def check_policy(self) -> None:
@@ -73,6 +70,10 @@ class Configuration(Generic[S]):
         """`key` is dotted, such as `sbi.listen`."""
         return self.document.error(key.split("."), cause)
 
+    def reread_settings(self) -> S:
+        """Raises DocumentError."""
+        return _read_file(self.path, type(self.settings))[1]
+
     def policy_reader(self) -> Callable[[], Document]:
         """Return a function that gives the start-up policy once, and then rereads the files."""
         last: Document | None = None
@@ -88,10 +89,19 @@ class Configuration(Generic[S]):
         new = Configuration.read(self.path, type(self.settings))
         if had_policy and _is_blank(new.policy):
             raise new.error("policy", f"this key is empty or gone; {_NO_POLICY}")
-        old = dict(self.settings)
-        if keys := [key for key, value in new.settings if key != "policy" and value != old[key]]:
+        dotted = keys_needing_restart(self.settings, new.settings)
+        if keys := list(dict.fromkeys(key.partition(".")[0] for key in dotted)):
             log.warning("restart_needed", keys=keys)
         return new.policy
+
+
+def _read_file(path: Path, settings_type: type[S]) -> tuple[Document, S]:
+    try:
+        document = with_variables(Document.read(path), os.environ)
+        settings = _read_settings(document, path, settings_type)
+    except DocumentError as error:
+        raise DocumentError(*map(_without_password, error.faults)) from None
+    return document, settings
 
 
 def _read_settings(document: Document, path: Path, settings_type: type[S]) -> S:

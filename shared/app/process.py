@@ -85,9 +85,7 @@ async def serve(
         )
         core = NfInstance(settings, replace(io, clock=time.time), tls)  # Peers read its times.
         stack.push_async_callback(core.close)
-        reloading = Reloading(
-            lambda: Configuration.read(configuration.path, type(settings)).settings, read_at, tls
-        )
+        reloading = Reloading(configuration.reread_settings, read_at, tls)
         pcf = Pcf(program, settings, read_policy, replace(io, transport=core.transport), reloading)
         await _start(pcf, configuration, publishes)
 
