@@ -3,12 +3,13 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import cache, partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from hpcf import program as hpcf
-from pcf_testbed.env.environment import hpcf_config, vpcf_config
+from pcf_testbed.env.environment import Config
 from pcf_testbed.env.world import Replica, document
 from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.ue import HOME, VISITED
 from pcf_testbed.simulation.fault_injection import FaultyNetwork, SharedStore, StoreConnection
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_PAGING, Chance
 from pcf_testbed.simulation.invariants import HPCF, VPCF
@@ -18,6 +19,7 @@ from shared.app.pcf import Program
 from shared.config import Document
 from shared.config.settings import Settings
 from shared.io.redis.interface import StoreUnavailableError
+from shared.plmn import Plmn
 from shared.step.step import Note
 from vpcf import program as vpcf
 
@@ -36,6 +38,18 @@ class PolicyFile(Protocol):
 P = TypeVar("P", bound=PolicyFile)
 
 
+class PartnerEntry(NamedTuple):
+    plmn: Plmn
+    combine: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.plmn}{' (combined)' if self.combine else ''}"
+
+
+def _home_root(plmn: Plmn) -> str:
+    return "http://hpcf" if plmn == HOME else f"http://hpcf.{plmn}"
+
+
 @cache
 def settings_for(
     name: str,
@@ -44,10 +58,17 @@ def settings_for(
     has_udr: bool,
     size_limit: int = 2000,
     t3501: int = 8,
-    combine: bool = False,
+    partners: tuple[PartnerEntry, ...] = (PartnerEntry(HOME),),
+    home: Plmn = HOME,
 ) -> Settings:
-    config = vpcf_config("http://hpcf", combine) if name == VPCF else hpcf_config()
-    root = "http://vpcf" if name == VPCF else "http://hpcf"
+    """`partners` are a V-PCF's, and `home` is an H-PCF's network."""
+    config: Config = {"plmn": str(VISITED if name == VPCF else home)}
+    if name == VPCF:
+        config["partners"] = [
+            {"plmn": str(plmn), "api_root": _home_root(plmn), "combine": combine}
+            for plmn, combine in partners
+        ]
+    root = "http://vpcf" if name == VPCF else _home_root(home)
     config["sbi"] = {"api_root": root, "timeout": f"{timeout}s"}
     config["delivery"] = {"size_limit": size_limit, "t3501": f"{t3501}s"}
     if has_udr:
@@ -104,7 +125,12 @@ class Deployment(Generic[P]):
         self.policy.change()
         self._file = self.policy.document()
         self._chance.happened("policy change", f"{self.name}, {self.policy}")
-        self._operator.start(self._reload())
+        self._operator.start(self._reload(self._publish_policy))
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Change the configuration file of every replica, and have one of them read it."""
+        self.settings = settings
+        self._operator.start(self._reload(self._publish_partners))
 
     def crash(self) -> None:
         """One replica, or all."""
@@ -174,13 +200,18 @@ class Deployment(Generic[P]):
         await asyncio.sleep(self._chance.duration(LONGEST_OUTAGE))
         await self._start(origin)
 
-    async def _reload(self) -> None:
+    async def _publish_policy(self, replica: Replica) -> None:
+        await replica.pcf.policy.publish(lambda: self._file)
+
+    async def _publish_partners(self, replica: Replica) -> None:
+        await replica.pcf.partners.publish(self.settings)
+
+    async def _reload(self, publish: Callable[[Replica], Awaitable[None]]) -> None:
         while True:
             async with self._publishing:
                 if self._serving:
                     origin = self._chance.rng.choice(self._serving)
-                    publish = self._running[origin].pcf.policy.publish
-                    if await self._succeeds(origin, partial(publish, lambda: self._file)):
+                    if await self._succeeds(origin, partial(publish, self._running[origin])):
                         return
             await asyncio.sleep(2)
 

@@ -33,6 +33,7 @@ LONGEST_PAUSE = 10.0  # Seconds between a commit and its effects: longer than an
 LONGEST_OUTAGE = 60.0  # Seconds, of a store, a replica, a whole PCF, a peer or a UE's radio.
 
 RECOVERY = 600.0  # Seconds for restarts, and for the AMFs' retries.
+SETTLING = 4 * 3600.0  # Several of the longest back-off.
 ABANDONMENT = 20 * 86400.0  # For associations whose DELETE never came.
 
 HIGHEST_RATE = 0.12  # Of each kind of fault, for each message. A third of that for each commit.

@@ -1,5 +1,6 @@
 """The invariants that must hold once the faults have stopped, judged from UEs and stores."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pcf_testbed.nfs.ue import Ue
@@ -40,6 +41,15 @@ def needs_registration(
     ue, confirmed = subscriber.ue, visited.roaming.confirmed
     unlisted = (upsc for upsc in ue.upscs(ue.home) if not confirmed.get(upsc))
     return not knows(home, visited.home.uri) or any(upsc not in home.sections for upsc in unlisted)
+
+
+def check_delivered(
+    records: Mapping[Deployment[RandomPolicy], UeRecord], subscriber: RandomSubscriber, limit: int
+) -> None:
+    for pcf, record in records.items():
+        check_at_rest(pcf, record)
+    for pcf, record in records.items():
+        check_sections(pcf, record, subscriber, limit)
 
 
 def check_at_rest(pcf: Deployment[Any], record: UeRecord) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.simulation.fault_model import (
     LONGEST_PAUSE,
     LONGEST_STORE_DELAY,
@@ -25,6 +25,7 @@ from shared.nas.messages import (
 )
 from shared.plmn import Plmn
 from shared.sbi.message import Request, Response
+from shared.step.record import key_for_supi
 from shared.step.step import Note
 from vpcf.n24 import DELETE_GRACE
 
@@ -42,6 +43,7 @@ Invariant = Literal[
     "redirect",  # A 307 holds for one request, and a 308 for later notifications too.
     "notes",  # Once faults stop, home's UDR lists the sections that the UE has confirmed.
     "isolation",  # One partner's trouble does not delay another's roamers.
+    "reload",  # A reload ends the roamers of a removed partner, and admits those of a new one.
 ]
 
 
@@ -54,8 +56,8 @@ class ViolationError(Exception):
 class WatchedUe(Ue):
     """It knows when it last obeyed, and last failed, each instruction."""
 
-    def __init__(self, supi: str, memory: float) -> None:
-        super().__init__(supi, memory=memory)
+    def __init__(self, supi: str, memory: float, home: Plmn = HOME) -> None:
+        super().__init__(supi, home, memory=memory)
         self.obeyed: dict[Section, float] = {}
         self.failed: dict[Section, float] = {}
         self._executed: dict[int, ManageUePolicyCommand] = {}  # By PTI.
@@ -286,3 +288,30 @@ class Monitor(Watcher):
                 detail = f"H-PTI 0x{h_pti:02X}, which home did not send on this association"
                 raise ViolationError("result", f"the V-PCF reports on {detail}")
             yield home
+
+
+class Monitors:
+    """The monitor of each UE."""
+
+    def __init__(
+        self, visited: DeliverySettings, home: DeliverySettings, tally: Counter[str]
+    ) -> None:
+        self._limits = {VPCF: visited, HPCF: home}
+        self._tally = tally
+        self._by_name: dict[str, Monitor] = {}  # By SUPI, and by the digest in our identifiers.
+
+    def __getitem__(self, supi: str) -> Monitor:
+        return self._by_name[supi]
+
+    def add(self, ue: WatchedUe) -> None:
+        digest = key_for_supi("", ue.supi)[1:]
+        self._by_name[ue.supi] = self._by_name[digest] = Monitor(ue, self._limits, self._tally)
+
+    def of(self, exchange: Exchange) -> Monitor:
+        names, request = self._by_name, exchange.request
+        name = next((each for each in names if each in request.uri), None)
+        return names[name or next(each for each in names if each.encode() in request.body)]
+
+    def on_note(self, note: Note, at: float) -> None:
+        if monitor := self._by_name.get(note.fields.get("supi", "")):
+            monitor.on_note(note, at)

@@ -11,13 +11,19 @@ from dataclasses import dataclass, field
 from pcf_testbed.simulation.am_policy_run import AmPolicyRun
 from pcf_testbed.simulation.fault_model import Chance
 from pcf_testbed.simulation.invariants import ViolationError
+from pcf_testbed.simulation.partners_run import PartnersRun
 from pcf_testbed.simulation.ue_policy_run import UePolicyRun
 from pcf_testbed.virtual_time import loop
 from pcf_testbed.wire.ladder import ladder
 
 _BATCH = 25
 _TIME_COLUMN = 8
-_KINDS: list[type[UePolicyRun | AmPolicyRun]] = [*[UePolicyRun] * 7, *[AmPolicyRun] * 3]
+# By the seed's remainder.
+_KINDS: list[type[UePolicyRun | AmPolicyRun | PartnersRun]] = [
+    *[UePolicyRun] * 12,
+    PartnersRun,
+    *[AmPolicyRun] * 7,
+]
 
 
 @dataclass(frozen=True, slots=True)

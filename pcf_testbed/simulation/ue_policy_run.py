@@ -6,14 +6,21 @@ from collections.abc import Callable
 from functools import partial
 
 from pcf_testbed.nfs.amf import Amf
+from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.simulation import final_state, redirects
-from pcf_testbed.simulation.deployment import Deployment, settings_for
+from pcf_testbed.simulation.deployment import Deployment, PartnerEntry, settings_for
 from pcf_testbed.simulation.fault_injection import FaultyNetwork
-from pcf_testbed.simulation.fault_model import ABANDONMENT, LONGEST_DELAY, RECOVERY, Chance
+from pcf_testbed.simulation.fault_model import (
+    ABANDONMENT,
+    LONGEST_DELAY,
+    RECOVERY,
+    SETTLING,
+    Chance,
+)
 from pcf_testbed.simulation.invariants import (
     HPCF,
     VPCF,
-    Monitor,
+    Monitors,
     ViolationError,
     WatchedUe,
     Watcher,
@@ -27,10 +34,8 @@ from shared.io.redis.interface import Commit
 from shared.nas.messages import PartType
 from shared.plmn import Plmn
 from shared.step.record import key_for_supi
-from shared.step.step import Note
 
 _HEADERS = 16  # Of a command with one section of one part.
-_SETTLING = 4 * 3600.0  # Several of the longest back-off.
 
 
 class UePolicyRun:
@@ -41,15 +46,17 @@ class UePolicyRun:
         v_limit, h_limit = rng.choice((56, 90, 150, 2000)), rng.choice((80, 150, 8000, 8000))
         combine, v_udr, h_udr = chance.one_in(2), chance.one_in(16), chance.one_in(12)
         h_t3501, settings = rng.choice((t3501, t3501, 4, 8)), partial(settings_for, timeout=timeout)
-        visited = settings(VPCF, has_udr=v_udr, size_limit=v_limit, t3501=t3501, combine=combine)
+        partners = (PartnerEntry(HOME, combine),)
+        visited = settings(VPCF, has_udr=v_udr, size_limit=v_limit, t3501=t3501, partners=partners)
         home = settings(HPCF, has_udr=h_udr, size_limit=h_limit, t3501=h_t3501)
         self._window = visited.delivery.window
-        self._monitors: dict[str, Monitor] = {}  # By SUPI, and by the digest in our identifiers.
+        self._monitors = Monitors(visited.delivery, home.delivery, tally)
+        note = self._monitors.on_note
         delay = LONGEST_DELAY * min(self._window, home.delivery.window)
         self.net = FaultyNetwork(chance, delay, self._watcher_of, tracing=tracing)
 
         policy = RandomPolicy(chance, PartType.ANDSP, 40)
-        self._visited = Deployment(VPCF, visited, policy, chance, self.net, self._note)
+        self._visited = Deployment(VPCF, visited, policy, chance, self.net, note)
         # Random octets are no URSP rules, and a PCF would find its notes of them malformed.
         part_type = PartType.ANDSP if h_udr else PartType.URSP
         policy = RandomPolicy(chance, part_type, 44)  # Some exceed the smallest visited limit.
@@ -57,7 +64,7 @@ class UePolicyRun:
             policy.add_v2x()
         if v_limit == 56 and h_limit == 8000 and chance.one_in(200):
             policy.outnumber_the_ptis(v_limit - _HEADERS)
-        self._home = Deployment(HPCF, home, policy, chance, self.net, self._note)
+        self._home = Deployment(HPCF, home, policy, chance, self.net, note)
 
         self._amfs: dict[Plmn, list[Amf]] = {}
         count = rng.randint(2, 3) if chance.one_in(20) else 1
@@ -131,7 +138,7 @@ class UePolicyRun:
             await pcf.recover()
         for subscriber in self._subscribers:
             await subscriber.recover()
-        await asyncio.sleep(_SETTLING)
+        await asyncio.sleep(SETTLING)
         for subscriber in self._subscribers:
             await self._judge(subscriber)
 
@@ -146,14 +153,11 @@ class UePolicyRun:
             ):
                 monitor.home_may_forget = False
                 await subscriber.register()
-                await asyncio.sleep(_SETTLING)
+                await asyncio.sleep(SETTLING)
                 await self._judge(subscriber)
                 return
         limit = (self._visited if subscriber.roams else self._home).settings.delivery.size_limit
-        for pcf, record in records.items():
-            final_state.check_at_rest(pcf, record)
-        for pcf, record in records.items():
-            final_state.check_sections(pcf, record, subscriber, limit)
+        final_state.check_delivered(records, subscriber, limit)
         final_state.check_notes(self._home, records[self._home], subscriber.ue)
         self._tally["commands received by UEs"] += subscriber.ue.commands.total
 
@@ -174,19 +178,11 @@ class UePolicyRun:
         if plmn not in self._amfs:
             self._amfs[plmn] = [pcf.amf(number) for number in (1, 2)]
         ue = WatchedUe(supi, pcf.settings.delivery.window)
-        limits = {each.name: each.settings.delivery for each in (self._visited, self._home)}
-        digest = key_for_supi("", supi)[1:]
-        self._monitors[supi] = self._monitors[digest] = Monitor(ue, limits, self._tally)
+        self._monitors.add(ue)
         return RandomSubscriber(ue, self._amfs[plmn], self._chance)
 
     def _watcher_of(self, exchange: Exchange) -> Watcher:
         for pcf in self._pcfs:
             if pcf.udr and pcf.udr.name in (exchange.source, exchange.target):
                 return pcf.udr
-        names, request = self._monitors, exchange.request
-        name = next((each for each in names if each in request.uri), None)
-        return names[name or next(each for each in names if each.encode() in request.body)]
-
-    def _note(self, note: Note, at: float) -> None:
-        if monitor := self._monitors.get(note.fields.get("supi", "")):
-            monitor.on_note(note, at)
+        return self._monitors.of(exchange)
