@@ -18,7 +18,7 @@ from pcf_testbed.virtual_time.tasks import Background, now
 from shared.app.pcf import Program
 from shared.config import Document
 from shared.config.settings import Settings
-from shared.io.redis.interface import StoreUnavailableError
+from shared.io.redis.interface import SHARDS, StoreUnavailableError
 from shared.plmn import Plmn
 from shared.step.step import Note
 from vpcf import program as vpcf
@@ -177,6 +177,7 @@ class Deployment(Generic[P]):
                 offload,
             )
             pcf = replica.pcf
+            pcf.rollouts.shards_per_lease = SHARDS // REPLICAS  # Nearly all shards are empty.
             while not await self._succeeds(origin, pcf.start):
                 if origin not in self._running:
                     return

@@ -53,7 +53,7 @@ class Progress:
     def held_by(self, replica: str) -> int | None:
         return next((first for first, each in self.leases.items() if each.replica == replica), None)
 
-    def take(self, replica: str, now: float) -> None:
+    def take(self, replica: str, now: float, shards: int) -> None:
         """Give the replica a lease, if there is work that nobody else is doing."""
         if self.held_by(replica) is not None:
             return
@@ -61,7 +61,7 @@ class Progress:
             self.leases[lapsed[0]] = Lease(replica, now + LEASE)
         elif self.next_shard < SHARDS:
             self.leases[self.next_shard] = Lease(replica, now + LEASE)
-            self.next_shard += SHARDS_PER_LEASE
+            self.next_shard += shards
 
 
 class _OvertakenError(Exception):
@@ -83,6 +83,7 @@ class Rollouts:
     """This replica's part in the rollouts."""
 
     def __init__(self, policy: LivePolicy, rehearsals: Rehearsals, io: Io, rate: int) -> None:
+        self.shards_per_lease = SHARDS_PER_LEASE  # All replicas must agree on it.
         self._policy = policy
         self._rehearsals = rehearsals
         self._io = io
@@ -136,7 +137,7 @@ class Rollouts:
 
     async def _roll_out(self, head: Head, runtime: Runtime[Any]) -> None:
         def take(progress: Progress) -> None:
-            progress.take(self._name, self._io.clock())
+            progress.take(self._name, self._io.clock(), self.shards_per_lease)
 
         def finish_and_take(first: int, done: int, progress: Progress) -> None:
             self._lease(progress, first)
@@ -157,7 +158,7 @@ class Rollouts:
     async def _visit(self, head: Head, first: int, runtime: Runtime[Any]) -> int:
         """Bring the records of one lease under the new policy, and return how many there are."""
         done = 0
-        for shard in range(first, min(first + SHARDS_PER_LEASE, SHARDS)):
+        for shard in range(first, min(first + self.shards_per_lease, SHARDS)):
             # Set the fence first, so that associations created meanwhile use this policy too.
             await self._io.store.fence(shard, head.generation)
             records = list(dict([each async for each in self._io.store.scheduled(shard)]).items())
