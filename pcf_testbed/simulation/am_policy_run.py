@@ -11,7 +11,7 @@ from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.simulation import final_state
 from pcf_testbed.simulation.deployment import Deployment, settings_for
 from pcf_testbed.simulation.fault_injection import FaultyNetwork
-from pcf_testbed.simulation.fault_model import ABANDONMENT, RECOVERY, Chance
+from pcf_testbed.simulation.fault_model import ABANDONMENT, RECOVERY, Chance, RandomFault
 from pcf_testbed.simulation.invariants import HPCF, VPCF, ViolationError, Watcher
 from pcf_testbed.simulation.random_am_policy import TACS, RandomAmPolicy
 from pcf_testbed.virtual_time.tasks import Background
@@ -95,6 +95,8 @@ class AmPolicyRun:
         name = rng.choice((VPCF, HPCF))
         has_udr = name == HPCF and chance.one_in(2)
         settings = settings_for(name, timeout=rng.choice((2, 5)), has_udr=has_udr)
+        if chance.one_in(2):  # A run has few updates, and their answers carry policy.
+            chance.make_common(RandomFault.ANSWER_LOST)
         self._order = _Order()
         self.net = FaultyNetwork(chance, _LONGEST_DELAY, self._watcher_of, tracing=tracing)
         self._policy = RandomAmPolicy(chance, settings.plmn, with_categories=has_udr)

@@ -25,7 +25,7 @@ from vpcf import program as vpcf
 
 REPLICAS = 2
 
-_NEVER = 1e9  # Days must pass quickly, so replicas look for a new policy only in `poll`.
+_NEVER = 1e9  # Days must pass quickly, so replicas look for a reload only in `poll`.
 _PROGRAMS: dict[str, Program[Any, Any]] = {VPCF: vpcf.VPCF, HPCF: hpcf.HPCF}
 
 
@@ -147,6 +147,7 @@ class Deployment(Generic[P]):
     def poll(self) -> None:
         for replica in self._running.values():
             replica.pcf.policy.changed.set()
+            replica.pcf.partners.changed.set()
 
     async def recover(self) -> None:
         self.poll()

@@ -80,6 +80,9 @@ class Chance:
         yield
         self.faults_are_off = were_off
 
+    def make_common(self, kind: RandomFault) -> None:
+        self._rates[kind] = 2 * HIGHEST_RATE
+
     def stop_faults(self) -> None:
         self.faults_are_off = True
         self.log("the faults stop")

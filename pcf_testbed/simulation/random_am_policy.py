@@ -37,7 +37,7 @@ class RandomAmPolicy:
 
     def change(self) -> None:
         rng = self._chance.rng
-        conditions = rng.sample(self._conditions, rng.randint(0, 2))
+        conditions = rng.sample(self._conditions, rng.choice((0, 1, 2, 2)))
         self._rules = [{"when": each, **self._values()} for each in conditions]
         self._watched = rng.sample(sorted(self._areas), rng.choice((0, 0, 1, 2)))
         self._rules.append(
@@ -85,17 +85,20 @@ class RandomAmPolicy:
 
     def _values(self) -> Json:
         rng = self._chance.rng
-        details: list[Json] = [
-            {},
-            {"error_budget_ns": rng.randint(1, 900)},
-            {"clock_quality": "CLOCK_QUALITY_METRICS"},  # It has no null.
-        ]
+        details = {
+            "error_budget_ns": rng.randint(1, 900),
+            "clock_quality": "CLOCK_QUALITY_METRICS",  # It has no null.
+        }
         values = {
             "rfsp": rng.randint(2, 256),
-            "time_distribution": {"enabled": True, **rng.choice(details)},
+            "time_distribution": {"enabled": True} | self._some(details, 0),
             "unsupported_dnn": "internet",
         }
-        return dict(rng.sample(list(values.items()), rng.randint(1, 2)))
+        return self._some(values, 1)
+
+    def _some(self, values: Json, fewest: int) -> Json:
+        rng = self._chance.rng
+        return dict(rng.sample(list(values.items()), rng.randint(fewest, len(values))))
 
     def _tai(self, tac: str) -> Json:
         return {"plmn": str(self._plmn), "tac": tac}

@@ -86,10 +86,18 @@ class RandomSubscriber:
     def move_on(self) -> None:
         self._background.start(self._move_on())
 
+    def leave_soon(self) -> None:
+        self._background.start(self._leave_soon())
+
     def ask_for_v2x(self) -> None:
         if self.registration and self.features & Feature.V2X:
             self._note("UE asks for policy")
             self._background.start(self.registration.request_policies())
+
+    async def _leave_soon(self) -> None:
+        await asyncio.sleep(self._chance.rng.uniform(0, 3))
+        self._note("deregistration")
+        await self.deregister()
 
     async def _move_on(self) -> None:
         async with self._mobility:

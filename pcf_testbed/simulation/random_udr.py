@@ -19,7 +19,7 @@ _PART_HEADER = 3
 
 
 class RandomUdr(Udr, Watcher):
-    """A notification is given up after its retries, or at a 4xx."""
+    """A notification is given up after its retries or at a 4xx, and some are never sent."""
 
     def __init__(self, name: str, origin: str, chance: Chance, net: FaultyNetwork) -> None:
         super().__init__(net.transport(name), origin)
@@ -58,14 +58,15 @@ class RandomUdr(Udr, Watcher):
         self._net.begin_outage("UDR outage", self.origin)
 
     async def recover(self) -> None:
-        """A PCF cannot know of a notification that was given up. It reads at the next."""
+        """A PCF cannot know of a notification that was lost. It reads at the next."""
         for request in list(self._missed.values()):
             await self.send_with_retries(request)
 
     async def send_with_retries(self, request: Request) -> Response | None:
-        response = await super().send_with_retries(request)
+        is_sent = self._chance.faults_are_off or not self._chance.one_in(8)
+        response = await super().send_with_retries(request) if is_sent else None
         if not response or not (response.ok or b"SUBSCRIPTION_NOT_FOUND" in response.body):
-            self._chance.happened("UDR notification given up", self.name)
+            self._chance.happened("UDR notification lost", self.name)
             self._missed[request.uri] = request
         return response
 

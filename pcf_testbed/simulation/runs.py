@@ -18,8 +18,9 @@ from pcf_testbed.wire.ladder import ladder
 
 _BATCH = 25
 _TIME_COLUMN = 8
-# By the seed's remainder.
-_KINDS: list[type[UePolicyRun | AmPolicyRun | PartnersRun]] = [
+
+Run = UePolicyRun | AmPolicyRun | PartnersRun
+_KINDS: list[type[Run]] = [
     *[UePolicyRun] * 12,
     PartnersRun,
     *[AmPolicyRun] * 7,
@@ -48,6 +49,10 @@ class Summary:
         self.faults += other.faults
         self.deliveries += other.deliveries
         self.failures += other.failures
+
+
+def kind_of(seed: int) -> type[Run]:
+    return _KINDS[seed % len(_KINDS)]
 
 
 def simulate(seeds: range) -> Summary:
@@ -86,7 +91,7 @@ def replay(seed: int) -> tuple[Summary, str]:
 def _run(seed: int, *, tracing: bool) -> tuple[Summary, str]:
     chance = Chance(seed)
     summary, stack = Summary(1, chance.faults), ""
-    run = _KINDS[seed % len(_KINDS)](chance, summary.deliveries, tracing=tracing)
+    run = kind_of(seed)(chance, summary.deliveries, tracing=tracing)
     try:
         loop.run(run.play())
     except ViolationError as violation:

@@ -115,6 +115,7 @@ class UePolicyRun:
         if subscriber.roams:
             events[self._visited.change_policy] = 2
             events[partial(self.net.begin_outage, "partner outage", pcf.settings.sbi.root)] = 1
+            events[partial(self._leave_during_an_outage, subscriber)] = 1
         for each in self._pcfs:
             if udr := each.udr:
                 path = policy_set(ue.supi, ue.home, visited=each is self._visited)
@@ -123,6 +124,12 @@ class UePolicyRun:
             await self._make_home_forget(subscriber)
         else:
             self._chance.pick(events)()
+
+    def _leave_during_an_outage(self, subscriber: RandomSubscriber) -> None:
+        """Home's last command comes, and its result has to wait."""
+        self._home.change_policy()
+        self.net.begin_outage("partner outage", self._home.settings.sbi.root)
+        subscriber.leave_soon()
 
     async def _make_home_forget(self, subscriber: RandomSubscriber) -> None:
         supi, store = subscriber.ue.supi, self._home.store

@@ -3,28 +3,37 @@
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from hpcf.udr import write_back
-from pcf_testbed.simulation.runs import simulate
+from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.simulation.am_policy_run import AmPolicyRun
+from pcf_testbed.simulation.partners_run import PartnersRun
+from pcf_testbed.simulation.runs import kind_of, simulate
+from pcf_testbed.simulation.ue_policy_run import UePolicyRun
+from shared.app.live_partners import LivePartners
+from shared.config.settings import Settings
+from shared.io.engine.peers import Peers
 from shared.nas.messages import ManageUePolicyComplete
 from shared.procedures.am_policy import changes
 from shared.procedures.association import notify, unconfirmed
 from shared.procedures.delivery import own_sections, ptis, supervision
 from shared.procedures.udr import nudr_dr
+from shared.sbi.message import Response
 from shared.step import outbox
 from shared.step.step import Step
 from vpcf import aggregate, n24, relay, reports
 from vpcf.state import VisitedRecord
 
-SEEDS = range(400)
+SEEDS = range(1000)
 PLANTED = []
 
 
-def planted(owner, name, invariant):
+def planted(owner, name, invariant, kind=UePolicyRun):
     """The decorated function takes the place of `owner.name`, and gets the real one first."""
 
     def register(fault):
-        PLANTED.append(pytest.param(owner, name, fault, invariant, id=fault.__name__))
+        PLANTED.append(pytest.param(owner, name, fault, invariant, kind, id=fault.__name__))
 
     return register
 
@@ -141,18 +150,18 @@ def key_left_without_expiry(keep_for, record, settings):
     return None
 
 
-@planted(changes, "withheld", "AM policy")
+@planted(changes, "withheld", "AM policy", AmPolicyRun)
 def removal_in_a_lost_answer_not_repeated(withheld, association, decision):
     return set()
 
 
-@planted(unconfirmed, "on_update", "AM policy")
+@planted(unconfirmed, "on_update", "AM policy", AmPolicyRun)
 def repeated_update_taken_for_a_new_one(on_update, step, association, update):
     association.last_update = ""
     return on_update(step, association, update)
 
 
-@planted(unconfirmed, "on_answer", "AM policy")
+@planted(unconfirmed, "on_answer", "AM policy", AmPolicyRun)
 def refused_notification_taken_as_accepted(on_answer, association, request, response):
     association.notified = []
 
@@ -168,7 +177,7 @@ def temporary_redirect_kept(reroute, request, response):
     return reroute(request, replace(response, status=308) if is_temporary else response)
 
 
-@planted(notify, "on_answer", "redirect")
+@planted(notify, "on_answer", "redirect", AmPolicyRun)
 def permanent_redirect_forgotten(on_answer, step, association, request, response):
     before = association.notification_uris
     on_answer(step, association, request, response)
@@ -190,12 +199,43 @@ def udr_written_only_once(write, step, path, resource, notes):
     return "upsis" in resource.text or write(step, path, resource, notes)
 
 
-@pytest.mark.parametrize(("owner", "name", "fault", "invariant"), PLANTED)
-def test_planted_fault_is_caught(monkeypatch, owner, name, fault, invariant):
+@planted(nudr_dr, "notified", "AM policy", AmPolicyRun)
+def new_category_in_the_udr_ignored(notified, step, callback_id, data_set):
+    step.reply(Response(204))
+
+
+@planted(Peers, "find", "isolation", PartnersRun)
+def partners_share_one_health(find, peers, peer, uri=""):
+    return find(peers, structs.replace(peer, plmn=HOME) if peer.plmn else peer, uri)
+
+
+@planted(Peers, "release", "rest", PartnersRun)
+def backlog_of_an_outage_never_released(release, peers, peer):
+    return None
+
+
+@planted(LivePartners, "end_removed", "reload", PartnersRun)
+async def roamers_of_a_removed_partner_kept(end_removed, partners, step):
+    return None
+
+
+@planted(Settings, "was_removed", "reload", PartnersRun)
+def removal_ends_every_partners_roamers(was_removed, settings, plmn):
+    return was_removed(settings, HOME)
+
+
+@planted(LivePartners, "refresh", "reload", PartnersRun)
+async def reload_reaches_one_replica_alone(refresh, partners):
+    return None
+
+
+@pytest.mark.parametrize(("owner", "name", "fault", "invariant", "kind"), PLANTED)
+def test_planted_fault_is_caught(monkeypatch, owner, name, fault, invariant, kind):
+    seeds = (seed for seed in SEEDS if kind_of(seed) is kind)
     real = getattr(owner, name)
     with monkeypatch.context() as patch:
         patch.setattr(owner, name, lambda *args: fault(real, *args))
-        failures = (each for seed in SEEDS for each in simulate(range(seed, seed + 1)).failures)
+        failures = (each for seed in seeds for each in simulate(range(seed, seed + 1)).failures)
         caught = next((each for each in failures if each.invariant == invariant), None)
 
     assert caught

@@ -14,7 +14,8 @@ EVENTS = {
     *("UE rejects", "UE silent", "UE answers late", "UE idle", "UE unreachable"),
     *("UE asks for policy", "AMF refuses transfers"),
     *("re-registration", "deregistration", "relocation", "UE moves"),
-    *("partner outage", "UDR change", "UDR outage", "UDR notification given up"),
+    *("partner outage", "UDR change", "UDR outage", "UDR notification lost"),
+    *("partner added", "partner changed", "partner removed"),
 }
 
 
@@ -30,7 +31,7 @@ def test_invariants_hold_under_every_kind_of_fault(first):
 
 def test_seed_gives_the_same_ladder_in_another_process():
     script = (
-        "from pcf_testbed.simulation.runs import replay\nfor s in range(10): print(replay(s)[1])"
+        "from pcf_testbed.simulation.runs import replay\nfor s in range(8, 16): print(replay(s)[1])"
     )
     other = subprocess.run(
         [sys.executable, "-c", script],
@@ -40,11 +41,11 @@ def test_seed_gives_the_same_ladder_in_another_process():
         check=True,
     )
 
-    assert other.stdout == "".join(replay(seed)[1] + "\n" for seed in range(10))
+    assert other.stdout == "".join(replay(seed)[1] + "\n" for seed in range(8, 16))
 
 
 def test_replay_is_the_run_that_was_not_traced():
-    for seed in range(10):
+    for seed in range(8, 16):
         assert replay(seed)[0] == simulate(range(seed, seed + 1))
 
 
