@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice, product
 from typing import Any
 
@@ -12,10 +13,13 @@ from shared.contents import N3an, UrspRule, WlanspRule
 from shared.contents.cautions import n3an_cautions, traffic_of, ursp_cautions, wlansp_cautions
 from shared.contents.checks import Breach, is_default
 from shared.contents.ip import PortRange, Prefix
+from shared.policy.model import InList
 from shared.policy.policy import Policy
 from shared.policy.section import Entry, WrittenSection
 from shared.policy.selectors import SelectorIndex
 from shared.policy.units import Unit
+
+_PLMN_END = len("imsi-001001")  # The digits after it do not say whose an IMSI is.
 
 
 def find_warnings(
@@ -66,8 +70,15 @@ def _never_served(
             if not settings.may_serve(f"imsi-{plmn.mcc}{plmn.mnc}".ljust(20, "0")):
                 cause = f"this PCF serves no subscriber of {plmn}"
                 yield document.error((*path, "home_plmn", index), cause)
+    known, may_serve = policy.file.subscribers or (), cache(settings.may_serve)
     for name, supis in policy.lists.items():
-        strangers = (supi for supi in supis if not serves(supi))
+        is_known = not policy.lists_subscribers or InList(list=name) in known
+        strangers = (
+            supi
+            for supi in supis
+            if not may_serve(supi[:_PLMN_END] if supi.startswith("imsi-") else supi)
+            or not (is_known or policy.knows(supi))
+        )
         if example := next(strangers, None):
             count = 1 + sum(1 for _ in strangers)
             cause = f"this PCF never serves {count:,} of these SUPIs, such as {example}"

@@ -6,8 +6,10 @@ from base64 import b64encode
 
 import pytest
 
+from hpcf.settings import HpcfSettings
 from shared.config import Document, DocumentError
 from shared.policy.lists import pack_lists
+from shared.policy.warnings import find_warnings
 from tests.shared.policy.policies import HOME, compiled, faults, section, sections, ue
 
 A, B, C = "001010000000001", "001010000000007", "001010000000009"
@@ -112,3 +114,11 @@ def test_a_policy_that_is_sent_opens_no_file(tmp_path):
 def test_an_unknown_list_is_named(tmp_path):
     policy = sections(section(1, list="glod"), lists={"gold": {"file": "x"}})
     assert "did you mean 'gold'?" in faults(packed(tmp_path, policy, x=A))[0]
+
+
+def test_subscribers_of_a_list_that_are_never_served_get_a_warning(tmp_path):
+    policy = {"lists": {"x": {"file": "x"}}, "subscribers": A}
+    policy = packed(tmp_path, policy, x=f"{A}\n{B}\n234150000000088\n")
+    document = Document.parse(json.dumps(policy), "policy.yaml")
+    (warning,) = find_warnings(document, compiled(policy), HpcfSettings(plmn="001-01"))
+    assert warning.cause == f"this PCF never serves 2 of these SUPIs, such as imsi-{B}"
