@@ -76,7 +76,7 @@ class Coverage:
         shown = {
             Evidence.HISTORY: self._is_whole(exchanges, part.events[-1].at),
             Evidence.N24: "N24 create" in names or not _has(exchanges, "V-PCF", Operation.TRANSFER),
-            Evidence.NAMF: has_namf or role is not None or not has_result,
+            Evidence.NAMF: has_namf or not has_result or bool(role and "N15 create" in names),
             Evidence.END: not transfer
             or bool(names & {Operation.SUBSCRIBE, "N15 delete"})
             or self._end - transfer.sent_at > _SUBSCRIPTION_LAG,
