@@ -67,7 +67,7 @@ class Output:
                     "status": each.status,
                     "source": each.source,
                     "target": each.target,
-                    "time": round(each.sent_at, 6),
+                    "time": each.sent_at,
                     "seconds": seconds and round(seconds, 6),
                     "answer_frame": each.answer_frame and each.answer_frame.number,
                     "inferred": each.inferred,

@@ -10,6 +10,7 @@ from pcf_testbed.capture.hops import Chain
 from pcf_testbed.capture.packets import host_of
 from pcf_testbed.capture.subscribers import NOTIFICATIONS, Association
 from pcf_testbed.wire.exchange import Exchange, Hop, Operation, split_uri
+from shared.nas.messages import ManageUePolicyCommand
 from shared.plmn import Plmn
 
 AMF, VPCF, HPCF = "AMF", "V-PCF", "H-PCF"
@@ -47,7 +48,9 @@ class Parties:
         inside = (each for each in chains if each[0] not in of or not self._is_n24[of[each[0]]])
         self._inside = {hop.target for chain in inside for hop in chain}
         self._roams: dict[str | None, bool] = {}  # By SUPI, as of the latest create.
-        self._with_n24 = {each.chains[0][0].supi for each, n24 in self._is_n24.items() if n24}
+        # Those who seem to roam, for when no create says.
+        self._roamers = {each.chains[0][0].supi for each, n24 in self._is_n24.items() if n24}
+        self._roamers |= {chain[0].supi for chain in chains if _has_visited_section(chain[0])}
         self._pcfs: dict[Association, str] = {}
 
     def name(self, chain: Chain) -> None:
@@ -129,7 +132,7 @@ class Parties:
         association = self._of.get(first)
         if first.operation is Operation.CREATE and (roams := _is_roaming(first)) is not None:
             self._roams[first.supi] = roams
-        pcf = VPCF if self._roams.get(first.supi, first.supi in self._with_n24) else HPCF
+        pcf = VPCF if self._roams.get(first.supi, first.supi in self._roamers) else HPCF
         if not association:
             return (AMF, pcf) if first.operation in _FROM_AMF else (pcf, AMF)
         ends = (
@@ -146,6 +149,14 @@ class Parties:
         if kind := _PROXY.search(added) or _PROXY.search(split_uri(inward.request.uri)[0]):
             return kind[0].upper()
         return "SCP" if inward.target in self._inside else "SEPP"
+
+
+def _has_visited_section(exchange: Exchange) -> bool:
+    command, supi = exchange.message, exchange.supi or ""
+    is_transfer = exchange.operation is Operation.TRANSFER
+    if not (is_transfer and isinstance(command, ManageUePolicyCommand)):
+        return False
+    return any(not sublist.plmn.issued(supi) for sublist in command.sublists)
 
 
 def _is_roaming(create: Exchange) -> bool | None:

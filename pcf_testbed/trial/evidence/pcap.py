@@ -22,7 +22,7 @@ from hyperframe.frame import (
 from pcf_testbed.trial.results import Run
 from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.wire.exchange import Exchange, split_uri
-from pcf_testbed.wire.trace import OverTheAir, Responded, Sent
+from pcf_testbed.wire.trace import Event, OverTheAir, Responded, Sent, Trace
 from shared.nas.messages import MAX_MESSAGE
 
 _UPPER_PDU = 252  # The link type.
@@ -134,7 +134,7 @@ def capture(run: Run) -> bytes:
     """Each case has connections of its own, so that "Follow stream" stays within it."""
     file, hosts = Capture(), addresses(run)
     connections: dict[tuple[int, str, str], _Connection] = {}
-    events = [(n, event) for n, case in enumerate(run.cases) for event in case.trace.as_given()]
+    events = [(n, event) for n, case in enumerate(run.cases) for event in _events(case.trace)]
     for case, event in sorted(events, key=lambda each: each[1].at):
         file.time = run.started.timestamp() + event.at - run.clock_at_start
         if isinstance(event, OverTheAir):
@@ -151,6 +151,12 @@ def capture(run: Run) -> bytes:
         else:
             connections[case, source, target].answer(event)
     return bytes(file.octets)
+
+
+def _events(trace: Trace) -> list[Event]:
+    """With the answers that had been given, and were still on their way when the case ended."""
+    late = (each for each in trace if each.ended_at is None and not each.fault)
+    return [*trace.as_given(), *(Responded(e.given_at, e, e.given) for e in late if e.given_at)]
 
 
 class _Connection:

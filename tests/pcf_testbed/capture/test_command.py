@@ -82,7 +82,8 @@ def test_a_broken_shall_fails_and_mask_hides_the_supi_everywhere(analyze, tmp_pa
     assert f"at frame {finding['frame']} (N24 update" in result.output
     assert ElementTree.parse(tmp_path / "out/junit.xml").getroot().get("failures") == "1"
     texts = [result.output, *(file.read_text() for file in (tmp_path / "out").iterdir())]
-    assert not any(run.cases[0].supis[0][-10:] in text for text in texts)
+    imsi = run.cases[0].supis[0].removeprefix("imsi-")
+    assert not any(re.search(rf"{imsi}|\b{imsi[5:]}\b", text) for text in texts)
 
 
 def in_ipv6(packet):

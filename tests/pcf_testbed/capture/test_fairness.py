@@ -56,6 +56,7 @@ def test_a_wrong_peer_gets_the_findings_of_its_trial(peer, role, case, is_export
         (f.clause, f.expected, f.seen) for f in broken_rules(CallFlow(result.trace, facts), None)
     ]
 
+    given = given if is_exported else replace(given, judged=facts.judged)  # As with --role.
     analysis = analysis_of(segments(pcap.capture(run), is_exported), facts=given)
 
     assert expected
