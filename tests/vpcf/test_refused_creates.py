@@ -79,16 +79,11 @@ async def test_a_report_that_home_takes_makes_the_next_pause_short_again():
 
 
 @in_virtual_time
-async def test_a_ue_whose_home_is_no_partner_any_more_is_terminated_at_the_next_attempt():
+async def test_a_ue_whose_home_a_reload_removes_is_terminated_with_no_further_attempt():
     visit = await Visit.prepare()
     visit.faults.answer("N24 create", 403)
     await visit.register()
-    await visit.vpcf.crash()
-    other = {"plmn": "001-02", "api_root": "http://hpcf"}
-    successor = await visit.world.vpcf(partners=[other])
-    await successor.crash()
-    successor.store = visit.vpcf.store
-    await successor.restart()
+    await visit.vpcf.reconfigure(partners=[{"plmn": "001-02", "api_root": "http://hpcf"}])
 
     await settle(80)
 
