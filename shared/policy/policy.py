@@ -111,7 +111,7 @@ def _by_upsc(pieces: Mapping[int, tuple[Section, ...]]) -> dict[int, Section]:
 def compile_policy(
     document: Document,
     *,
-    plmn: Plmn,
+    plmn: Plmn | Sequence[Plmn],
     visited: bool,
     size_limit: int,
     section_limit: int,
