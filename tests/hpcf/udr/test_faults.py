@@ -2,6 +2,7 @@
 
 import pytest
 
+from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.wire.json_body import respond
 from shared.sbi.message import Response
@@ -132,3 +133,21 @@ async def test_transfers_reference_outlasts_an_outage():
     down.release()
     await settle(20)
     assert list(scene.udr.documents[SM_DATA]["smPolicySnssaiData"]) == ["2-0000a1"]
+
+
+@in_virtual_time
+async def test_no_create_waits_for_a_udr_that_is_down_and_all_are_read_once_it_is_back():
+    scene = await Scene.begin()
+    outage = scene.world.faults.answer(lambda each: each.target == "UDR", 503, times=None)
+    supis = [f"imsi-0010100000001{number:02}" for number in range(12)]
+    for supi in supis:
+        await scene.amf.register(Ue(supi))
+    await settle(20)
+
+    assert all(each.ended_at - each.sent_at < 0.1 for each in scene.world.trace.find("N24 create"))
+    assert count(scene, lambda each: each.target == "UDR") < 30
+
+    outage.release()
+    await settle(10)
+    read = [each for each in scene.world.trace if asks("GET")(each) and each.status != 503]
+    assert all(any(supi in each.request.uri for each in read) for supi in supis)

@@ -333,3 +333,19 @@ async def test_answer_that_a_notification_has_overtaken_is_not_kept():
     await running.stop()
 
     assert len(new.requests) == 1
+
+
+@in_virtual_time
+async def test_discovery_waits_for_as_long_as_the_nrf_asks():
+    """TS 29.500 6.4.2.2."""
+    scene = core()
+    udr = scene.producer("UDR", "old")
+    scene.net.faults.answer(lambda each: each.target == "NRF", Response(503, {"retry-after": "20"}))
+    for pause in (19, 1.1):
+        with pytest.raises(NoAnswerError):
+            await scene.send(to_udr(supi="1"))
+        await asyncio.sleep(pause)
+
+    await scene.send(to_udr(supi="1"))
+
+    assert (len(scene.net.trace.find(target="NRF")), len(udr.requests)) == (2, 1)
