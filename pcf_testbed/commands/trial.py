@@ -85,12 +85,11 @@ def trial(
     try:
         given = {key: value for key, value in flags.items() if value not in (None, False, [], ())}
         settings = read_profile(Document.read(profile) if profile else None, given)
-        agreement = settings.agreement and policy_files.load(
-            settings.agreement, settings.network_under_test, settings.role
-        )
+        plmn, agreed = settings.network_under_test, settings.agreement
+        agreement = policy_files.load(agreed, plmn, settings.role) if agreed else None
         catalogue = [AGREEMENT_CASES, CATALOGUE] if agreement else [CATALOGUE]
         cases = _chosen(cases_of(load(files or catalogue), settings.role), names)
-        earlier = since and history.SavedRun.read(since)
+        earlier = history.SavedRun.read(since) if since else None
         schemas = OpenApi(openapi) if openapi else None
     except (DocumentError, OpenApiError, SetupError) as error:
         raise CannotRun(str(error)) from None
