@@ -87,6 +87,7 @@ def not_repeated(earlier: SavedRun, later: SavedRun) -> list[SavedCase]:
 class SummaryRow(NamedTuple):
     case: SavedCase  # The result that stands.
     verdicts: list[Verdict | None]  # In each run.
+    subject: str
 
 
 def summarise(runs: Sequence[SavedRun]) -> list[SummaryRow]:
@@ -94,10 +95,11 @@ def summarise(runs: Sequence[SavedRun]) -> list[SummaryRow]:
     rows: dict[tuple[str | None, str], SummaryRow] = {}
     for place, run in enumerate(runs):
         for case in run.cases:
-            row = rows.get((run.target, case.name)) or SummaryRow(case, [None] * len(runs))
+            row = rows.get((run.target, case.name))
+            row = row or SummaryRow(case, [None] * len(runs), run.subject)
             row.verdicts[place] = case.verdict
             stands = max(case, row.case, key=_weight)
-            rows[run.target, case.name] = SummaryRow(stands, row.verdicts)
+            rows[run.target, case.name] = row._replace(case=stands)
     return list(rows.values())
 
 
