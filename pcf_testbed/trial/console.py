@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 EXIT_CODES = {Verdict.PASS: 0, Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}
 
+_MOST_NAMED = 20
 _COLOURS = {Verdict.PASS: "green", Verdict.FAIL: "red", Verdict.INCONCLUSIVE: "yellow"}
 
 
@@ -74,6 +75,12 @@ def details(case: CaseResult) -> Iterator[str]:
     yield from (plain(note.text) for note in case.notes)
 
 
+def _listed(names: list[str]) -> str:
+    if len(names) <= _MOST_NAMED:
+        return ", ".join(names)
+    return f"{len(names)} cases, such as {', '.join(names[:2])}"
+
+
 def summary(run: Run) -> Iterator[str]:
     """What was not judged, by its reason, and last the failures."""
     unjudged: dict[tuple[Verdict, str], list[str]] = {}
@@ -82,7 +89,7 @@ def summary(run: Run) -> Iterator[str]:
     for (verdict, reason), names in sorted(unjudged.items(), key=lambda e: e[0][0], reverse=True):
         yield f"{styled(verdict)}: {plain(reason)}"
         yield from wrap(
-            ", ".join(names),
+            _listed(names),
             96,
             initial_indent="    ",
             subsequent_indent="    ",

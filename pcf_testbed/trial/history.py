@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
-from pcf_testbed.trial.results import Run, Verdict, verdict_of
+from pcf_testbed.trial.console import plain
+from pcf_testbed.trial.results import CaseResult, Run, Verdict, verdict_of
 from pcf_testbed.trial.scenario.terms import Level, SetupError
 
 FILE = "results.json"
@@ -33,18 +34,17 @@ class SavedRun(BaseModel):
     def of(cls, run: Run) -> Self:
         cases = [
             SavedCase(
-                name=case.name,
-                title=case.title,
+                name=plain(case.name),
+                title=plain(case.title),
                 level=case.level,
                 verdict=case.verdict,
                 fails_run=case.fails_run,
                 essential=case.essential,
-                reason=case.reason
-                or "".join(f"expected {f.expected}; seen: {f.seen}" for f in case.findings[:1]),
+                reason=plain(case.reason or _first_finding(case)),
             )
             for case in run.cases
         ]
-        about = dict(run.about)
+        about = {name: plain(value) for name, value in run.about.items()}
         return cls(format=1, target=run.target, about=about, started=run.started, cases=cases)
 
     @classmethod
@@ -105,6 +105,10 @@ def summarise(runs: Sequence[SavedRun]) -> list[SummaryRow]:
 
 def overall(rows: Iterable[SummaryRow]) -> Verdict:
     return verdict_of([row.case for row in rows])
+
+
+def _first_finding(case: CaseResult) -> str:
+    return "".join(f"expected {each.expected}; seen: {each.seen}" for each in case.findings[:1])
 
 
 def _weight(case: SavedCase) -> int:

@@ -52,10 +52,10 @@ def _name_and_address(text: object) -> tuple[str, str]:
 
 def _arguments(command: object) -> object:
     """A line is cut as a shell would cut it, but nothing in it is expanded."""
-    if not isinstance(command, str):
-        return command
-    arguments = shlex.split(command)
-    if any("$TRIAL_" in each or "${TRIAL_" in each for each in arguments) and "-c" not in arguments:
+    arguments = shlex.split(command) if isinstance(command, str) else command
+    words = list(map(str, arguments)) if isinstance(arguments, list) else []
+    has_shell = any(re.fullmatch("-[a-z]*c", each) for each in words)
+    if not has_shell and any(re.search(r"\$\{?TRIAL_", each) for each in words):
         raise ValueError("no shell reads this line; name a script, or write sh -c '...'")
     return arguments
 

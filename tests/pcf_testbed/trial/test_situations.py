@@ -44,6 +44,7 @@ def test_a_pcf_without_the_service_gets_one_line_with_its_error_title():
     reasons = {case.reason for case in result.cases if not case.id.startswith("am-")}
     assert reasons == {'the PCF has no UE policy service (400 "Invalid API name")'}
     assert result.verdict == "inconclusive"
+    assert " cases, such as vpcf/create, vpcf/create-two\n" in told(result)
 
 
 def test_a_boolean_is_sent_and_shown_as_one_and_an_absent_attribute_as_absent():

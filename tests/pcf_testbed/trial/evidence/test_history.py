@@ -67,3 +67,10 @@ def test_a_folder_without_results_is_named(tmp_path):
         result = CliRunner().invoke(main, ["summary", str(tmp_path)])
         assert (result.exit_code, cause in result.output) == (2, True)
         (tmp_path / "results.json").write_text("{}")
+
+
+def test_saved_results_are_masked_too(tmp_path):
+    supi = "imsi-001010000012345"
+    run = run_of(case(verdict=Verdict.INCONCLUSIVE, reason=f"no {supi}", supis=(supi,)))
+    evidence.write(run, tmp_path, mask=True)
+    assert SavedRun.read(tmp_path).cases[0].reason == "no imsi-00101xxxxxxxxx1"

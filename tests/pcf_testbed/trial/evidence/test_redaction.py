@@ -35,7 +35,7 @@ DIGEST = blake2b(SUPI.encode(), digest_size=12).hexdigest()
 def as_read(run, folder, **options):
     """The capture's headers are compressed, so Wireshark reads it for us."""
     evidence.write(run, folder, **options)
-    texts = [(folder / name).read_text() for name in ("report.html", "junit.xml", "results.json")]
+    texts = [(folder / name).read_text() for name in ("report.html", "junit.xml")]
     return [*texts, tshark(folder, "-V") + (folder / "trace.pcap").read_text("latin-1")]
 
 
