@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from msgspec import Raw, Struct, ValidationError, convert, json
+from pydantic import ValidationError as ModelError
 from pydantic_core import from_json, to_json
 
 from shared.sbi.common import ApiModel
@@ -24,7 +25,14 @@ def _write_other(value: object) -> Raw:
 
 
 def _read_model(model: type[ApiModel], value: object) -> ApiModel:
-    return model.model_validate_json(encode(value))
+    try:
+        return model.model_validate_json(encode(value))
+    except ModelError as error:
+        # An earlier release kept an attribute unread, and so may have stored a malformed one.
+        malformed = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
+        if not isinstance(value, dict) or not malformed <= model.DISPENSABLE:
+            raise
+        return model.model_validate_json(encode({k: value[k] for k in value.keys() - malformed}))
 
 
 encode: Callable[[object], bytes] = json.Encoder(enc_hook=_write_other).encode

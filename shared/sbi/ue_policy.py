@@ -17,6 +17,7 @@ from shared.sbi.common import (
     Ipv6Addr,
     Json,
     PlmnIdNid,
+    Snssai,
     Supi,
     SupportedFeatures,
     Uinteger,
@@ -41,15 +42,37 @@ class Feature(IntEnum):
     ErrorResponse = 0x40
     ES3XX = 0x80
     ProSe = 0x100
+    FeatureRenegotiation = 0x200
+    SliceAwareANDSP = 0x400
     EpsUrsp = 0x800
+    EnSatBackhaulCategoryChg = 0x1000
+    UECapabilityIndication = 0x2000
+    A2X = 0x4000
+    NssaiChange = 0x8000
+    ProSe_Ph2 = 0x10000
+    PresenceInfo = 0x20000
+    URSPEnforcement = 0x40000
+    VPLMNSpecificURSP = 0x80000
+    Ranging_SL = 0x100000
+    AccessChange = 0x200000
+    EnErrorHandling = 0x400000
+    SLAMUP = 0x800000
+    EnhEstRoaming = 0x1000000
 
+
+RELEASE_17 = 0x1FF  # Features 1 to 9.
+# What both PCFs advertise. EpsUrsp is added by the configuration.
+SUPPORTED = RELEASE_17
+# A feature that is of no use without another.
+_REQUIRES = {Feature.ProSe_Ph2: Feature.ProSe, Feature.VPLMNSpecificURSP: Feature.NssaiChange}
 
 PC5_FEATURES = Feature.V2X | Feature.ProSe
 
 
 def negotiate(supp_feat: str, ours: int) -> int:
     """The features that both sides have (TS 29.500 6.6.2)."""
-    return int(supp_feat or "0", 16) & int(ours)
+    common = int(supp_feat or "0", 16) & int(ours)
+    return common & ~sum(feature for feature, other in _REQUIRES.items() if not common & other)
 
 
 class Trigger(StrEnum):
@@ -62,26 +85,70 @@ class Trigger(StrEnum):
     CON_STATE_CH = "CON_STATE_CH"
     GROUP_ID_LIST_CHG = "GROUP_ID_LIST_CHG"
     UE_CAP_CH = "UE_CAP_CH"
+    SAT_CATEGORY_CHG = "SAT_CATEGORY_CHG"
+    NON_3GPP_NODE_RESELECTION = "NON_3GPP_NODE_RESELECTION"
+    CONF_NSSAI_CH = "CONF_NSSAI_CH"
+    LBO_INFO_CH = "LBO_INFO_CH"
+    FEAT_RENEG = "FEAT_RENEG"
+    URSP_ENF_INFO = "URSP_ENF_INFO"
+    ACCESS_TYPE_CH = "ACCESS_TYPE_CH"
+
+
+_SUBSCRIBED_WITH = {
+    Trigger.PLMN_CH: Feature.PlmnChange,
+    Trigger.CON_STATE_CH: Feature.ConnectivityStateChange,
+    Trigger.SAT_CATEGORY_CHG: Feature.EnSatBackhaulCategoryChg,
+    Trigger.CONF_NSSAI_CH: Feature.NssaiChange,
+    Trigger.LBO_INFO_CH: Feature.VPLMNSpecificURSP,
+    Trigger.ACCESS_TYPE_CH: Feature.AccessChange,
+}
+# Only an AMF reports these, so they never cross N24 (TS 29.525 4.2.3.2).
+AMF_TRIGGERS = frozenset({Trigger.CONF_NSSAI_CH, Trigger.LBO_INFO_CH})
 
 
 def subscribable(features: int) -> set[str]:
     """The triggers that a producer may provision, given the agreed features (TS 29.525 4.2.3.3)."""
-    triggers: set[str] = {Trigger.LOC_CH, Trigger.PRA_CH}
-    if features & Feature.PlmnChange:
-        triggers.add(Trigger.PLMN_CH)
-    if features & Feature.ConnectivityStateChange:
-        triggers.add(Trigger.CON_STATE_CH)
-    return triggers
+    agreed = (trigger for trigger, feature in _SUBSCRIBED_WITH.items() if features & feature)
+    return {Trigger.LOC_CH, Trigger.PRA_CH, *agreed}
 
 
 # The attributes that hold N2 PC5 policy, by N2InformationClass (TS 29.518).
 N2_PC5_ATTRIBUTES = {"V2X": "n2Pc5Pol", "PROSE": "n2Pc5ProSePol"}
 
 
+class ConfiguredSnssai(ApiModel):
+    """TS 29.531."""
+
+    configuredSnssai: Snssai
+    mappedHomeSnssai: Snssai | None = None
+
+
+class LboRoamingInformation(ApiModel):
+    dnn: str
+    snssai: Snssai
+    lboRoamAllowed: bool = False
+
+
+class UePolicyParameters(ApiModel):
+    urspGuidance: list[Json] | None = None  # UrspRuleRequest (TS 29.522).
+    deliveryEvents: list[str] | None = None
+
+
+class UePolicyNotification(ApiModel):
+    eventNotifs: list[Json]  # PcEventNotification (TS 29.523).
+
+
 class UeContext(ApiModel):
     """What a create and an update may both say."""
 
-    DISPENSABLE = frozenset({*ALTERNATES, "userLoc"})
+    # No attribute of Release 18 fails a request: its feature may not even have been agreed.
+    DISPENSABLE = frozenset(
+        {
+            *(*ALTERNATES, "userLoc", "accessTypes", "ratTypes", "a2xCapab", "rangSlCapab"),
+            *("confSnssais", "n3gNodeReSel", "sliceN3gNodeSelCap", "satBackhaulCategory"),
+            *("lboRoamInfo", "vpsUePolGuidance"),
+        }
+    )
 
     altNotifIpv4Addrs: list[Ipv4Addr] | None = None
     altNotifIpv6Addrs: list[Ipv6Addr] | None = None
@@ -92,10 +159,21 @@ class UeContext(ApiModel):
     guami: Guami | None = None
     servingNfId: str | None = None
     proSeCapab: list[str] | None = None
+    pc5Capab: str | None = None
+    a2xCapab: list[str] | None = None
+    rangSlCapab: list[str] | None = None
+    accessTypes: list[AccessType] | None = None
+    ratTypes: list[str] | None = None
+    satBackhaulCategory: str | None = None
+    confSnssais: list[ConfiguredSnssai] | None = None
+    n3gNodeReSel: str | None = None
+    sliceN3gNodeSelCap: str | None = None
+    lboRoamInfo: list[LboRoamingInformation] | None = None
+    vpsUePolGuidance: dict[str, UePolicyParameters | None] | None = None
 
 
 class PolicyAssociationRequest(UeContext):
-    DISPENSABLE = UeContext.DISPENSABLE | {"pei", "hPcfId"}
+    DISPENSABLE = UeContext.DISPENSABLE | {"pei", "hPcfId", "hPcfUri", "hPcfSetId"}
 
     notificationUri: Uri
     supi: Supi
@@ -105,7 +183,8 @@ class PolicyAssociationRequest(UeContext):
     servingPlmn: PlmnIdNid | None = None
     ratType: str | None = None
     hPcfId: str | None = None
-    pc5Capab: str | None = None
+    hPcfUri: Uri | None = None
+    hPcfSetId: str | None = None
 
 
 class UePolicyTransferFailureNotification(ApiModel):
@@ -115,6 +194,8 @@ class UePolicyTransferFailureNotification(ApiModel):
 
 
 class PolicyAssociationUpdateRequest(UeContext):
+    DISPENSABLE = UeContext.DISPENSABLE | {"pc5Capab", "suppFeat"}
+
     notificationUri: Uri | None = None
     triggers: list[str] | None = None
     praStatuses: dict[str, Json] | None = None
@@ -122,22 +203,34 @@ class PolicyAssociationUpdateRequest(UeContext):
     uePolTransFailNotif: UePolicyTransferFailureNotification | None = None
     plmnId: PlmnIdNid | None = None
     connectState: str | None = None
+    suppFeat: SupportedFeatures | None = None
 
 
 class Provisioned(ApiModel):
     """What a PolicyAssociation and a PolicyUpdate may both provide. Null means remove."""
 
-    DISPENSABLE = frozenset(N2_PC5_ATTRIBUTES.values())
+    DISPENSABLE = frozenset(
+        {
+            *("n2Pc5Pol", "n2Pc5ProSePol", "n2Pc5PolA2x", "n2Pc5RsppPol"),
+            *("andspDelInd", "pduSessions", "delivReport"),
+        }
+    )
 
     uePolicy: Bytes | None = None
     n2Pc5Pol: N2InfoContent | None = None
     n2Pc5ProSePol: N2InfoContent | None = None
+    n2Pc5PolA2x: N2InfoContent | None = None
+    n2Pc5RsppPol: N2InfoContent | None = None
     triggers: list[str] | None = None
     pras: dict[str, Json | None] | None = None
+    andspDelInd: str | None = None
+    pduSessions: list[Json] | None = None  # PduSessionInfo (TS 29.571).
+    delivReport: dict[str, UePolicyNotification] | None = None  # Not in a 201.
 
 
 class PolicyAssociation(Provisioned):
     suppFeat: SupportedFeatures
+    andspInd: bool | None = None
 
 
 class PolicyUpdate(Provisioned):

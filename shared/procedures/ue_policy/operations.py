@@ -25,6 +25,7 @@ from shared.sbi.multipart import BodyPart
 from shared.sbi.namf import N1N2MsgTxfrFailureNotification
 from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import (
+    SUPPORTED,
     Feature,
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
@@ -76,8 +77,8 @@ class Report(NamedTuple):
 
 
 def supported_features(settings: Settings) -> int:
-    """TS 29.525 5.8: those of Release 17, and EpsUrsp if the configuration enables it."""
-    return sum(Feature) - (0 if settings.eps_ursp.enabled else Feature.EpsUrsp)
+    """TS 29.525 5.8: EpsUrsp is supported only if the configuration enables it."""
+    return SUPPORTED | (Feature.EpsUrsp if settings.eps_ursp.enabled else 0)
 
 
 def accept_create(step: UeStep, request: PolicyAssociationRequest) -> Message | None:
