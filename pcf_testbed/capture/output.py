@@ -30,15 +30,14 @@ class Output:
         self._cases: list[CaseResult] = []  # Problems first. The later ones have no events.
         self._undrawn: list[Json] = []
         self._times = defaultdict[str, list[float]](list)
-        serials, room = dict[str, int](), MOST_DRAWN
-        # One subscriber at a time, since a redactor looks for all that it knows in every text.
+        self._serials: dict[str, int] = {}
+        room = MOST_DRAWN
         for case in sorted(analysis.run.cases, key=lambda c: (not c.findings, not c.notes)):
-            exchanges = list(case.trace)
-            identities = Identities(case.supis, exchanges, "", serials) if mask else None
-            redactor = Redactor(exchanges, identities)
+            exchanges, excerpt = list(case.trace), _excerpt(case, room)
+            redactor = self._redactor(case, list(excerpt))
             self._record(case, exchanges, redactor)
             if len(self._cases) < MOST_LADDERS and room > 0:
-                self._cases.append(redactor.case(replace(case, trace=_excerpt(case, room))))
+                self._cases.append(redactor.case(replace(case, trace=excerpt)))
                 room -= len(exchanges)
             else:
                 self._cases.append(shown := redactor.case(replace(case, trace=Trace())))
@@ -51,6 +50,18 @@ class Output:
                     row | {"problems": list(details(replace(shown, reason="")))[:_MOST_LINES]}
                 )
         self._exchanges.sort(key=lambda each: each["time"])
+
+    def _redactor(self, case: CaseResult, exchanges: list[Exchange]) -> Redactor:
+        """For a few exchanges at a time, since it looks for all that it knows in every text."""
+        identities = Identities(case.supis, exchanges, "", self._serials) if self._mask else None
+        return Redactor(exchanges, identities)
+
+    def _hops(self, case: CaseResult, exchange: Exchange) -> list[Json]:
+        hide = self._redactor(case, [exchange]).text
+        return [
+            hop._asdict() | _place(hop.frame) | {"changes": list(map(hide, hop.changes))}
+            for hop in exchange.hops
+        ]
 
     def _record(self, case: CaseResult, exchanges: list[Exchange], redactor: Redactor) -> None:
         hide = redactor.text
@@ -71,10 +82,7 @@ class Output:
                     "seconds": seconds and round(seconds, 6),
                     "answer_frame": each.answer_frame and each.answer_frame.number,
                     "inferred": each.inferred,
-                    "hops": [
-                        hop._asdict() | _place(hop.frame) | {"changes": [*map(hide, hop.changes)]}
-                        for hop in each.hops
-                    ],
+                    "hops": self._hops(case, each) if each.hops else [],
                 }
             )
         for found in case.findings:

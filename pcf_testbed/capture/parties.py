@@ -26,7 +26,7 @@ _ONLY_N24 = {"uePolicy", "uePolDelResult", "uePolTransFailNotif"}
 def serving_plmn(exchange: Exchange) -> Plmn | None:
     for name in ("servingPlmn", "plmnId"):
         try:
-            return Plmn(*(exchange.body.get(name, code) for code in ("mcc", "mnc")))
+            return Plmn(*(str(exchange.body.get(name, code)) for code in ("mcc", "mnc")))
         except ValueError:
             continue
     return None
