@@ -63,8 +63,8 @@ class Direction:
         """Segments may be repeated, out of order or missing."""
         if self._next is None:
             self._next, self._last_at = segment.sequence + segment.is_syn, segment.at
-        if segment.decrypted:  # tshark has put it in order.
-            self.is_tls = self.is_decrypted = True
+        if self.is_tls and segment.decrypted:  # tshark has put it in order.
+            self.is_decrypted = True
             self._read(segment.decrypted, Frame(segment.frame, file), segment.at)
         if segment.payload:
             half = _SEQUENCES // 2

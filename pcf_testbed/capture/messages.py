@@ -53,6 +53,8 @@ def exchange_of(message: Message, client: str, server: str) -> Exchange:
     if not path:
         path = _path(read_or_empty(Request(method, "", headers, body)).json)
         inferred.append(":path")
+    if any(name is None for name, _ in message.fields or ()):
+        inferred.append("other headers, which are left out")
     request = Request(method, origin + path, headers, body)
     return Exchange(
         client, server, request, message.at, frame=message.frame, inferred=tuple(inferred)

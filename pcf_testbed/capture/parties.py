@@ -51,6 +51,8 @@ class Parties:
         # Those who seem to roam, for when no create says.
         self._roamers = {each.chains[0][0].supi for each, n24 in self._is_n24.items() if n24}
         self._roamers |= {chain[0].supi for chain in chains if _has_visited_section(chain[0])}
+        firsts = (first for first, association in of.items() if self._is_n24[association])
+        self._vpcf_hosts = {host_of(e.source) for e in firsts if e.operation not in NOTIFICATIONS}
         self._pcfs: dict[Association, str] = {}
 
     def name(self, chain: Chain) -> None:
@@ -132,7 +134,12 @@ class Parties:
         association = self._of.get(first)
         if first.operation is Operation.CREATE and (roams := _is_roaming(first)) is not None:
             self._roams[first.supi] = roams
-        pcf = VPCF if self._roams.get(first.supi, first.supi in self._roamers) else HPCF
+        is_to_pcf = first.operation in _FROM_AMF or (
+            association and first.operation not in NOTIFICATIONS
+        )
+        host = host_of(chain[-1].target if is_to_pcf else first.source)
+        seems_visited = first.supi in self._roamers or host in self._vpcf_hosts
+        pcf = VPCF if self._roams.get(first.supi, seems_visited) else HPCF
         if not association:
             return (AMF, pcf) if first.operation in _FROM_AMF else (pcf, AMF)
         ends = (

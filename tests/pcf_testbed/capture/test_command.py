@@ -168,6 +168,9 @@ def test_tls_is_read_with_a_key_log_and_named_without_one(analyze, tmp_path):
     _, document = analyze(octets, "--key-log", key_log)
     assert listed(document) == outline(analysis_of(segments(pair())))
 
+    _, in_clear = analyze(pcap_file(ip_packets(pair())), "--key-log", key_log)
+    assert listed(in_clear) == listed(document)
+
 
 @pytest.mark.parametrize(
     ("octets", "flags", "status", "words"),
