@@ -20,6 +20,8 @@ def names_in(argument, scope):
             return {prefix + name for name in names_in(variable, scope)}
         case ast.Attribute(ast.Name("note"), "event") | ast.Name("event") if is_passed_on(scope):
             return set()
+        case ast.Name("COUNTED"):  # The rollout takes this note, and it is never logged.
+            return set()
         case ast.Name(variable) if values := list(assigned(variable, scope)):
             return {name for value in values for name in names_in(value, scope)}
     raise AssertionError(f"which events is `{ast.unparse(argument)}` in {scope.name}?")
