@@ -17,7 +17,7 @@ from shared.contents.traffic import Capability
 from shared.plmn import Plmn
 from shared.policy.am_model import SliceKey
 from shared.policy.decision import UeFacts
-from shared.policy.selectors import ProseCapability, RatType
+from shared.policy.selectors import ProseCapability, RatType, SatelliteBackhaul
 from shared.policy.supis import Supis
 
 
@@ -41,6 +41,12 @@ class Facts(Model):
     )
     prose_capability: tuple[Choice[ProseCapability], ...] = Field(
         (), description="Such as PROSE_DD. With it, ProSe counts as agreed."
+    )
+    a2x: bool | None = Field(None, description="Whether the UE has A2X, and it is agreed.")
+    ranging: bool | None = Field(None, description="Whether the UE has ranging, and it is agreed.")
+    satellite_backhaul: Choice[SatelliteBackhaul] | None = Field(None, description="Such as GEO.")
+    slice_node: tuple[Choice[Literal["N3IWF", "TNGF"]], ...] = Field(
+        (), description="N3IWF or TNGF: what the UE can select by slice."
     )
     slice: tuple[SliceKey, ...] = Field((), description="An allowed slice, such as 1-000010.")
     time: Instant | None = Field(None, description="Such as 2026-01-01T20:00Z. Without it, now.")
@@ -79,6 +85,11 @@ class Facts(Model):
             pc5_capab=self.pc5_capability,
             prose=bool(self.prose_capability),
             prose_capab=self.prose_capability,
+            prose_ph2=bool(self.prose_capability),
+            a2x=bool(self.a2x),
+            ranging=bool(self.ranging),
+            satellite_backhaul=self.satellite_backhaul,
+            slice_nodes=frozenset(self.slice_node),
         )
 
     def _present_in(self, loaded: LoadedPolicy, serving: Plmn) -> frozenset[str]:

@@ -113,7 +113,8 @@ def _place(place: PlmnPlace | WlanPlace, at: KeyPath) -> Iterator[Breach]:
 def n3an_cautions(n3an: N3an, home: list[Plmn] | None) -> Iterator[Breach]:
     """`home` has the home network's PLMN IDs, or is None in a visited policy."""
     if home is None:
-        paths = [found.path for found in components_in(n3an, ()) if found.key != "hex"]
+        allowed = ("hex", "n3iwf_prefixes")
+        paths = [found.path for found in components_in(n3an, ()) if found.key not in allowed]
         for path in [("selection",)] * bool(n3an.selection) + paths:
             yield Breach(path, "only the home PCF may provide this (TS 24.526 4.3.3.1)")
         return

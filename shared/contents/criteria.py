@@ -18,10 +18,12 @@ from shared.contents.ip import Protocol
 from shared.contents.layout import (
     MAC,
     OCTET,
+    REST,
     TEXT,
     Layout,
     bits,
     coded,
+    counted,
     flagged,
     number,
     or_hex,
@@ -29,6 +31,7 @@ from shared.contents.layout import (
     repeated,
     sized,
 )
+from shared.contents.nssai import NSSAI, ForSlices
 from shared.nas.octets import Reader
 
 _MOST_IN_SET = 15
@@ -78,6 +81,14 @@ class Backhaul(Model):
     uplink: Uint32 | None = Field(None, description="In kbit/s.")
 
 
+class Tnan(ForSlices):
+    """A trusted non-3GPP access network: a TNGF, its slices, and the WLANs that reach it."""
+
+    tngf_id: Hex = Field(min_length=1, description="The TNGF ID.")
+    ssids: Many[Text] = Field(min_length=1, description="The SSIDs.")
+
+
+_TNAN = record(tngf_id=sized(1, REST), snssais=NSSAI, ssids=counted(sized(1, TEXT)))
 _PARTNER = record(priority=OCTET, fqdn_match=sized(1, TEXT), country=sized(1, TEXT))
 _PORTS = record(protocol=OCTET, ports=sized(1, repeated(number(2))))
 _BACKHAUL = flagged(
@@ -100,6 +111,7 @@ class CriteriaSets(Components):
     required_ports: Many[RequiredPorts] = Field((), description="Traffic that must get through.")
     excluded_ssids: Many[Text] = Field((), description="SSIDs that the UE is not to select.")
     min_backhaul: Many[Backhaul] = Field((), description="The least backhaul bandwidth.")
+    tnans: Many[Tnan] = Field((), description="Trusted access networks, by slice.")
     hex: Hex | None = Field(None, description=UNKNOWN)
 
     WIRE: ClassVar = {
@@ -110,6 +122,8 @@ class CriteriaSets(Components):
         "required_ports": listing(0x30, _MOST_IN_SET, sized(1, _PORTS)),
         "excluded_ssids": listing(0x40, _MOST_IN_SET, sized(1, TEXT)),
         "min_backhaul": listing(0x50, _MOST_IN_SET, _BACKHAUL),
+        # TS 24.526 V18.5.0 names this set but gives it no type. It is the next one, as in pycrate.
+        "tnans": listing(0x60, _MOST_IN_SET, sized(1, _TNAN)),
     }
 
     @field_validator("preferred_ssids", mode="before")

@@ -13,6 +13,7 @@ from shared.contents.layout import (
     OCTET,
     PLMN,
     REST,
+    TEXT,
     Layout,
     octets,
     or_hex,
@@ -20,6 +21,7 @@ from shared.contents.layout import (
     repeated,
     sized,
 )
+from shared.contents.nssai import NSSAI, ForSlices
 from shared.nas.octets import Reader
 from shared.plmn import Plmn
 
@@ -100,7 +102,24 @@ def _write_node(node: Node) -> bytes:
     return bytes([_NODE_TYPES[node.given]]) + b"".join(values)
 
 
-_NODES = sized(2, repeated(Layout(_read_node, _write_node)))
+class SliceNode(ForSlices, Node):
+    """A home N3IWF, and the slices that it serves (TS 24.526 5.3.3.5)."""
+
+
+class SlicePrefix(ForSlices):
+    """What the UE puts before an N3IWF's FQDN for some slices (TS 24.526 5.3.3.6)."""
+
+    prefix: Labels = Field(description="One label.")
+
+    @model_validator(mode="after")
+    def _is_one_label(self) -> Self:
+        if "." in self.prefix:
+            raise ValueError("a prefix is one label, with no dot")
+        return self
+
+
+_NODE = Layout(_read_node, _write_node)
+_NODES = sized(2, repeated(_NODE))
 
 
 class HomeNodes(Components):
@@ -108,9 +127,18 @@ class HomeNodes(Components):
 
     home_n3iwf: Many[Node] = Field((), description="The home N3IWFs.")
     home_epdg: Many[Node] = Field((), description="The home ePDGs.")
+    extended_home_n3iwf: Many[SliceNode] = Field((), description="The home N3IWFs, by slice.")
+    n3iwf_prefixes: Many[SlicePrefix] = Field((), description="N3IWF FQDN prefixes, by slice.")
     hex: Hex | None = Field(None, description=UNKNOWN)
 
-    WIRE: ClassVar = {"home_n3iwf": once(0x01, _NODES), "home_epdg": once(0x02, _NODES)}
+    WIRE: ClassVar = {
+        "home_n3iwf": once(0x01, _NODES),
+        "home_epdg": once(0x02, _NODES),
+        "extended_home_n3iwf": once(0x03, sized(2, repeated(_NODE + record(snssais=NSSAI)))),
+        "n3iwf_prefixes": once(
+            0x04, sized(2, repeated(record(prefix=sized(1, TEXT), snssais=NSSAI)))
+        ),
+    }
     UNKNOWN_VALUE: ClassVar = sized(2, REST)
 
 

@@ -77,6 +77,7 @@ def _slice(text: str) -> dict[str, str]:
 
 Slice = Annotated[Snssai, ShortForm(_slice)]
 _SD = REST.convert(lambda sd: sd.hex() or None, lambda sd: bytes.fromhex(sd or ""))
+SNSSAI = sized(1, record(sst=OCTET, sd=_SD))
 
 SessionType = Literal["ipv4", "ipv6", "ipv4v6", "unstructured", "ethernet"]
 _SESSION_TYPES = {1: "ipv4", 2: "ipv6", 3: "ipv4v6", 4: "unstructured", 5: "ethernet"}
@@ -114,7 +115,7 @@ class RouteComponents(Components):
 
     WIRE: ClassVar = {
         "ssc_mode": once(0x01, OCTET),
-        "snssai": each(0x02, sized(1, record(sst=OCTET, sd=_SD))),
+        "snssai": each(0x02, SNSSAI),
         "dnn": each(0x04, LABELS),
         "pdu_session_type": once(0x08, coded(_SESSION_TYPES)),
         "preferred_access": once(0x10, coded({1: "3gpp", 2: "non_3gpp"})),

@@ -32,6 +32,13 @@ class UeFacts(NamedTuple):
     prose: bool = False  # Likewise.
     prose_capab: tuple[str, ...] = ()
     is_at_home: bool = False  # Home and serving PLMN ID are one operator's, even if they differ.
+    prose_ph2: bool = False  # The feature is agreed.
+    a2x: bool = False  # As `v2x`.
+    ranging: bool = False  # Likewise.
+    access_change: bool = False  # The feature is agreed, so access and RAT type can change.
+    satellite_backhaul: str | None = None
+    slice_nodes: frozenset[str] = frozenset()  # N3IWF, TNGF: what the UE can select by slice.
+    configured_slices: frozenset[str] | None = None  # A roamer's Configured NSSAI.
 
 
 @dataclass(frozen=True)
@@ -49,4 +56,4 @@ class Decision:
     sections: Mapping[int, Section] = field(default_factory=dict)  # By UPSC, in sending order.
     triggers: frozenset[str] = frozenset()  # The changes that could alter this decision.
     pras: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # PresenceInfo by praId.
-    n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # NGAP element by V2X or PROSE.
+    n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # NGAP element by its class.

@@ -16,6 +16,9 @@ from shared.policy.selectors import CommonConditions, When
 from shared.policy.supis import SupiRange, Supis, read_supis
 
 _WHEN = "The UEs that get this. Without it, all do."
+_Trigger = Literal[
+    "LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH", "SAT_CATEGORY_CHG", "ACCESS_TYPE_CH"
+]
 
 
 class SectionModel(Model):
@@ -27,11 +30,16 @@ class SectionModel(Model):
 
 
 class N2Pc5Model(Model):
-    """PC5 QoS parameters for the NG-RAN (TS 29.525 4.2.2.3 and 4.2.2.4)."""
+    """PC5 QoS parameters for the NG-RAN (TS 29.525 4.2.2.3 to 4.2.2.6)."""
 
-    type: Choice[Literal["v2x", "prose"]]
+    type: Choice[Literal["v2x", "prose", "a2x", "ranging"]]
     when: When = Field(default_factory=When, description=_WHEN)
     hex: Hex = Field(min_length=1, description="The encoded NGAP element.")
+
+    @property
+    def information_class(self) -> str:
+        """Its N2InformationClass, as the OpenAPI of TS 29.518 spells it."""
+        return "RSPP" if self.type == "ranging" else self.type.upper()
 
 
 class InList(Model):
@@ -60,7 +68,7 @@ class PolicyFile(Model):
     subscribers: OneOrMany[Subscribers] | None = Field(
         None, description="The SUPIs, ranges and lists that the H-PCF knows. Without it, its PLMN."
     )
-    triggers: OneOrMany[Choice[Literal["LOC_CH", "PRA_CH", "PLMN_CH", "CON_STATE_CH"]]] = Field(
+    triggers: OneOrMany[Choice[_Trigger]] = Field(
         (), description="Triggers to subscribe to, beyond those that the conditions need."
     )
     presence_areas: dict[str, PresenceArea] = Field(

@@ -14,10 +14,16 @@ from shared.policy.decision import Decision, Section, UeFacts
 from shared.policy.lists import unpack_lists
 from shared.policy.model import InList, PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
-from shared.policy.selectors import UE_POLICY_TRIGGERS, Selector, SelectorIndex, Trait
+from shared.policy.selectors import (
+    UE_POLICY_TRIGGERS,
+    Selector,
+    SelectorIndex,
+    Trait,
+    fixed_conditions,
+)
 from shared.policy.supi_list import SupiList
 from shared.policy.supis import SupiIndex, SupiRange
-from shared.policy.tailoring import UeProfile
+from shared.policy.tailoring import PC5_PARTS, UeProfile
 from shared.policy.validation import (
     check_areas,
     check_conflicts,
@@ -59,11 +65,11 @@ class Policy:
 
     def decide(self, ue: UeFacts, extra: "Policy | None" = None) -> Decision:
         """`extra` is the subscriber's own policy. Decisions are shared, so do not change one."""
-        profile = UeProfile.of(ue)
-        general = self._outcome(self._index.traits(ue), profile)
+        profile, fixed = UeProfile.of(ue), fixed_conditions(ue)
+        general = self._outcome(self._index.traits(ue), profile, fixed)
         if extra is None:
             return general.decision
-        own = extra._outcome(extra._index.traits(ue), profile)
+        own = extra._outcome(extra._index.traits(ue), profile, fixed)
         return Decision(
             sections=_by_upsc({**general.pieces, **own.pieces}),
             triggers=general.decision.triggers | own.decision.triggers,
@@ -77,7 +83,10 @@ class Policy:
             return self._entries
         return [self._entries[place] for place in self._index.for_subscriber(supi)]
 
-    def _work_out(self, traits: frozenset[Trait], profile: UeProfile) -> _Outcome:
+    def _work_out(
+        self, traits: frozenset[Trait], profile: UeProfile, fixed: tuple[str, ...]
+    ) -> _Outcome:
+        may_change = UE_POLICY_TRIGGERS.keys() - fixed
         pieces: dict[int, tuple[Section, ...]] = {}
         n2_pc5: dict[str, bytes] = {}
         triggers: set[str] = set(self._triggers)
@@ -85,7 +94,7 @@ class Policy:
         for place in self._index.candidates(traits):
             selector, content = self._entries[place].selector, self._entries[place].content
             if isinstance(content, N2Pc5):
-                if not (profile.v2x if content.service == "V2X" else profile.prose):
+                if not profile.takes(PC5_PARTS[content.service]):
                     continue
                 if selector.matches(traits):
                     n2_pc5[content.service] = content.octets
@@ -94,7 +103,7 @@ class Policy:
                     pieces[content.upsc] = content.pieces(profile)
                 if content.units and not content.pieces(profile):
                     continue
-            for changing, condition in selector.watched(traits, UE_POLICY_TRIGGERS):
+            for changing, condition in selector.watched(traits, may_change):
                 triggers.add(UE_POLICY_TRIGGERS[changing])
                 pra_ids.update(value for name, value in condition if name == "presence_area")
         pras = {pra_id: area for pra_id, area in self.areas.items() if pra_id in pra_ids}
@@ -164,7 +173,7 @@ def _entries(
         yield Entry(selector, WrittenSection(section, limit), document.child("sections", place))
     for place, n2 in enumerate(file.n2_pc5):
         selector = Selector.of(n2.when, file.presence_areas, lists)
-        yield Entry(selector, N2Pc5(n2.type.upper(), n2.hex), document.child("n2_pc5", place))
+        yield Entry(selector, N2Pc5(n2.information_class, n2.hex), document.child("n2_pc5", place))
 
 
 def _check_visited(document: Document, file: PolicyFile) -> Iterator[DocumentError]:

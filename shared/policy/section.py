@@ -57,7 +57,7 @@ class WrittenSection:
 
 
 class N2Pc5(NamedTuple):
-    service: str  # V2X or PROSE
+    service: str  # Its N2InformationClass.
     octets: bytes
 
 

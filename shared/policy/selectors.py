@@ -27,12 +27,15 @@ from shared.policy.supis import SupiIndex, SupiRange, Supis, SupiSet
 T = TypeVar("T")
 Trait = tuple[str, Hashable]
 
-# TS 29.525 4.2.3.2. Groups and capabilities are reported unasked; access and RAT have no trigger.
+# TS 29.525 4.2.3.2. Groups and capabilities are reported unasked.
 UE_POLICY_TRIGGERS = {
     "tai": "LOC_CH",
     "presence_area": "PRA_CH",
     "serving_plmn": "PLMN_CH",
     "roaming": "PLMN_CH",
+    "access_type": "ACCESS_TYPE_CH",
+    "rat_type": "ACCESS_TYPE_CH",
+    "satellite_backhaul": "SAT_CATEGORY_CHG",
 }
 _SEVERAL_AT_ONCE = frozenset(
     {"list", "group", "subscriber_category", "presence_area", "os", "prose_capability"}
@@ -49,6 +52,11 @@ ProseCapability = Literal[
     "PROSE_DD", "PROSE_DC", "PROSE_L2_U2N_RELAY", "PROSE_L3_U2N_RELAY", "PROSE_L2_REMOTE_UE",
     "PROSE_L3_REMOTE_UE", "PROSE_L2_U2U_RELAY", "PROSE_L3_U2U_RELAY", "PROSE_L2_END_UE",
     "PROSE_L3_END_UE",
+]  # fmt: skip
+
+SatelliteBackhaul = Literal[
+    "GEO", "MEO", "LEO", "OTHER_SAT", "DYNAMIC_GEO", "DYNAMIC_MEO", "DYNAMIC_LEO",
+    "DYNAMIC_OTHER_SAT", "NON_SATELLITE",
 ]  # fmt: skip
 
 
@@ -93,12 +101,19 @@ class Conditions(CommonConditions):
     os: AnyOf[OsId] = ()
     pc5_capability: AnyOf[Choice[Literal["LTE_PC5", "NR_PC5", "LTE_NR_PC5"]]] = ()
     prose_capability: AnyOf[Choice[ProseCapability]] = ()
+    satellite_backhaul: AnyOf[Choice[SatelliteBackhaul]] = ()
 
 
 class When(Conditions):
     """Every key must hold, and what is under `not` must not."""
 
     unless: Conditions | None = Field(None, alias="not")
+
+
+def fixed_conditions(ue: UeFacts) -> tuple[str, ...]:
+    """Those that have a trigger, but whose feature this UE's consumer has not agreed."""
+    access = () if ue.access_change else ("access_type", "rat_type")
+    return access if ue.satellite_backhaul else (*access, "satellite_backhaul")
 
 
 def traits_of(ue: UeFacts, supis: SupiIndex) -> list[Trait]:
@@ -111,6 +126,7 @@ def traits_of(ue: UeFacts, supis: SupiIndex) -> list[Trait]:
         ("andsp", ue.andsp),
         ("eps_ursp", ue.eps_ursp),
         ("pc5_capability", ue.pc5_capab),
+        ("satellite_backhaul", ue.satellite_backhaul),
     ]
     if ue.tai:
         traits.append(("tai", (ue.tai[0], ue.tai[1].zfill(6))))

@@ -7,11 +7,21 @@ from uuid import UUID
 
 from shared.contents import App, Route, Traffic, UrspRule
 from shared.nas.messages import PartType
+from shared.policy import slice_andsp
 from shared.policy.decision import UeFacts
-from shared.policy.units import Unit, size
+from shared.policy.units import Kind, Unit, size
 from shared.sbi.common import WIRELINE_RAT_TYPES
 
+# The policy for the UE that goes with each class of N2 PC5 policy.
+PC5_PARTS = {
+    "V2X": PartType.V2XP,
+    "PROSE": PartType.PROSEP,
+    "A2X": PartType.A2XP,
+    "RSPP": PartType.RSLPP,
+}
+
 _OS_ID_SIZE = 16
+_UE_TO_UE_INFOS = (6, 7)  # Of a relay UE and of an end UE (TS 24.555 5.2).
 
 
 class UeProfile(NamedTuple):
@@ -22,27 +32,55 @@ class UeProfile(NamedTuple):
     prose: bool
     wireline: bool
     os_ids: tuple[UUID, ...]
+    prose_ph2: bool = False
+    a2x: bool = False
+    ranging: bool = False
+    slice_nodes: frozenset[str] = frozenset()
+    configured_slices: frozenset[str] | None = None
 
     @classmethod
     def of(cls, ue: UeFacts) -> Self:
         """TS 29.525 4.2.2.2.2 and annex B."""
         wireline = ue.rat_type in WIRELINE_RAT_TYPES
-        return cls(ue.andsp is not False and not wireline, ue.v2x, ue.prose, wireline, ue.os_ids)
+        return cls(
+            andsp=ue.andsp is not False and not wireline,
+            v2x=ue.v2x,
+            prose=ue.prose,
+            wireline=wireline,
+            os_ids=ue.os_ids,
+            prose_ph2=ue.prose_ph2,
+            a2x=ue.a2x,
+            ranging=ue.ranging,
+            slice_nodes=ue.slice_nodes,
+            configured_slices=ue.configured_slices if ue.slice_nodes else None,
+        )
+
+    def takes(self, part_type: int) -> bool:
+        takes: dict[int, bool] = {
+            PartType.ANDSP: self.andsp,
+            PartType.V2XP: self.v2x,
+            PartType.PROSEP: self.prose,
+            PartType.A2XP: self.a2x,
+            PartType.RSLPP: self.ranging,
+        }
+        return takes.get(part_type & 0x0F, True)  # The other bits are spare.
 
 
 def tailor(units: Sequence[Unit], profile: UeProfile, limit: int) -> Iterator[Unit]:
-    takes = {
-        PartType.ANDSP: profile.andsp,
-        PartType.V2XP: profile.v2x,
-        PartType.PROSEP: profile.prose,
-    }
     for unit in units:
-        if any(unit.is_in(part_type) and not taken for part_type, taken in takes.items()):
+        if not profile.takes(unit.part_type) or (_is_ue_to_ue(unit) and not profile.prose_ph2):
             continue
-        if not isinstance(unit.model, UrspRule):
+        if unit.is_in(PartType.ANDSP):
+            yield from slice_andsp.tailor(unit, profile.slice_nodes, profile.configured_slices)
+        elif not isinstance(unit.model, UrspRule):
             yield unit
         elif rule := _tailor_rule(unit, unit.model, profile, limit):
             yield unit if rule is unit.model else replace(unit, octets=rule.encode(), model=rule)
+
+
+def _is_ue_to_ue(unit: Unit) -> bool:
+    is_prose_info = unit.kind is Kind.INFO and unit.is_in(PartType.PROSEP)
+    return is_prose_info and unit.octets[0] in _UE_TO_UE_INFOS
 
 
 def bare_app_ids(unit: Unit) -> list[str]:

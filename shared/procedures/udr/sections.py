@@ -51,16 +51,14 @@ def read(text: str, plmn: Plmn, room: int) -> Contents:
 
 def tailor(contents: Contents, profile: UeProfile, *, ursp: bool) -> dict[int, Section]:
     """The provisioned sections, as far as this UE may have them."""
-    takes = {
-        PartType.URSP.value: ursp,
-        PartType.ANDSP.value: profile.andsp,
-        PartType.V2XP.value: profile.v2x,
-        PartType.PROSEP.value: profile.prose,
-    }
+
+    def takes(part_type: int) -> bool:
+        return ursp if part_type == PartType.URSP else profile.takes(part_type)
+
     return {
         instruction.upsc: Section(Instruction(instruction.upsc, parts))
         for instruction in contents.provisioned
-        if (parts := tuple(part for part in instruction.parts if takes.get(part.type, True)))
+        if (parts := tuple(part for part in instruction.parts if takes(part.type)))
     }
 
 
