@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+from shared.config.settings import Settings
 from shared.nas.codec import decode, encode
 from shared.nas.messages import UeStateIndication, UpsiSublist
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
+from shared.procedures.ue_policy import consumer
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import ApiModel, Json, to_base64
 from shared.sbi.headers import plmn_id
-from shared.sbi.ue_policy import Feature
+from shared.sbi.ue_policy import Feature, PolicyAssociationRequest
 from vpcf.state import RelayState
 
 _OURS_ALONE = Feature.PendingTransaction | Feature.ErrorResponse | Feature.ES3XX
@@ -26,6 +28,22 @@ _NOT_FOR_HOME = {
 def offered_features(association: UeAssociation) -> int:
     """A feature that rests on the AMF's reports is offered only if the AMF has agreed to it."""
     return int((association.features | _OURS_ALONE) & ~Feature.EpsUrsp)
+
+
+def serving_plmn(request: PolicyAssociationRequest, home: Plmn, settings: Settings) -> Plmn:
+    """As the AMF names it. But some AMFs give the roamer's home, and some give nothing."""
+    if request.servingPlmn and request.servingPlmn.plmn not in settings.ids_of(home):
+        return request.servingPlmn.plmn
+    return consumer.own_serving_plmn(request, settings) or settings.plmn
+
+
+def serving_network(association: UeAssociation) -> Json:
+    """The PlmnIdNid: with the NID, if the AMF has given one for that PLMN ID."""
+    request = association.request
+    for stated in (request.servingPlmn, request.guami.plmnId if request.guami else None):
+        if stated and stated.plmn == association.serving_plmn:
+            return stated.model_dump(exclude_none=True)
+    return {**plmn_id(association.serving_plmn)}
 
 
 def unknown(body: ApiModel) -> Json:
@@ -48,8 +66,7 @@ def create_request(association: UeAssociation, roaming: RelayState, notification
     return {
         "notificationUri": notification_uri,
         "supi": request.supi,
-        # Always this network: some AMFs give the roamer's home here, and some give nothing.
-        "servingPlmn": plmn_id(association.serving_plmn),
+        "servingPlmn": serving_network(association),
         **unknown(request),
         **{name: value for name, value in when_available.items() if value},
         "suppFeat": f"{features:x}",

@@ -11,7 +11,7 @@ from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.delivery import namf, own_sections, supervision
 from shared.procedures.delivery.state import Command
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, consumer, context, eps_ursp, operations, view
+from shared.procedures.ue_policy import associations, context, eps_ursp, operations, view
 from shared.procedures.ue_policy.facts import facts
 from shared.procedures.ue_policy.operations import Plan, Report, UePolicyControl
 from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
@@ -19,7 +19,7 @@ from shared.sbi import bodies
 from shared.sbi.common import WIRELINE_RAT_TYPES, Json
 from shared.sbi.message import Response
 from shared.sbi.namf import N1N2MsgTxfrFailureNotification
-from shared.sbi.problem import ProblemError
+from shared.sbi.problem import ProblemError, read_refusal
 from shared.sbi.ue_policy import (
     PC5_FEATURES,
     Feature,
@@ -28,7 +28,7 @@ from shared.sbi.ue_policy import (
 )
 from shared.step import outbox
 from shared.step.record import Outgoing
-from vpcf import n24, provisions, relay, reports, subscriptions, udr, ue_requests
+from vpcf import attributes, n24, provisions, relay, reports, subscriptions, udr, ue_requests
 from vpcf.state import (
     CreateOutcome,
     HeldCreate,
@@ -60,7 +60,7 @@ def create(step: VisitedStep, request: PolicyAssociationRequest) -> None:
     message = operations.accept_create(step, request)
     if step.record.association:
         _stop_delivering(step)
-    serving = consumer.own_serving_plmn(request, step.settings) or step.settings.plmn
+    serving = attributes.serving_plmn(request, home, step.settings)
     association = operations.add_association(step, request, message, home=home, serving=serving)
     context.attach_amf(step, association)
     if isinstance(message, UePolicyProvisioningRequest):
@@ -203,12 +203,13 @@ def update_notify(step: VisitedStep, callback_id: str, provision: Provision) -> 
     if not home.features & Feature.ImmediateReport:
         provisions.report_known(step, association, new)
         new = set()
-    awaited = None
+    held = HeldUpdateNotify(association.id, context=NewTriggers(sorted(new)))
     if provision.triggers is not None or provision.pras is not None:
         wanted = _triggers(step, association, _plan(step, association))
-        awaited = triggers.provision(step, association, wanted)
-    held = HeldUpdateNotify(association.id, awaited, context=NewTriggers(sorted(new)))
-    step.hold(held, None if awaited else 0.0)
+        was_refused = association.restate and bool(home.wants.triggers)
+        held.awaits = triggers.provision(step, association, wanted, again=was_refused)
+        held.is_queued = wanted != association.told
+    step.hold(held, None if held.awaits else 0.0)
 
 
 def _answer_update_notify(step: VisitedStep, held: HeldUpdateNotify) -> Response:
@@ -217,6 +218,31 @@ def _answer_update_notify(step: VisitedStep, held: HeldUpdateNotify) -> Response
         return Response(204)
     values = subscriptions.current_values(step.record.home, association, held.context.report)
     return bodies.respond(200, bodies.write(values))
+
+
+def _on_notification_outcome(
+    step: VisitedStep, association: UeAssociation, request: Outgoing, response: Response | None
+) -> None:
+    """Our answer to home takes the AMF's into account (TS 29.525 4.2.4.2, 4.2.4.3)."""
+    refusal = ""
+    if response and not response.ok:
+        refusal = f"{response.status} {read_refusal(response).cause or ''}".strip()
+    if request.operation == notify.TERMINATE:
+        step.record.home.termination_refused = bool(refusal)
+    for held in step.record.held:
+        if held.awaits != request.id or not isinstance(held, HeldUpdateNotify | HeldTermination):
+            continue
+        if isinstance(held, HeldUpdateNotify) and held.is_queued:
+            wanted = _triggers(step, association, _plan(step, association))
+            held.awaits = triggers.provision(step, association, wanted) or request.id
+            held.is_queued = False
+        else:
+            held.refusal = refusal
+
+
+def _refused_by_amf(refusal: str) -> Response:
+    """The AMF's own status would mislead: our 404, for one, ends the association at home."""
+    return ProblemError(403, None, f"The AMF answered {refusal}.").response()
 
 
 def _on_immediate_report(step: VisitedStep, notification: Outgoing, report: Report) -> None:
@@ -232,11 +258,15 @@ def _on_immediate_report(step: VisitedStep, notification: Outgoing, report: Repo
 def terminate_notify(step: VisitedStep, callback_id: str, cause: str) -> None:
     """Pass home's request on. The AMF's DELETE then brings ours (TS 29.525 4.2.4.3)."""
     association = n24.called_back(step, callback_id)
+    if step.record.home.termination_refused:
+        step.record.home.termination_refused, association.ends_at = False, None
     if step.record.home.creating:
         step.record.home.early_termination = cause
-    elif awaited := lifetime.terminate(step, association, cause):
-        step.hold(HeldTermination(association.id, awaited))
-        return
+    else:
+        lifetime.terminate(step, association, cause)
+        if awaited := notify.pending(step, association, notify.TERMINATE):
+            step.hold(HeldTermination(association.id, awaited.id))
+            return
     step.reply(Response(204))
 
 
@@ -281,8 +311,10 @@ def on_answer(step: VisitedStep, request: Outgoing, response: Response | None) -
         udr.on_answer(step, request, response)
     elif request.operation in notify.OPERATIONS and association:
         report = operations.on_notification_answer(step, association, request, response)
-        if report and association is step.record.association:
-            _on_immediate_report(step, request, report)
+        if association is step.record.association:
+            if report:
+                _on_immediate_report(step, request, report)
+            _on_notification_outcome(step, association, request, response)
     elif undelivered := operations.on_namf_answer(step, request, response):
         relay.on_failure(step, *undelivered)  # R8
 
@@ -293,6 +325,8 @@ def answer_held(step: VisitedStep, held: VisitedHeld) -> Response:
             return _answer_create(step, held)
         case HeldUpdate():  # It was accepted, even if the association has ended since.
             return operations.updated(step, held.association, _provide(step, held.association))
+        case HeldUpdateNotify() | HeldTermination() if held.refusal:
+            return _refused_by_amf(held.refusal)
         case HeldUpdateNotify():
             return _answer_update_notify(step, held)
         case HeldDeleteInEps() if association := eps_ursp.association_to_end(step, held):

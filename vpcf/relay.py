@@ -7,7 +7,7 @@ from dataclasses import replace
 from hashlib import blake2b
 from itertools import count
 
-from shared.nas.codec import decode, encode
+from shared.nas.codec import encode
 from shared.nas.messages import PROTOCOL_ERROR, UE_PTIS, DeliveryResult, ManageUePolicyCommand
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
@@ -15,7 +15,7 @@ from shared.procedures.delivery import history, own_sections, ptis, supervision
 from shared.procedures.delivery.state import Command, Ended, Failure, Outcome
 from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from vpcf import aggregate, reports
+from vpcf import aggregate, reports, resends
 from vpcf.split import split
 from vpcf.state import Answered, Failed, Fragment, HomeCommand, VisitedStep, unpack_upscs
 
@@ -37,6 +37,7 @@ def on_command(
     upscs = [one.upsc for each in command.sublists for one in each.instructions]
     about = _log_fields(step, command.pti, upscs)
     step.note("home_command", **about, octets=len(octets), fragments=len(fragments))
+    resends.on_home_command(step, command)
     if refused:
         upscs = [each.upsc for each in refused]
         about = _log_fields(step, command.pti, upscs)
@@ -87,6 +88,8 @@ def next_command(step: VisitedStep) -> Command | None:
         return None
     command = Command(pti=pti, octets=bytes([pti]) + fragment.octets[1:], h_pti=relayed.h_pti)
     command.relayed = list(unpack_upscs(fragment.upscs))
+    if not fragment.keeps_pti:
+        resends.repeat_visited_sections(step, command)
     fragment.v_pti, fragment.octets = pti, b""
     return command
 
@@ -95,10 +98,12 @@ def combine(step: VisitedStep, command: Command, visited: list[own_sections.Chan
     """R2. Fill the room that is left with visited sections, in a sublist after home's."""
     if command.pti in UE_PTIS:  # The UE may use its PTI again, so only home's sections go (R13).
         return
+    if command.own:  # It is a resend, and has the visited sections that it had before (R9).
+        return
     room = step.settings.delivery.size_limit - len(command.octets)
     sublist, command.own = own_sections.take(step, visited, room)
     if command.own:
-        message = _message(command)
+        message = resends.command_in(command.octets)
         command.octets = encode(replace(message, sublists=(*message.sublists, sublist)))
 
 
@@ -109,11 +114,12 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     if not relayed or not fragment:
         return
     roaming = step.record.roaming
-    sent, ours = _message(command), step.record.own_plmn(step.settings)
+    sent, ours = resends.command_in(command.octets), step.record.own_plmn(step.settings)
     # What we sent decides, since a reload may have changed home's PLMN IDs meanwhile.
     plmns = [each.plmn for each in sent.sublists if each.plmn != ours for _ in each.instructions]
     outcomes = aggregate.outcomes(sent, result, set(plmns))
     failed, held = {each.place for each in relayed.failed}, {}
+    rejected_before = len(relayed.failed)
     places = (place for place in count(fragment.first_place) if place not in failed)
     for (instruction, cause), plmn, place in zip(outcomes, plmns, places, strict=False):
         if cause is not None:
@@ -125,6 +131,7 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
             other = roaming.confirmed_by_plmn.setdefault(str(plmn), {})
             other[instruction.upsc] = bool(instruction.parts)
     roaming.confirm(held)
+    resends.await_home(step, command, [each.upsc for each in relayed.failed[rejected_before:]])
     roaming.ue_requests.pop(command.pti, None)
     relayed.fragments.remove(fragment)
     if not relayed.fragments:
@@ -222,13 +229,12 @@ def _next_fragment(step: VisitedStep) -> tuple[HomeCommand, Fragment] | None:
 
 
 def _overlaps_open_command(step: VisitedStep, fragment: Fragment) -> bool:
-    """Two open commands for one UPSI could reach the UE in either order (R3)."""
+    """Open commands could reach the UE in either order, so they must agree on each UPSI (R3)."""
+    upscs = set(unpack_upscs(fragment.upscs))
     others = (other for command in step.record.home.commands for other in command.fragments)
-    sent = b"".join(other.upscs for other in others if other.v_pti is not None)
-    return not set(unpack_upscs(fragment.upscs)).isdisjoint(unpack_upscs(sent))
-
-
-def _message(command: Command) -> ManageUePolicyCommand:
-    message = decode(command.octets)
-    assert isinstance(message, ManageUePolicyCommand)
-    return message
+    overlapping = (
+        supervision.find(step, other.v_pti)
+        for other in others
+        if other.v_pti is not None and not upscs.isdisjoint(unpack_upscs(other.upscs))
+    )
+    return any(each and resends.differ(each.octets, fragment.octets) for each in overlapping)

@@ -96,6 +96,7 @@ class HomeLeg(Storable, kw_only=True):
     commands: list[HomeCommand] = field(default_factory=list)
     answered: dict[int, Answered] = field(default_factory=dict)  # By H-PTI.
     reports: dict[int, int] = field(default_factory=dict)  # The outbox id, by H-PTI.
+    termination_refused: bool = False  # By the AMF, so it is asked again if home asks again.
     # What overtook home's 201, from either side (R14).
     early_provisions: list[Provision] = field(default_factory=list)
     early_termination: str | None = None
@@ -144,9 +145,12 @@ class NewTriggers(Struct):
 
 class HeldUpdateNotify(Held, tag="update notify", kw_only=True):
     context: NewTriggers
+    refusal: str = ""  # The AMF's answer, if it has refused what we passed on.
+    is_queued: bool = False  # It awaits an earlier notification, and then needs one of its own.
 
 
-class HeldTermination(Held, tag="terminate"): ...
+class HeldTermination(Held, tag="terminate"):
+    refusal: str = ""
 
 
 class HeldDelete(Held, tag="delete"): ...

@@ -8,7 +8,6 @@ from shared.procedures.association.state import Subscriptions
 from shared.procedures.association.triggers import MAX_PRAS, is_predefined
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import Json
-from shared.sbi.headers import plmn_id
 from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, Trigger, subscribable
 from vpcf import attributes
@@ -98,7 +97,7 @@ def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection
     known = {
         Trigger.LOC_CH: request.userLoc,
         Trigger.PRA_CH: _statuses_for_home(home, association, association.presence),
-        Trigger.PLMN_CH: plmn_id(association.serving_plmn),
+        Trigger.PLMN_CH: attributes.serving_network(association),
         Trigger.CON_STATE_CH: association.connect_state if is_watched else None,
     }
     return {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}

@@ -8,6 +8,7 @@ from shared.procedures.am_policy import operations as am_operations
 from shared.procedures.am_policy.operations import AmPolicyControl
 from shared.procedures.delivery.namf import FAILURE_CALLBACK, N1_MESSAGE_CALLBACK
 from shared.procedures.udr import nudr_dr
+from shared.procedures.ue_policy import associations
 from shared.procedures.ue_policy import operations as ue_operations
 from shared.procedures.ue_policy.operations import U, UePolicyControl
 from shared.sbi import am_policy, bodies, ue_policy
@@ -36,14 +37,14 @@ def ue_policy_control(
         )
 
     async def read(call: Call) -> Response:
-        return await runtime.ask_by_id(service, call, ue_operations.read)
+        return await runtime.ask_by_id(service, _known(service, call), ue_operations.read)
 
     async def update(call: Call) -> Response:
         body = bodies.read(call.request, ue_policy.PolicyAssociationUpdateRequest)
-        return await runtime.ask_by_id(service, call, service.update, body)
+        return await runtime.ask_by_id(service, _known(service, call), service.update, body)
 
     async def delete(call: Call) -> Response:
-        return await runtime.ask_by_id(service, call, service.delete)
+        return await runtime.ask_by_id(service, _known(service, call), service.delete)
 
     policies = ue_policy.POLICIES
     return [
@@ -65,12 +66,6 @@ def am_policy_control(
 ) -> list[HttpRoute]:
     """TS 29.507 5.3."""
 
-    def ours(call: Call) -> Call:
-        """This API has its own cause for an identifier that we never gave out (TS 29.507 5.7.3)."""
-        if not key_for_id(service.record_type.KIND, call.params["id"]):
-            raise am_operations.not_found()
-        return call
-
     async def create(call: Call) -> Response:
         runtime.shed_if_overloaded(call)
         request = bodies.read(call.request, am_policy.PolicyAssociationRequest, unused=unused)
@@ -83,14 +78,14 @@ def am_policy_control(
         )
 
     async def read(call: Call) -> Response:
-        return await runtime.ask_by_id(service, ours(call), am_operations.read)
+        return await runtime.ask_by_id(service, _known(service, call), am_operations.read)
 
     async def update(call: Call) -> Response:
         body = bodies.read(call.request, am_policy.PolicyAssociationUpdateRequest)
-        return await runtime.ask_by_id(service, ours(call), am_operations.update, body)
+        return await runtime.ask_by_id(service, _known(service, call), am_operations.update, body)
 
     async def delete(call: Call) -> Response:
-        return await runtime.ask_by_id(service, ours(call), am_operations.delete)
+        return await runtime.ask_by_id(service, _known(service, call), am_operations.delete)
 
     async def delete_by_post(call: Call) -> Response:
         """One OAI AMF ends an association with an empty POST."""
@@ -108,6 +103,13 @@ def am_policy_control(
         HttpRoute("POST", policies + "/{id}/update", update),
         _udr_callback(runtime, service),
     ]
+
+
+def _known(service: Service[R, S], call: Call) -> Call:
+    """Both APIs have this cause for an identifier that we never gave out (clause 5.7.3 of each)."""
+    if not key_for_id(service.record_type.KIND, call.params["id"]):
+        raise associations.not_found()
+    return call
 
 
 def _namf_callbacks(runtime: Runtime[S], service: UePolicyControl[U, S]) -> list[HttpRoute]:

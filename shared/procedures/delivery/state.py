@@ -71,6 +71,8 @@ class Rejection(Storable):
     digest: str
     count: int
     until: float
+    # Home's UPSCs that were rejected with it. Their resend ends the wait (R9).
+    awaits: list[int] = field(default_factory=list)
 
 
 class N2Policy(Storable):

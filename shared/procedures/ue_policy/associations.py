@@ -9,7 +9,7 @@ DELETE_WAIT = 3600.0  # For a superseded association, once its successor has gon
 
 
 def not_found() -> ProblemError:
-    return ProblemError(404, "CONTEXT_NOT_FOUND", "There is no such policy association.")
+    return ProblemError(404, "POLICY_ASSOCIATION_NOT_FOUND", "There is no such policy association.")
 
 
 def find(step: UeStep, association_id: str) -> UeAssociation | None:

@@ -2,8 +2,14 @@
 
 import json
 
+import pytest
+
+from pcf_testbed.env.world import World
 from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.json_body import post
+from shared.sbi.message import Request
+from shared.sbi.problem import read_refusal
 from tests.builders import SUPI, settle
 from tests.shared.procedures.ue_policy.scenes import (
     DAY,
@@ -84,3 +90,16 @@ async def test_delete_ends_the_association_the_subscription_and_the_deliveries(p
     assert json.loads((await scene.pcf.admin("GET", f"/ues/{SUPI}")).body)["association"] is None
     assert (await registration.delete()).status == 404
     assert None not in scene.pcf.store.keys().values()
+
+
+@pytest.mark.parametrize("pcf", ["vpcf", "hpcf"])
+@pytest.mark.parametrize("identifier", ["7", "0" * 56])
+@in_virtual_time
+async def test_an_unknown_association_has_the_cause_of_5_7_3(pcf, identifier):
+    world = World()
+    uri = f"{(await getattr(world, pcf)()).origin}/npcf-ue-policy-control/v1/policies/{identifier}"
+    update = post(f"{uri}/update", {"triggers": ["GROUP_ID_LIST_CHG"]})
+
+    for request in (Request("GET", uri), update, Request("DELETE", uri)):
+        answer = await world.amf().send(request)
+        assert (answer.status, read_refusal(answer).cause) == (404, "POLICY_ASSOCIATION_NOT_FOUND")
