@@ -9,6 +9,7 @@ from hpcf.udr import data, outcomes, write_back
 from hpcf.udr.derive import Derived, derive, has_bounds, safe_changes
 from shared.nas.codec import decode
 from shared.nas.messages import (
+    Classmark,
     DeliveryResult,
     Message,
     UePolicyProvisioningRequest,
@@ -20,8 +21,16 @@ from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.delivery import namf, own_sections, pc5, supervision
 from shared.procedures.delivery.state import Failure
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, consumer, context, eps_ursp, operations, view
-from shared.procedures.ue_policy.facts import facts
+from shared.procedures.ue_policy import (
+    associations,
+    consumer,
+    context,
+    eps_ursp,
+    operations,
+    reselection,
+    view,
+)
+from shared.procedures.ue_policy.facts import facts, supports
 from shared.procedures.ue_policy.operations import Plan, UePolicyControl
 from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
 from shared.sbi.common import Json
@@ -31,6 +40,7 @@ from shared.sbi.namf import N1N2MsgTxfrFailureNotification
 from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import (
     PC5_FEATURES,
+    Feature,
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
 )
@@ -59,6 +69,7 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
     association = operations.add_association(step, request, message, home=home, serving=serving)
     if is_at_home:
         context.attach_amf(step, association)
+        reselection.on_report(association, request.n3gNodeReSel)
     else:
         association.consumer_plmn = serving
     if step.settings.has_udr:
@@ -94,7 +105,17 @@ def _answer_create(step: HomeStep, held: HeldCreate) -> Response:
 def _created(step: HomeStep, association: UeAssociation, message: Message | None) -> Response:
     if isinstance(message, UePolicyProvisioningRequest):
         _on_ue_message(step, association, message)
-    return operations.created(step, association, *_provide(step, association))
+    provided, parts = _provide(step, association)
+    if not isinstance(message, UeStateIndication):
+        provided |= _andsp_support(step, association)
+    return operations.created(step, association, provided, parts)
+
+
+def _andsp_support(step: HomeStep, association: UeAssociation) -> Json:
+    """What the UDR or an earlier registration says of the UE, which the V-PCF cannot know."""
+    is_agreed = association.over_n24 and association.features & Feature.UECapabilityIndication
+    has_andsp = supports(step, Classmark.ANDSP) if is_agreed else None
+    return {} if has_andsp is None else {"andspInd": has_andsp}
 
 
 # UE policy delivery (TS 29.525 4.2.2.2)
@@ -183,8 +204,11 @@ def update(step: HomeStep, association_id: str, body: PolicyAssociationUpdateReq
         for message in messages:
             _on_ue_message(step, association, message)
         if notice := body.uePolTransFailNotif:
+            is_binding = bool(notice.retryAfter and association.features & Feature.EnErrorHandling)
             for command in [c for c in step.record.delivery.commands if c.pti in notice.ptis]:
-                operations.fail(step, [command], Failure(notice.cause, notice.retryAfter))
+                operations.fail(
+                    step, [command], Failure(notice.cause, notice.retryAfter, is_binding)
+                )
         if association.restate and body.notificationUri:  # So the new consumer reports at once.
             wanted = operations.own_triggers(step, association, _plan(step, association).decision)
             triggers.provision(step, association, wanted, again=True)
@@ -207,7 +231,7 @@ def _provide(step: HomeStep, association: UeAssociation) -> tuple[Json, list[Bod
     decision, changes = _plan(step, association)
     told = triggers.tell(step, association, operations.own_triggers(step, association, decision))
     if not association.over_n24:
-        return told, []
+        return told | reselection.tell(step, association, decision), []
     policy, parts = n24.take_policy(step, association, changes, None)
     return policy | told, parts
 
@@ -291,6 +315,7 @@ def after_every_event(step: HomeStep) -> None:
     if association.announced:
         _record_delivery(step, plan.decision)
         _deliver(step, association, plan)
+    reselection.notify_if_due(step, association, plan.decision)
     triggers.provision(step, association, operations.own_triggers(step, association, plan.decision))
 
 

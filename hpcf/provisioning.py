@@ -1,15 +1,17 @@
-"""Answering a UE POLICY PROVISIONING REQUEST (TS 29.525 4.2.2.2.1.2, 4.2.2.2.1.3)."""
+"""Answering a UE POLICY PROVISIONING REQUEST (TS 29.525 4.2.2.2.1.2 to 4.2.2.2.1.5)."""
 
 from hpcf.state import HomeStep
 from shared.nas.messages import PartType, UePolicyProvisioningRequest, UpdsCause
 from shared.policy.decision import Decision
+from shared.policy.tailoring import PC5_PARTS
 from shared.procedures.delivery import own_sections, pc5, supervision
 from shared.procedures.delivery.state import UNKNOWN, Backoff
 from shared.procedures.ue_policy.state import UeAssociation
-from shared.sbi.ue_policy import Feature
+from shared.sbi.ue_policy import N2_PC5_FEATURES
 
-_V2X_BITS = 0x03  # Over PC5 and over Uu. We take any other bit as a request for ProSe.
-_N2_CLASSES = {PartType.V2XP: "V2X", PartType.PROSEP: "PROSE"}
+# The bits that ask for each, with the value's first octet as the lowest (TS 24.587 8.3.2).
+_REQUEST_BITS = {"V2X": 0x0003, "PROSE": 0x3DFC, "A2X": 0x0200, "RSPP": 0x4000}
+_N2_CLASSES = {part_type: name for name, part_type in PC5_PARTS.items()}
 
 
 def accept(
@@ -24,6 +26,8 @@ def accept(
         own_sections.reject_request(step, request.pti, UpdsCause.SERVICE_OPTION_NOT_SUPPORTED)
     step.record.equipment.asked_for_v2x |= PartType.V2XP in part_types
     step.record.equipment.asked_for_prose |= PartType.PROSEP in part_types
+    step.record.equipment.asked_for_a2x |= PartType.A2XP in part_types
+    step.record.equipment.asked_for_ranging |= PartType.RSLPP in part_types
     return part_types
 
 
@@ -44,13 +48,12 @@ def answer(step: HomeStep, pti: int, part_types: list[PartType], decision: Decis
 
 
 def _requested(association: UeAssociation, request: UePolicyProvisioningRequest) -> list[PartType]:
-    first, *further = request.requested_ue_policies
-    part_types = []
-    if first & _V2X_BITS and association.features & Feature.V2X:
-        part_types.append(PartType.V2XP)
-    if (first & ~_V2X_BITS or any(further)) and association.features & Feature.ProSe:
-        part_types.append(PartType.PROSEP)
-    return part_types
+    asked = int.from_bytes(request.requested_ue_policies, "little")
+    return [
+        PC5_PARTS[name]
+        for name, bits in _REQUEST_BITS.items()
+        if asked & bits and association.features & N2_PC5_FEATURES[name]
+    ]
 
 
 def _send_again(step: HomeStep, pti: int, upscs: list[int]) -> None:

@@ -9,7 +9,8 @@ import pytest
 OPENAPI_DIR = Path(os.environ["PCF_OPENAPI_DIR"]) if os.environ.get("PCF_OPENAPI_DIR") else None
 
 needs_openapi = pytest.mark.skipif(
-    OPENAPI_DIR is None, reason="PCF_OPENAPI_DIR does not name a folder with Rel-16 and Rel-18"
+    OPENAPI_DIR is None,
+    reason="PCF_OPENAPI_DIR does not name a folder with Rel-16, Rel-18 and 2025-03",
 )
 
 

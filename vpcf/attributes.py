@@ -8,26 +8,38 @@ from shared.nas.messages import UeStateIndication, UpsiSublist
 from shared.nas.octets import EncodeError
 from shared.plmn import Plmn
 from shared.procedures.ue_policy import consumer
+from shared.procedures.ue_policy.facts import access
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import ApiModel, Json, to_base64
 from shared.sbi.headers import plmn_id
-from shared.sbi.ue_policy import Feature, PolicyAssociationRequest
+from shared.sbi.ue_policy import RELEASE_17, Feature, PolicyAssociationRequest
 from vpcf.state import RelayState
 
 _OURS_ALONE = Feature.PendingTransaction | Feature.ErrorResponse | Feature.ES3XX
+_OURS_ALONE_IN_18 = Feature.UECapabilityIndication | Feature.PresenceInfo | Feature.EnErrorHandling
+# All that these add is an AMF's to send.
+_AMF_ONLY = Feature.FeatureRenegotiation | Feature.SliceAwareANDSP | Feature.EnhEstRoaming
 
-# Not in our models: what only an AMF may send, and what belongs to features after Rel-17.
+# Not in our models: what only an AMF may send, what belongs to features that we lack, and the
+# names of V18.4.0.
 _NOT_FOR_HOME = {
-    *("serviceName", "hPcfUri", "hPcfSetId", "lboRoamInfo", "suppFeat", "5gsToEpsMob"),
-    *("pc5CapA2x", "a2xCapab", "rangingSlCapab", "rangSlCapab", "confSnssais", "n3gNodeReSel"),
-    *("satBackhaulCategory", "vpsUePolGuidance", "urspEnfRep"),
-    *("accessTypes", "ratTypes", "accessStatus"),
+    *("serviceName", "hPcfId", "hPcfUri", "hPcfSetId", "5gsToEpsMob", "urspEnfRep"),
+    *("pc5CapA2x", "rangingSlCapab", "accessStatus"),
 }
+_UE_TO_UE = {"PROSE_L2_U2U_RELAY", "PROSE_L3_U2U_RELAY", "PROSE_L2_END_UE", "PROSE_L3_END_UE"}
 
 
 def offered_features(association: UeAssociation) -> int:
     """A feature that rests on the AMF's reports is offered only if the AMF has agreed to it."""
-    return int((association.features | _OURS_ALONE) & ~Feature.EpsUrsp)
+    agreed = association.features & ~Feature.EpsUrsp
+    ours = _OURS_ALONE | _OURS_ALONE_IN_18 if agreed & ~RELEASE_17 else _OURS_ALONE
+    return (agreed | ours) & ~_AMF_ONLY
+
+
+def prose_capabilities(capabilities: list[str] | None, features: int) -> list[str]:
+    """Those that home can know, given its features."""
+    has_all = features & Feature.ProSe_Ph2
+    return [each for each in capabilities or () if has_all or each not in _UE_TO_UE]
 
 
 def serving_plmn(request: PolicyAssociationRequest, home: Plmn, settings: Settings) -> Plmn:
@@ -53,15 +65,23 @@ def unknown(body: ApiModel) -> Json:
 
 def create_request(association: UeAssociation, roaming: RelayState, notification_uri: str) -> Json:
     request, features = association.request, offered_features(association)
+    access_type, rat_type = access(association)
     when_available = {
-        "accessType": request.accessType,
+        "accessType": access_type,
         "pei": request.pei,
         "userLoc": request.userLoc,
-        "ratType": request.ratType,
+        "ratType": rat_type,
         "groupIds": request.groupIds,
         "uePolReq": _ue_pol_req(association, roaming),
         "pc5Capab": features & Feature.V2X and request.pc5Capab,
-        "proSeCapab": features & Feature.ProSe and request.proSeCapab,
+        "proSeCapab": features & Feature.ProSe and prose_capabilities(request.proSeCapab, features),
+        "a2xCapab": features & Feature.A2X and request.a2xCapab,
+        "rangSlCapab": features & Feature.Ranging_SL and request.rangSlCapab,
+        "accessTypes": features & Feature.AccessChange and request.accessTypes,
+        "ratTypes": features & Feature.AccessChange and request.ratTypes,
+        # The H-PCF is the one that needs it, for URSP (TS 29.513 5.6.1.3).
+        "satBackhaulCategory": features & Feature.EnSatBackhaulCategoryChg
+        and request.satBackhaulCategory,
     }
     return {
         "notificationUri": notification_uri,

@@ -18,6 +18,8 @@ from shared.sbi.overload import DEFAULT_PRIORITY
 from shared.sbi.problem import ProblemError, Refusal, read_refusal
 from shared.sbi.ue_policy import (
     POLICIES,
+    SERVICE,
+    Feature,
     PolicyAssociation,
     PolicyAssociationUpdateRequest,
     Provisioned,
@@ -50,15 +52,14 @@ def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
         # Each attempt has its own callback, so that home learns which ones we have given up.
         roaming.leg.callback_id = step.new_id()
         callback = step.settings.sbi.root + CALLBACK.format(id=roaming.leg.callback_id)
+        root = _named_root(step, association) or partner.api_root
         roaming.leg.creating = outbox.send(
             step,
             CREATE,
             association.id,
-            (partner.api_root or "") + POLICIES,
+            (root or "") + POLICIES,
             bodies.write(attributes.create_request(association, roaming, callback)),
-            peer=replace(
-                reports.peer(step), discovery={} if partner.api_root else _query(association)
-            ),
+            peer=replace(reports.peer(step), discovery={} if root else _query(step, association)),
             queue=reports.queue(step),
             retry=Retry.NEVER,
             priority=DEFAULT_PRIORITY,
@@ -82,12 +83,30 @@ def on_create_answer(step: VisitedStep, request: Outgoing, response: Response | 
         cause = refusal.cause or str(status or "NO_ANSWER")
         if cause != "USER_UNKNOWN":  # A SUPI that does not exist must leave no record.
             history.add(step, Ended(Outcome.HOME_FAILED, cause=cause))
-        _start_over(step, slowly=not outbox.is_transient(response), after=refusal.retry_after or 0)
+        has_other_way = _named_root(step, association) is not None
+        _start_over(
+            step,
+            slowly=not (outbox.is_transient(response) or has_other_way),
+            after=refusal.retry_after or 0,
+        )
     else:
         refusal = Refusal()
     if uri:
         _delete(step, uri, request.association, request.queue, replace(request.peer, discovery={}))
     return refusal.cause
+
+
+def renew_if_features_changed(step: VisitedStep, association: UeAssociation, offered: int) -> None:
+    """Only an AMF renegotiates (TS 29.525 4.2.3.4), so other features need a new association."""
+    roaming, now = step.record.roaming, attributes.offered_features(association)
+    home = roaming.leg
+    in_use = home.features if home.uri else offered
+    if home.callback_id and (now & ~offered or in_use & ~now):
+        for command in list(home.commands):
+            relay.abandon(step, command.h_pti)
+        close(step)
+        # Until the new 201, home's word on ANDSP still holds.
+        roaming.leg = HomeLeg(andsp_ind=home.andsp_ind)
 
 
 def forward(step: VisitedStep, update: PolicyAssociationUpdateRequest, met: set[str]) -> int | None:
@@ -172,9 +191,26 @@ def problems(step: VisitedStep) -> list[str]:
     return ["home_not_answering"] if any(each.failures for each in waiting) else []
 
 
-def _query(association: UeAssociation) -> dict[str, str]:
-    """How the NRF finds the H-PCF (TS 29.510 6.2.3.2.3.1)."""
+def _named_root(step: VisitedStep, association: UeAssociation) -> str | None:
+    """The apiRoot in the AMF's `hPcfUri`, for the first attempt.
+
+    As with any URI from a peer, the allow-list may refuse it, and it earns no token.
+    """
+    uri = association.request.hPcfUri if association.features & Feature.EnhEstRoaming else None
+    if not uri or not uris.origin(uri) or step.record.roaming.create_failures:
+        return None
+    first_contact = step.settings.partner_root(association.home_plmn) or step.settings.nrf.api_root
+    if (uris.endpoint(first_contact or "")[0], uris.endpoint(uri)[0]) == ("https", "http"):
+        return None  # The SUPI would cross the border in the clear.
+    return uris.split(f"{uri.partition('?')[0]}/", SERVICE)[0]
+
+
+def _query(step: VisitedStep, association: UeAssociation) -> dict[str, str]:
+    """How the NRF finds the H-PCF (TS 29.510 6.2.3.2.3.1). After a failure, its set will do."""
     request = association.request
+    set_id = request.hPcfSetId if association.features & Feature.EnhEstRoaming else None
+    if set_id and (step.record.roaming.create_failures or not request.hPcfId):
+        return {"target-nf-set-id": set_id}
     return {"target-nf-instance-id": request.hPcfId} if request.hPcfId else {"supi": request.supi}
 
 
@@ -187,6 +223,8 @@ def _establish(step: VisitedStep, association: UeAssociation, uri: str, response
     home = step.record.home
     home.uri, home.creating = uri, None
     home.features = negotiate(body.suppFeat, attributes.offered_features(association))
+    if home.features & Feature.UECapabilityIndication:
+        home.andsp_ind = body.andspInd
     step.note("home_association_created")
     for provision in (provisions.read(body, parts), *home.early_provisions):
         provisions.apply_unrefusable(step, association, provision)

@@ -11,7 +11,14 @@ from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.delivery import namf, own_sections, supervision
 from shared.procedures.delivery.state import Command
 from shared.procedures.udr import nudr_dr
-from shared.procedures.ue_policy import associations, context, eps_ursp, operations, view
+from shared.procedures.ue_policy import (
+    associations,
+    context,
+    eps_ursp,
+    operations,
+    reselection,
+    view,
+)
 from shared.procedures.ue_policy.facts import facts
 from shared.procedures.ue_policy.operations import Plan, Report, UePolicyControl
 from shared.procedures.ue_policy.state import HeldDeleteInEps, UeAssociation
@@ -25,6 +32,7 @@ from shared.sbi.ue_policy import (
     Feature,
     PolicyAssociationRequest,
     PolicyAssociationUpdateRequest,
+    subscribable,
 )
 from shared.step import outbox
 from shared.step.record import Outgoing
@@ -63,6 +71,7 @@ def create(step: VisitedStep, request: PolicyAssociationRequest) -> None:
     serving = attributes.serving_plmn(request, home, step.settings)
     association = operations.add_association(step, request, message, home=home, serving=serving)
     context.attach_amf(step, association)
+    reselection.on_report(association, request.n3gNodeReSel)
     if isinstance(message, UePolicyProvisioningRequest):
         if association.features & PC5_FEATURES and message.pti in UE_PTIS:
             ue_requests.expect_answer(step, message.pti)  # It goes home in the create.
@@ -96,7 +105,9 @@ def _on_user_unknown(step: VisitedStep, association: UeAssociation) -> None:
 
 def _plan(step: VisitedStep, association: UeAssociation) -> Plan:
     """The visited network's own sections: those of the policy file, and those of the UDR."""
-    ue = facts(step, association)
+    ue, andsp_ind = facts(step, association), step.record.home.andsp_ind
+    if andsp_ind is False or (andsp_ind and ue.andsp is None):  # TS 29.525 4.2.2.2.2
+        ue = ue._replace(andsp=andsp_ind)
     decision = step.policy.decide(ue, subscriber_policy(step))
     return operations.plan(step, association, udr.extend(step, association, ue, decision))
 
@@ -156,9 +167,11 @@ def update(step: VisitedStep, association_id: str, body: PolicyAssociationUpdate
     """If home has subscribed to what the AMF reports, our answer waits for home's."""
     association = associations.require(step, association_id)
     messages = context.messages_in_update(body)
+    offered = attributes.offered_features(association)
     report = operations.apply_update(step, association, body)
     awaited = None
     if association is step.record.association:
+        n24.renew_if_features_changed(step, association, offered)
         for message in messages:
             _on_ue_message(step, association, message)
         if awaited := n24.forward(step, *report):
@@ -174,7 +187,8 @@ def update(step: VisitedStep, association_id: str, body: PolicyAssociationUpdate
 
 def _triggers(step: VisitedStep, association: UeAssociation, plan: Plan) -> Subscriptions:
     ours = operations.own_triggers(step, association, plan.decision)
-    return subscriptions.union(step.record.home, ours)
+    both = subscriptions.union(step.record.home, ours)
+    return triggers.subscriptions(subscribable(association.features) & {*both.triggers}, both.pras)
 
 
 def _provide(step: VisitedStep, association_id: str) -> Json:
@@ -182,7 +196,9 @@ def _provide(step: VisitedStep, association_id: str) -> Json:
     association = step.record.association
     if not association or association.id != association_id:
         return {}
-    return triggers.tell(step, association, _triggers(step, association, _plan(step, association)))
+    plan = _plan(step, association)
+    told = triggers.tell(step, association, _triggers(step, association, plan))
+    return told | reselection.tell(step, association, plan.decision)
 
 
 # UpdateNotify (TS 29.525 4.2.4)
@@ -351,6 +367,7 @@ def after_every_event(step: VisitedStep) -> None:
     n24.create_if_due(step, association)  # R15
     if association.announced:
         _deliver(step, association, plan)
+    reselection.notify_if_due(step, association, plan.decision)
     triggers.provision(step, association, _triggers(step, association, plan))
 
 

@@ -9,12 +9,11 @@ from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi import bodies, storable
 from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from shared.sbi.ue_policy import N2_PC5_ATTRIBUTES, Feature, Provisioned, Trigger
+from shared.sbi.ue_policy import N2_PC5_ATTRIBUTES, N2_PC5_FEATURES, Provisioned, Trigger
 from shared.step import outbox
 from vpcf import relay, reports, subscriptions
 from vpcf.state import MAX_EARLY, Provision, VisitedStep
 
-_N2_FEATURES = {"V2X": Feature.V2X, "PROSE": Feature.ProSe}
 _REPORTED_UNASKED = (Trigger.UE_POLICY, Trigger.GROUP_ID_LIST_CHG, Trigger.UE_CAP_CH)
 
 
@@ -43,7 +42,7 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
     if refused := sorted(set(provision.triggers or ()) - taken):
         step.warn_dropped({"/triggers": f"unknown, or not agreed: {', '.join(refused)[:200]}"})
     for information_class, octets in provision.n2_pc5.items():
-        if octets and association.features & _N2_FEATURES[information_class]:
+        if octets and association.features & N2_PC5_FEATURES[information_class]:
             pc5.want(step, {information_class: octets}, again=True)
         else:
             reason = "the AMF has not agreed the feature" if octets else "no binary part came"
@@ -93,5 +92,9 @@ def report_known(step: VisitedStep, association: UeAssociation, new: set[str]) -
     if Trigger.CON_STATE_CH in new and is_watched and association.connect_state == "CONNECTED":
         report["triggers"] = [*report.get("triggers", ()), Trigger.CON_STATE_CH]
         report["connectState"] = association.connect_state
+    for trigger in (Trigger.SAT_CATEGORY_CHG, Trigger.ACCESS_TYPE_CH):
+        is_known = trigger in new and trigger in association.told.triggers
+        if is_known and (values := subscriptions.current_values(home, association, [trigger])):
+            report |= {"triggers": [*report.get("triggers", ()), trigger], **values}
     if report and not outbox.is_full(step):
         reports.update(step, report)

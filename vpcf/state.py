@@ -91,6 +91,7 @@ class HomeLeg(Storable, kw_only=True):
     creating: int | None = None
     uri: str = ""  # Set by home's 201.
     features: int = 0
+    andsp_ind: bool | None = None  # Home's word on whether the UE supports ANDSP.
     wants: Subscriptions = field(default_factory=Subscriptions)
     pra_aliases: dict[str, str] = field(default_factory=dict)  # The AMF's praId, by home's.
     commands: list[HomeCommand] = field(default_factory=list)

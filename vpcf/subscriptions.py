@@ -6,10 +6,17 @@ from shared.policy.areas import FIRST_PREDEFINED_PRA
 from shared.procedures.association import triggers
 from shared.procedures.association.state import Subscriptions
 from shared.procedures.association.triggers import MAX_PRAS, is_predefined
+from shared.procedures.ue_policy.facts import satellite_backhaul
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, Trigger, subscribable
+from shared.sbi.ue_policy import (
+    AMF_TRIGGERS,
+    Feature,
+    PolicyAssociationUpdateRequest,
+    Trigger,
+    subscribable,
+)
 from vpcf import attributes
 from vpcf.state import HomeLeg, Provision
 
@@ -20,6 +27,8 @@ _VALUE_OF = {
     Trigger.CON_STATE_CH: "connectState",
     Trigger.GROUP_ID_LIST_CHG: "groupIds",
     Trigger.UE_CAP_CH: "proSeCapab",
+    Trigger.SAT_CATEGORY_CHG: "satBackhaulCategory",
+    Trigger.ACCESS_TYPE_CH: "accessTypes",
 }
 _UNSUBSCRIBED = {
     Trigger.GROUP_ID_LIST_CHG: Feature.GroupIdListChange,
@@ -36,7 +45,8 @@ def apply(home: HomeLeg, provision: Provision) -> set[str]:
     if len(pras) > MAX_PRAS:
         detail = f"A UE can have {MAX_PRAS} presence reporting areas at most."
         raise ProblemError(400, "OPTIONAL_IE_INCORRECT", detail)
-    home.wants = Subscriptions(sorted(subscribable(home.features).intersection(wanted)), pras)
+    allowed = subscribable(home.features) - AMF_TRIGGERS
+    home.wants = Subscriptions(sorted(allowed.intersection(wanted)), pras)
     new = set(home.wants.triggers).difference(before.triggers)
     if Trigger.PRA_CH in home.wants.triggers and any((provision.pras or {}).values()):
         new.add(Trigger.PRA_CH)
@@ -82,11 +92,18 @@ def for_home(
             value = getattr(update, name)
             if trigger is Trigger.PRA_CH:
                 value = _statuses_for_home(home, association, value or {})
+            elif trigger is Trigger.UE_CAP_CH:
+                value = attributes.prose_capabilities(value, home.features)
             if value:
                 values[name] = value
             if value or trigger in _UNSUBSCRIBED:
                 reported.append(trigger)
-    return {**attributes.unknown(update), "triggers": reported, **values} if reported else {}
+    if Trigger.ACCESS_TYPE_CH in reported and update.ratTypes:
+        values["ratTypes"] = update.ratTypes
+    if update.rangSlCapab and home.features & Feature.Ranging_SL:  # It has no trigger.
+        values["rangSlCapab"] = update.rangSlCapab
+    report = {"triggers": reported, **values} if reported else values
+    return attributes.unknown(update) | report if report else {}
 
 
 def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection[str]) -> Json:
@@ -99,8 +116,13 @@ def current_values(home: HomeLeg, association: UeAssociation, wanted: Collection
         Trigger.PRA_CH: _statuses_for_home(home, association, association.presence),
         Trigger.PLMN_CH: attributes.serving_network(association),
         Trigger.CON_STATE_CH: association.connect_state if is_watched else None,
+        Trigger.SAT_CATEGORY_CHG: satellite_backhaul(association),
+        Trigger.ACCESS_TYPE_CH: request.accessTypes
+        or (request.accessType and [request.accessType]),
     }
-    return {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}
+    values: Json = {_VALUE_OF[t]: value for t, value in known.items() if value and t in wanted}
+    rat_types = request.ratTypes if request.accessTypes else request.ratType and [request.ratType]
+    return values | {"ratTypes": rat_types} if "accessTypes" in values and rat_types else values
 
 
 def _statuses_for_home(

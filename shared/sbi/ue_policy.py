@@ -62,11 +62,24 @@ class Feature(IntEnum):
 
 RELEASE_17 = 0x1FF  # Features 1 to 9.
 # What both PCFs advertise. EpsUrsp is added by the configuration.
-SUPPORTED = RELEASE_17
+SUPPORTED = (
+    RELEASE_17
+    | Feature.FeatureRenegotiation
+    | Feature.SliceAwareANDSP
+    | Feature.EnSatBackhaulCategoryChg
+    | Feature.UECapabilityIndication
+    | Feature.A2X
+    | Feature.ProSe_Ph2
+    | Feature.PresenceInfo
+    | Feature.Ranging_SL
+    | Feature.AccessChange
+    | Feature.EnErrorHandling
+    | Feature.EnhEstRoaming
+)
 # A feature that is of no use without another.
 _REQUIRES = {Feature.ProSe_Ph2: Feature.ProSe, Feature.VPLMNSpecificURSP: Feature.NssaiChange}
 
-PC5_FEATURES = Feature.V2X | Feature.ProSe
+PC5_FEATURES = Feature.V2X | Feature.ProSe | Feature.A2X | Feature.Ranging_SL
 
 
 def negotiate(supp_feat: str, ours: int) -> int:
@@ -113,7 +126,20 @@ def subscribable(features: int) -> set[str]:
 
 
 # The attributes that hold N2 PC5 policy, by N2InformationClass (TS 29.518).
-N2_PC5_ATTRIBUTES = {"V2X": "n2Pc5Pol", "PROSE": "n2Pc5ProSePol"}
+N2_PC5_ATTRIBUTES = {
+    "V2X": "n2Pc5Pol",
+    "PROSE": "n2Pc5ProSePol",
+    "A2X": "n2Pc5PolA2x",
+    "RSPP": "n2Pc5RsppPol",
+}
+N2_PC5_FEATURES = {
+    "V2X": Feature.V2X,
+    "PROSE": Feature.ProSe,
+    "A2X": Feature.A2X,
+    "RSPP": Feature.Ranging_SL,
+}
+
+NON_SATELLITE = "NON_SATELLITE"  # The backhaul, unless the consumer names another.
 
 
 class ConfiguredSnssai(ApiModel):
@@ -210,10 +236,7 @@ class Provisioned(ApiModel):
     """What a PolicyAssociation and a PolicyUpdate may both provide. Null means remove."""
 
     DISPENSABLE = frozenset(
-        {
-            *("n2Pc5Pol", "n2Pc5ProSePol", "n2Pc5PolA2x", "n2Pc5RsppPol"),
-            *("andspDelInd", "pduSessions", "delivReport"),
-        }
+        {*N2_PC5_ATTRIBUTES.values(), "andspDelInd", "pduSessions", "delivReport"}
     )
 
     uePolicy: Bytes | None = None
@@ -225,7 +248,6 @@ class Provisioned(ApiModel):
     pras: dict[str, Json | None] | None = None
     andspDelInd: str | None = None
     pduSessions: list[Json] | None = None  # PduSessionInfo (TS 29.571).
-    delivReport: dict[str, UePolicyNotification] | None = None  # Not in a 201.
 
 
 class PolicyAssociation(Provisioned):
@@ -235,6 +257,7 @@ class PolicyAssociation(Provisioned):
 
 class PolicyUpdate(Provisioned):
     resourceUri: Uri
+    delivReport: dict[str, UePolicyNotification] | None = None
 
 
 class TerminationNotification(ApiModel):

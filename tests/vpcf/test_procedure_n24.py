@@ -19,7 +19,7 @@ async def networks():
 
 
 @pytest.mark.parametrize(
-    ("n15", "n24"), [("1ff", "1ff"), ("1ffffff", "1ff"), ("9f", "df"), ("8", "c9"), ("", "c1")]
+    ("n15", "n24"), [("1ff", "1ff"), ("1f77fff", "7371ff"), ("9f", "df"), ("8", "c9"), ("", "c1")]
 )
 @in_virtual_time
 async def test_feature_that_rests_on_the_amf_is_offered_only_if_the_amf_agreed(n15, n24):

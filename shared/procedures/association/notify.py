@@ -14,7 +14,8 @@ from shared.step.record import Outgoing, Retry
 from shared.step.step import AnyStep
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
-OPERATIONS = frozenset({TRIGGERS, POLICY, PROBE, TERMINATE})
+ANDSP = "notify andsp"
+OPERATIONS = frozenset({TRIGGERS, POLICY, ANDSP, PROBE, TERMINATE})
 MAX_ALTERNATES = 8
 
 

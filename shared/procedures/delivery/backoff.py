@@ -19,8 +19,11 @@ def pause(step: DeliveryStep, backoff: Backoff, failure: Failure | None) -> None
     asked = min(failure.retry_after or 0, LONGEST_RETRY_AFTER) if failure else 0
     if step.now < backoff.until:  # Commands that were open together fail together.
         backoff.until = max(backoff.until, step.now + asked)
+        backoff.by_amf |= failure is not None and failure.is_binding
         return
-    backoff.by_amf = failure is not None and failure.cause in TEMPORARY_CAUSES
+    backoff.by_amf = failure is not None and (
+        failure.is_binding or failure.cause in TEMPORARY_CAUSES
+    )
     if backoff.by_amf:
         delay = step.backoff(backoff.failures, FIRST_QUICK_RETRY, LONGEST_QUICK_RETRY)
     else:

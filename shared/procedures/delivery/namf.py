@@ -31,7 +31,12 @@ UNSENT_RETRIES = 5  # Of a request that the AMF has not seen. With their pauses 
 
 _UNNAMED = "?"  # In place of the URI of a subscription that the AMF has made, but has not named.
 _NOT_TRANSFERRED = ("N1_MSG_NOT_TRANSFERRED", "N2_MSG_NOT_TRANSFERRED")
-_PC5_INFO = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
+_PC5_INFO = {
+    "V2X": ("v2xInfo", "n2Pc5Pol"),
+    "PROSE": ("proseInfo", "n2Pc5ProSePol"),
+    "A2X": ("a2xInfo", "n2Pc5Pol"),
+    "RSPP": ("rslpInfo", "n2Pc5RslpPol"),
+}
 
 
 def attach(step: DeliveryStep, root: str, discovery: dict[str, str]) -> None:

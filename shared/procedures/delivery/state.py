@@ -142,6 +142,7 @@ class Failure(NamedTuple):
 
     cause: str
     retry_after: int | None = None
+    is_binding: bool = False  # Nothing may cut `retry_after` short, whatever the cause.
 
 
 DeliveryStep = Step[DeliveryRecord, Settings]

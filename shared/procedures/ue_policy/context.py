@@ -10,14 +10,33 @@ from shared.nas.messages import (
 )
 from shared.procedures.association import notify, triggers
 from shared.procedures.delivery import backoff, namf, own_sections
+from shared.procedures.ue_policy import reselection
+from shared.procedures.ue_policy.facts import satellite_backhaul
 from shared.procedures.ue_policy.state import Equipment, UeAssociation, UeStep
 from shared.sbi import bodies
 from shared.sbi.common import ALTERNATES
 from shared.sbi.message import Response
 from shared.sbi.problem import ProblemError
-from shared.sbi.ue_policy import PolicyAssociationRequest, PolicyAssociationUpdateRequest, Trigger
+from shared.sbi.ue_policy import (
+    Feature,
+    PolicyAssociationRequest,
+    PolicyAssociationUpdateRequest,
+    Trigger,
+)
 
 _LASTING = ("notificationUri", "userLoc", "groupIds", "guami", "servingNfId", "proSeCapab")
+_LASTING_WITH = {
+    "pc5Capab": Feature.FeatureRenegotiation,
+    "sliceN3gNodeSelCap": Feature.SliceAwareANDSP,
+    "n3gNodeReSel": Feature.SliceAwareANDSP,
+    "satBackhaulCategory": Feature.EnSatBackhaulCategoryChg,
+    "a2xCapab": Feature.A2X,
+    "confSnssais": Feature.SliceAwareANDSP | Feature.NssaiChange,
+    "lboRoamInfo": Feature.VPLMNSpecificURSP,
+    "rangSlCapab": Feature.Ranging_SL,
+    "accessTypes": Feature.AccessChange,
+    "ratTypes": Feature.AccessChange,
+}
 
 
 def message_in_create(request: PolicyAssociationRequest) -> Message | None:
@@ -89,8 +108,19 @@ def observed(association: UeAssociation, update: PolicyAssociationUpdateRequest)
         Trigger.CON_STATE_CH: update.connectState not in (None, association.connect_state),
         Trigger.GROUP_ID_LIST_CHG: update.groupIds not in (None, known.groupIds),
         Trigger.UE_CAP_CH: update.proSeCapab not in (None, known.proSeCapab),
+        Trigger.SAT_CATEGORY_CHG: update.satBackhaulCategory
+        not in (None, satellite_backhaul(association)),
+        Trigger.CONF_NSSAI_CH: update.confSnssais not in (None, known.confSnssais),
+        Trigger.ACCESS_TYPE_CH: update.accessTypes
+        and (update.accessTypes, update.ratTypes) != (known.accessTypes, known.ratTypes),
     }
-    return {*(update.triggers or ()), *(trigger for trigger, met in implied.items() if met)}
+    return {*_named(update), *(trigger for trigger, met in implied.items() if met)}
+
+
+def _named(update: PolicyAssociationUpdateRequest) -> set[str]:
+    """A change of ranging capability has no trigger. Beside one, UE_CAP_CH is not about ProSe."""
+    triggers = set(update.triggers or ())
+    return triggers - {Trigger.UE_CAP_CH} if update.rangSlCapab else triggers
 
 
 def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociationUpdateRequest:
@@ -101,13 +131,18 @@ def read_immediate_report(step: UeStep, response: Response) -> PolicyAssociation
         praStatuses=report.praStatuses,
         plmnId=report.plmnId,
         connectState=report.connectState,
+        satBackhaulCategory=report.satBackhaulCategory,
+        confSnssais=report.confSnssais,
+        lboRoamInfo=report.lboRoamInfo,
+        accessTypes=report.accessTypes,
+        ratTypes=report.ratTypes,
     )
 
 
 def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpdateRequest) -> None:
     step.warn_dropped(update.dropped)
     before = association.request
-    association.request = _merged(before, update)
+    association.request = _merged(before, update, association.features)
     if update.plmnId:
         association.serving_plmn = update.plmnId.plmn
     if update.praStatuses:
@@ -118,9 +153,10 @@ def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpd
         notify.relocate(step, association, notification_uris(step, association.request))
     if association is not step.record.association:
         return
-    if Trigger.UE_CAP_CH in (update.triggers or ()):
+    if Trigger.UE_CAP_CH in _named(update):
         step.record.equipment.asked_for_prose = False
-    if update.connectState == "CONNECTED":
+    reselection.on_report(association, update.n3gNodeReSel)
+    if update.connectState == "CONNECTED" or (update.n3gNodeReSel and association.reselection):
         backoff.on_reachable(step)
     if not association.over_n24 and _amf(before) != _amf(association.request):
         step.note("amf_relocated")
@@ -129,17 +165,20 @@ def apply(step: UeStep, association: UeAssociation, update: PolicyAssociationUpd
 
 
 def _merged(
-    request: PolicyAssociationRequest, update: PolicyAssociationUpdateRequest
+    request: PolicyAssociationRequest, update: PolicyAssociationUpdateRequest, features: int
 ) -> PolicyAssociationRequest:
     changes: dict[str, object] = {}
     # An array is never sent empty, so its trigger alone says that nothing is left in it.
     if Trigger.GROUP_ID_LIST_CHG in (update.triggers or ()):
         changes["groupIds"] = None
-    if Trigger.UE_CAP_CH in (update.triggers or ()):
+    if Trigger.UE_CAP_CH in _named(update):
         changes["proSeCapab"] = None
+    if update.accessTypes and features & Feature.AccessChange:
+        changes["ratTypes"] = None  # They were those of the old accesses.
     if update.notificationUri not in (None, request.notificationUri):
         changes |= dict.fromkeys(ALTERNATES)  # They were the old consumer's.
-    for name in (*_LASTING, *ALTERNATES):
+    agreed = (name for name, feature in _LASTING_WITH.items() if features & feature)
+    for name in (*_LASTING, *ALTERNATES, *agreed):
         if (value := getattr(update, name)) is not None:
             changes[name] = value or None
     if update.plmnId:

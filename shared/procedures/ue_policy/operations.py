@@ -17,6 +17,7 @@ from shared.procedures.delivery import backoff, namf, own_sections, pc5, supervi
 from shared.procedures.delivery.state import Command, Delivery, Failure
 from shared.procedures.udr import nudr_dr
 from shared.procedures.ue_policy import associations, context, eps_ursp
+from shared.procedures.ue_policy.facts import slice_nodes
 from shared.procedures.ue_policy.state import UeAssociation, UeRecord, UeStep
 from shared.sbi import bodies
 from shared.sbi.common import Json
@@ -25,6 +26,8 @@ from shared.sbi.multipart import BodyPart
 from shared.sbi.namf import N1N2MsgTxfrFailureNotification
 from shared.sbi.problem import ProblemError
 from shared.sbi.ue_policy import (
+    AMF_TRIGGERS,
+    N2_PC5_FEATURES,
     SUPPORTED,
     Feature,
     PolicyAssociationRequest,
@@ -214,7 +217,26 @@ def apply_update(
     lifetime.touch(step, association)
     unconfirmed.on_update(step, association, update)
     eps_ursp.on_update(step, association, update)
+    is_asked = Trigger.FEAT_RENEG in (update.triggers or ())
+    if (
+        is_asked
+        and update.suppFeat is not None
+        and association.features & Feature.FeatureRenegotiation
+    ):
+        _renegotiate(step, association, update.suppFeat)
     return _apply(step, association, update)
+
+
+def _renegotiate(step: UeStep, association: UeAssociation, supp_feat: str) -> None:
+    """A new AMF has other features (TS 29.525 4.2.3.4)."""
+    association.features = negotiate(supp_feat, supported_features(step.settings))
+    association.renegotiated = True
+    # It was written for the old features, and our answer replaces it.
+    outbox.withdraw(step, notify.pending(step, association, notify.TRIGGERS))
+    if association is step.record.association:
+        n2 = step.record.delivery.n2
+        for name in [name for name in n2 if not association.features & N2_PC5_FEATURES[name]]:
+            del n2[name]
 
 
 def own_triggers(step: UeStep, association: UeAssociation, decision: Decision) -> Subscriptions:
@@ -222,6 +244,10 @@ def own_triggers(step: UeStep, association: UeAssociation, decision: Decision) -
     wanted = set(decision.triggers)
     if backoff.awaits_connection(step):
         wanted.add(Trigger.CON_STATE_CH)
+    if association.request.confSnssais and slice_nodes(association):
+        wanted.add(Trigger.CONF_NSSAI_CH)
+    if association.over_n24:
+        wanted -= AMF_TRIGGERS
     return triggers.subscriptions(wanted & subscribable(association.features), decision.pras)
 
 
@@ -229,6 +255,12 @@ def updated(
     step: UeStep, association_id: str, provided: Json, parts: Sequence[BodyPart] = ()
 ) -> Response:
     root = {"resourceUri": UeAssociation.uri_of(association_id, step.settings), **provided}
+    association = associations.find(step, association_id)
+    if association and association.renegotiated:
+        association.renegotiated = False
+        root |= association.told.attributes | {"suppFeat": f"{association.features:x}"}
+        if association.told.pras:  # With the nulls that remove areas.
+            root["pras"] = (provided.get("pras") or {}) | association.told.pras
     return bodies.respond(200, bodies.write(root, parts))
 
 

@@ -24,6 +24,8 @@ class UeAssociation(Association, kw_only=True):
     home_plmn: Plmn
     serving_plmn: Plmn
     connect_state: str | None = None
+    renegotiated: bool = False  # The next 200 must give the features and the whole policy.
+    reselection: str | None = None  # The kind of node about which the AMF awaits `andspDelInd`.
 
     @property
     def over_n24(self) -> bool:
@@ -39,6 +41,8 @@ class Equipment(Storable, kw_only=True):
     os_ids: list[UUID] = field(default_factory=list)
     asked_for_v2x: bool = False
     asked_for_prose: bool = False
+    asked_for_a2x: bool = False
+    asked_for_ranging: bool = False
 
 
 class Takeover(Struct, frozen=True):

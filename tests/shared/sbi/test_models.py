@@ -1,4 +1,4 @@
-"""Our models against the OpenAPI files of Rel-18."""
+"""Our models against the OpenAPI files of Rel-18, in the edition of 2025-03."""
 
 from functools import cache
 
@@ -15,6 +15,7 @@ FILES = {
     namf: "TS29518_Namf_Communication.yaml",
     ue_policy: "TS29525_Npcf_UEPolicyControl.yaml",
 }
+ELSEWHERE = {"ConfiguredSnssai": "TS29531_Nnssf_NSSelection.yaml"}
 # These hold what several of the specification's types have in common.
 SHARED_BY = {
     "AccessLocation": ["NrLocation", "EutraLocation", "N3gaLocation"],
@@ -22,7 +23,7 @@ SHARED_BY = {
     "Provisioned": ["PolicyAssociation", "PolicyUpdate"],
 }
 MODELS = [
-    pytest.param(FILES[module], model, id=name)
+    pytest.param(ELSEWHERE.get(name, FILES[module]), model, id=name)
     for module in FILES
     for name, model in vars(module).items()
     if getattr(model, "__module__", "") == module.__name__ and getattr(model, "model_fields", None)
@@ -31,7 +32,7 @@ MODELS = [
 
 @cache
 def schemas(file):
-    text = (OPENAPI_DIR / "Rel-18" / file).read_text(encoding="utf-8-sig").replace("\t", " ")
+    text = (OPENAPI_DIR / "2025-03" / file).read_text(encoding="utf-8-sig").replace("\t", " ")
     return yaml.load(text, yaml.CSafeLoader)["components"]["schemas"]
 
 

@@ -125,7 +125,7 @@ class Registration:
 
 HEARTBEAT = 10  # Seconds. It is a proposal; the NRF decides.
 
-_FULL_VERSIONS = {ue_policy.SERVICE: "1.2.0", am_policy.SERVICE: "1.3.0"}  # Rel-17 and Rel-18.
+_FULL_VERSIONS = {ue_policy.SERVICE: "1.3.3", am_policy.SERVICE: "1.3.0"}  # Rel-18.
 _EVERY_FEATURE = "f" * 16
 _FQDN = re.compile(r"([0-9a-z]([-0-9a-z]{0,61}[0-9a-z])?\.)+[a-z]{2,63}")
 _IMSI_DIGITS = 15

@@ -29,7 +29,14 @@ REL_16 = "9f"
 @facing_the_amf
 @pytest.mark.parametrize(
     ("offered", "agreed"),
-    [("1FF", "1ff"), ("1ffffff", "1ff"), (REL_16, "9f"), ("00000008", "8"), ("0", "0"), ("", "0")],
+    [
+        ("1FF", "1ff"),
+        ("1f77fff", "17377ff"),
+        (REL_16, "9f"),
+        ("00000008", "8"),
+        ("0", "0"),
+        ("", "0"),
+    ],
 )
 @in_virtual_time
 async def test_201_has_the_features_that_both_sides_support(place, offered, agreed):
