@@ -14,7 +14,7 @@ async def test_the_amf_gets_a_location_and_features_but_never_ue_policy():
     """4.2.2.1."""
     visit = await Visit.prepare()
 
-    created = await visit.register(ONE, suppFeat="FFFFFF")
+    created = await visit.register(ONE, suppFeat="8401FF")
 
     assert created.headers["location"].startswith("http://vpcf/npcf-ue-policy-control/v1/policies/")
     assert json.loads(created.body) == {"suppFeat": "1ff"}

@@ -161,3 +161,14 @@ async def test_vpcf_delivers_its_sections_for_the_roamers_home_plmn_but_never_ur
     await settle()
 
     assert ue.sections == {(VISITED, 1): (Part(ANDSP, bytes.fromhex(VISITED_WIFI)),)}
+
+
+@in_virtual_time
+async def test_visited_network_is_told_the_andsp_support_that_the_ue_has_not_stated():
+    """4.2.2.1, with UECapabilityIndication."""
+    scene = await Scene.begin({POLICY_SET: {"andspInd": False}})
+    await scene.register(suppFeat="2000", uePolReq=None)
+    await scene.register(suppFeat="2000")
+
+    silent, stated = (each.response.body for each in scene.world.trace.find("N24 create"))
+    assert (b'"andspInd":false' in silent, b"andspInd" in stated) == (True, False)
