@@ -4,6 +4,7 @@ This implements TS 29.525 4.2.2.2.1.0. docs/relay.md lists the rules R1 to R16.
 """
 
 from dataclasses import replace
+from functools import partial
 from hashlib import blake2b
 from itertools import count
 
@@ -15,7 +16,7 @@ from shared.procedures.delivery import history, own_sections, ptis, supervision
 from shared.procedures.delivery.state import Command, Ended, Failure, Outcome
 from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from vpcf import aggregate, reports, resends
+from vpcf import aggregate, reports, resends, vps_order
 from vpcf.split import split
 from vpcf.state import Answered, Failed, Fragment, HomeCommand, VisitedStep, unpack_upscs
 
@@ -31,20 +32,21 @@ def on_command(
     _forget(step, command.pti)
     require_room(step, len(octets))
     step.record.roaming.drop_outdated_confirmations()
-    fragments, refused, lost_ies = split(
-        command, octets, step.settings.ids_of(home_plmn), step.settings.delivery.size_limit
+    fragments, refused, lost_ies, withheld = split(
+        command,
+        octets,
+        step.settings.ids_of(home_plmn),
+        step.settings.delivery.size_limit,
+        may_hold=partial(vps_order.may_hold, step, home_plmn),
+        barred=vps_order.barred(step, command),
     )
+    vps_order.on_command(step, command, withheld=withheld)
     upscs = [one.upsc for each in command.sublists for one in each.instructions]
     about = _log_fields(step, command.pti, upscs)
     step.note("home_command", **about, octets=len(octets), fragments=len(fragments))
     resends.on_home_command(step, command)
     if refused:
-        upscs = [each.upsc for each in refused]
-        about = _log_fields(step, command.pti, upscs)
-        step.warn("home_sections_refused", **about, count=len(refused))
-        step.record.last_failure = (step.now, "REFUSED")
-        cause = str(int(PROTOCOL_ERROR))
-        history.add(step, Ended(Outcome.REFUSED, h_pti=command.pti, relayed=upscs, cause=cause))
+        _note_refused(step, command.pti, [each.upsc for each in refused])
     if lost_ies:
         step.warn("home_ies_too_large", h_pti=command.pti, count=len(lost_ies))
     request = step.record.roaming.ue_requests.get(command.pti)
@@ -81,7 +83,7 @@ def next_command(step: VisitedStep) -> Command | None:
     if not unsent:
         return None
     relayed, fragment = unsent
-    if _overlaps_open_command(step, fragment):
+    if _overlaps_open_command(step, fragment) or vps_order.must_wait(step, fragment):
         return None
     pti = relayed.h_pti if fragment.keeps_pti else ptis.allocate(step)
     if pti is None:
@@ -117,10 +119,10 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     sent, ours = resends.command_in(command.octets), step.record.own_plmn(step.settings)
     # What we sent decides, since a reload may have changed home's PLMN IDs meanwhile.
     plmns = [each.plmn for each in sent.sublists if each.plmn != ours for _ in each.instructions]
-    outcomes = aggregate.outcomes(sent, result, set(plmns))
+    outcomes = list(aggregate.outcomes(sent, result, set(plmns)))
     failed, held = {each.place for each in relayed.failed}, {}
     rejected_before = len(relayed.failed)
-    places = (place for place in count(fragment.first_place) if place not in failed)
+    places = fragment.places or (n for n in count(fragment.first_place) if n not in failed)
     for (instruction, cause), plmn, place in zip(outcomes, plmns, places, strict=False):
         if cause is not None:
             relayed.failed.append(Failed(place, instruction.upsc, cause))
@@ -134,6 +136,9 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     resends.await_home(step, command, [each.upsc for each in relayed.failed[rejected_before:]])
     roaming.ue_requests.pop(command.pti, None)
     relayed.fragments.remove(fragment)
+    is_stored = any(cause is None for _, cause in outcomes)
+    if fragment.carries_vps and (upscs := vps_order.on_result(relayed, is_stored=is_stored)):
+        _note_refused(step, relayed.h_pti, upscs)
     if not relayed.fragments:
         step.record.home.commands.remove(relayed)
         if octets := _report(step, relayed):
@@ -208,6 +213,13 @@ def _report(step: VisitedStep, relayed: HomeCommand) -> bytes | None:
     )
     reports.result(step, relayed.h_pti, octets)
     return octets
+
+
+def _note_refused(step: VisitedStep, h_pti: int, upscs: list[int]) -> None:
+    step.warn("home_sections_refused", **_log_fields(step, h_pti, upscs), count=len(upscs))
+    step.record.last_failure = (step.now, "REFUSED")
+    cause = str(int(PROTOCOL_ERROR))
+    history.add(step, Ended(Outcome.REFUSED, h_pti=h_pti, relayed=upscs, cause=cause))
 
 
 def _log_fields(step: VisitedStep, h_pti: int, upscs: list[int]) -> Json:

@@ -46,6 +46,9 @@ class Fragment(Storable):
     upscs: bytes  # Packed.
     v_pti: int | None = None  # The PTI mapping of TS 29.525 4.2.2.2.1.0.
     keeps_pti: bool = False  # It answers a provisioning request (R13).
+    carries_vps: bool = False  # It has the VPS URSP configuration (R5).
+    needs_vps: bool = False  # It may go only once the UE has stored that.
+    places: list[int] = field(default_factory=list)  # Of each, where R5 has changed the order.
 
 
 class HomeCommand(Storable, kw_only=True):
@@ -115,6 +118,7 @@ class RelayState(Storable, kw_only=True):
     confirmations: bytes = b""  # The latest for a UPSC counts.
     # As `confirmed`, for home's PLMN IDs other than that of the SUPI.
     confirmed_by_plmn: dict[str, dict[int, bool]] = field(default_factory=dict)
+    withheld_upscs: bytes = b""  # Packed. A VPS URSP configuration that could not go named them.
 
     @property
     def confirmed(self) -> dict[int, bool]:

@@ -25,7 +25,7 @@ from shared.contents.layout import (
     sized,
 )
 from shared.nas.messages import OS_ID_IEI, Classmark
-from shared.nas.octets import Reader, uint
+from shared.nas.vps import read_mccs, write_mccs
 
 _FURTHER = record(further_octets=REST.convert(lambda rest: rest or None, lambda rest: rest or b""))
 
@@ -69,25 +69,6 @@ def _mcc(text: str) -> str:
     return text
 
 
-def _read_mccs(reader: Reader) -> list[str]:
-    count = reader.uint(1, "number of MCCs")
-    mccs = []
-    for left in range(count, 0, -2):
-        nibbles = reader.take(3 if left > 1 else 2, "MCC").hex().ljust(6)
-        a2, a1, b3, a3, b2, b1 = list(nibbles)
-        mccs += [a1 + a2 + a3, b1 + b2 + b3]
-    return mccs[:count]
-
-
-def _write_mccs(mccs: tuple[str, ...]) -> bytes:
-    pairs = zip(mccs[::2], mccs[1::2], strict=False)
-    nibbles = "".join(a[1] + a[0] + b[2] + a[2] + b[1] + b[0] for a, b in pairs)
-    if len(mccs) % 2:
-        odd = mccs[-1]
-        nibbles += odd[1] + odd[0] + "0" + odd[2]
-    return uint(len(mccs), 1, "count") + bytes.fromhex(nibbles)
-
-
 class VisitedNetworks(Components):
     plmns: Many[PlmnField] = ()
     mccs: Many[Annotated[str, Written(_mcc)]] = ()
@@ -95,7 +76,7 @@ class VisitedNetworks(Components):
 
     WIRE: ClassVar = {
         "plmns": once(0x01, counted(PLMN)),
-        "mccs": once(0x02, Layout(_read_mccs, _write_mccs)),
+        "mccs": once(0x02, Layout(read_mccs, write_mccs)),
         "any": once(0x03, FLAG),
     }
 

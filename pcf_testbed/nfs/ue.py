@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from uuid import UUID
 
 from pcf_testbed.nfs.nf import Inbox
-from shared.nas import codec
+from shared.nas import codec, vps
 from shared.nas.messages import (
     MAX_RESULTS,
     OS_ID_IEI,
@@ -46,6 +46,7 @@ class Ue:
         *,
         andsp: bool = True,
         eps_ursp: bool = False,
+        vps_ursp: bool = False,
         os_ids: Sequence[UUID] = (),
         memory: float = 40.0,
     ) -> None:
@@ -54,9 +55,11 @@ class Ue:
         self.serving = home
         self.andsp = andsp
         self.eps_ursp = eps_ursp
+        self.vps_ursp = vps_ursp
         self.os_ids = os_ids
         self.memory = memory
         self.sections: dict[Upsi, tuple[Part, ...]] = {}
+        self.vps_tuples: dict[int, vps.VpsTuple] = {}  # By tuple ID.
         self.received: Inbox[bytes] = Inbox("messages for the UE")  # The ignored ones too.
         self.commands: Inbox[ManageUePolicyCommand] = Inbox("commands")
         self.provisioning_rejects: Inbox[UePolicyProvisioningReject] = Inbox("rejects")
@@ -71,6 +74,10 @@ class Ue:
 
     def upscs(self, plmn: Plmn) -> list[int]:
         return sorted(upsc for owner, upsc in self.sections if owner == plmn)
+
+    def networks_of(self, upsc: int) -> list[vps.Networks]:
+        """Where a section of home's applies. With none, it applies everywhere (TS 24.501 D.3)."""
+        return [each.networks for each in self.vps_tuples.values() if upsc in each.upscs]
 
     def reject(self, plmn: Plmn, *upscs: int, times: int | None = None) -> None:
         """Fail the instructions for these UPSIs: always, or so many times each."""
@@ -113,6 +120,7 @@ class Ue:
             if (upscs := self.upscs(plmn))
         )
         classmark = Classmark.ANDSP * self.andsp | Classmark.EPS_URSP * self.eps_ursp
+        classmark |= Classmark.VPS_URSP * self.vps_ursp
         os_ids = b"".join(os_id.bytes for os_id in self.os_ids)
         ies = (bytes([OS_ID_IEI]) + block(os_ids, 1, "UE OS Id"),) if os_ids else ()
         return UeStateIndication(self._new_pti(), sublists, bytes([classmark]), ies)
@@ -156,6 +164,7 @@ class Ue:
         answered_at, answer = self._answered.get(command.pti, (-math.inf, b""))
         if now - answered_at < self.memory:
             return answer
+        self._store_vps_configuration(command)
         subresults = []
         for sublist in command.sublists:
             failed = [
@@ -173,6 +182,14 @@ class Ue:
         )
         self._answered[command.pti] = now, answer
         return answer
+
+    def _store_vps_configuration(self, command: ManageUePolicyCommand) -> None:
+        ie = vps.find(command.optional_ies)
+        if not (self.vps_ursp and ie and (configuration := vps.read(ie))):
+            return
+        tuples = {} if configuration.is_full_list else self.vps_tuples
+        tuples |= {each.id: each for each in configuration.tuples}
+        self.vps_tuples = {each.id: each for each in tuples.values() if each.upscs}
 
     def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
         upsi = plmn, instruction.upsc

@@ -9,7 +9,7 @@ from tests.builders import command, complete, deletion, reject, section
 from tests.vpcf.visit import Visit
 
 SIZES = st.lists(st.just(4) | st.integers(7, 70), min_size=1, max_size=10)
-IES = st.sampled_from([b"", bytes.fromhex("42 01 01"), bytes.fromhex("70 0009") + bytes(9)])
+IES = st.sampled_from([b"", bytes.fromhex("42 01 01"), bytes.fromhex("71 0009") + bytes(9)])
 
 
 def fewest(sizes, room, extra):

@@ -39,8 +39,8 @@ def planted(owner, name, invariant, kind=UePolicyRun):
 
 
 @planted(relay, "split", "size")
-def limit_ignored(split, command, octets, home, size_limit):
-    return split(command, octets, home, 65535)
+def limit_ignored(split, command, octets, home, size_limit, **more):
+    return split(command, octets, home, 65535, **more)
 
 
 @planted(own_sections, "take", "size")
