@@ -87,7 +87,7 @@ class RandomAmPolicy:
         rng = self._chance.rng
         details = {
             "error_budget_ns": rng.randint(1, 900),
-            "clock_quality": "CLOCK_QUALITY_METRICS",  # It has no null.
+            "clock_quality": "CLOCK_QUALITY_METRICS",
         }
         values = {
             "rfsp": rng.randint(2, 256),

@@ -201,10 +201,12 @@ class ClockCriteria(Model):
             traceabilityToGnss=self.traceable_to_gnss,
             traceabilityToUtc=self.traceable_to_utc,
             frequencyStability=self.frequency_stability,
-            clockAccuracy=self.accuracy,
+            clockAccuracyIndex=self.accuracy,
         )
         return present(
-            synchronizationState=self.state, clockQuality=quality, parentTimeSource=self.source
+            synchronizationState=self.state and [self.state],
+            clockQuality=quality,
+            parentTimeSource=self.source and [self.source],
         )
 
 

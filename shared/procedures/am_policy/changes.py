@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from shared.procedures.am_policy import features
 from shared.procedures.am_policy.decision import AmDecision
 from shared.procedures.am_policy.state import AmAssociation
 from shared.procedures.association import triggers
@@ -19,9 +20,9 @@ _NOT_REMOVABLE = frozenset(
 )
 # The AMF merges the members of these. Those listed here can be removed with a null.
 _MERGED = {
-    "asTimeDisParam": ("uuErrorBudget",),
-    "pcfUeInfo": (),
-    "pras": (),
+    "asTimeDisParam": ("uuErrorBudget", "clkQltDetLvl", "clkQltAcptCri"),
+    "clkQltAcptCri": ("synchronizationState", "clockQuality", "parentTimeSource"),
+    "clockQuality": ("frequencyStability", "clockAccuracyIndex"),
     "smfSelInfo": ("dnns",),
 }
 _GIVEN_ANEW = (("asTimeDisParam",), ("pcfUeInfo", "matchPdus"))
@@ -60,16 +61,19 @@ def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Pat
     if paths & _RFSP:  # A validity time is that of the index beside it.
         paths |= _RFSP & after.keys()
     attributes: Json = {}
+    barred = features.barred(association.features)
     for path in sorted(paths):
         if path in after:
-            _put(
-                attributes,
-                path,
-                _with_nulls(path, before.get(path), after[path], path in unconfirmed),
-            )
+            is_unconfirmed = path in unconfirmed
+            value = _with_nulls(path[0], before.get(path), after[path], is_unconfirmed, barred)
+            _put(attributes, path, value)
         elif path[0] not in _NOT_REMOVABLE:
             _put(attributes, *_removal(path, policy))
     return Changes(attributes, sorted(paths))
+
+
+def has_null(value: Any) -> bool:
+    return any(map(has_null, value.values())) if isinstance(value, dict) else value is None
 
 
 def _next(
@@ -110,18 +114,24 @@ def _needs_removal(attribute: str, old: Any, new: Any) -> bool:
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return False
     return any(
-        _needs_removal(attribute, value, new[name])
+        _needs_removal(name, value, new[name])
         if name in new
-        else name not in _MERGED[attribute]
+        else name not in _MERGED.get(attribute, ())
         for name, value in old.items()
     )
 
 
-def _with_nulls(path: Path, old: Any, new: Any, is_unconfirmed: bool) -> Any:
-    if not isinstance(new, dict):
+def _with_nulls(
+    attribute: str, old: Any, new: Any, is_unconfirmed: bool, barred: frozenset[str]
+) -> Any:
+    if not isinstance(new, dict) or attribute not in _MERGED:
         return new
-    removable = _MERGED.get(path[0], ())
-    return {name: None for name in removable if is_unconfirmed or name in (old or ())} | new
+    old = old or {}
+    removable = (name for name in _MERGED[attribute] if name not in barred)
+    return {name: None for name in removable if is_unconfirmed or name in old} | {
+        name: _with_nulls(name, old.get(name), value, is_unconfirmed, barred)
+        for name, value in new.items()
+    }
 
 
 def _removal(path: Path, policy: Json) -> tuple[Path, Any]:

@@ -21,6 +21,8 @@ from shared.sbi.am_policy import (
 )
 from shared.sbi.common import ApiModel, Json, snssai_of
 
+DEFAULT_TARGET_RFSP = 1
+
 _NO_RULE = SliceValues()
 _NOT_OVER_WIRELINE = frozenset({"servAreaRes", "rfsp", "rfspValTime", "targetRfsp", "ueAmbr"})
 _WIRELINE_TRIGGERS = {Trigger.ALLOWED_NSSAI_CH, Trigger.ACCESS_TYPE_CH, Trigger.SMF_SELECT_CH}
@@ -51,7 +53,7 @@ def decide(
     # `targetRfsp` cannot be removed, so once we have given it we keep it up to date.
     has_target = asks_for_target or "targetRfsp" in association.provided
     if request.targetSnssais and (has_target or Trigger.TARGET_NSSAI in wanted):
-        policy |= present(targetRfsp=matched.values.target_rfsp or policy.get("rfsp"))
+        policy["targetRfsp"] = _target_rfsp(request, matched)
     policy = {name: value for name, value in policy.items() if name not in barred}
     wanted |= flavors.further_triggers(step.settings, policy)
     return AmDecision(policy, triggers.subscriptions(wanted, inputs.pras), matched)
@@ -82,6 +84,13 @@ def _authorised(request: PolicyAssociationRequest, matched: MatchedRules) -> Jso
     if request.ueSliceMbrs:
         policy["ueSliceMbrs"] = [_slice_mbr(each, matched.slices) for each in request.ueSliceMbrs]
     return policy
+
+
+def _target_rfsp(request: PolicyAssociationRequest, matched: MatchedRules) -> int:
+    """It shall be present (TS 29.507 4.2.3.1 f), even if neither a rule nor the AMF has one."""
+    rules = matched.values
+    index = rules.rfsp.index if rules.rfsp else request.rfsp
+    return rules.target_rfsp or index or DEFAULT_TARGET_RFSP
 
 
 def _rates(subscribed: Ambr, rule: Rates | None) -> Json:
@@ -115,12 +124,16 @@ def _for_slices(association: AmAssociation, inputs: AmInputs) -> Json:
         if rule.inactivity_timer and not inputs.is_roaming
     }
     # To leave out a replaced slice would say that it is available again.
-    concerned = (*allowed, *association.provided.get("snssaiReplInfos", ()))
+    given = association.provided.get("snssaiReplInfos", {})
+    concerned = (*allowed, *given)
     unavailable = [key for key in concerned if slices.get(key, _NO_RULE).unavailable]
-    replacements = {
-        key: _replacement(key, slices.get(key, _NO_RULE))
-        for key in (*unavailable, *association.unavailable)
-    }
+    replacements = {key: _replacement(key, slices[key]) for key in unavailable}
+    # What the AMF reports is answered only with an alternative (TS 29.507 4.2.3.1 h).
+    for key in association.unavailable:
+        if slices.get(key, _NO_RULE).alternative:
+            replacements[key] = _replacement(key, slices[key])
+        elif key in given:
+            replacements[key] = given[key]
     return present(
         smfSelInfo=present(unsuppDnn=bool(asks_about_unsupported) or None, candidates=candidates),
         sliceUsgCtrlInfoSets=timers,

@@ -4,7 +4,6 @@ from functools import lru_cache
 
 from shared.config.settings import Settings
 from shared.sbi.am_policy import Feature, Trigger
-from shared.sbi.ue_policy import negotiate
 
 _PREREQUISITES = {
     Feature.NetTimeSyncStatus: Feature.AccessStratumTime,
@@ -22,6 +21,8 @@ _APPLICABILITY: dict[str, int] = {
     "pcfUeInfo": Feature.AMInfluence,
     "matchPdus": Feature.AMInfluence,
     "asTimeDisParam": Feature.AccessStratumTime,
+    "clkQltDetLvl": Feature.NetTimeSyncStatus,
+    "clkQltAcptCri": Feature.NetTimeSyncStatus,
     "snssaiReplInfos": Feature.NetSliceRepl,
     "sliceUsgCtrlInfoSets": Feature.NetSliceUsageCtrl,
     "chfInfo": Feature.SLAMUP,
@@ -41,7 +42,7 @@ _APPLICABILITY: dict[str, int] = {
 
 
 def agree(settings: Settings, supp_feat: str) -> int:
-    features = negotiate(supp_feat, settings.AM_FEATURES)
+    features = int(supp_feat or "0", 16) & int(settings.AM_FEATURES)  # TS 29.500 6.6.2
     for feature, one_of in _PREREQUISITES.items():
         if not features & one_of:
             features &= ~feature

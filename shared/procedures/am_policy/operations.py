@@ -158,6 +158,8 @@ def _updated_policy(
     """What has changed, what is unconfirmed, and what the AMF has asked for."""
     decision = decide(step, association, asks_for_target=bool(body.targetSnssais))
     barred = features.barred(association.features)
+    if "snssaiReplInfos" not in barred:
+        _require_alternative(body, decision)
     notification = notify.pending(step, association, notify.TRIGGERS)
     if notification and not notification.attempt:  # The answer can say it sooner.
         outbox.withdraw(step, notification)
@@ -175,8 +177,11 @@ def _updated_policy(
     crossing = {path[0] for path in association.notified}
     # The AMF merges, so a value is given anew only once a notification has had its removal taken.
     withheld = changes.withheld(association, decision)
+    # If this answer is lost, no later change would repeat a removal. A surplus trigger is harmless.
+    removing = {name for name, value in attributes.items() if changes.has_null(value)}
+    twice = crossing | (removing - {"triggers", "pras", "smfSelInfo"})
     for path in association.last_changes:
-        if may_go_unread or path[0] in crossing or path in withheld:
+        if may_go_unread or path[0] in twice or path in withheld:
             unconfirmed.add(association, [path])
     if body.smfSelInfo and "smfSelInfo" not in barred:
         conditions = attributes.get("smfSelInfo", {})
@@ -191,9 +196,21 @@ def _asked_for(body: PolicyAssociationUpdateRequest, decision: AmDecision) -> li
     paths: list[Path] = [(name,) for name in _SUBSCRIBED if getattr(body, name)]
     if body.targetSnssais:
         paths.append(("targetRfsp",))
-    replaced = decision.policy.get("snssaiReplInfos", ())
+    return paths + [("snssaiReplInfos", key) for key in _with_alternatives(body, decision)]
+
+
+def _with_alternatives(body: PolicyAssociationUpdateRequest, decision: AmDecision) -> list[str]:
+    replaced = decision.policy.get("snssaiReplInfos", {})
     keys = (each.key for each in body.unavailSnssais or ())
-    return paths + [("snssaiReplInfos", key) for key in keys if key in replaced]
+    return [key for key in keys if "altSnssai" in replaced.get(key, ())]
+
+
+def _require_alternative(body: PolicyAssociationUpdateRequest, decision: AmDecision) -> None:
+    """TS 29.507 4.2.3.1. If the update reports anything else, refusing it would lose that."""
+    said = {*body.model_fields_set, *(body.triggers or ())}
+    asks_only_that = said <= {"triggers", "unavailSnssais", Trigger.SLICE_REPLACE_MGMT}
+    if body.unavailSnssais and asks_only_that and not _with_alternatives(body, decision):
+        raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "No rule has an alternative slice.")
 
 
 # UpdateNotify (TS 29.507 4.2.4)

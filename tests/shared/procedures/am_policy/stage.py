@@ -132,7 +132,7 @@ def staged(test):
         stage = Stage()
         await test(stage, **arguments)
         if OPENAPI_DIR:
-            faults = stage.schema_faults("Rel-18")
+            faults = stage.schema_faults("2025-03")
             assert not faults, faults
 
     @wraps(test)

@@ -335,6 +335,21 @@ async def test_12_an_index_that_was_given_for_lack_of_a_rule_follows_the_authori
 
 
 @staged
+async def test_12_a_target_nssai_gets_an_index_even_if_the_amf_sent_none(stage):
+    """4.2.3.1 f), and tables 5.6.2.2-1 and 5.6.2.5-1: it shall be present."""
+    await stage.start(
+        rules(
+            {"when": {"target_slice": IOT_KEY}, "target_rfsp": 40},
+            {"when": {"target_slice": "1-000002"}, "rfsp": 6},
+        )
+    )
+    association = await stage.associate(targetSnssais=[EMBB])
+
+    assert given(association) == {"triggers": ["TARGET_NSSAI"], "targetRfsp": 1}
+    assert await report(association, "TARGET_NSSAI", targetSnssais=[SPARE]) == {"targetRfsp": 6}
+
+
+@staged
 async def test_13_time_distribution_is_given_changed_and_removed(stage):
     await stage.start(rules({"time_distribution": {"error_budget_ns": 900}}))
     able, plain = await with_and_without(stage, 13)
@@ -399,15 +414,34 @@ async def test_15_the_amf_is_given_the_alternative_that_it_asks_for(stage):
     assert (given(able), given(plain)) == ({"triggers": ["SLICE_REPLACE_MGMT"]}, {})
 
     assert await report(able, "SLICE_REPLACE_MGMT", unavailSnssais=[EMBB, IOT]) == {
-        "snssaiReplInfos": {
-            "1": {"snssai": EMBB, "status": "UNAVAILABLE", "altSnssai": SPARE},
-            IOT_KEY: {"snssai": IOT_AS_SENT, "status": "UNAVAILABLE"},
-        }
+        "snssaiReplInfos": {"1": {"snssai": EMBB, "status": "UNAVAILABLE", "altSnssai": SPARE}}
     }
     own = [{"snssai": EMBB, "status": "AVAILABLE"}, {"snssai": IOT, "altSnssai": SPARE}]
     await report(able, "SLICE_REPLACE_MGMT", snssaiReplInfos=own)
-    assert list(able.policy["snssaiReplInfos"]) == [IOT_KEY]
+    assert not able.policy.get("snssaiReplInfos")
     assert (await stage.view())[0]["replaced_by_amf"] == {IOT_KEY: "1-000002"}
+
+
+@staged
+async def test_15_a_request_for_an_alternative_that_no_rule_has_is_refused(stage):
+    """4.2.3.1 h): the answer would have to name one."""
+    await stage.start(rules({"slices": {"snssai": 1, "alternative": "1-000002"}}))
+    association = await stage.associate(allowedSnssais=[EMBB, IOT])
+
+    answer = await association.update(triggers=["SLICE_REPLACE_MGMT"], unavailSnssais=[IOT])
+
+    assert refusal(answer) == (400, "ERROR_REQUEST_PARAMETERS")
+
+
+@staged
+async def test_15_a_slice_that_the_amf_calls_unavailable_keeps_its_alternative(stage):
+    await stage.start(rules({"slices": {"snssai": 1, "alternative": "1-000002"}}))
+    association = await stage.associate(allowedSnssais=[EMBB])
+    await report(association, "SLICE_REPLACE_MGMT", unavailSnssais=[EMBB])
+
+    await stage.change(rules())
+
+    assert notified(association) == [{"triggers": None}]
 
 
 @staged
@@ -463,12 +497,35 @@ async def test_17_clock_quality_goes_with_time_distribution(stage):
     assert given(able)["asTimeDisParam"] == enabled | {
         "clkQltDetLvl": "ACCEPT_INDICATION",
         "clkQltAcptCri": {
-            "synchronizationState": "LOCKED",
-            "parentTimeSource": "GNSS",
-            "clockQuality": {"traceabilityToUtc": False, "clockAccuracy": "2f"},
+            "synchronizationState": ["LOCKED"],
+            "parentTimeSource": ["GNSS"],
+            "clockQuality": {"traceabilityToUtc": False, "clockAccuracyIndex": "2f"},
         },
     }
-    assert notified(able) == [{"asTimeDisParam": None}, {"asTimeDisParam": enabled}]
+    assert notified(able) == [
+        {"asTimeDisParam": enabled | {"clkQltDetLvl": None, "clkQltAcptCri": None}}
+    ]
+
+
+@staged
+async def test_17_a_criterion_is_removed_without_interrupting_time_distribution(stage):
+    def accepting(**accept):
+        time = {"clock_quality": "accept_indication", "accept": accept}
+        return rules({"time_distribution": time})
+
+    await stage.start(
+        accepting(state="locked", source="gnss", accuracy="2f", frequency_stability=7)
+    )
+    association = await stage.associate()
+
+    await stage.change(accepting(state="locked", accuracy="2f"))
+
+    [update] = notified(association)
+    assert update["asTimeDisParam"]["clkQltAcptCri"] == {
+        "synchronizationState": ["LOCKED"],
+        "parentTimeSource": None,
+        "clockQuality": {"clockAccuracyIndex": "2f", "frequencyStability": None},
+    }
 
 
 @staged

@@ -183,6 +183,10 @@ async def test_a_null_that_was_refused_is_given_again(stage):
     assert association.policy == {"asTimeDisParam": {"asTimeDistInd": True}}
 
 
+def accepting(**criteria):
+    return {"clock_quality": "accept_indication", "accept": criteria}
+
+
 @pytest.mark.parametrize("attribute", ["asTimeDisParam", "pras"])
 @staged
 async def test_a_value_is_given_anew_only_once_its_removal_has_been_taken(stage, attribute):
@@ -190,8 +194,8 @@ async def test_a_value_is_given_anew_only_once_its_removal_has_been_taken(stage,
     cells = {"id": 2, "nr_cells": {"plmn": "001-01", "id": "000000001"}}
     before, after = {
         "asTimeDisParam": (
-            rules({"time_distribution": {"clock_quality": "CLOCK_QUALITY_METRICS"}}),
-            rules({"time_distribution": {}}),
+            rules({"time_distribution": accepting(state="locked", traceable_to_utc=True)}),
+            rules({"time_distribution": accepting(state="locked", accuracy="2f")}),
         ),
         "pras": (watching(b=area(2, 2)), watching(b=cells)),
     }[attribute]
@@ -322,7 +326,7 @@ async def test_once_faults_stop_the_amf_holds_what_a_new_association_would(stage
 
 
 @staged
-async def test_a_removal_whose_200_is_lost_is_repeated_before_the_value_is_given_anew(stage):
+async def test_a_removal_whose_200_is_lost_is_repeated(stage):
     """The AMF merges, so it would otherwise keep the clock quality."""
     with_quality = {"time_distribution": {"clock_quality": "CLOCK_QUALITY_METRICS"}}
     await stage.start(rules({"when": IN_AREA_2, "time_distribution": {}}, with_quality))
