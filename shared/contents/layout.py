@@ -4,7 +4,7 @@ A layout reads octets into the plain data that a user would write, and writes a 
 Reading is lenient, since `or_hex` keeps a readable form only if it gives the same octets back.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -79,6 +79,27 @@ def bits(**masks: int) -> Layout:
     )
 
 
+def coded_bits(**fields: tuple[int, Sequence[Any]]) -> Layout:
+    """Keys that share one octet, each with its mask and its values in the order of their codes."""
+
+    def read(octet: int) -> dict[str, Any]:
+        try:
+            return {
+                key: values[(octet & mask) // (mask & -mask)]
+                for key, (mask, values) in fields.items()
+            }
+        except IndexError:
+            raise ValueError("a spare value") from None
+
+    return number(1).convert(
+        read,
+        lambda model: sum(
+            values.index(getattr(model, key)) * (mask & -mask)
+            for key, (mask, values) in fields.items()
+        ),
+    )
+
+
 def record(**layouts: Layout) -> Layout:
     """Keys of a model, one after another."""
     return Layout(
@@ -89,17 +110,36 @@ def record(**layouts: Layout) -> Layout:
     )
 
 
-def flagged(head: Layout, **optional: tuple[int, Layout]) -> Layout:
-    """An octet of bits, and then the keys that its other bits say are present."""
+def sparse(**layouts: Layout) -> Layout:
+    """A record that leaves empty lists and mappings to the model's defaults."""
+    return record(**layouts).convert(
+        lambda found: {key: value for key, value in found.items() if value not in ([], {})},
+        lambda model: model,
+    )
+
+
+ALWAYS = 0  # In place of a mask, for a mandatory key among optional ones.
+
+
+def flagged(head: Layout, inverted: int = 0, /, **optional: tuple[int, Layout]) -> Layout:
+    """An octet of bits, and then the keys that its other bits say are present.
+
+    A bit of `inverted` says so by being clear.
+    """
 
     def read(reader: Reader) -> Any:
         flags = reader.take(1, "flags")
-        present = {key: layout for key, (mask, layout) in optional.items() if flags[0] & mask}
-        return head.read(Reader(flags)) | record(**present).read(reader)
+        found = head.read(Reader(flags))
+        for key, (mask, layout) in optional.items():
+            if mask == ALWAYS:
+                found |= sparse(**{key: layout}).read(reader)
+            elif (flags[0] ^ inverted) & mask:
+                found[key] = layout.read(reader)
+        return found
 
     def write(model: Any) -> bytes:
         present = {key: each for key, each in optional.items() if getattr(model, key) is not None}
-        flags = head.write(model)[0] | sum(mask for mask, _ in present.values())
+        flags = head.write(model)[0] | (sum(mask for mask, _ in present.values()) ^ inverted)
         values = record(**{key: layout for key, (_, layout) in present.items()})
         return bytes([flags]) + values.write(model)
 
@@ -166,6 +206,7 @@ def or_hex(model: type[Model], layout: Layout) -> Layout:
 
 
 OCTET = number(1)
+SPARE = bits()  # The head of an octet that has only flags.
 FLAG = Layout(lambda _: True, lambda _: b"")
 REST = Layout(Reader.rest, bytes)
 TEXT = REST.convert(bytes.decode, str.encode)
