@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 _USER_LINK_TYPE = 147
-_AS_NAS = f'uat:user_dlts:"User 0 (DLT={_USER_LINK_TYPE})","nas-5gs","0","","0",""'
 _FROM_UE = (2, 3, 4, 5)
 
 
@@ -24,12 +23,24 @@ class Dissection:
 
 def dissect(*messages):
     """One Dissection for each message. Starting tshark is slow, so give it many at once."""
+    return _dissect("nas-5gs", [_in_nas_transport(message) for message in messages])
+
+
+def dissect_ngap(ie_id, *values):
+    """Each value as that IE of a UE CONTEXT MODIFICATION REQUEST (TS 38.413 9.2.2.7)."""
+    ue_ids = bytes.fromhex("000003 000a00020001 005500020001")
+    bodies = [ue_ids + ie_id.to_bytes(2) + bytes([0x40, len(value)]) + value for value in values]
+    return _dissect("ngap", [bytes([0, 0x28, 0, len(body)]) + body for body in bodies])
+
+
+def _dissect(protocol, frames):
+    link = f'uat:user_dlts:"User 0 (DLT={_USER_LINK_TYPE})","{protocol}","0","","0",""'
     capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, _USER_LINK_TYPE)
-    for frame in map(_in_nas_transport, messages):
+    for frame in frames:
         capture += struct.pack("<IIII", 0, 0, len(frame), len(frame)) + frame
     with tempfile.TemporaryDirectory() as no_preferences:
         pdml = subprocess.run(
-            ["tshark", "-n", "-r", "-", "-T", "pdml", "-o", _AS_NAS],
+            ["tshark", "-n", "-r", "-", "-T", "pdml", "-o", link],
             input=capture,
             capture_output=True,
             env=os.environ | {"WIRESHARK_CONFIG_DIR": no_preferences},
@@ -37,7 +48,7 @@ def dissect(*messages):
             check=True,
         ).stdout
     packets = ElementTree.fromstring(pdml).findall("packet")
-    assert len(packets) == len(messages)
+    assert len(packets) == len(frames)
     return [_dissection(packet) for packet in packets]
 
 

@@ -16,7 +16,7 @@ from hpcf.udr import allowed_routes, data, encoded_ursp, rules
 from shared.contents import UrspRule
 from shared.contents.checks import ursp_breaches
 from shared.plmn import Plmn
-from shared.policy.decision import Decision, Section, UeFacts
+from shared.policy.decision import Decision, Section, UeFacts, n2_pc5_for
 from shared.policy.model import SectionModel
 from shared.policy.section import WrittenSection
 from shared.policy.tailoring import UeProfile
@@ -74,7 +74,8 @@ def derive(step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decis
         sections=derivation.sections,
         triggers=local.triggers | triggers,
         pras=local.pras,
-        n2_pc5=local.n2_pc5,
+        n2_pc5=n2_pc5_for(derivation.sections.values(), local.given_n2_pc5),
+        given_n2_pc5=local.given_n2_pc5,
         derivation=derivation,
     )
 

@@ -15,6 +15,7 @@ from shared.nas.octets import Reader
 
 _RANGES = (50, 80, 180, 200, 350, 400, 500, 700, 1000)  # In metres.
 _MOST_FLOWS = 2048
+_LEAST_OCTETS = 5  # One flow with only a PQI.
 _HIGHEST_RATE = 4 * 10**12
 _SOURCES = {  # By part type: the N2InformationClass, the info type, and their layouts.
     PartType.V2XP.value: ("V2X", 1, V2xPc5.WIRE, V2xQos.WIRE),
@@ -144,6 +145,8 @@ class _Bits:
 def fault_in(element: bytes) -> str | None:
     """Why an NG-RAN could not decode these octets, if that is certain."""
     bits = _Bits(element)
+    if len(element) < _LEAST_OCTETS:
+        return f"the shortest has {_LEAST_OCTETS} octets, and this has {len(element)}"
     try:
         head = bits.take(3, "its first field")
         for number in range(1, bits.aligned(2, "the number of flows", _MOST_FLOWS - 1) + 2):

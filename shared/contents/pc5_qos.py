@@ -42,7 +42,7 @@ class Rate:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Takes the written unit if the rate fits it, or else a unit of 1 before one of 4 to 256."""
+        """Takes the written unit if it fits, and else prefers a unit of 1 to 4, 16 and so on."""
         if not (written := _RATE.fullmatch(text)):
             raise ValueError(f"expected a rate such as 500 Kbps or 2 Mbps, found {describe(text)}")
         times, amount, prefix = written.groups()

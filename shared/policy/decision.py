@@ -1,12 +1,13 @@
 """What a policy is asked, and what it answers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from shared.contents.n2_pc5 import QosRule, derive, qos_rules
 from shared.nas.codec import encode_instruction
 from shared.nas.messages import Instruction
 from shared.plmn import Plmn
@@ -50,6 +51,15 @@ class Section:
         """Stored per subscriber, so it must not change between releases."""
         return blake2b(encode_instruction(self.instruction), digest_size=8).hexdigest()
 
+    @cached_property
+    def pc5_qos_rules(self) -> tuple[QosRule, ...]:
+        return tuple(rule for part in self.instruction.parts for rule in qos_rules(part))
+
+
+def n2_pc5_for(sections: Iterable[Section], given: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Derived from the UE's sections, unless the file gives it (TS 29.525 4.2.2.3, 4.2.2.4)."""
+    return {**derive(rule for each in sections for rule in each.pc5_qos_rules), **given}
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Decision:
@@ -57,3 +67,4 @@ class Decision:
     triggers: frozenset[str] = frozenset()  # The changes that could alter this decision.
     pras: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # PresenceInfo by praId.
     n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # NGAP element by its class.
+    given_n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # Those that are not derived.

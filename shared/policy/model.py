@@ -75,7 +75,9 @@ class PolicyFile(Model):
         default_factory=dict, description="Presence reporting areas, by a name of your choice."
     )
     sections: tuple[SectionModel, ...] = Field((), description="In the order of sending.")
-    n2_pc5: tuple[N2Pc5Model, ...] = Field((), description="PC5 policy for the NG-RAN.")
+    n2_pc5: tuple[N2Pc5Model, ...] = Field(
+        (), description="PC5 policy for the NG-RAN, in place of the derived one."
+    )
     am_policy: tuple[AmRule, ...] = Field((), description="Access and mobility policy rules.")
 
     def conditions(self) -> Iterator[tuple[KeyPath, CommonConditions]]:

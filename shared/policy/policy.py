@@ -10,7 +10,7 @@ from shared.config.errors import MOST_FAULTS
 from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
-from shared.policy.decision import Decision, Section, UeFacts
+from shared.policy.decision import Decision, Section, UeFacts, n2_pc5_for
 from shared.policy.lists import unpack_lists
 from shared.policy.model import InList, PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
@@ -42,8 +42,14 @@ class _Outcome(NamedTuple):
 
 class Policy:
     def __init__(
-        self, file: PolicyFile, entries: Sequence[Entry], lists: Mapping[str, SupiList]
+        self,
+        file: PolicyFile,
+        entries: Sequence[Entry],
+        lists: Mapping[str, SupiList],
+        *,
+        visited: bool = False,
     ) -> None:
+        self._visited = visited
         self.file = file
         self.lists = lists
         self._entries = entries
@@ -70,11 +76,14 @@ class Policy:
         if extra is None:
             return general.decision
         own = extra._outcome(extra._index.traits(ue), profile, fixed)
+        sections = _by_upsc({**general.pieces, **own.pieces})
+        given = {**general.decision.given_n2_pc5, **own.decision.given_n2_pc5}
         return Decision(
-            sections=_by_upsc({**general.pieces, **own.pieces}),
+            sections=sections,
             triggers=general.decision.triggers | own.decision.triggers,
             pras={**general.decision.pras, **own.decision.pras},
-            n2_pc5={**general.decision.n2_pc5, **own.decision.n2_pc5},
+            n2_pc5=self._n2_pc5(sections, given),
+            given_n2_pc5=given,
         )
 
     def entries(self, supi: str | None) -> Sequence[Entry]:
@@ -107,10 +116,19 @@ class Policy:
                 triggers.add(UE_POLICY_TRIGGERS[changing])
                 pra_ids.update(value for name, value in condition if name == "presence_area")
         pras = {pra_id: area for pra_id, area in self.areas.items() if pra_id in pra_ids}
+        sections = _by_upsc(pieces)
         decision = Decision(
-            sections=_by_upsc(pieces), triggers=frozenset(triggers), pras=pras, n2_pc5=n2_pc5
+            sections=sections,
+            triggers=frozenset(triggers),
+            pras=pras,
+            n2_pc5=self._n2_pc5(sections, n2_pc5),
+            given_n2_pc5=n2_pc5,
         )
         return _Outcome(decision, pieces)
+
+    def _n2_pc5(self, sections: Mapping[int, Section], given: dict[str, bytes]) -> dict[str, bytes]:
+        """A roamer's comes from home (TS 29.525 4.2.2.3)."""
+        return {} if self._visited else n2_pc5_for(sections.values(), given)
 
 
 def _by_upsc(pieces: Mapping[int, tuple[Section, ...]]) -> dict[int, Section]:
@@ -140,7 +158,7 @@ def compile_policy(
     lists = unpack_lists(document, file.lists)
     limit = min(section_limit, room_in_command(size_limit))
     entries = list(_entries(document, file, lists, limit))
-    policy = Policy(file, entries, lists)
+    policy = Policy(file, entries, lists, visited=visited)
 
     def errors() -> Iterator[DocumentError]:
         for entry in entries:

@@ -13,6 +13,7 @@ from shared.contents import N3an, UrspRule, WlanspRule
 from shared.contents.cautions import n3an_cautions, traffic_of, ursp_cautions, wlansp_cautions
 from shared.contents.checks import Breach, is_default
 from shared.contents.ip import PortRange, Prefix
+from shared.contents.n2_pc5 import fault_in
 from shared.policy.model import InList
 from shared.policy.policy import Policy
 from shared.policy.section import Entry, WrittenSection
@@ -29,6 +30,7 @@ def find_warnings(
         _in_rules(policy, settings),
         _never_served(document, policy, settings) if knows_partners else (),
         _shadowed(policy),
+        _in_n2_pc5(document, policy),
     )
     return DocumentError(*(each.faults[0] for each in islice(found, MOST_FAULTS))).faults
 
@@ -52,6 +54,13 @@ def _cautions(unit: Unit, settings: Settings) -> Iterator[Breach]:
             yield from wlansp_cautions(wlansp, visited=settings.VISITED)
         case N3an() as n3an:
             yield from n3an_cautions(n3an, None if settings.VISITED else list(settings.plmns))
+
+
+def _in_n2_pc5(document: Document, policy: Policy) -> Iterator[DocumentError]:
+    for place, given in enumerate(policy.file.n2_pc5):
+        if given.type in ("v2x", "prose") and (fault := fault_in(given.hex)):
+            cause = f"the NG-RAN cannot decode this as PC5 QoS parameters (TS 38.413): {fault}"
+            yield document.error(("n2_pc5", place, "hex"), cause)
 
 
 def _never_served(

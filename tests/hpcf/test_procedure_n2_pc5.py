@@ -79,3 +79,18 @@ async def test_n24_is_multipart_only_for_a_partner_with_the_option(partners, med
     assert association.created.headers["content-type"].partition(";")[0] == media_type
     assert association.n2_policies == elements
     assert (b"n2Pc5Pol" in association.created.body) == bool(elements)
+
+
+def pc5_section(pqi):
+    info = {"type": "pc5", "valid_until": "2100-01-01T00:00:00Z", "privacy": {"timer": 300}}
+    return {"upsc": 1, "parts": {"v2xp": info | {"nr": {"qos": {"services": 36, "pqi": pqi}}}}}
+
+
+@from_home
+@in_virtual_time
+async def test_element_is_derived_from_the_ues_policy_and_follows_it(place):
+    """4.2.2.3."""
+    scene = await stage(place, policy(pc5_section(21)), partners=AGREED)
+    registration = await scene.register(**CAPABLE)
+    await scene.change(pc5_section(55))
+    assert registration.n2_policies == [("V2X", b"\0\0\0\0\x15"), ("V2X", b"\0\0\0\0\x37")]

@@ -87,12 +87,12 @@ class Scene:
     ue: Ue
 
     @classmethod
-    async def begin(cls, documents=None, policy=None):
+    async def begin(cls, documents=None, policy=None, **settings):
         world = World()
         udr = attach_udr(world)
         udr.documents |= documents or {}
         await world.vpcf()
-        hpcf = await world.hpcf(policy or home_policy(1), udr={"api_root": udr.origin})
+        hpcf = await world.hpcf(policy or home_policy(1), udr={"api_root": udr.origin}, **settings)
         return cls(world, udr, hpcf, world.amf(), Ue())
 
     async def register(self, **attributes):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from pcf_testbed.nfs.ue import VISITED
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import MATCH_ALL, SUPI, URSP, settle
 from tests.hpcf.udr.scene import (
@@ -297,3 +298,20 @@ async def test_changed_service_parameters_reach_a_registered_ue():
     await settle()
 
     assert scene.holds() == {1: MATCH_ALL, 0xE102: "020001a1", 0xE111: "010001d1"}
+
+
+@in_virtual_time
+async def test_n2_pc5_policy_is_derived_from_service_parameters():
+    """4.2.2.4. The parameters have one QoS rule, with PQI 55."""
+    contents = (
+        "00f48657000005000300f11000010000040000012c002a0000000000000000170015001100000000"
+        "0000000000000000000000000000370002000000000000000000000000"
+    )
+    agreed = [{"plmn": str(VISITED), "n2_pc5_multipart": True}]
+    scene = await Scene.begin(
+        {GUIDANCE: {"supi": SUPI, "paramForProSeDc": contents}}, partners=agreed
+    )
+
+    registration = await scene.register(proSeCapab=["PROSE_DC"])
+
+    assert registration.n2_policies == [("PROSE", bytes.fromhex("0000000037"))]
