@@ -128,7 +128,7 @@ def test_bad_input_gives_one_line_and_a_failure(command, argument, stdin, error)
     assert error in line
 
 
-MANUAL = (ROOT / "docs/rules.md").read_text()
+MANUAL = (ROOT / "docs/rules.md").read_text() + (ROOT / "docs/v2x-prose.md").read_text()
 DECODE_PAGE = (ROOT / "docs/decode.md").read_text()
 
 
