@@ -49,6 +49,12 @@ class AmAssociationAtAmf(ConsumerAssociation):
     def reports_at_once(self) -> bool:
         return bool(self.features & _IMMEDIATE_REPORT)
 
+    @property
+    def provisioned(self) -> Json:
+        """The policy with its triggers and presence areas."""
+        subscribed = {"triggers": sorted(self.triggers), "pras": self.pras}
+        return self.policy | {name: value for name, value in subscribed.items() if value}
+
     def on_notification(self, policy: JsonBody) -> Json:
         """Return the AmRequestedValueRep, or nothing for a 204."""
         before = self.triggers

@@ -9,7 +9,7 @@ from pcf_testbed.nfs.radio import Reach
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.transfer import read_subscription, read_transfer
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.json_body import read, respond
+from pcf_testbed.wire.json_body import Json, read, respond
 from shared.sbi.message import Call, HttpRoute, Response
 from shared.sbi.problem import ProblemError
 
@@ -34,17 +34,24 @@ class Amf(AmfBase[RegisteredUe]):
         return self.flavor.sbi.applied_to(services + callbacks)
 
     async def register(
-        self, ue: Ue, *, tac: str = "000001", reach: Reach = Reach.CONNECTED, **attributes: Any
+        self,
+        ue: Ue,
+        *,
+        tac: str = "000001",
+        reach: Reach = Reach.CONNECTED,
+        am_attributes: Json | None = None,
+        **attributes: Any,
     ) -> RegisteredUe:
         """Create the UE's association; `created` has the answer. Raises NoAnswerError.
 
         `attributes` go into the PolicyAssociationRequest, and None takes a default one out.
+        `am_attributes` are the same for the AM policy association.
         An earlier registration of the SUPI ends without a word to the PCF.
         """
         registration = self._new_registration(ue, tac)
         registration.radio.reach = reach
         self.admit(registration)
-        await registration.create(attributes)
+        await registration.create(attributes, am_attributes)
         return registration
 
     def _new_registration(self, ue: Ue, tac: str) -> RegisteredUe:

@@ -36,7 +36,7 @@ class RegisteredUe(UeAssociationAtAmf):
     def amf(self) -> AmfBase[Any]:
         return self.radio.amf
 
-    async def create(self, attributes: Json) -> None:
+    async def create(self, attributes: Json, am_attributes: Json | None = None) -> None:
         habits = self.amf.flavor.amf
         defaults = {
             "suppFeat": habits.ue_features or ALL_FEATURES,
@@ -48,7 +48,7 @@ class RegisteredUe(UeAssociationAtAmf):
         }
         if self.am:  # It comes first (TS 23.502 4.2.2.2.2), and the UE registers without it too.
             try:
-                await self.am.create({})
+                await self.am.create(am_attributes or {})
             except NoAnswerError:
                 if habits.rejects_ue_without_am_policy:
                     self.forget()

@@ -13,11 +13,13 @@ import pytest
 
 if TYPE_CHECKING:
     from pcf_testbed.pytest_plugin.host import Host
-    from pcf_testbed.pytest_plugin.ue import Roaming, Ue
+    from pcf_testbed.pytest_plugin.setups import AsyncRoaming, Roaming
+    from pcf_testbed.pytest_plugin.ue import AsyncUe, Ue
     from pcf_testbed.pytest_plugin.values import Exchange, Result, RoamingError
 
-__all__ = ["Exchange", "Result", "Roaming", "RoamingError", "Ue"]
+__all__ = ["AsyncRoaming", "AsyncUe", "Exchange", "Result", "Roaming", "RoamingError", "Ue"]
 
+_MODULES = {"AsyncRoaming": "setups", "AsyncUe": "ue", "Roaming": "setups", "Ue": "ue"}
 _ROAMING = pytest.StashKey["Roaming"]()
 
 if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
@@ -25,7 +27,7 @@ if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = "ue" if name in ("Roaming", "Ue") else "values"
+        module = _MODULES.get(name, "values")
         if module != "values" and (clash := _name_clash()):
             raise ImportError(clash)
         return getattr(import_module(f"{__name__}.{module}"), name)
@@ -69,7 +71,7 @@ def roaming(
     request: pytest.FixtureRequest, roaming_profile: Mapping[str, object], _roaming_host: "Host"
 ) -> Iterator["Roaming"]:
     """A running V-PCF and H-PCF, or your PCF in either role, with simulated AMFs and UEs."""
-    from pcf_testbed.pytest_plugin.ue import Roaming
+    from pcf_testbed.pytest_plugin.setups import Roaming
     from pcf_testbed.pytest_plugin.values import RoamingError
 
     try:
@@ -80,6 +82,15 @@ def roaming(
     yield request.node.stash[_ROAMING]
     del request.node.stash[_ROAMING]
     _roaming_host.end_test()
+
+
+@pytest.fixture
+def async_roaming(roaming: "Roaming", _roaming_host: "Host") -> "AsyncRoaming":
+    """`roaming` for an async test, in which many UEs can run at once."""
+    # A plain fixture, so that it needs no plugin and suits whichever loop runs the test.
+    from pcf_testbed.pytest_plugin.setups import AsyncRoaming
+
+    return AsyncRoaming(_roaming_host)
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,14 @@
 """The public API, where the manual's examples do not reach. It must hold for ever."""
 
+import asyncio
 from contextlib import closing
 
 import pytest
 
 from pcf_testbed.env.processes import free_port
-from pcf_testbed.pytest_plugin import Result, Roaming, RoamingError
+from pcf_testbed.pytest_plugin import AsyncRoaming, Result, Roaming, RoamingError
 from pcf_testbed.pytest_plugin.host import Host
+from tests.paths import ROOT
 
 SUPIS = ["imsi-001010000000041", "imsi-001010000000042", "imsi-001010000000043"]
 
@@ -146,3 +148,53 @@ def test_profile_file_names_a_target_whose_policy_the_kit_cannot_change(ours, tm
             ue.push(1, visited=True)
     finally:
         host.close()
+
+
+def test_loaded_policy_lasts_for_one_test_and_a_fault_names_its_line(ours, roaming, tmp_path):
+    (tmp_path / "bad.yaml").write_text("sections:\n- upsc: x\n")
+    with pytest.raises(RoamingError, match=r"bad\.yaml:2: sections"):
+        roaming.load_policy(tmp_path / "bad.yaml", visited=True)
+    with pytest.raises(RoamingError, match="only our own H-PCF"):
+        roaming.load_policy(ROOT / "examples/hpcf.yaml")
+
+    roaming.load_policy(ROOT / "examples/vpcf.yaml", visited=True)
+    ue = roaming.ue()
+    ue.register()
+    assert "visited-wifi" in str(ue.wait_until(lambda: ue.rules("andsp", visited=True)))
+    assert ue.rules() == ue.rules(visited=True) == []
+    roaming.load_policy(ROOT / "examples/policies/roaming-agreement.yaml", visited=True)
+    ue.wait_until(lambda: ue.am_policy()["ueAmbr"]["downlink"] == "200 Mbps")
+    ours.end_test()
+
+    later = roaming.ue()
+    later.register()
+    assert later.am_policy()["ueAmbr"]["downlink"] == "1 Gbps"
+
+
+def test_am_policy_that_is_set_later_is_notified_and_a_wrong_rule_is_named(roaming):
+    ue = roaming.ue()
+    ue.register(am_attributes={"rfsp": 7, "ueAmbr": None})
+    assert (ue.am_policy()["rfsp"], "ueAmbr" in ue.am_policy()) == (7, False)
+
+    ue.set_am_policy("am_policy: [{rfsp: 20, triggers: LOC_CH}]")
+
+    assert ue.wait_for("AM notify").json["rfsp"] == ue.am_policy()["rfsp"] == 20
+    assert "LOC_CH" in ue.am_policy()["triggers"]
+    with pytest.raises(RoamingError, match="set_am_policy:1: rfps"):
+        ue.set_am_policy({"rfps": 1})
+
+
+async def test_async_ue_waits_without_holding_up_another_and_can_be_cancelled(ours, roaming):
+    silent, other = AsyncRoaming(ours).ue(), AsyncRoaming(ours).ue()
+    await silent.register()
+    waiting = asyncio.create_task(silent.result())
+
+    await other.register()
+    await other.push(1)
+    await other.wait_until(lambda: other.sections() == [1])
+
+    assert waiting.cancel()
+    with pytest.raises(RoamingError, match="has not come true"):
+        await other.wait_until(lambda: asyncio.sleep(0, False), timeout=0)
+    await silent.push(2)
+    assert (await silent.result()).outcome == "complete"

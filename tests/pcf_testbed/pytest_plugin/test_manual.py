@@ -3,6 +3,8 @@
 import inspect
 import re
 
+import pytest
+
 from pcf_testbed import pytest_plugin
 from tests.paths import ROOT
 from tests.pcf_testbed.pytest_plugin.project import run_pytest
@@ -56,9 +58,46 @@ def test_manual_names_exactly_what_is_public_with_its_signature():
         return f"{name}{inspect.Signature(bare)}"
 
     assert f"import {', '.join(pytest_plugin.__all__)}\n" in MANUAL
-    for name in set(pytest_plugin.__all__) - {"RoamingError"}:
-        members = vars(getattr(pytest_plugin, name)).items()
+    for name in set(pytest_plugin.__all__) - {"RoamingError", "AsyncRoaming", "AsyncUe"}:
+        members = inspect.getmembers(getattr(pytest_plugin, name))
         public = {as_written(*each) for each in members if not each[0].startswith("_")}
         table = MANUAL.partition(f"### {name}\n")[2].partition("###")[0]
         cells = " ".join(re.findall(r"^\| (`.*?`) \|", table, re.M))
         assert set(re.findall("`(.*?)`", cells)) == public
+
+
+def test_async_forms_have_the_same_members_and_the_manual_names_those_to_await():
+    def public(kind):
+        members = inspect.getmembers(kind, inspect.isfunction)
+        return {name: each for name, each in members if not name.startswith("_")}
+
+    awaited = set()
+    for name in ("Roaming", "Ue"):
+        plain, twin = (public(getattr(pytest_plugin, each)) for each in (name, f"Async{name}"))
+        assert plain.keys() == twin.keys()
+        assert not any(map(inspect.iscoroutinefunction, plain.values()))
+        awaited |= {each for each in twin if inspect.iscoroutinefunction(twin[each])}
+    named = MANUAL.partition("is\nawaited:")[2].partition("###")[0]
+    assert set(re.findall("`(.*?)`", named)) == awaited
+
+
+@pytest.mark.parametrize(
+    "plugins",
+    [["pytest_asyncio.plugin"], ["pytest_asyncio.plugin", "pytest_aiohttp.plugin", "--asyncio-mode=auto"]],
+    ids=["pytest-asyncio", "pytest-aiohttp"],
+)
+def test_async_example_passes(tmp_path, plugins):
+    [example] = re.findall("```py\n(.*?)```", MANUAL, re.S)
+    if "pytest_aiohttp.plugin" in plugins:
+        example = example.replace("@pytest.mark.asyncio\n", "")
+        example = example.replace("(async_roaming):", "(async_roaming, aiohttp_client):")
+    (tmp_path / "test_it.py").write_text(example)
+    flags = [each if each.startswith("-") else f"-p{each}" for each in plugins]
+
+    output = run_pytest(
+        tmp_path,
+        *("-ppcf_testbed.pytest_plugin", "-oasyncio_default_fixture_loop_scope=function", *flags),
+        PYTEST_DISABLE_PLUGIN_AUTOLOAD="1",
+    )
+
+    assert "1 passed" in output, output
