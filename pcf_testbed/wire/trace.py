@@ -148,6 +148,13 @@ class Trace:
                     self._shared.add(key)
                 self._supis[key] = supi
 
+    def forget(self, supi: str, keep: int = 0) -> None:
+        """Drop what `learn` was told of this SUPI, but for the latest entries."""
+        keys = [key for key, known in self._supis.items() if known == supi]
+        for key in keys[: -keep or None]:
+            del self._supis[key]
+            self._shared.discard(key)
+
     def learn_from(self, exchange: Exchange, response: Response) -> None:
         self.learn(response.headers.get("location"), exchange.supi)
         if exchange.operation is Operation.SUBSCRIBE:

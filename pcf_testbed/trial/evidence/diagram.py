@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
 
 from pcf_testbed.codec.transcript import describe
@@ -14,7 +14,8 @@ from pcf_testbed.wire.exchange import Exchange, carried_nas
 from pcf_testbed.wire.json_body import Json
 from pcf_testbed.wire.ladder import Annotator, contents, rank
 from pcf_testbed.wire.trace import Event, OverTheAir, Responded, Sent, Trace
-from pcf_testbed.wire.tracker import Transmission
+from pcf_testbed.wire.tracker import Section, Transmission
+from shared.nas.messages import room_in_command
 from shared.nas.octets import DecodeError
 from shared.sbi.message import Request, Response
 from shared.sbi.problem import ProblemError
@@ -22,9 +23,12 @@ from shared.sbi.problem import ProblemError
 _LONGEST = 200_000  # Characters of one block. The capture has all.
 
 Block = tuple[str, str]  # A heading and its text.
+LimitAt = Callable[[float], int]  # The V-PCF's size limit at a time of the trace.
 
 
-def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
+def diagram(
+    trace: Trace, marked: Collection[Exchange | None] = (), size_limit: LimitAt | None = None
+) -> Json:
     """Exchanges are numbered as at the terminal. A request's id is its number, such as `3`."""
     events, numbers = trace.as_given(), trace.numbers()
     annotator = Annotator(events, brief=False)
@@ -58,11 +62,11 @@ def diagram(trace: Trace, marked: Collection[Exchange | None] = ()) -> Json:
         )
     parties = dict.fromkeys(str(entry[end]) for entry in entries for end in ("source", "target"))
     has_amf = any(each.name.startswith(("N15", "N1N2")) for each in trace)
-    table = [_delivery(first, number, has_amf) for first, number in deliveries.items()]
+    table = [_delivery(first, number, has_amf, size_limit) for first, number in deliveries.items()]
     return {"parties": sorted(parties, key=rank), "entries": entries, "deliveries": table}
 
 
-def _delivery(first: Transmission, number: int, has_amf: bool) -> Json:
+def _delivery(first: Transmission, number: int, has_amf: bool, size_limit: LimitAt | None) -> Json:
     """A part of the PTI table: a command of home's, if any, and the V-PCF's commands."""
     if first.sender != "H-PCF":
         return {"number": number, "home": None, "fragments": [_row(first)]}
@@ -70,10 +74,18 @@ def _delivery(first: Transmission, number: int, has_amf: bool) -> Json:
     fragments = list(map(_row, dict.fromkeys(each.series[0] for each in transfers)))
     if first.home and has_amf:  # Without Namf in view, nothing shows what went on to the UE.
         sent = {section for each in transfers for section in each.sections}
-        if unsent := upsis(set(first.sections) - sent):
-            row = {"pti": "", "sections": [sections(unsent)], "transmissions": 0}
-            fragments.append(row | {"outcome": "not sent to the UE"})
+        if unsent := [each for each in first.sections if each not in sent]:
+            row = {"pti": "", "sections": [sections(upsis(unsent))], "transmissions": 0}
+            reasons = _too_large(unsent, size_limit(first.at)) if size_limit else ()
+            fragments.append(row | {"outcome": "\n".join(["not sent to the UE", *reasons])})
     return {"number": number, "home": _row(first), "fragments": fragments}
+
+
+def _too_large(unsent: list[Section], limit: int) -> Iterator[str]:
+    for _, instruction in unsent:
+        if (excess := instruction.size - room_in_command(limit)) > 0:
+            needs = f"UPSC {instruction.upsc} alone needs {limit + excess} octets"
+            yield f"{needs}, and the V-PCF's size limit is {limit} (R4)"
 
 
 def _row(first: Transmission) -> Json:
@@ -146,7 +158,9 @@ def _message_blocks(first_line: str, message: Request | Response) -> list[Block]
 @lru_cache(maxsize=256)
 def _nas_blocks(octets: bytes) -> tuple[Block, Block]:
     try:
-        decoded = "NAS", to_yaml(describe(octets)).rstrip()
+        text = to_yaml(describe(octets)).rstrip()
+        # The PTI as the ladder writes it. `pcf-testbed encode` reads that form too.
+        decoded = "NAS", text.replace(f"\npti: {octets[0]}", f"\npti: 0x{octets[0]:02X}", 1)
     except DecodeError as error:
         decoded = "NAS, which is malformed", str(error)
     return decoded, (f"NAS in hex, {len(octets)} octets", octets.hex(" "))

@@ -76,7 +76,7 @@ class Subscriber:
         self._reach = Reach.CONNECTED  # At the next registration.
         self._commands = 0
         self._results_taken = 0
-        self._exchanges: set[Exchange] = set()
+        self._exchanges: set[Exchange] = set()  # Those that await their answer.
         self._news = asyncio.Event()
         if setup.scripted_home and self.supi == setup.profile.unknown:
             setup.scripted_home.answer_create(supi=self.supi, status=400, cause="USER_UNKNOWN")
@@ -267,6 +267,8 @@ class Subscriber:
         if not isinstance(event, Responded) or event.exchange in self._exchanges:
             self.trace.add(event)
             self._news.set()
+        if isinstance(event, Responded) and event.exchange.ended_at is not None:
+            self._exchanges.discard(event.exchange)
 
     @property
     def _is_registered(self) -> bool:

@@ -27,6 +27,7 @@ class Ladder {
   // Draws afresh, and keeps the choice and the focus.
   show({ parties, entries, deliveries }) {
     const hadFocus = this.entries.contains(document.activeElement);
+    const shown = JSON.stringify(this.#rows.get(this.#chosen)?.entry);
     const rails = element("div", "rails", ...parties.map(() => element("i", "")));
     const heads = parties.map((party) => element("span", "", element("b", "", party)));
     const list = element("div", "entries");
@@ -41,8 +42,9 @@ class Ladder {
         : element("p", "empty", "Nothing has been exchanged."),
     );
     this.ptis.replaceChildren(...(deliveries.length ? [this.#table(deliveries)] : []));
-    if (this.#rows.has(this.#chosen)) this.#mark();
-    else this.choose(null);
+    const chosen = this.#rows.get(this.#chosen)?.entry;
+    if (chosen && JSON.stringify(chosen) === shown) this.#mark();
+    else this.choose(chosen ? this.#chosen : null);
     if (hadFocus) this.#rows.get(this.#chosen)?.node.focus({ preventScroll: true });
   }
 

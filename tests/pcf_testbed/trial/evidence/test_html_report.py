@@ -62,7 +62,7 @@ def test_h_pti_is_tied_to_its_v_ptis_and_a_message_opens_by_click_or_key(browser
 
     browser.one(f"{at} .entry[aria-label*='N1N2MessageTransfer']").click()
     nas, headers, root, _ = browser.texts(f"{at} .message pre")
-    assert nas.startswith(f"message: MANAGE UE POLICY COMMAND\npti: {int(first, 16)}\n")
+    assert nas.startswith(f"message: MANAGE UE POLICY COMMAND\npti: {first}\n")
     assert "content-type: multipart/related" in headers
     assert '"n1MessageClass": "UPDP"' in root
     browser.press(Keys.HOME, *[Keys.ARROW_DOWN] * 3)
