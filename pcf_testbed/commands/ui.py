@@ -14,7 +14,7 @@ from pcf_testbed.trial.console import CannotRun, run_to_the_end
 from pcf_testbed.trial.scenario.profile import read_profile
 from pcf_testbed.trial.scenario.setup import Setup
 from pcf_testbed.trial.scenario.terms import NotReachedError, SetupError
-from pcf_testbed.ui.networks import Joined, networks_of
+from pcf_testbed.ui.networks import Copied, Joined, networks_of
 from pcf_testbed.ui.ues import PageUes
 from pcf_testbed.ui.web_server import LiveView
 from shared.app.ports import why_not
@@ -29,6 +29,12 @@ _GRACE = 3.0
 @click.command(context_settings={"show_default": True})
 @click.option("--listen", default="127.0.0.1:8080", metavar="HOST:PORT", help="The page's address.")
 @click.option(
+    "--config",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Start services that behave as vpcf.yaml and hpcf.yaml in this folder say.",
+)
+@click.option(
     "--join",
     metavar="DIR",
     type=click.Path(path_type=Path),
@@ -37,7 +43,7 @@ _GRACE = 3.0
 @click.option(
     "--advertise", metavar="HOST", help="How they reach this machine, if not on loopback."
 )
-def ui(listen: str, join: Path | None, advertise: str | None) -> None:
+def ui(listen: str, config: Path | None, join: Path | None, advertise: str | None) -> None:
     """Serve a page on which to register UEs, push policy and watch the messages.
 
     Without --join it starts a V-PCF and an H-PCF of its own, which end with it. The page has no
@@ -48,6 +54,8 @@ def ui(listen: str, join: Path | None, advertise: str | None) -> None:
     except ValidationError:
         cause = "expected host:port, such as 127.0.0.1:8080"
         raise click.BadParameter(cause, param_hint="--listen") from None
+    if config and join:
+        raise click.UsageError("--config starts services and --join uses running ones: give one.")
     if advertise and not join:
         raise click.UsageError("--advertise is for running services: give --join DIR as well.")
     try:
@@ -56,16 +64,14 @@ def ui(listen: str, join: Path | None, advertise: str | None) -> None:
         )
         if advertise:  # Its AMF and its tap take free ports beside the page.
             profile = profile.model_copy(update={"listen": Address(address.host, 0)})
-        joined = Joined(join, profile) if join else None
+        env = Joined(join, profile) if join else Copied(config, profile) if config else None
     except DocumentError as error:
         raise CannotRun(str(error)) from None
     with _bound(address) as listener:
         click.echo(
             "Joining the running services ..." if join else "Starting a V-PCF and an H-PCF ..."
         )
-        run_to_the_end(
-            _serve(Setup(joined.profile if joined else profile, joined), listener, address)
-        )
+        run_to_the_end(_serve(Setup(env.profile if env else profile, env), listener, address))
 
 
 def _bound(address: Address) -> socket.socket:

@@ -1,105 +1,92 @@
 """The two networks behind the page: services of its own, or ones that are running already."""
 
-import json
-from dataclasses import dataclass, field
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from hpcf.settings import HpcfSettings
-from pcf_testbed.codec.yaml_text import to_yaml
 from pcf_testbed.env.environment import Config, OwnPcf, ProgramName
 from pcf_testbed.env.processes import PcfProcess, send_once
 from pcf_testbed.env.sockets import origin
 from pcf_testbed.trial.scenario.profile import Profile
 from pcf_testbed.trial.scenario.setup import Setup
-from pcf_testbed.trial.scenario.terms import NotReachedError
 from pcf_testbed.trial.scenario.trial_processes import TrialProcesses
-from pcf_testbed.wire.json_body import read_or_empty
+from pcf_testbed.ui.operator_pcf import OperatorPcf, as_text
 from shared.app.admin import read_token
 from shared.app.configuration import Configuration
-from shared.config import Document
+from shared.config import Document, DocumentError
+from shared.config.settings import Settings
 from shared.config.store_settings import Address
-from shared.policy.policy import compile_policy
 from shared.sbi.message import Request, Response
 from vpcf.settings import VpcfSettings
 
 ASSETS = files("pcf_testbed.ui") / "assets"
 
 _ADMIN_WAIT = 20.0
+# The keys that say how a PCF behaves. The others name addresses, stores and credentials.
+_COPIED = ("plmn", "delivery", "associations", "eps_ursp")
+_COPIED_OF_PARTNER = {"plmns", "name", "combine", "n2_pc5_multipart"}
 
 
-@dataclass(slots=True)
-class OperatorPcf:
-    """One operator's PCF. Its methods raise NotReachedError, with the cause, or NoAnswerError."""
+class FromFiles(TrialProcesses):
+    """Networks as the folder's vpcf.yaml and hpcf.yaml describe them. Raises DocumentError."""
 
-    pcf: OwnPcf
-    profile: Profile
-    visited: bool
-    size_limit: int
-    is_own: bool
-    _pushed: str = field(default="", init=False)
-
-    async def policy(self) -> str:
-        """As it was written, if it came from here; else without its comments."""
-        data = read_or_empty(await self._admin("GET", "/policy")).get("policy")
-        is_as_pushed = Document.parse(self._pushed, "policy").data == data
-        return self._pushed if is_as_pushed else to_yaml(_typed(data or {"sections": []}))
-
-    async def push(self, text: str) -> None:
-        await self._admin("PUT", "/policy", text)
-        self._pushed = text
-
-    async def set_size_limit(self, octets: int) -> None:
-        """It takes a restart. Raises DocumentError if the policy in force would not fit."""
-        if not (self.is_own and isinstance(self.pcf, PcfProcess)):
-            raise NotReachedError("This PCF has its size limit from its configuration file.")
-        delivery = self.pcf.config["delivery"]
-        compile_policy(
-            Document.parse(await self.policy(), "body"),
-            plmn=self.profile.visited if self.visited else self.profile.home,
-            visited=self.visited,
-            size_limit=octets,
-            section_limit=delivery["section_limit"],
-        )
-        delivery["size_limit"] = self.size_limit = octets
-        self.pcf.config_file.write_text(json.dumps(self.pcf.config), encoding="utf-8")
-        await self.pcf.restart()
-
-    async def _admin(self, method: str, path: str, body: str = "") -> Response:
-        response = await self.pcf.admin(method, path, body)
-        if not response.ok:
-            raise NotReachedError(read_or_empty(response).get("detail") or response.status)
-        return response
+    def __init__(self, folder: Path, profile: Profile) -> None:
+        self.visited = Configuration.read(folder.absolute() / "vpcf.yaml", VpcfSettings)
+        self.home = Configuration.read(folder.absolute() / "hpcf.yaml", HpcfSettings)
+        visited, home = self.visited.settings, self.home.settings
+        known = {"home": home.plmn, "visited": visited.plmn, "t3501": visited.delivery.t3501}
+        self.profile = profile.model_copy(update=known)
+        super().__init__(self.profile)
 
 
-class Joined(TrialProcesses):
-    """Services that are running, known by their configuration files. Raises DocumentError.
+class Copied(FromFiles):
+    """Services of the page's own, which behave as the files say but reach only each other."""
+
+    def __init__(self, folder: Path, profile: Profile) -> None:
+        super().__init__(folder, profile)
+        if not self.visited.settings.partner(self.profile.home):
+            raise self.visited.error("partners", f"there is no {self.profile.home}")
+        self.visited.check_policy()
+        self.home.check_policy()
+
+    async def prepare(self, program: ProgramName, config: Config) -> tuple[OwnPcf, str]:
+        is_visited = program == "vpcf"
+        own = self.visited if is_visited else self.home
+        copy = {key: value for key in _COPIED if (value := own.document.child(key).data)}
+        copy["delivery"] = dict(copy.get("delivery", {}))  # The page changes its size limit.
+        if partner := own.settings.partner(
+            self.profile.home if is_visited else self.profile.visited
+        ):
+            keys = partner.model_dump(
+                mode="json", by_alias=True, exclude_none=True, include=_COPIED_OF_PARTNER
+            )
+            copy["partners"] = [(config["partners"][0] if is_visited else {}) | keys]
+        return await super().prepare(program, copy)
+
+
+class Joined(FromFiles):
+    """Services that are running.
 
     A V-PCF reaches home directly, so the page starts one more replica of it, whose partner is the
     tap. An association that is created there is then served by any replica, and stays in view.
     """
 
     def __init__(self, folder: Path, profile: Profile) -> None:
-        self._visited = Configuration.read(folder.absolute() / "vpcf.yaml", VpcfSettings)
-        self._home = Configuration.read(folder.absolute() / "hpcf.yaml", HpcfSettings)
-        visited, home = self._visited.settings, self._home.settings
-        self._home.check_credentials()
+        super().__init__(folder, profile)
+        visited, home = self.visited.settings, self.home.settings
+        self.home.check_credentials()
         if visited.store.source == "dir":
-            raise self._visited.error("store", "to join this V-PCF, it needs a Redis to share")
+            raise self.visited.error("store", "to join this V-PCF, it needs a Redis to share")
         if not visited.partner_root(home.plmn):
-            raise self._visited.error("partners", f"there is no {home.plmn} with an api_root")
-        self.size_limits = {True: visited.delivery.size_limit, False: home.delivery.size_limit}
-        known = {"home": home.plmn, "visited": visited.plmn, "t3501": visited.delivery.t3501}
-        self.profile = profile.model_copy(update=known)
-        super().__init__(self.profile)
+            raise self.visited.error("partners", f"there is no {home.plmn} with an api_root")
 
     async def prepare(self, program: ProgramName, config: Config) -> tuple[OwnPcf, str]:
-        home, visited = self._home.settings, self._visited.settings
+        home, visited = self.home.settings, self.visited.settings
         if program == "hpcf":
             return _RunningPcf(home), visited.partner_root(home.plmn) or ""
-        written = dict(self._visited.document.data)
+        written = dict(self.visited.document.data)
         partners = [
             each.model_dump(mode="json", by_alias=True, exclude_none=True)
             for each in visited.partners
@@ -110,7 +97,7 @@ class Joined(TrialProcesses):
                 partner.pop("get_tokens", None)
                 partner["api_root"] = config["partners"][0]["api_root"]
         if isinstance(written.get("policy"), str):
-            written["policy"] = self._visited.policy.name
+            written["policy"] = self.visited.policy.name
         replica = {"sbi": {"api_root": visited.sbi.root}, "admin": {}, "partners": partners}
         return await super().prepare(program, written | replica)
 
@@ -131,26 +118,28 @@ class _RunningPcf:
 
 async def networks_of(setup: Setup) -> dict[str, OperatorPcf]:
     """By the names `home` and `visited`. Services of its own get a policy to begin with."""
-    assert setup.hpcf and setup.vpcf
-    joined, networks = setup.env if isinstance(setup.env, Joined) else None, {}
-    for name, pcf, party in (("home", setup.hpcf, "H-PCF"), ("visited", setup.vpcf, "V-PCF")):
-        visited = name == "visited"
-        limit = joined.size_limits[visited] if joined else setup.profile.limit(party)
-        networks[name] = OperatorPcf(pcf, setup.profile, visited, limit, is_own=not joined)
-        if not joined:
-            await networks[name].push((ASSETS / f"{name}-policy.yaml").read_text(encoding="utf-8"))
+    env, networks = setup.env, {}
+    kinds: dict[str, type[Settings]] = {"home": HpcfSettings, "visited": VpcfSettings}
+    for name, pcf in (("home", setup.hpcf), ("visited", setup.vpcf)):
+        assert pcf
+        given = None
+        if isinstance(env, FromFiles):
+            given = env.home if name == "home" else env.visited
+        if given and isinstance(env, Joined):
+            networks[name] = OperatorPcf(pcf, given.settings, is_own=False)
+            continue
+        assert isinstance(pcf, PcfProcess)
+        settings = Document.read(pcf.config_file).validate(kinds[name])
+        networks[name] = OperatorPcf(pcf, settings, is_own=True)
+        sample = ASSETS / f"{name}-policy.yaml"
+        await networks[name].push(_text_of(given.policy) if given else sample.read_text("utf-8"))
     return networks
 
 
-def _typed(value: Any) -> Any:
-    """A policy is stored as text throughout, and a person writes numbers without quotes."""
-    match value:
-        case dict():
-            return {key: _typed(item) for key, item in value.items() if item is not None}
-        case list():
-            return list(map(_typed, value))
-        case "true" | "false":
-            return value == "true"
-        case str() if value.isdecimal() and len(value) < 20 and value == str(int(value)):
-            return int(value)
-    return value
+def _text_of(policy: Document) -> str:
+    """With its comments, if its file holds it whole and nothing else."""
+    text = Path(policy.name).read_text("utf-8-sig", "ignore")
+    with suppress(DocumentError):
+        if policy.data and Document.parse(text, "").data == policy.data:
+            return text
+    return as_text(policy.data)

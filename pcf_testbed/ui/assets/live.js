@@ -1,18 +1,18 @@
 // The live view. It asks the server for the chosen UE's state, and is answered when that changes.
+// policy.js has the editor. Text from users and peers only ever becomes text nodes.
 "use strict";
 
 const PAUSE = 100; // Milliseconds between two drawings.
 const RETRY = 2000;
+const NO_DIAGRAM = { parties: [], entries: [], deliveries: [] };
 
 const $ = (id) => document.getElementById(id);
 const ladder = new Ladder($("ladder"), $("message"), $("ptis"));
-const drafts = {}; // The editor's text, by network.
-let networks = null;
-let watching = null;
-
-const supi = () => $("supi").value.trim();
-const network = () => $("network").querySelector(":checked").value;
 const pause = (time) => new Promise((resolve) => setTimeout(resolve, time));
+
+let supi = sessionStorage.getItem("supi") ?? ""; // The chosen UE. Each tab has its own.
+let shownBehaviour = "";
+let watching = null;
 
 // Gives the answer's JSON. It has `faults` if anything went wrong.
 async function call(path, body) {
@@ -35,46 +35,101 @@ async function watch() {
   let version = "";
   while (!signal.aborted) {
     try {
-      const query = new URLSearchParams({ supi: supi(), after: version });
+      const query = new URLSearchParams({ supi, after: version });
       const state = await (await fetch(`api/state?${query}`, { signal })).json();
+      if (signal.aborted) return;
       $("link").textContent = "";
-      if (!networks && !supi()) {
-        $("supi").value = state.supis[0];
-        continue;
-      }
-      if (state.version !== version) show(state, version === "");
+      if (state.version === version) continue;
+      if (!state.ue && state.ues.length) return choose(state.ues[0].supi);
+      show(state);
       version = state.version;
       await pause(PAUSE);
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof TypeError)) throw error;
       $("link").textContent = "pcf-testbed ui does not answer. Trying again …";
+      showPolicies(null);
       version = "";
       await pause(RETRY);
     }
   }
 }
 
-function show(state, isFirst) {
-  const { home, visited } = state.networks;
-  const limitChanged = networks?.[network()].sizeLimit !== state.networks[network()].sizeLimit;
-  networks = state.networks;
-  if (limitChanged) showLimit();
-  $("networks").textContent =
-    `Home ${home.plmn} · visited ${visited.plmn} · T3501 ${state.t3501} s · ` +
-    `size limits: V-PCF ${visited.sizeLimit}, H-PCF ${home.sizeLimit} octets`;
-  $("supis").replaceChildren(...state.supis.map((each) => new Option(each)));
+// It changes nothing at the server. The last UE's form must not be taken for this one's.
+function choose(chosen) {
+  supi = chosen;
+  sessionStorage.setItem("supi", supi);
+  showFaults($("ue-faults"));
+  showUe(null);
+  watch();
+}
 
-  const { state: reach = "deregistered", sections = [], behaviour = {}, diagram } = state.ue ?? {};
-  if ($("state").textContent !== reach) $("state").textContent = reach;
-  $("state").className = `badge ${reach}`;
+function show({ networks, t3501, ues, unusedSupi, ue }) {
+  const { home, visited } = networks;
+  $("networks").textContent = `Home ${home.plmn} · visited ${visited.plmn} · T3501 ${t3501} s`;
+  $("supi").placeholder = unusedSupi;
+  showLimits(networks);
+  showPolicies(networks);
+  showList(ues);
+  showUe(ue);
+}
+
+// Fills a box with a node for each item. An item keeps its node, which so stays open and focused.
+function showEach(box, items, keyOf, make, fill) {
+  const old = new Map([...box.children].map((node) => [node.dataset.key, node]));
+  const nodes = items.map((item) => {
+    const key = keyOf(item);
+    const node = old.get(key) ?? make(item, key);
+    old.delete(key);
+    node.dataset.key = key;
+    fill(node, item);
+    return node;
+  });
+  for (const node of old.values()) node.remove();
+  nodes.forEach((node, place) => {
+    const there = box.children[place] ?? null;
+    if (there !== node) box.insertBefore(node, there);
+  });
+}
+
+function showList(ues) {
+  const make = (ue) => {
+    const radio = Object.assign(element("input", ""), { type: "radio", name: "ue", value: ue.supi });
+    const mark = Object.assign(element("small", "", "⚠"), { title: "It misbehaves", role: "img" });
+    return element("label", "", radio, element("code", "", ue.supi), mark, element("span", ""));
+  };
+  const before = $("ues").querySelector(":checked");
+  showEach($("ues"), ues, (ue) => ue.supi, make, (node, ue) => {
+    const [radio, , mark, badge] = node.children;
+    radio.checked = ue.supi === supi;
+    mark.hidden = !ue.misbehaves;
+    showState(badge, ue.state);
+  });
+  const chosen = $("ues").querySelector(":checked");
+  if (chosen !== before) chosen?.parentNode.scrollIntoView({ block: "nearest" });
+}
+
+function showState(badge, state) {
+  if (badge.textContent !== state) badge.textContent = state;
+  badge.className = state && `badge ${state === "refused" ? "fail" : state}`;
+}
+
+function showUe(ue) {
+  const state = ue?.state ?? "";
+  const isRegistered = ["connected", "idle", "unreachable"].includes(state);
+  const possible = { register: ["deregistered", "refused"].includes(state), remove: ue, clear: ue };
+  $("chosen").textContent = ue?.supi ?? "";
+  showState($("state"), state);
   // Not `disabled`, which would take the focus from the button that was just pressed.
-  for (const button of document.querySelectorAll(".even button")) {
-    button.ariaDisabled = reach === "deregistered";
+  for (const button of document.querySelectorAll("[data-action]")) {
+    const { action } = button.dataset;
+    button.ariaDisabled = !(action in possible ? possible[action] : isRegistered);
   }
-  if (isFirst && state.ue) showBehaviour(behaviour);
-  showSections(sections);
-  following([$("ladder"), $("ptis")], () => ladder.show(diagram ?? { parties: [], entries: [], deliveries: [] }));
+  showBehaviour(ue?.behaviour);
+  showSections(ue?.sections ?? []);
+  const amPolicy = ue?.amPolicy ?? "";
+  if ($("am-policy").textContent !== amPolicy) $("am-policy").textContent = amPolicy;
+  following([$("ladder"), $("ptis")], () => ladder.show(ue?.diagram ?? NO_DIAGRAM));
 }
 
 // A box that is scrolled to its end stays there as it fills.
@@ -84,32 +139,24 @@ function following(boxes, fill) {
   for (const box of atEnd) box.scrollTop = box.scrollHeight;
 }
 
-function showBehaviour({ answers, rejects_home, rejects_visited }) {
-  $("answers").value = answers;
-  $("rejects-home").value = rejects_home.join(", ");
-  $("rejects-visited").checked = rejects_visited;
+// Only when it has changed, so that news does not overwrite what is being typed.
+function showBehaviour(behaviour) {
+  if (JSON.stringify(behaviour) === shownBehaviour) return;
+  shownBehaviour = JSON.stringify(behaviour);
+  for (const field of $("behaviour").elements) field.disabled = !behaviour;
+  $("answers").value = behaviour?.answers ?? "always";
+  $("rejects-home").value = behaviour?.rejects_home.join(", ") ?? "";
+  $("rejects-visited").checked = behaviour?.rejects_visited;
 }
 
-// A section keeps its element, so that it stays open and focused.
 function showSections(sections) {
-  const old = new Map([...$("sections").children].map((node) => [node.dataset.upsi, node]));
+  const make = ({ owner }, upsi) =>
+    element("details", "", element("summary", "", upsi, element("span", "muted", owner)), element("pre", "yaml"));
   sections.sort((a, b) => a.owner.localeCompare(b.owner) || a.upsc - b.upsc);
-  const nodes = sections.map(({ plmn, owner, upsc, text }) => {
-    const upsi = `${plmn} UPSC ${upsc}`;
-    const summary = element("summary", "", upsi, element("span", "muted", owner));
-    const node = old.get(upsi) ?? element("details", "", summary, element("pre", "yaml"));
-    old.delete(upsi);
-    node.dataset.upsi = upsi;
-    if (node.lastChild.textContent !== text) {
-      node.lastChild.textContent = text;
-      node.classList.add("fresh");
-    }
-    return node;
-  });
-  for (const node of old.values()) node.remove();
-  nodes.forEach((node, place) => {
-    const there = $("sections").children[place] ?? null;
-    if (there !== node) $("sections").insertBefore(node, there);
+  showEach($("sections"), sections, ({ plmn, upsc }) => `${plmn} UPSC ${upsc}`, make, (node, { text }) => {
+    if (node.lastChild.textContent === text) return;
+    node.lastChild.textContent = text;
+    node.classList.add("fresh");
   });
 }
 
@@ -123,15 +170,21 @@ function showFaults(list, faults = []) {
   list.replaceChildren(...items);
 }
 
-// The UE.
+function showPane(pane) {
+  document.querySelector("main").dataset.pane = pane;
+  $("panes").querySelector(`[value=${pane}]`).checked = true;
+}
+
+// The UEs.
 
 let acting = Promise.resolve(); // In order, so that a behaviour holds for what follows it.
 
-function act(action, body = {}) {
-  const path = `ues/${encodeURIComponent(supi())}/${action}`;
-  const wasSent = supi() ? acting.then(() => call(path, body)) : { faults: [{ cause: "Give a SUPI." }] };
-  acting = Promise.resolve(wasSent);
-  return acting.then(({ faults }) => (showFaults($("ue-faults"), faults), !faults));
+async function act(action, body = {}, whose = supi) {
+  const chosen = supi;
+  acting = acting.then(() => call(`ues/${encodeURIComponent(whose)}/${action}`, body));
+  const { faults } = await acting;
+  if (chosen === supi) showFaults($("ue-faults"), faults);
+  return !faults;
 }
 
 function behave() {
@@ -142,95 +195,62 @@ function behave() {
   });
 }
 
-$("supi").addEventListener("change", watch);
+$("ues").addEventListener("change", ({ target }) => choose(target.value));
+$("add").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const wanted = ($("supi").value.trim() || $("supi").placeholder).replace(/^(?=[0-9]+$)/, "imsi-");
+  if (!(await act("add", {}, wanted))) return;
+  $("supi").value = "";
+  choose(wanted);
+});
 $("behaviour").addEventListener("change", behave);
 $("behaviour").addEventListener("submit", (event) => event.preventDefault());
 $("sections").addEventListener("animationend", ({ target }) => target.classList.remove("fresh"));
-$("ue").addEventListener("submit", async (event) => {
-  event.preventDefault();
-  if (await behave()) act("register");
-});
+$("panes").addEventListener("change", ({ target }) => showPane(target.value));
+$("ladder").addEventListener("focusin", ({ relatedTarget }) => relatedTarget && showPane("message"));
+$("ladder").addEventListener("click", () => showPane("message"));
 for (const button of document.querySelectorAll("[data-action]")) {
-  button.addEventListener("click", () => act(button.dataset.action));
-}
-
-// The policy.
-
-function showLines(faults = []) {
-  const wrong = new Set(faults.map(({ line }) => line));
-  const lines = document.createDocumentFragment();
-  $("policy").value.split("\n").forEach((_, place) => {
-    lines.append(element("div", wrong.has(place + 1) ? "wrong" : "", place + 1));
+  button.addEventListener("click", async () => {
+    const [{ action }, whose] = [button.dataset, supi];
+    if (button.ariaDisabled === "true" || button.ariaBusy) return;
+    button.ariaBusy = true;
+    // A UE does not register while its form holds a fault.
+    if (action !== "register" || (await behave())) await act(action, {}, whose);
+    button.ariaBusy = null;
   });
-  $("lines").replaceChildren(lines);
-  $("lines").scrollTop = $("policy").scrollTop;
+}
+// The second click of a double click would act again, and perhaps on the next UE.
+document.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail < 2 || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  },
+  { capture: true },
+);
+
+// The size limits.
+
+function showLimits(networks) {
+  for (const form of document.querySelectorAll(".limit")) {
+    const { sizeLimit, isOwn } = networks[form.dataset.network];
+    const [input, button] = form.elements;
+    if (input.defaultValue !== String(sizeLimit)) input.value = input.defaultValue = sizeLimit;
+    input.disabled = button.hidden = !isOwn;
+    form.title = isOwn ? "In octets." : "This PCF has its size limit from its configuration file.";
+  }
 }
 
-function showOutcome(faults, success = "") {
-  showFaults($("policy-faults"), faults);
-  showLines(faults);
-  $("policy").ariaInvalid = Boolean(faults);
-  $("pushed").textContent = faults ? "Nothing was changed." : success;
-  if (faults?.[0].line) scrollToLine(faults[0].line);
+for (const form of document.querySelectorAll(".limit")) {
+  const say = (textContent, className) => Object.assign($("limit-status"), { textContent, className });
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    say("Restarting the PCF …", "muted");
+    const { faults } = await call(`${form.dataset.network}/size-limit`, { size_limit: form.elements[0].value });
+    say(faults ? `${form.firstElementChild.textContent}: ${faults[0].cause}` : "", "bad");
+    if (faults) form.reset();
+  });
 }
 
-function goToLine(line) {
-  const lines = $("policy").value.split("\n");
-  const end = lines.slice(0, line).join("\n").length;
-  $("policy").focus();
-  $("policy").setSelectionRange(end, end);
-  scrollToLine(line);
-}
-
-function scrollToLine(line) {
-  $("policy").scrollTop = ($("lines").children[line - 1]?.offsetTop ?? 0) - $("policy").clientHeight / 2;
-}
-
-function showLimit() {
-  const { sizeLimit, isOwn } = networks[network()];
-  $("limit").querySelector("label").textContent = `${network() === "home" ? "H" : "V"}-PCF size limit`;
-  $("size-limit").value = sizeLimit;
-  $("size-limit").disabled = $("set-limit").disabled = !isOwn;
-  $("limit").title = isOwn ? "" : "This PCF has its size limit from its configuration file.";
-}
-
-async function openPolicy() {
-  const chosen = network();
-  if (networks) showLimit();
-  $("policy").readOnly = true;
-  const { text, faults } = chosen in drafts ? { text: drafts[chosen] } : await call(`${chosen}/policy`);
-  if (chosen !== network()) return;
-  $("policy").value = text ?? "";
-  $("policy").readOnly = false;
-  showOutcome(faults);
-}
-
-async function push() {
-  if ($("policy").readOnly) return; // It still shows the other network's.
-  const [chosen, text] = [network(), $("policy").value];
-  $("pushed").textContent = "Pushing …";
-  const { faults } = await call(`${chosen}/policy`, { text });
-  if (!faults && drafts[chosen] === text) delete drafts[chosen];
-  if (chosen === network()) showOutcome(faults, "It is in force.");
-}
-
-$("network").addEventListener("change", openPolicy);
-$("push").addEventListener("click", push);
-$("policy").addEventListener("scroll", () => ($("lines").scrollTop = $("policy").scrollTop));
-$("policy").addEventListener("input", () => {
-  drafts[network()] = $("policy").value;
-  $("pushed").textContent = "Edited, and not yet pushed.";
-  showLines();
-});
-$("policy").addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) push();
-});
-$("limit").addEventListener("submit", async (event) => {
-  event.preventDefault();
-  $("pushed").textContent = "Restarting the PCF …";
-  const { faults } = await call(`${network()}/size-limit`, { size_limit: $("size-limit").value });
-  showOutcome(faults, "The new limit is in force.");
-});
-
-watch();
-openPolicy();
+document.addEventListener("DOMContentLoaded", () => choose(supi));

@@ -10,3 +10,5 @@ sections:
           criteria:
             priority: 1
             preferred_ssids: visited-wifi
+am_policy:
+  - ue_ambr: {max_downlink: 200 Mbps}

@@ -57,7 +57,8 @@ def test_manual_names_exactly_what_is_public_with_its_signature():
         bare = [each.replace(annotation=each.empty) for each in parameters]
         return f"{name}{inspect.Signature(bare)}"
 
-    assert f"import {', '.join(pytest_plugin.__all__)}\n" in MANUAL
+    imported = ", ".join(re.findall("pcf_testbed.pytest_plugin import (.*)", MANUAL))
+    assert sorted(imported.split(", ")) == pytest_plugin.__all__
     for name in set(pytest_plugin.__all__) - {"RoamingError", "AsyncRoaming", "AsyncUe"}:
         members = inspect.getmembers(getattr(pytest_plugin, name))
         public = {as_written(*each) for each in members if not each[0].startswith("_")}
@@ -83,7 +84,10 @@ def test_async_forms_have_the_same_members_and_the_manual_names_those_to_await()
 
 @pytest.mark.parametrize(
     "plugins",
-    [["pytest_asyncio.plugin"], ["pytest_asyncio.plugin", "pytest_aiohttp.plugin", "--asyncio-mode=auto"]],
+    [
+        ["pytest_asyncio.plugin"],
+        ["pytest_asyncio.plugin", "pytest_aiohttp.plugin", "--asyncio-mode=auto"],
+    ],
     ids=["pytest-asyncio", "pytest-aiohttp"],
 )
 def test_async_example_passes(tmp_path, plugins):
