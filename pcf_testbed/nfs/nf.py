@@ -12,7 +12,8 @@ from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Request, Response, Transport
 
 ALL_FEATURES = "1ff"  # Those of Rel-17.
-N2_POLICIES = ("n2Pc5Pol", "n2Pc5ProSePol")
+REL_18_FEATURES = "17bf7ff"  # Those of V18.9.0, but for EpsUrsp, URSPEnforcement and SLAMUP.
+N2_POLICIES = ("n2Pc5Pol", "n2Pc5ProSePol", "n2Pc5PolA2x", "n2Pc5RsppPol")
 
 _MAX_REDIRECTS = 3
 

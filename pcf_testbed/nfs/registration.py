@@ -4,12 +4,12 @@ from typing import Any
 
 from pcf_testbed.nfs.am_registration import AmRegistration
 from pcf_testbed.nfs.amf_base import AmfBase, UeAssociationAtAmf
-from pcf_testbed.nfs.nf import ALL_FEATURES, PeerFeature, plmn_id, present
+from pcf_testbed.nfs.nf import ALL_FEATURES, PeerFeature, feature_mask, plmn_id, present
 from pcf_testbed.nfs.places import PresenceReports, location
 from pcf_testbed.nfs.radio import Radio, Reach
 from pcf_testbed.nfs.transfer import transfer_error
 from pcf_testbed.nfs.ue import Ue
-from pcf_testbed.wire.json_body import Json, JsonBody, post
+from pcf_testbed.wire.json_body import Json, JsonBody, post, read_or_empty
 from shared.nas import codec
 from shared.nas.messages import UePolicyProvisioningRequest
 from shared.plmn import Plmn
@@ -30,6 +30,8 @@ class RegisteredUe(UeAssociationAtAmf):
         self.n2_policies = self.radio.n2_policies
         self.am = AmRegistration(amf, ue, tac) if amf.opens_am_associations else None
         self._reported = PresenceReports()
+        self._access: Json = {}
+        self._backhaul = "NON_SATELLITE"
         ue.serving = amf.plmn
 
     @property
@@ -46,6 +48,10 @@ class RegisteredUe(UeAssociationAtAmf):
             "servingPlmn": plmn_id(self.ue.serving),
             "uePolReq": self.ue.state_indication(),
         }
+        given = defaults | attributes
+        self._backhaul = given.get("satBackhaulCategory") or self._backhaul
+        for one, several in (("accessType", "accessTypes"), ("ratType", "ratTypes")):
+            self._access[several] = given.get(several) or ([given[one]] if given[one] else None)
         if self.am:  # It comes first (TS 23.502 4.2.2.2.2), and the UE registers without it too.
             try:
                 await self.am.create(am_attributes or {})
@@ -124,6 +130,19 @@ class RegisteredUe(UeAssociationAtAmf):
             return None
         return await self._report(triggers=["UE_CAP_CH"], proSeCapab=capabilities or None)
 
+    async def change_access(self, access_types: list[str], rat_types: list[str]) -> Response | None:
+        """All the accesses over which the UE is now registered."""
+        self._access = {"accessTypes": access_types, "ratTypes": rat_types or None}
+        return await self._report_changes("ACCESS_TYPE_CH")
+
+    async def change_backhaul(self, category: str) -> Response | None:
+        self._backhaul = category
+        return await self._report_changes("SAT_CATEGORY_CHG")
+
+    async def select_wrong_node(self, node: str) -> Response | None:
+        """The UE has chosen an N3IWF or a TNGF that does not serve its slices."""
+        return await self._report(triggers=["NON_3GPP_NODE_RESELECTION"], n3gNodeReSel=node)
+
     async def request_policies(
         self, requested: bytes = b"\x01", pti: int | None = None
     ) -> UePolicyProvisioningRequest:
@@ -147,6 +166,15 @@ class RegisteredUe(UeAssociationAtAmf):
             await self.am.relocate(amf)
         update = {"notificationUri": self.notification_uri} | amf.identity | attributes
         return await self._report(**update)
+
+    async def renegotiate(
+        self, amf: AmfBase[Any], supp_feat: str, **attributes: Any
+    ) -> Response | None:
+        """Relocate to an AMF that has other features (TS 29.525 4.2.3.4)."""
+        answer = await self.relocate(amf, triggers=["FEAT_RENEG"], suppFeat=supp_feat, **attributes)
+        if answer and (agreed := read_or_empty(answer).get("suppFeat")):
+            self.features = feature_mask(agreed) & feature_mask(supp_feat)
+        return answer
 
     def on_notification(self, policy: JsonBody) -> Json:
         super().on_notification(policy)
@@ -203,6 +231,10 @@ class RegisteredUe(UeAssociationAtAmf):
             values["plmnId"] = plmn_id(self.ue.serving)
         if "CON_STATE_CH" in triggers:
             values["connectState"] = "CONNECTED" if self.radio.reach is Reach.CONNECTED else "IDLE"
+        if "SAT_CATEGORY_CHG" in triggers:
+            values["satBackhaulCategory"] = self._backhaul
+        if "ACCESS_TYPE_CH" in triggers:
+            values |= present(self._access)
         return values
 
     def _presence_changes(self) -> Json | None:

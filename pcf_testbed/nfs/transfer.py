@@ -8,7 +8,12 @@ from pcf_testbed.wire.json_body import NAS, NGAP, JsonBody, bad_attribute, read,
 from shared.sbi.message import JSON, Request, Response
 from shared.sbi.problem import ProblemError
 
-_N2_CONTENTS = {"V2X": ("v2xInfo", "n2Pc5Pol"), "PROSE": ("proseInfo", "n2Pc5ProSePol")}
+_N2_CONTENTS = {
+    "V2X": ("v2xInfo", "n2Pc5Pol"),
+    "PROSE": ("proseInfo", "n2Pc5ProSePol"),
+    "A2X": ("a2xInfo", "n2Pc5Pol"),
+    "RSPP": ("rslpInfo", "n2Pc5RslpPol"),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +37,7 @@ def read_transfer(request: Request, habits: AmfHabits = STANDARD.amf) -> Transfe
             raise ProblemError(501, "NOT_IMPLEMENTED", "This AMF carries no N2 policy.")
         kind = body.require(str, "n2InfoContainer", "n2InformationClass")
         if kind not in _N2_CONTENTS:
-            raise bad_attribute(("n2InfoContainer", "n2InformationClass"), "is not V2X or PROSE")
+            raise bad_attribute(("n2InfoContainer", "n2InformationClass"), "is of no PC5 policy")
         n2 = kind, _part(request, body, NGAP, "n2InfoContainer", *_N2_CONTENTS[kind], "ngapData")
     if "n1MessageContainer" in body.json or n2 is None:
         _require_updp(body, "n1MessageContainer", "n1MessageClass")
