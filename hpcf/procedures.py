@@ -88,6 +88,9 @@ def is_subscriber(step: AnyStep, supi: str) -> bool:
 
 
 def _answer_create(step: HomeStep, held: HeldCreate) -> Response:
+    if held.context.had_no_record or step.record.awaits_notes:
+        step.record.awaits_notes = held.context
+        write_back.adopt_notes(step)
     association = associations.find(step, held.association)
     if not association:
         return operations.replaced()
@@ -96,8 +99,6 @@ def _answer_create(step: HomeStep, held: HeldCreate) -> Response:
     if nudr_dr.lacks_user(step):
         _end(step, association)
         return nudr_dr.user_unknown()
-    if held.context.had_no_record and step.record.udr.is_complete:
-        write_back.adopt_notes(step, listed=held.context.listed)
     octets = association.request.uePolReq
     return _created(step, association, decode(octets) if octets else None)
 
@@ -124,6 +125,8 @@ def _andsp_support(step: HomeStep, association: UeAssociation) -> Json:
 def _decide(step: HomeStep, association: UeAssociation) -> Decision:
     """What the policy file decides, with what the UDR adds to it and takes from it."""
     ue = facts(step, association)
+    if ue.andsp is None and step.record.awaits_notes and step.settings.has_udr:
+        ue = ue._replace(andsp=False)  # The UDR may yet say so (TS 29.525 4.2.2.2.2).
     decision = step.policy.decide(ue, subscriber_policy(step))
     if not step.settings.has_udr:
         nudr_dr.forget(step)
@@ -287,6 +290,7 @@ def on_answer(step: HomeStep, request: Outgoing, response: Response | None) -> N
 
 def _on_udr_answer(step: HomeStep, request: Outgoing, response: Response | None) -> None:
     nudr_dr.on_answer(step, request, response)
+    write_back.adopt_notes(step)
     association = step.record.association
     if association and request.operation in (nudr_dr.READ, nudr_dr.SUBSCRIBE):
         nudr_dr.advance(step, data.needs(step, association))  # One answer may call for more.

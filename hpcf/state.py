@@ -26,6 +26,8 @@ class HomeRecord(UeRecord, kw_only=True):
     NETWORK = "home"
 
     held: list[HeldCreate | HeldDeleteInEps] = field(default_factory=list)
+    # Set while the UDR's notes, of a subscriber who was new to us, have yet to be read.
+    awaits_notes: KnownSections | None = None
     noted: str = ""  # A digest of what we last wrote to the UDR's UE policy set.
     noted_transfers: dict[str, tuple[str, str]] = field(default_factory=dict)  # S-NSSAI and DNN.
     outcomes: dict[str, str] = field(default_factory=dict)  # As told to AFs, by entry's digest.

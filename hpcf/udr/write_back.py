@@ -25,21 +25,25 @@ MAX_WAITING = 64  # Changes of `sm-data`. More are held back.
 _SECTIONS = "uePolicySections"
 
 
-def adopt_notes(step: HomeStep, *, listed: bool) -> None:
-    """For a subscriber of whom we have no record. `listed`: the UE has named what it holds."""
-    record, text = step.record, step.record.udr.text(data.policy_set_path(step))
+def adopt_notes(step: HomeStep) -> None:
+    """For a subscriber of whom we had no record, as soon as the UE policy set has been read."""
+    record, resource = step.record, step.record.udr.resources.get(data.policy_set_path(step))
+    if not record.awaits_notes or not resource or not resource.read:
+        return
+    listed, record.awaits_notes, text = record.awaits_notes.listed, None, resource.text
     policy_set = read_one(text, UePolicySet) or UePolicySet()
     if record.equipment.pei and policy_set.pei not in (None, record.equipment.pei):
         return
     if record.equipment.classmark is None and policy_set.andspInd is not None:
         record.equipment.classmark = int(Classmark.ANDSP) if policy_set.andspInd else 0
         record.equipment.os_ids = list(policy_set.osIds or ())[:MAX_OS_IDS]
+    may_have_sent = record.association and record.association.announced and record.next_pti
     for held in sections.read(
         text, step.record.own_plmn(step.settings), sections.room(step.settings)
     ).noted:
         if not listed:
-            record.sections[held.upsc] = UNKNOWN
-        elif held.upsc in record.sections:
+            record.sections.setdefault(held.upsc, UNKNOWN)
+        elif held.upsc in record.sections and not may_have_sent:
             record.sections[held.upsc] = Section(held).digest
 
 

@@ -31,6 +31,20 @@ MAX_TEXT, MAX_TEXTS = 2**18, 2**20  # Of one resource, and of all in one record.
 MAX_WARNINGS = 8  # For one reading.
 _UNSUPPORTED = (400, 405, 501)
 
+# A UDR may withhold the data of a feature that we do not offer (TS 29.500 6.6.2, TS 29.504 6.1.8).
+_FEATURE_NUMBERS = {
+    "ResourceRemovalNotificationPolicyData": 1,
+    "EnhancedBackgroundDataTransfer": 4,
+    "SessionManagementPolicyDataPatch": 9,
+    "ProSe": 19,
+    "DeliveryOutcome": 23,
+    "AfGuideURSP": 24,
+    "FilterAnyUE": 27,
+    "SLAMUP": 47,
+}
+FEATURES = sum(1 << number - 1 for number in _FEATURE_NUMBERS.values())
+_READ_WITH_FEATURES = ("/policy-data/", "/application-data/serviceParamData")  # In TS 29.519.
+
 
 class Needs(NamedTuple):
     """A data set is a path's first segment: policy-data, application-data or subscription-data."""
@@ -152,7 +166,10 @@ def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> No
 
 def _read(step: AnyStep, path: str, resource: Resource) -> None:
     resource.stale = False
-    resource.request = _send(step, READ, "GET", uri(step, path), None, Retry.AFTER_CRASH)
+    target = uri(step, path)
+    if path.startswith(_READ_WITH_FEATURES):
+        target += f"{'&' if '?' in path else '?'}supp-feat={FEATURES:x}"
+    resource.request = _send(step, READ, "GET", target, None, Retry.AFTER_CRASH)
 
 
 def _read_again(step: AnyStep, data_set: str) -> None:
@@ -236,7 +253,8 @@ def _subscribe(step: AnyStep, data_set: str, wanted: Json) -> None:
     kind = kind_of(step.key)
     callback = CALLBACK.format(kind=kind, id=cache.callback_id, data_set=data_set)
     name = "callbackReference" if data_set == "subscription-data" else "notificationUri"
-    body = bodies.write({name: step.settings.sbi.root + callback, **wanted})
+    offer = {} if data_set == "subscription-data" else {"supportedFeatures": f"{FEATURES:x}"}
+    body = bodies.write({name: step.settings.sbi.root + callback, **wanted, **offer})
     target = uri(step, f"/{data_set}/subs-to-notify")
     request = _send(step, SUBSCRIBE, "POST", target, body, Retry.AFTER_CRASH)
     failures = known.failures if known else 0

@@ -5,9 +5,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from shared.config.settings import Settings
+from shared.contents import PartModel
 from shared.nas.codec import encode_instruction
-from shared.nas.messages import Instruction, PartType, room_in_command
+from shared.nas.messages import Instruction, Part, PartType, room_in_command
 from shared.plmn import Plmn
+from shared.policy import tailoring, units
 from shared.policy.decision import Section
 from shared.policy.tailoring import UeProfile
 from shared.sbi.common import Json, to_base64
@@ -24,6 +26,7 @@ class Contents(NamedTuple):
     provisioned: list[Instruction]
     noted: list[Instruction]  # By a PCF, as held by the UE.
     faults: list[str]
+    room: int
 
 
 def room(settings: Settings) -> int:
@@ -33,7 +36,7 @@ def room(settings: Settings) -> int:
 
 @lru_cache(maxsize=1024)
 def read(text: str, plmn: Plmn, room: int) -> Contents:
-    policy_set, contents = read_one(text, UePolicySet) or UePolicySet(), Contents([], [], [])
+    policy_set, contents = read_one(text, UePolicySet) or UePolicySet(), Contents([], [], [], room)
     for entry in (policy_set.uePolicySections or {}).values():
         upsc = _upsc(entry.upsi.removesuffix(NOTED), plmn)
         if upsc is None:
@@ -51,15 +54,28 @@ def read(text: str, plmn: Plmn, room: int) -> Contents:
 
 def tailor(contents: Contents, profile: UeProfile, *, ursp: bool) -> dict[int, Section]:
     """The provisioned sections, as far as this UE may have them."""
+    found = (_tailor(each, profile, contents.room, ursp) for each in contents.provisioned)
+    return {each.instruction.upsc: each for each in found if each}
 
-    def takes(part_type: int) -> bool:
-        return ursp if part_type == PartType.URSP else profile.takes(part_type)
 
-    return {
-        instruction.upsc: Section(Instruction(instruction.upsc, parts))
-        for instruction in contents.provisioned
-        if (parts := tuple(part for part in instruction.parts if takes(part.type)))
-    }
+@lru_cache(maxsize=4096)
+def _tailor(stored: Instruction, profile: UeProfile, room: int, ursp: bool) -> Section | None:
+    """By the same rules as a section of the policy file (TS 29.525 4.2.2.2.2, 4.2.2.2.3)."""
+    allowed = [part for part in stored.parts if ursp or part.type & 0x0F != PartType.URSP]
+    # If the bare app ids do not fit once they are named for each OS, they are left out.
+    for limit in (room, 0):
+        parts = tuple(new for part in allowed for new in _tailor_part(part, profile, limit))
+        if (instruction := Instruction(stored.upsc, parts)).size <= room:
+            return Section(instruction) if parts else None
+    return None
+
+
+def _tailor_part(part: Part, profile: UeProfile, limit: int) -> tuple[Part, ...]:
+    if not profile.takes(part.type):
+        return ()
+    stored = list(units.units_of([PartModel.from_part(part)]))
+    kept = list(tailoring.tailor(stored, profile, limit))
+    return (part,) if kept == stored else units.assemble(0, kept).parts
 
 
 def upsi(plmn: Plmn, upsc: int) -> str:
