@@ -2,7 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY . .
 RUN python -m venv /opt/pcf \
-    && /opt/pcf/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/pcf/bin/pip install --no-cache-dir --constraint constraints.txt ".[fast]"
 
 FROM python:3.11-slim
 # curl is for the health checks.

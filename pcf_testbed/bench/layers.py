@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _REST = "Event loop and standard library"
 # By the start of a file's path. The first match counts.
 _LAYERS = {
-    "h2, hpack and hyperframe": ("h2/", "jh2/", "hpack/", "hyperframe/"),
+    "h2, hpack and hyperframe": ("h2/", "hpack/", "hyperframe/"),
     "aiohttp": ("aiohttp/", "yarl/", "multidict/"),
     "Our HTTP/2 connections, routing and authorisation": ("shared/io/http2/", "shared/io/core/"),
     "Validating and writing JSON": ("pydantic/", "shared/sbi/"),

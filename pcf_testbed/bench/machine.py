@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from pcf_testbed.wire.json_body import Json
-from shared.io.http2.library import LIBRARY
+from shared.io.http2.engines.choice import ENGINE
 from shared.io.redis.embedded import find_valkey
 
 _CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
@@ -41,7 +41,7 @@ def describe() -> Json:
         "cores": os.cpu_count(),
         "platform": platform.platform(),
         "python": platform.python_version(),
-        "http2": LIBRARY,
+        "http2": ENGINE.NAME,
         "valkey": str(find_valkey()),
         "filesystem": filesystem(),
     }

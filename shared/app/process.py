@@ -29,6 +29,7 @@ from shared.io.core.nf_instance import NfInstance
 from shared.io.core.routing.connections import SbiClients, partner_cas
 from shared.io.engine.runtime import Io
 from shared.io.http2.application import make_app
+from shared.io.http2.engines.choice import ENGINE
 from shared.io.http2.limits import Limits
 from shared.io.http2.server import Server
 from shared.io.redis.interface import StoreUnavailableError
@@ -133,6 +134,7 @@ async def serve(
                 sbi=settings.sbi.root,
                 admin="{}:{}".format(*settings.admin.listen),
                 pid=os.getpid(),
+                http2=ENGINE.NAME,
                 max_connections=shares.sbi_connections,
                 open_files=shares.open_files,
             )

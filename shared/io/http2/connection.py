@@ -4,101 +4,19 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, cast
+from typing import cast
 
-from shared.io.http2.header_blocks import DirectDecoder, PlainEncoder
-from shared.io.http2.header_fields import RawFields, write_fields
-from shared.io.http2.library import (
-    LIBRARY,
-    AllowedStreamIDs,
-    ErrorCodes,
-    H2Configuration,
-    H2Connection,
-    H2Stream,
-    ProtocolError,
-    SettingCodes,
-    Settings,
-    events,
-)
+from shared.io.http2.engines import choice
+from shared.io.http2.engines.interface import ErrorCode, ProtocolError
+from shared.io.http2.header_fields import RawFields
 from shared.io.http2.limits import MIB, Limits
 
-_STREAM_WINDOW = MIB
-_CONNECTION_WINDOW = 4 * MIB
 _WRITE_SIZE = MIB // 4  # Then the socket has a chance to say that it is full.
 _LINGER = 1.0
 
 
-class _Framing(H2Connection):
-    """h2, corrected where it would end a whole connection for less than RFC 9113 does."""
-
-    MAX_CLOSED_STREAMS = 2048  # Kept to recognise late frames. h2 would keep megabytes of them.
-
-    def __init__(self, limits: Limits, *, client: bool) -> None:
-        # We check the headers, so that a bad one fails only its stream (RFC 9113 8.1.1).
-        config = H2Configuration(
-            client_side=client,
-            validate_inbound_headers=False,
-            normalize_inbound_headers=False,
-            validate_outbound_headers=False,
-            normalize_outbound_headers=False,
-        )
-        super().__init__(config)
-        self.encoder = PlainEncoder()
-        if LIBRARY == "h2":  # jh2 has a native one.
-            self.decoder = DirectDecoder()
-        self._tidy_at = 0
-        self.has_read_a_frame = False
-        settings = {
-            SettingCodes.ENABLE_PUSH: 0,
-            SettingCodes.INITIAL_WINDOW_SIZE: _STREAM_WINDOW,
-            SettingCodes.MAX_CONCURRENT_STREAMS: limits.streams,
-            SettingCodes.MAX_HEADER_LIST_SIZE: limits.headers,
-        }
-        self.local_settings = Settings(client, settings)
-        self.initiate_connection()
-        self.increment_flow_control_window(_CONNECTION_WINDOW)
-        # Likewise for the limit just announced: h2 steps in only far beyond it.
-        self.decoder.max_header_list_size = 4 * limits.headers
-
-    def go_away(self, code: ErrorCodes) -> None:
-        """Open streams may finish after a GOAWAY in either direction (RFC 9113 6.8)."""
-        state = self.state_machine.state
-        self.close_connection(code)
-        self.state_machine.state = state
-
-    def _receive_frame(self, frame: Any) -> list[events.Event]:
-        """h2 takes repr() of every frame for a trace log that is off. Spare it the hex dump."""
-        frame._body_repr = str
-        self.has_read_a_frame = True
-        return super()._receive_frame(frame)
-
-    def _receive_goaway_frame(self, frame: Any) -> tuple[list[Any], list[events.Event]]:
-        event = events.ConnectionTerminated()
-        event.error_code = frame.error_code
-        event.last_stream_id = frame.last_stream_id
-        return [], [event]
-
-    def reset_stream(self, stream_id: int, error_code: ErrorCodes | int = 0) -> None:
-        """Frames may cross resets (RFC 9113 5.1). h2 ignores a late 1xx only after it tidies up."""
-        super().reset_stream(stream_id, error_code)
-        super()._open_streams(0)
-
-    def _open_streams(self, remainder: int) -> int:
-        """h2 walks all streams for each new one. We count them ourselves, so it need only tidy."""
-        if len(self.streams) >= self._tidy_at:
-            super()._open_streams(remainder)
-            self._tidy_at = 2 * len(self.streams) + 16
-        return 0
-
-    def _begin_new_stream(self, stream_id: int, allowed_ids: AllowedStreamIDs) -> H2Stream:
-        """Content-Length is ours to check too: curl cuts an upload short when it is refused."""
-        stream = super()._begin_new_stream(stream_id, allowed_ids)
-        stream._initialize_content_length = lambda headers: None  # type: ignore[method-assign]
-        return stream
-
-
 class Connection(asyncio.Protocol, ABC):
-    """Turns frames into the `on_` calls below, and sends whole messages."""
+    """Hears from its engine through the `on_` calls below, and sends whole messages."""
 
     transport: asyncio.Transport
     _timer: asyncio.TimerHandle
@@ -106,10 +24,10 @@ class Connection(asyncio.Protocol, ABC):
     def __init__(self, limits: Limits, *, client: bool) -> None:
         self.limits = limits
         self.loop = asyncio.get_running_loop()
-        self.h2 = _Framing(limits, client=client)
+        self.engine = choice.ENGINE(limits, client=client)
         self.draining = False  # No new stream may start.
         self.closed = False
-        self._unsent: dict[int, memoryview] = {}
+        self._unsent: dict[int, bytes | memoryview] = {}
         self._congested = False
         self._flush_due = False
         self._queued = 0  # Octets of DATA since the last write.
@@ -126,7 +44,8 @@ class Connection(asyncio.Protocol, ABC):
     def on_end(self, stream_id: int) -> None: ...
 
     @abstractmethod
-    def on_reset(self, stream_id: int, code: int) -> None: ...
+    def on_reset(self, stream_id: int, code: int) -> None:
+        """Must call `reset`, which drops what the stream has yet to send."""
 
     @abstractmethod
     def on_goaway(self, last_stream_id: int, code: int) -> None: ...
@@ -168,13 +87,11 @@ class Connection(asyncio.Protocol, ABC):
         if self.closed:
             return
         try:
-            received = self.h2.receive_data(data)
+            self.engine.receive(data, self)
         except ProtocolError as error:
             self.on_protocol_error(error)
-            self.close()  # h2 has queued a GOAWAY with the reason.
+            self.close()
             return
-        for event in received:
-            self._handle(event)
         self._resume()
 
     def pause_writing(self) -> None:
@@ -191,12 +108,10 @@ class Connection(asyncio.Protocol, ABC):
         if self.closed:
             return
         self.flush_soon()
-        try:
-            self.h2.send_headers(stream_id, write_fields(fields), end_stream=final and not body)
-        except ProtocolError:
+        if not self.engine.send_headers(stream_id, fields, end=final and not body):
             return  # The peer has reset the stream, and that event is next in line.
         if body:
-            self._send_body(stream_id, memoryview(body))
+            self._send_body(stream_id, body)
         elif final:
             self.on_sent(stream_id)
 
@@ -205,23 +120,21 @@ class Connection(asyncio.Protocol, ABC):
 
         It has no END_STREAM, which could close the stream and so rule out the reset (RFC 9113 5.1).
         """
-        with suppress(ProtocolError):  # The peer has reset the stream.
-            if not self.closed and len(body) <= self.h2.local_flow_control_window(stream_id):
-                self.h2.send_headers(stream_id, write_fields(fields))
-                self.h2.send_data(stream_id, body)
+        engine = self.engine
+        fits = not self.closed and len(body) <= engine.room(stream_id)
+        if fits and engine.send_headers(stream_id, fields, end=False) and body:
+            engine.send_data(stream_id, body, end=False)
 
-    def reset(self, stream_id: int, code: ErrorCodes) -> None:
+    def reset(self, stream_id: int, code: ErrorCode) -> None:
         """End a stream, unless it has ended."""
         self._unsent.pop(stream_id, None)
-        stream = self.h2.streams.get(stream_id)
-        if stream and not stream.closed and not self.closed:
-            self.h2.reset_stream(stream_id, code)
+        if not self.closed and self.engine.reset(stream_id, code):
             self.flush_soon()
 
-    def go_away(self, code: ErrorCodes = ErrorCodes.NO_ERROR) -> None:
+    def go_away(self, code: ErrorCode = ErrorCode.NO_ERROR) -> None:
         if not self.draining:
             self.draining = True
-            self.h2.go_away(code)
+            self.engine.go_away(code)
             self.flush_soon()
 
     def close(self) -> None:
@@ -258,7 +171,7 @@ class Connection(asyncio.Protocol, ABC):
     def _flush(self) -> None:
         self._flush_due = False
         held_back, self._queued = self._queued >= _WRITE_SIZE, 0
-        data = self.h2.data_to_send()
+        data = self.engine.data_to_send()
         if data and not self.closed and not self.transport.is_closing():
             self.transport.write(data)
             self.on_written()
@@ -267,42 +180,21 @@ class Connection(asyncio.Protocol, ABC):
             elif held_back:
                 self.loop.call_soon(self._resume)
 
-    def _handle(self, event: events.Event) -> None:
-        match event:
-            case (
-                events.RequestReceived()
-                | events.ResponseReceived()
-                | events.InformationalResponseReceived()
-            ):
-                self.on_headers(event.stream_id, cast(RawFields, event.headers))
-            case events.DataReceived():
-                self.h2.acknowledge_received_data(event.flow_controlled_length, event.stream_id)
-                self.on_data(event.stream_id, event.data)
-            case events.StreamEnded():
-                self.on_end(event.stream_id)
-            case events.StreamReset():
-                self._unsent.pop(event.stream_id, None)
-                self.on_reset(event.stream_id, event.error_code)
-            case events.ConnectionTerminated():
-                self.on_goaway(event.last_stream_id or 0, event.error_code or 0)
-            case events.RemoteSettingsChanged():
-                self.on_settings()
-
     def _resume(self) -> None:
         """Go on with the bodies that have had to wait, oldest first."""
         self.flush_soon()
         for stream_id, body in list(self._unsent.items()):
             self._send_body(stream_id, body)
 
-    def _send_body(self, stream_id: int, body: memoryview) -> None:
+    def _send_body(self, stream_id: int, body: bytes | memoryview) -> None:
         while body:
-            window = self.h2.local_flow_control_window(stream_id)
-            size = min(len(body), window, self.h2.max_outbound_frame_size)
-            if size <= 0 or self._congested or self._queued >= _WRITE_SIZE:
+            size = min(len(body), self.engine.room(stream_id), _WRITE_SIZE - self._queued)
+            if size <= 0 or self._congested:
                 self._unsent[stream_id] = body
                 return
-            self.h2.send_data(stream_id, bytes(body[:size]), end_stream=size == len(body))
-            body = body[size:]
+            is_last = size == len(body)
+            self.engine.send_data(stream_id, bytes(body[:size]), end=is_last)
+            body = b"" if is_last else memoryview(body)[size:]
             self._queued += size
         self._unsent.pop(stream_id, None)
         self.on_sent(stream_id)

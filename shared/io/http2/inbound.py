@@ -9,6 +9,7 @@ from functools import partial
 from shared.io.http2.application import body_too_large, headers_too_large, system_failure, too_slow
 from shared.io.http2.bridge import Bridge, ProtocolAdapter, StreamWriter
 from shared.io.http2.connection import Connection
+from shared.io.http2.engines.interface import ErrorCode, ProtocolError
 from shared.io.http2.header_fields import (
     RawFields,
     check_fields,
@@ -17,7 +18,6 @@ from shared.io.http2.header_fields import (
     has_length,
     read_fields,
 )
-from shared.io.http2.library import ErrorCodes, ProtocolError
 from shared.io.http2.limits import Limits
 from shared.io.stages import Stage
 from shared.sbi import log_fields
@@ -100,11 +100,11 @@ class Inbound(Connection):
 
     def turn_away(self) -> None:
         self._server.report_connection(self.transport, TOO_MANY_CONNECTIONS)
-        self.go_away(ErrorCodes.ENHANCE_YOUR_CALM)
+        self.go_away(ErrorCode.ENHANCE_YOUR_CALM)
         self.close()
 
     def on_protocol_error(self, error: ProtocolError) -> None:
-        reason = f"GOAWAY for an HTTP/2 error: {type(error).__name__}: {error}"
+        reason = f"GOAWAY for an HTTP/2 error: {error}"
         self._server.report_connection(self.transport, reason)
 
     def on_settings(self) -> None:
@@ -117,7 +117,7 @@ class Inbound(Connection):
         stream = _InboundStream(method, target, headers, self.loop.time() + limits.patience)
         if obstacle := self._obstacle():
             self._report(stream, f"REFUSED_STREAM: {obstacle}.")
-            self.reset(stream_id, ErrorCodes.REFUSED_STREAM)
+            self.reset(stream_id, ErrorCode.REFUSED_STREAM)
             return
         self._streams[stream_id] = stream
         try:
@@ -146,7 +146,7 @@ class Inbound(Connection):
             self._report(
                 stream, f"REFUSED_STREAM: over {self.limits.buffered} octets are buffered."
             )
-            self._end(stream_id, ErrorCodes.REFUSED_STREAM)
+            self._end(stream_id, ErrorCode.REFUSED_STREAM)
 
     def on_end(self, stream_id: int) -> None:
         stream = self._streams.get(stream_id)
@@ -156,7 +156,7 @@ class Inbound(Connection):
         bridge = self._server.bridge
         if stream.body is None:
             if stream.answered:
-                self._end(stream_id, ErrorCodes.NO_ERROR)
+                self._end(stream_id, ErrorCode.NO_ERROR)
         elif not has_length(stream.headers, len(stream.body)):
             detail = f"The body has {len(stream.body)} octets, unlike its Content-Length."
             self._refuse(stream_id, ProblemError(411, "INCORRECT_LENGTH", detail))
@@ -171,7 +171,7 @@ class Inbound(Connection):
         """The handler runs on, since it may be in the middle of a commit."""
         if stream := self._streams.get(stream_id):
             self._abandoned += stream.handling
-            self._end(stream_id, ErrorCodes.CANCEL)
+            self._end(stream_id, ErrorCode.CANCEL)
 
     def on_sent(self, stream_id: int) -> None:
         # After an early response the rest of the request is read and dropped, until the deadline.
@@ -179,7 +179,7 @@ class Inbound(Connection):
         stream = self._streams[stream_id]
         stream.answered = True
         if stream.received:
-            self._end(stream_id, ErrorCodes.NO_ERROR)
+            self._end(stream_id, ErrorCode.NO_ERROR)
 
     def on_goaway(self, last_stream_id: int, code: int) -> None:
         self.drain()
@@ -189,7 +189,7 @@ class Inbound(Connection):
             if stream.deadline is None or now < stream.deadline:
                 continue
             if stream.body is None:
-                self._end(stream_id, ErrorCodes.NO_ERROR if stream.answered else ErrorCodes.CANCEL)
+                self._end(stream_id, ErrorCode.NO_ERROR if stream.answered else ErrorCode.CANCEL)
             else:
                 self._refuse(stream_id, too_slow(self.limits))
         if self._greet_by is not None and now >= self._greet_by:
@@ -242,7 +242,7 @@ class Inbound(Connection):
         self._report(stream, response)
         body = b"" if stream.method == "HEAD" else response.body
         self.send_unfinished(stream_id, {":status": str(response.status), **response.headers}, body)
-        self._end(stream_id, ErrorCodes.PROTOCOL_ERROR)
+        self._end(stream_id, ErrorCode.PROTOCOL_ERROR)
 
     def _refuse(self, stream_id: int, problem: ProblemError) -> None:
         """No reset follows the faults that curl can commit, since it would lose the response."""
@@ -267,7 +267,7 @@ class Inbound(Connection):
         self._buffered -= len(body)
         return body
 
-    def _end(self, stream_id: int, code: ErrorCodes) -> None:
+    def _end(self, stream_id: int, code: ErrorCode) -> None:
         self.reset(stream_id, code)
         self._take_body(self._streams.pop(stream_id))
         if not self._streams:

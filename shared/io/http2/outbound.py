@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from shared.io.http2.connection import Connection
+from shared.io.http2.engines.interface import ErrorCode, name_of
 from shared.io.http2.header_fields import (
     RawFields,
     check_fields,
@@ -15,7 +16,6 @@ from shared.io.http2.header_fields import (
     has_length,
     read_fields,
 )
-from shared.io.http2.library import ErrorCodes
 from shared.io.http2.limits import Limits
 from shared.sbi.message import NoAnswerError, NotSentError, Response
 
@@ -85,6 +85,7 @@ class Outbound(Connection):
         self.lost = asyncio.Event()
         self._owner = owner
         self._streams: dict[int, _OutboundStream] = {}
+        self._last_opened = -1
         self._last_written = 0  # The highest stream that has reached the socket.
         self._last_heard = self.loop.time()
         self._pinged: float | None = None  # When, if the peer has been silent since.
@@ -92,8 +93,7 @@ class Outbound(Connection):
 
     @property
     def max_streams(self) -> int:
-        remote = self.h2.remote_settings
-        most = remote.max_concurrent_streams if self.greeted else self._owner.early_streams
+        most = self.engine.peer_streams if self.greeted else self._owner.early_streams
         return min(most, self.limits.streams)
 
     @property
@@ -102,7 +102,7 @@ class Outbound(Connection):
         return usable and len(self._streams) < self.max_streams
 
     def start(self, pending: PendingRequest) -> None:
-        stream_id = self.h2.get_next_available_stream_id()
+        stream_id = self._last_opened = self._last_opened + 2
         self._streams[stream_id] = _OutboundStream(pending, self.loop.time(), not self.greeted)
         pending.sent = True
         pending.stream = self, stream_id
@@ -119,7 +119,7 @@ class Outbound(Connection):
                 self.draining = True
             else:
                 self._pinged, self._next_ping = now, now + self.limits.ping_interval
-                self.h2.ping(bytes(8))
+                self.engine.ping()
         self._settle()
 
     def close(self, reason: str = "the peer broke the HTTP/2 protocol") -> None:
@@ -129,7 +129,7 @@ class Outbound(Connection):
     def close_now(self, reason: str = "the client has been closed") -> None:
         """Close at once: we are waiting for nothing that the peer could still send."""
         if not self.closed:
-            self.h2.go_away(ErrorCodes.NO_ERROR)
+            self.engine.go_away(ErrorCode.NO_ERROR)
             self._fail_all(reason)
             self.close()
         self.transport.abort()
@@ -156,7 +156,7 @@ class Outbound(Connection):
             self._owner.greeted(self)
 
     def on_written(self) -> None:
-        self._last_written = self.h2.highest_outbound_stream_id
+        self._last_written = self._last_opened
 
     def on_headers(self, stream_id: int, raw: RawFields) -> None:
         stream = self._streams.get(stream_id)
@@ -199,14 +199,14 @@ class Outbound(Connection):
             stream.pending.fail(f"unusable response: {error}")
 
     def on_reset(self, stream_id: int, code: int) -> None:
-        if code != ErrorCodes.REFUSED_STREAM:
-            self._fail(stream_id, f"the peer reset the stream ({getattr(code, 'name', code)})")
+        if code != ErrorCode.REFUSED_STREAM:
+            self._fail(stream_id, f"the peer reset the stream ({name_of(code)})")
         elif stream := self._streams.get(stream_id):
             self._retry(stream_id, crossed=stream.early and stream_id > 2 * self.max_streams)
 
     def on_goaway(self, last_stream_id: int, code: int) -> None:
         self.draining = True
-        graceful = code == ErrorCodes.NO_ERROR
+        graceful = code == ErrorCode.NO_ERROR
         if not graceful:
             self._owner.turned_away()
         self._retry_above(last_stream_id, crossed=graceful)
@@ -227,7 +227,7 @@ class Outbound(Connection):
         self._owner.dispatch()
 
     def _take(self, stream_id: int) -> _OutboundStream | None:
-        self.reset(stream_id, ErrorCodes.CANCEL)
+        self.reset(stream_id, ErrorCode.CANCEL)
         if stream := self._streams.pop(stream_id, None):
             stream.pending.stream = None
             if not self._streams:
@@ -260,7 +260,7 @@ class Outbound(Connection):
         """The connection has ended under its streams."""
         self.settled.set()
         # A server begins with SETTINGS (RFC 9113 3.4). Without them, none has read our requests.
-        if self.h2.has_read_a_frame:
+        if self.engine.has_read_a_frame:
             self._retry_above(self._last_written, crossed=True)
         elif self._streams and self._owner.turned_away():
             self._retry_above(0, crossed=False)

@@ -4,6 +4,7 @@ import pytest
 import uvloop
 
 from shared.io.http2.client import Client
+from shared.io.http2.engines import choice
 from shared.io.http2.limits import Limits
 from tests.shared.io.http2.peers import RawServer, Site, Wire
 
@@ -12,8 +13,16 @@ def pytest_asyncio_loop_factories(config, item):
     return {"asyncio": asyncio.new_event_loop, "uvloop": uvloop.new_event_loop}
 
 
+@pytest.fixture(params=["h2", "ngh2"])
+def engine(request, monkeypatch):
+    """Each test of our server or client runs on both."""
+    pytest.importorskip(request.param)
+    monkeypatch.setattr(choice, "ENGINE", choice.engine_named(request.param))
+    return choice.ENGINE
+
+
 @pytest.fixture
-async def serve():
+async def serve(engine):
     """Start our server, with the limits given as keywords."""
     sites = []
 
@@ -45,7 +54,7 @@ async def dial():
 
 
 @pytest.fixture
-async def make_client():
+async def make_client(engine):
     clients = []
 
     def make(ssl=None, resolve=None, **limits):

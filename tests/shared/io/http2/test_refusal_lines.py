@@ -33,7 +33,7 @@ DATA = bytes.fromhex("000004 00 00 00000001") + b"body"
         ({}, b"GET /x?hush HTTP/1.1\r\nHost: a\r\n\r\n", 404, "no such resource"),
     ],
 )
-async def test_refusal_is_reported_once(limits, octets, status, reason):
+async def test_refusal_is_reported_once(engine, limits, octets, status, reason):
     lines = []
     server = Server(make_app([], server_name="PCF", on_refusal=lines.append), Limits(**limits))
     await server.start("127.0.0.1", 0)

@@ -1,0 +1,1 @@
+"""The HTTP/2 state machine, from either of two libraries."""
