@@ -48,7 +48,7 @@ class RegisteredUe(UeAssociationAtAmf):
             "servingPlmn": plmn_id(self.ue.serving),
             "uePolReq": self.ue.state_indication(),
         }
-        given = defaults | attributes
+        given: Json = defaults | attributes
         self._backhaul = given.get("satBackhaulCategory") or self._backhaul
         for one, several in (("accessType", "accessTypes"), ("ratType", "ratTypes")):
             self._access[several] = given.get(several) or ([given[one]] if given[one] else None)

@@ -59,7 +59,7 @@ async def play_the_visited_pcf(stage):
 
 
 @needs_openapi
-@pytest.mark.parametrize("release", ["Rel-16", "Rel-18"])
+@pytest.mark.parametrize("release", ["Rel-16", "Rel-18", "2025-03"])
 @in_virtual_time
 async def test_all_that_the_peers_send_is_valid(release):
     stage, openapi = Stage(), OpenApi(OPENAPI_DIR / release)

@@ -140,7 +140,8 @@ async def test_peer_gets_no_policy_of_a_feature_that_it_has_not_agreed(place, fe
 @needs_openapi
 @everywhere
 @pytest.mark.parametrize(
-    ("features", "release"), [("", "Rel-16"), (REL_16, "Rel-16"), ("1ff", "Rel-18")]
+    ("features", "release"),
+    [("", "Rel-16"), (REL_16, "Rel-16"), ("1ff", "Rel-18"), ("1ff", "2025-03")],
 )
 @in_virtual_time
 async def test_every_exchange_fits_the_openapi_of_the_peers_release(place, features, release):
