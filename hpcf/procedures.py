@@ -3,7 +3,7 @@
 The procedures are in the order of TS 29.525 clause 4.2.
 """
 
-from hpcf import n24, provisioning
+from hpcf import guidance, n24, provisioning
 from hpcf.state import HeldCreate, HomeRecord, HomeStep, KnownSections
 from hpcf.udr import data, outcomes, write_back
 from hpcf.udr.derive import Derived, derive, has_bounds, safe_changes
@@ -123,16 +123,16 @@ def _andsp_support(step: HomeStep, association: UeAssociation) -> Json:
 
 
 def _decide(step: HomeStep, association: UeAssociation) -> Decision:
-    """What the policy file decides, with what the UDR adds to it and takes from it."""
+    """What the policy file decides, with what the UDR and a visited network's guidance add."""
     ue = facts(step, association)
     if ue.andsp is None and step.record.awaits_notes and step.settings.has_udr:
         ue = ue._replace(andsp=False)  # The UDR may yet say so (TS 29.525 4.2.2.2.2).
     decision = step.policy.decide(ue, subscriber_policy(step))
     if not step.settings.has_udr:
         nudr_dr.forget(step)
-        return decision
+        return guidance.extend(step, association, ue, decision)
     nudr_dr.advance(step, data.needs(step, association))
-    return derive(step, association, ue, decision)
+    return guidance.extend(step, association, ue, derive(step, association, ue, decision))
 
 
 def _plan(step: HomeStep, association: UeAssociation) -> Plan:
@@ -203,6 +203,7 @@ def update(step: HomeStep, association_id: str, body: PolicyAssociationUpdateReq
     messages = context.messages_in_update(body)
     _resume_if_superseded_by_copy(step, association)
     operations.apply_update(step, association, body)
+    guidance.on_update(association, body)
     if association is step.record.association:
         for message in messages:
             _on_ue_message(step, association, message)
@@ -318,6 +319,7 @@ def after_every_event(step: HomeStep) -> None:
     plan = _plan(step, association)
     if association.announced:
         _record_delivery(step, plan.decision)
+        guidance.report(step, association, plan.decision)
         _deliver(step, association, plan)
     reselection.notify_if_due(step, association, plan.decision)
     triggers.provision(step, association, operations.own_triggers(step, association, plan.decision))

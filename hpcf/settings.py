@@ -26,6 +26,7 @@ class HpcfAdminSettings(AdminSettings):
 
 class VisitedPartner(Partner):
     n2_pc5_multipart: bool = False
+    ursp_guidance: bool = False
 
 
 class HpcfSettings(Settings):

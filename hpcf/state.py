@@ -31,6 +31,7 @@ class HomeRecord(UeRecord, kw_only=True):
     noted: str = ""  # A digest of what we last wrote to the UDR's UE policy set.
     noted_transfers: dict[str, tuple[str, str]] = field(default_factory=dict)  # S-NSSAI and DNN.
     outcomes: dict[str, str] = field(default_factory=dict)  # As told to AFs, by entry's digest.
+    guidance_outcomes: dict[str, list[str]] = field(default_factory=dict)  # As told to the V-PCF.
 
 
 HomeStep = Step[HomeRecord, HpcfSettings]

@@ -36,7 +36,17 @@ from shared.sbi.ue_policy import (
 )
 from shared.step import outbox
 from shared.step.record import Outgoing
-from vpcf import attributes, n24, provisions, relay, reports, subscriptions, udr, ue_requests
+from vpcf import (
+    attributes,
+    guidance,
+    n24,
+    provisions,
+    relay,
+    reports,
+    subscriptions,
+    udr,
+    ue_requests,
+)
 from vpcf.state import (
     CreateOutcome,
     HeldCreate,
@@ -109,7 +119,8 @@ def _plan(step: VisitedStep, association: UeAssociation) -> Plan:
     if andsp_ind is False or (andsp_ind and ue.andsp is None):  # TS 29.525 4.2.2.2.2
         ue = ue._replace(andsp=andsp_ind)
     decision = step.policy.decide(ue, subscriber_policy(step))
-    return operations.plan(step, association, udr.extend(step, association, ue, decision))
+    decision = udr.extend(step, association, ue, decision)
+    return operations.plan(step, association, guidance.with_triggers(step, association, decision))
 
 
 def _deliver(step: VisitedStep, association: UeAssociation, plan: Plan) -> None:
@@ -365,6 +376,7 @@ def after_every_event(step: VisitedStep) -> None:
     plan = _plan(step, association)
     relay.forget_old_results(step)
     n24.create_if_due(step, association)  # R15
+    guidance.update_home(step, association, plan.decision)
     if association.announced:
         _deliver(step, association, plan)
     reselection.notify_if_due(step, association, plan.decision)

@@ -9,9 +9,15 @@ from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi import bodies, storable
 from shared.sbi.common import Json
 from shared.sbi.problem import ProblemError
-from shared.sbi.ue_policy import N2_PC5_ATTRIBUTES, N2_PC5_FEATURES, Provisioned, Trigger
+from shared.sbi.ue_policy import (
+    N2_PC5_ATTRIBUTES,
+    N2_PC5_FEATURES,
+    PolicyUpdate,
+    Provisioned,
+    Trigger,
+)
 from shared.step import outbox
-from vpcf import relay, reports, subscriptions
+from vpcf import guidance, relay, reports, subscriptions
 from vpcf.state import MAX_EARLY, Provision, VisitedStep
 
 _REPORTED_UNASKED = (Trigger.UE_POLICY, Trigger.GROUP_ID_LIST_CHG, Trigger.UE_CAP_CH)
@@ -20,6 +26,8 @@ _REPORTED_UNASKED = (Trigger.UE_POLICY, Trigger.GROUP_ID_LIST_CHG, Trigger.UE_CA
 def read(body: Provisioned, parts: Mapping[str, bytes]) -> Provision:
     given = body.model_fields_set
     provision = Provision(ue_policy=body.uePolicy, dropped=dict(body.dropped))
+    if isinstance(body, PolicyUpdate) and body.delivReport:
+        provision.deliv_report = {name: each.eventNotifs for name, each in body.delivReport.items()}
     if "triggers" in given:
         provision.triggers = body.triggers or []
     if "pras" in given and body.pras != {}:
@@ -55,6 +63,7 @@ def apply(step: VisitedStep, association: UeAssociation, provision: Provision) -
         else:
             step.record.roaming.ue_requests.pop(message.pti, None)
             own_sections.queue_reject(step, provision.ue_policy)
+    guidance.on_report(step, association, provision.deliv_report)
     return new
 
 

@@ -84,6 +84,7 @@ class Provision(Storable, kw_only=True):
     n2_pc5: dict[str, bytes] = field(default_factory=dict)
     triggers: list[str] | None = None
     pras: dict[str, Json | None] | None = None  # If empty, all areas are removed.
+    deliv_report: dict[str, list[Json]] = field(default_factory=dict)  # Events, by guidance.
     dropped: dict[str, str] = field(default_factory=dict)  # What was malformed, for the log.
 
 
@@ -101,6 +102,9 @@ class HomeLeg(Storable, kw_only=True):
     answered: dict[int, Answered] = field(default_factory=dict)  # By H-PTI.
     reports: dict[int, int] = field(default_factory=dict)  # The outbox id, by H-PTI.
     termination_refused: bool = False  # By the AMF, so it is asked again if home asks again.
+    guidance: dict[str, str] = field(default_factory=dict)  # What home was told: digest by name.
+    guidance_update: int | None = None
+    guidance_outcomes: dict[str, str] = field(default_factory=dict)  # The latest, by name.
     # What overtook home's 201, from either side (R14).
     early_provisions: list[Provision] = field(default_factory=list)
     early_termination: str | None = None

@@ -8,6 +8,7 @@ from shared.procedures.udr import nudr_dr, sections
 from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.message import Response
 from shared.step.record import Outgoing
+from vpcf import guidance
 from vpcf.state import VisitedStep
 
 
@@ -16,7 +17,9 @@ def extend(step: VisitedStep, association: UeAssociation, ue: UeFacts, local: De
     if not step.settings.has_udr:
         nudr_dr.forget(step)
         return local
-    nudr_dr.advance(step, nudr_dr.policy_data(step, _path(association)))
+    ours, guided = nudr_dr.policy_data(step, _path(association)), guidance.udr_needs(association)
+    subscriptions = {**ours.subscriptions, **guided.subscriptions}
+    nudr_dr.advance(step, nudr_dr.Needs([*ours.paths, *guided.paths], subscriptions))
     # URSP is the home network's alone (TS 29.525 4.2.2.2.3).
     provisioned = sections.tailor(_contents(step, association), UeProfile.of(ue), ursp=False)
     return replace(local, sections={**local.sections, **provisioned})

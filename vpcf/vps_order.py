@@ -40,10 +40,13 @@ def on_command(step: VisitedStep, command: ManageUePolicyCommand, *, withheld: b
 
 
 def must_wait(step: VisitedStep, fragment: Fragment) -> bool:
-    """Open commands can reach the UE in any order, so one with the IE is open alone."""
+    """Open commands can reach the UE in any order, so those beside the IE must have it too."""
     commands = step.record.home.commands
     sent = [each for command in commands for each in command.fragments if each.v_pti is not None]
-    return any(fragment.carries_vps or each.carries_vps for each in sent)
+    if not any(fragment.carries_vps or each.carries_vps for each in sent):
+        return False
+    others = (each.octets for each in step.record.delivery.commands if each.h_pti is not None)
+    return len({vps.find(decode(each).optional_ies) for each in (fragment.octets, *others)}) > 1
 
 
 def on_result(relayed: HomeCommand, *, is_stored: bool) -> list[int]:

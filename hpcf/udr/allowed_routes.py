@@ -20,6 +20,7 @@ class Allowed(NamedTuple):
     ssc_modes: tuple[str, ...] | None = None
     session_types: tuple[str, ...] | None = None
     multi_access: bool = True
+    local_breakout: bool = True
 
 
 Subscribed = tuple[Allowed, ...] | None  # None if the subscription sets no bounds.
@@ -38,6 +39,11 @@ def subscribed(policy_set: UePolicySet, serving: Plmn, home: Plmn) -> Subscribed
         dnns = [_allowed(snssai, dnn) for dnn in each.dnnRouteSelDescs or ()]
         allowed += dnns or [Allowed(snssai)]
     return tuple(allowed)
+
+
+def with_local_breakout(allowed: Subscribed) -> Subscribed:
+    """What a visited network's guidance may use (TS 29.525 4.2.2.2.3.2, note 1)."""
+    return allowed and tuple(each for each in allowed if each.local_breakout)
 
 
 def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> str:
@@ -67,6 +73,7 @@ def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:
         tuple(dnn.sscModes) if dnn.sscModes else None,
         tuple(map(str.lower, dnn.pduSessTypes)) if dnn.pduSessTypes else None,
         bool(dnn.atsssInfo),
+        bool(dnn.lboRoamAllowed),
     )
 
 

@@ -6,7 +6,7 @@ meant for this UE comes before what is meant for all.
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from math import inf
 from typing import NamedTuple
@@ -15,11 +15,14 @@ from hpcf.state import HomeStep
 from hpcf.udr import allowed_routes, data, encoded_ursp, rules
 from shared.contents import UrspRule
 from shared.contents.checks import ursp_breaches
+from shared.nas.vps import Networks
 from shared.plmn import Plmn
-from shared.policy.decision import Decision, Section, UeFacts, n2_pc5_for
+from shared.policy import visited_networks
+from shared.policy.decision import Decision, EntryResult, Section, UeFacts, n2_pc5_for
 from shared.policy.model import SectionModel
 from shared.policy.section import WrittenSection
 from shared.policy.tailoring import UeProfile
+from shared.policy.visited_networks import VPS_UPSCS
 from shared.procedures.delivery.own_sections import Change
 from shared.procedures.delivery.state import DELETED
 from shared.procedures.udr import sections
@@ -38,14 +41,6 @@ _INFOS = {  # The attribute: its UPSC, part and info type (TS 24.588 5.2, TS 24.
     "paramForProSeU2NRelUe": (0xE113, "prosep", 3),
     "paramForProSeRemUe": (0xE114, "prosep", 4),
 }
-
-
-@dataclass(slots=True)
-class EntryResult:
-    """What became of one entry of application data."""
-
-    upscs: list[int] = field(default_factory=list)
-    faults: list[str] = field(default_factory=list)
 
 
 class Derivation(NamedTuple):
@@ -67,9 +62,14 @@ class Derived(Decision):
 def derive(step: HomeStep, association: UeAssociation, ue: UeFacts, local: Decision) -> Derived:
     known, room = data.of(step, association), sections.room(step.settings)
     written = tuple(local.sections.values())
-    derivation = _derive(known, written, UeProfile.of(ue), ue.serving_plmn, ue.home_plmn, room)
+    derivation = _derive(
+        known, written, UeProfile.of(ue), ue.serving_plmn, ue.home_plmn, room, bool(ue.vps_ursp)
+    )
     # The allowed routes are listed by serving network.
     triggers = {"PLMN_CH"} if known.policy_set.allowedRouteSelDescs else set()
+    requests = (each for entry, _ in derivation.parameters for each in _requests(entry))
+    if not ue.vps_ursp and any(each.visitedNetDescs for each in requests):
+        triggers.add("PLMN_CH")
     return Derived(
         sections=derivation.sections,
         triggers=local.triggers | triggers,
@@ -102,7 +102,7 @@ def _has_malformed_bounds(step: HomeStep) -> bool:
 
 
 def _is_rule(upsc: int) -> bool:
-    return RULE_UPSCS < upsc <= RULE_UPSCS + 0xFF
+    return RULE_UPSCS < upsc <= RULE_UPSCS + 0xFF or upsc in VPS_UPSCS
 
 
 @lru_cache(maxsize=1024)
@@ -113,15 +113,20 @@ def _derive(
     serving: Plmn,
     home: Plmn,
     room: int,
+    vps_ursp: bool,
 ) -> Derivation:
     contents = sections.read(known.policy_set_text, home, room)
     given = _overlay(written, sections.tailor(contents, profile, ursp=True).values())
     allowed = allowed_routes.subscribed(known.policy_set, serving, home)
-    builder = _Builder(given, allowed, profile, room)
+    builder = Builder(given, allowed, profile, room)
     parameters = [(entry, EntryResult()) for entry in known.service_parameters]
     for entry, result in parameters:
-        for request in sorted(entry.urspGuidance or (), key=_rank):
-            builder.add_rule(partial(rules.from_guidance, entry, request), result)
+        for request in sorted(_requests(entry), key=rank):
+            named = [each.networks for each in request.visitedNetDescs or ()]
+            networks = Networks.union(named) if named else None
+            if not networks or vps_ursp or (serving != home and serving in networks):
+                describe = partial(rules.from_guidance, entry, request)
+                builder.add_rule(describe, result, networks, named=vps_ursp)
         builder.add_infos(entry, result)
     transfers = [(policy, bdt, EntryResult()) for policy, bdt in known.transfers]
     for policy, bdt, result in transfers:
@@ -134,7 +139,12 @@ def _derive(
     return Derivation(builder.sections, parameters, transfers, faults)
 
 
-def _rank(request: UrspRuleRequest) -> float:
+def _requests(entry: ServiceParameterData) -> list[UrspRuleRequest]:
+    specific = (each for each in entry.vpsUrspGuidance or () if each.visitedNetDescs)
+    return [*(entry.urspGuidance or ()), *specific]
+
+
+def rank(request: UrspRuleRequest) -> float:
     return inf if request.relatPrecedence is None else request.relatPrecedence
 
 
@@ -148,7 +158,9 @@ def _overlay(written: Iterable[Section], provisioned: Iterable[Section]) -> dict
     return given
 
 
-class _Builder:
+class Builder:
+    """Adds derived rules to the given sections, within the subscription."""
+
     def __init__(
         self,
         given: dict[int, Section],
@@ -167,12 +179,22 @@ class _Builder:
             map(encoded_ursp.precedence, filter(encoded_ursp.matches_all, given_rules)), default=256
         )
 
-    def add_rule(self, describe: Callable[[], Json], result: EntryResult) -> None:
+    def add_rule(
+        self,
+        describe: Callable[[], Json],
+        result: EntryResult,
+        networks: Networks | None = None,
+        *,
+        named: bool = False,
+    ) -> None:
+        """With `networks` it is VPLMN-specific, and if `named` the UE is told so in a tuple."""
         try:
             precedence, rule = self._free_precedence(), describe()
             for route in rule["routes"]:
                 route.setdefault("pdu_session_type", self._session_type(rule, route))
-            self._add(RULE_UPSCS + precedence, {"ursp": rule | {"precedence": precedence}}, result)
+            upsc = VPS_UPSCS[precedence] if networks else RULE_UPSCS + precedence
+            part = {"ursp": rule | {"precedence": precedence}}
+            self._add(upsc, part, result, networks if named else None)
         except ValueError as error:
             result.faults.append(str(error))
 
@@ -188,7 +210,8 @@ class _Builder:
 
     def _free_precedence(self) -> int:
         for precedence in range(1, self._default):
-            if precedence not in self._taken and RULE_UPSCS + precedence not in self.sections:
+            upscs = RULE_UPSCS + precedence, VPS_UPSCS[precedence]
+            if precedence not in self._taken and self.sections.keys().isdisjoint(upscs):
                 return precedence
         raise ValueError("no precedence is free before the default rule's")
 
@@ -197,7 +220,10 @@ class _Builder:
             return "ethernet"
         return allowed_routes.session_type(self._allowed, route.get("snssai"), route.get("dnn"))
 
-    def _add(self, upsc: int, part: Json, result: EntryResult) -> None:
+    def _add(
+        self, upsc: int, part: Json, result: EntryResult, networks: Networks | None = None
+    ) -> None:
+        room = self._room - (visited_networks.overhead(networks) if networks else 0)
         # There is no piece if the UE has another operating system, or lacks the capability.
         for piece in _written(upsc, json.dumps(part), self._room).pieces(self._profile):
             if any(map(encoded_ursp.matches_all, encoded_ursp.rules_of([piece]))):
@@ -205,9 +231,9 @@ class _Builder:
             section = allowed_routes.restrict(piece, self._allowed)
             if not section:
                 raise ValueError("the subscription allows none of its routes")
-            if section.instruction.size > self._room:
+            if section.instruction.size > room:
                 raise ValueError("it does not fit delivery.size_limit")
-            self.sections[upsc] = section
+            self.sections[upsc] = Section(section.instruction, networks) if networks else section
             result.upscs.append(upsc)
 
 

@@ -33,7 +33,9 @@ def edit(section: Section, change: Callable[[Rule], Rule | None]) -> Section | N
     parts = tuple(filter(None, (_edit(part, change) for part in section.instruction.parts)))
     if parts == section.instruction.parts:
         return section
-    return Section(Instruction(section.instruction.upsc, parts)) if parts else None
+    return (
+        Section(Instruction(section.instruction.upsc, parts), section.networks) if parts else None
+    )
 
 
 def beside(section: Section, others: list[Rule]) -> Section | None:

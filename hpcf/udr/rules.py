@@ -12,6 +12,7 @@ from typing import Any
 
 from shared.sbi.common import Json, Snssai, Tai
 from shared.sbi.nudr import (
+    CONNECTION_CAPABILITIES,
     AppDescriptor,
     BdtData,
     BdtPolicyData,
@@ -30,8 +31,6 @@ _TAIS_IN_LIST = 16  # TS 24.501 9.11.3.9
 
 
 def from_guidance(parameters: ServiceParameterData, request: UrspRuleRequest) -> Json:
-    if request.visitedNetDescs:
-        raise ValueError("VPLMN-specific URSP is not supported")
     if not request.trafficDesc:
         raise ValueError("guidance must not make the default rule")
     parameter_sets = request.routeSelParamSets or [RouteSelectionParameterSet()]
@@ -95,7 +94,9 @@ def _traffic(given: TrafficDescriptorComponents) -> Json:
         traffic["fqdn"] = domains
     else:  # Components of different types must all match, so these cannot be mixed.
         traffic["regex"] = [f"^{re.escape(d)}$" if _FQDN.fullmatch(d) else d for d in domains]
-    traffic |= {"dnn": given.dnns, "capabilities": given.connCaps, "pin_id": given.pinId}
+    capabilities = [CONNECTION_CAPABILITIES.get(name, name) for name in given.connCaps or ()]
+    capabilities += b"".join(given.opSpecConnCaps or ())
+    traffic |= {"dnn": given.dnns, "capabilities": capabilities, "pin_id": given.pinId}
     return {key: value for key, value in traffic.items() if value}
 
 

@@ -3,7 +3,7 @@
 A section that no tuple names applies in every network.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from shared.nas.octets import DecodeError, Reader, block, uint
@@ -23,6 +23,14 @@ class Networks:
     plmns: tuple[Plmn, ...] = ()
     mccs: tuple[str, ...] = ()
     any: bool = False
+
+    @classmethod
+    def union(cls, several: Sequence["Networks"]) -> "Networks":
+        return cls(
+            tuple(dict.fromkeys(plmn for each in several for plmn in each.plmns)),
+            tuple(dict.fromkeys(mcc for each in several for mcc in each.mccs)),
+            any(each.any for each in several),
+        )
 
     def __contains__(self, plmn: Plmn) -> bool:
         return self.any or plmn in self.plmns or plmn.mcc in self.mccs

@@ -10,6 +10,7 @@ from uuid import UUID
 from shared.contents.n2_pc5 import QosRule, derive, qos_rules
 from shared.nas.codec import encode_instruction
 from shared.nas.messages import Instruction
+from shared.nas.vps import Networks
 from shared.plmn import Plmn
 
 
@@ -33,6 +34,7 @@ class UeFacts(NamedTuple):
     prose: bool = False  # Likewise.
     prose_capab: tuple[str, ...] = ()
     is_at_home: bool = False  # Home and serving PLMN ID are one operator's, even if they differ.
+    vps_ursp: bool | None = None
     prose_ph2: bool = False  # The feature is agreed.
     a2x: bool = False  # As `v2x`.
     ranging: bool = False  # Likewise.
@@ -41,19 +43,33 @@ class UeFacts(NamedTuple):
     slice_nodes: frozenset[str] = frozenset()  # N3IWF, TNGF: what the UE can select by slice.
     configured_slices: frozenset[str] | None = None  # A roamer's Configured NSSAI.
 
+    @property
+    def visited_plmn(self) -> Plmn | None:
+        return None if self.is_at_home or self.serving_plmn == self.home_plmn else self.serving_plmn
+
 
 @dataclass(frozen=True)
 class Section:
     instruction: Instruction
+    networks: Networks | None = None  # Where it applies, if it is VPLMN-specific.
 
     @cached_property
     def digest(self) -> str:
         """Stored per subscriber, so it must not change between releases."""
-        return blake2b(encode_instruction(self.instruction), digest_size=8).hexdigest()
+        networks = self.networks.encode() if self.networks else b""
+        return blake2b(encode_instruction(self.instruction) + networks, digest_size=8).hexdigest()
 
     @cached_property
     def pc5_qos_rules(self) -> tuple[QosRule, ...]:
         return tuple(rule for part in self.instruction.parts for rule in qos_rules(part))
+
+
+@dataclass(slots=True)
+class EntryResult:
+    """What became of one entry of application data, or of a visited network's guidance."""
+
+    upscs: list[int] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
 
 def n2_pc5_for(sections: Iterable[Section], given: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -68,3 +84,6 @@ class Decision:
     pras: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # PresenceInfo by praId.
     n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # NGAP element by its class.
     given_n2_pc5: Mapping[str, bytes] = field(default_factory=dict)  # Those that are not derived.
+    # At a V-PCF, the UrspRuleRequests for home. At an H-PCF, what became of them. Both by name.
+    guidance: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    guided: Mapping[str, EntryResult] = field(default_factory=dict)

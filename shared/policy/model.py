@@ -11,9 +11,11 @@ from shared.config.fields import Choice, Hex, Int, Model, OneOrMany
 from shared.contents import PartModel
 from shared.policy.am_model import AmRule
 from shared.policy.areas import PresenceArea
+from shared.policy.guidance import GuidanceModel
 from shared.policy.lists import ListModel
-from shared.policy.selectors import CommonConditions, When
+from shared.policy.selectors import AnyOf, CommonConditions, When
 from shared.policy.supis import SupiRange, Supis, read_supis
+from shared.policy.visited_networks import VisitedNetwork
 
 _WHEN = "The UEs that get this. Without it, all do."
 _Trigger = Literal[
@@ -26,6 +28,9 @@ class SectionModel(Model):
 
     upsc: Int = Field(ge=0, le=0xFFFF, description="The UE policy section code.")
     when: When = Field(default_factory=When, description=_WHEN)
+    visited_networks: AnyOf[VisitedNetwork] = Field(
+        (), max_length=255, description="Its URSP applies only there: a PLMN ID, an MCC, or any."
+    )
     parts: OneOrMany[PartModel] = Field(description="What the section holds.")
 
 
@@ -75,13 +80,16 @@ class PolicyFile(Model):
         default_factory=dict, description="Presence reporting areas, by a name of your choice."
     )
     sections: tuple[SectionModel, ...] = Field((), description="In the order of sending.")
+    ursp_guidance: tuple[GuidanceModel, ...] = Field(
+        (), description="Rules that a V-PCF asks the roamer's home to write for this network."
+    )
     n2_pc5: tuple[N2Pc5Model, ...] = Field(
         (), description="PC5 policy for the NG-RAN, in place of the derived one."
     )
     am_policy: tuple[AmRule, ...] = Field((), description="Access and mobility policy rules.")
 
     def conditions(self) -> Iterator[tuple[KeyPath, CommonConditions]]:
-        for key in ("sections", "n2_pc5", "am_policy"):
+        for key in ("sections", "ursp_guidance", "n2_pc5", "am_policy"):
             for place, entry in enumerate(getattr(self, key)):
                 yield (key, place, "when"), entry.when
                 if entry.when.unless:

@@ -1,6 +1,7 @@
 """A policy file, checked and compiled, and what it decides for a UE."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from shared.nas.messages import room_in_command
 from shared.plmn import Plmn
 from shared.policy.am_rules import AmRules, check_am_rules
 from shared.policy.decision import Decision, Section, UeFacts, n2_pc5_for
+from shared.policy.guidance import Guidance, check_guidance
 from shared.policy.lists import unpack_lists
 from shared.policy.model import InList, PolicyFile
 from shared.policy.section import Entry, N2Pc5, WrittenSection
@@ -31,6 +33,7 @@ from shared.policy.validation import (
     check_section,
     check_subscribers,
 )
+from shared.policy.visited_networks import as_ordinary
 
 _REMEMBERED = 4096  # Outcomes, each of which serves all UEs that are alike.
 
@@ -61,6 +64,8 @@ class Policy:
         self._triggers = file.triggers
         self.areas = {area.pra_id: area.presence_info() for area in file.presence_areas.values()}
         self.am = AmRules(file.am_policy, file.presence_areas, lists)
+        self._guidance = Guidance(file.ursp_guidance, file.presence_areas, lists)
+        self._has_vps = any(section.visited_networks for section in file.sections)
         self._outcome = lru_cache(_REMEMBERED)(self._work_out)
 
     def knows(self, supi: str) -> bool:
@@ -71,6 +76,24 @@ class Policy:
 
     def decide(self, ue: UeFacts, extra: "Policy | None" = None) -> Decision:
         """`extra` is the subscriber's own policy. Decisions are shared, so do not change one."""
+        decision = self._decide_sections(ue, extra)
+        for policy in filter(None, (self, extra)):
+            if policy._guidance:
+                decision = policy._with_guidance(decision, ue)
+            if policy._has_vps and not ue.vps_ursp:
+                decision = _without_vps(decision, ue)
+        return decision
+
+    def _with_guidance(self, decision: Decision, ue: UeFacts) -> Decision:
+        requests, triggers, pra_ids = self._guidance.decide(ue)
+        return replace(
+            decision,
+            guidance={**decision.guidance, **requests},
+            triggers=decision.triggers | triggers,
+            pras={**decision.pras, **{i: area for i, area in self.areas.items() if i in pra_ids}},
+        )
+
+    def _decide_sections(self, ue: UeFacts, extra: "Policy | None") -> Decision:
         profile, fixed = UeProfile.of(ue), fixed_conditions(ue)
         general = self._outcome(self._index.traits(ue), profile, fixed)
         if extra is None:
@@ -131,6 +154,13 @@ class Policy:
         return {} if self._visited else n2_pc5_for(sections.values(), given)
 
 
+def _without_vps(decision: Decision, ue: UeFacts) -> Decision:
+    if not any(section.networks for section in decision.sections.values()):
+        return decision
+    sections = as_ordinary(decision.sections, ue.visited_plmn)
+    return replace(decision, sections=sections, triggers=decision.triggers | {"PLMN_CH"})
+
+
 def _by_upsc(pieces: Mapping[int, tuple[Section, ...]]) -> dict[int, Section]:
     return {piece.instruction.upsc: piece for piece in chain.from_iterable(pieces.values())}
 
@@ -171,6 +201,7 @@ def compile_policy(
                     section_limit=section_limit,
                 )
         yield from check_conflicts(entries, base.entries(supi) if base else ())
+        yield from check_guidance(document, file.ursp_guidance, visited=visited)
         yield from check_am_rules(document, file.am_policy, visited=visited)
         if visited:
             yield from _check_visited(document, file)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from shared.config import Document
 from shared.config.errors import KeyPath
 from shared.nas.messages import Instruction, Part
+from shared.policy import visited_networks
 from shared.policy.decision import Section
 from shared.policy.model import SectionModel
 from shared.policy.selectors import Selector
@@ -32,7 +33,9 @@ class WrittenSection:
     def __init__(self, model: SectionModel, limit: int) -> None:
         self.upsc = model.upsc
         self.units = tuple(units_of(model.parts))
-        self.limit = limit
+        written = model.visited_networks
+        self.networks = visited_networks.networks_of(written) if written else None
+        self.limit = limit - (visited_networks.overhead(self.networks) if self.networks else 0)
         self._upscs = piece_upscs(self.upsc, self.units)
         self._pieces: dict[UeProfile, tuple[Section, ...]] = {}
 
@@ -51,9 +54,16 @@ class WrittenSection:
             if len(self._pieces) >= _MOST_PROFILES:
                 self._pieces.clear()
             units = list(tailor(self.units, profile, self.limit))
-            instructions = cut(self.upsc, units, self.limit, self._upscs)
-            self._pieces[profile] = tuple(map(Section, instructions))
+            self._pieces[profile] = tuple(self._cut(units))
         return self._pieces[profile]
+
+    def _cut(self, units: list[Unit]) -> Iterator[Section]:
+        if not self.networks:
+            yield from map(Section, cut(self.upsc, units, self.limit, self._upscs))
+            return
+        for piece in filter(None, _pieces(units, self.limit)):
+            lowest = min(unit.number or 0 for unit in piece)
+            yield visited_networks.specific(assemble(self.upsc, piece), lowest, self.networks)
 
 
 class N2Pc5(NamedTuple):

@@ -15,6 +15,7 @@ from shared.policy.section import Entry, N2Pc5, WrittenSection
 from shared.policy.selectors import SelectorIndex
 from shared.policy.tailoring import bare_app_ids, size_with_os_ids
 from shared.policy.units import Kind, Unit, size
+from shared.policy.visited_networks import VPS_UPSCS
 
 
 def check_areas(document: Document, file: PolicyFile) -> Iterator[DocumentError]:
@@ -68,6 +69,8 @@ def check_section(
     room = room_in_command(size_limit)
     in_command = f"delivery.size_limit ({size_limit}) leaves {room} beside a command's headers"
     limit = in_command if room < section_limit else f"delivery.section_limit is {section_limit}"
+    if section.networks:
+        yield from _check_vplmn_specific(source, section)
     captured = [unit for unit in section.units if unit.kind is Kind.HEX_PART]
     if captured and size(captured) > room:
         cause = f"hex parts are never cut, and this section has {size(captured)} octets of them"
@@ -82,6 +85,18 @@ def check_section(
             yield source.error(("parts", *unit.path), cause)
         for path, cause in _breaches(unit):
             yield source.error(("parts", *unit.path, *path), cause)
+
+
+def _check_vplmn_specific(source: Document, section: WrittenSection) -> Iterator[DocumentError]:
+    for unit in section.units:
+        if unit.kind is not Kind.URSP_RULE or unit.number is None:  # TS 24.501 D.3
+            cause = "a section with visited_networks can hold only URSP rules, under ursp"
+            yield source.error(("parts", *unit.path), cause)
+        elif (needed := size_with_os_ids(unit, 1)) > section.limit:
+            cause = (
+                f"this URSP rule needs {needed} octets, and visited_networks leaves {section.limit}"
+            )
+            yield source.error(("parts", *unit.path), cause)
 
 
 def _breaches(unit: Unit) -> list[Breach]:
@@ -148,7 +163,7 @@ class _Reservations:
             self._reserve(f"N2 PC5 policy for {content.service.lower()}", "type")
             return
         self._reserve(f"upsc {content.upsc}", "upsc")
-        further = content.further_upscs
+        further = {} if content.networks else content.further_upscs
         for unit in content.units:
             path = ("parts", *unit.path)
             if unit.kind is Kind.WLANSP_RULE and unit.number is not None:
@@ -161,6 +176,8 @@ class _Reservations:
                     self.default = rule
                 elif not self.last or rule.precedence > self.last.precedence:
                     self.last = rule
+                if content.networks:
+                    self.pieces[VPS_UPSCS[unit.number]] = _Place(entry.source, path)
             if unit.path in further:
                 self.pieces[further[unit.path]] = _Place(entry.source, path)
                 if unit.number is None:  # A rule's UPSC is as unique as its number.
@@ -225,5 +242,5 @@ def _order(one: _Reservations, other: _Reservations) -> Iterator[DocumentError]:
         yield one.entry.source.error(
             ("upsc",),
             f"a piece of the section at {other.pieces[one.upsc]} may need UPSC {one.upsc}; "
-            "choose one below 61440",
+            f"choose one below {0xE000 if one.upsc in VPS_UPSCS else 0xF000}",
         )

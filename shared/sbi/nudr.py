@@ -10,6 +10,8 @@ from shared.contents import PartModel
 from shared.nas.codec import read_parts
 from shared.nas.messages import Part, PartType
 from shared.nas.octets import Reader
+from shared.nas.vps import Networks
+from shared.plmn import Plmn
 from shared.sbi.common import ApiModel, Bytes, Json, PlmnIdNid, Snssai, Tai
 
 M = TypeVar("M", bound=ApiModel)
@@ -41,6 +43,7 @@ class DnnRouteSelectionDescriptor(ApiModel):
     sscModes: list[str] | None = None
     pduSessTypes: list[str] | None = None
     atsssInfo: bool | None = None
+    lboRoamAllowed: bool | None = None
 
 
 class SnssaiRouteSelectionDescriptor(ApiModel):
@@ -93,6 +96,27 @@ class EthFlowDescription(ApiModel):
     vlanTags: list[str] | None = None
 
 
+# ConnectionCapabilities (TS 29.522), with their codes in TS 24.526 table 5.2.1.
+CONNECTION_CAPABILITIES = {
+    "IMS": 0x01,
+    "MMS": 0x02,
+    "SUPL": 0x04,
+    "INTERNET": 0x08,
+    "IOT_DELAY_TOLERANT": 0xA1,
+    "IOT_NON_DELAY_TOLERANT": 0xA2,
+    "DL_STREAMING": 0xA3,
+    "UL_STREAMING": 0xA4,
+    "VEHIC_COMM": 0xA5,
+    "REAL_TIME_INTERACTIVE": 0xA6,
+    "UNIFIED_COMM": 0xA7,
+    "BACKGROUND": 0xA8,
+    "MISS_CRITICAL": 0xA9,
+    "TIME_CRITICAL": 0xAA,
+    "LOW_LAT_LOSS_TOL_UNACK": 0xAB,
+}
+OPERATOR_CAPABILITIES = range(0x20, 0xA1)
+
+
 class TrafficDescriptorComponents(ApiModel):
     appDescs: dict[str, AppDescriptor] | None = None
     flowDescs: list[str] | None = None
@@ -100,6 +124,7 @@ class TrafficDescriptorComponents(ApiModel):
     ethFlowDescs: list[EthFlowDescription] | None = None
     dnns: list[str] | None = None
     connCaps: list[str] | None = None
+    opSpecConnCaps: list[Bytes] | None = None
     pinId: str | None = None
 
 
@@ -112,11 +137,26 @@ class RouteSelectionParameterSet(ApiModel):
     pduSessType: str | None = None
 
 
+class NetworkDescription(ApiModel):
+    plmnId: PlmnIdNid | None = None
+    mcc: Annotated[str, Field(pattern="^[0-9]{3}$")] | None = None
+    mncs: list[Annotated[str, Field(pattern="^[0-9]{2,3}$")]] | None = None
+    anyPlmnInd: bool | None = None
+
+    @property
+    def networks(self) -> Networks:
+        if self.plmnId:
+            return Networks((self.plmnId.plmn,))
+        if self.mcc and self.mncs:
+            return Networks(tuple(Plmn(self.mcc, mnc) for mnc in self.mncs))
+        return Networks(mccs=(self.mcc,)) if self.mcc else Networks(any=bool(self.anyPlmnInd))
+
+
 class UrspRuleRequest(ApiModel):
     trafficDesc: TrafficDescriptorComponents | None = None
     relatPrecedence: int | None = None
     routeSelParamSets: list[RouteSelectionParameterSet] | None = None
-    visitedNetDescs: list[Json] | None = None
+    visitedNetDescs: list[NetworkDescription] | None = None
 
 
 class ServiceParameterData(ApiModel):
@@ -127,6 +167,8 @@ class ServiceParameterData(ApiModel):
     dnn: str | None = None
     snssai: Snssai | None = None
     urspGuidance: list[UrspRuleRequest] | None = None
+    vpsUrspGuidance: list[UrspRuleRequest] | None = None
+    roamUeNetDescs: list[NetworkDescription] | None = None
     paramOverPc5: str | None = None
     paramOverUu: str | None = None
     paramForProSeDd: str | None = None

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 from typing import NamedTuple
 
+from shared.nas import vps
 from shared.nas.codec import encode
 from shared.nas.messages import (
     COMMAND_HEADER,
@@ -20,6 +21,7 @@ from shared.nas.messages import (
     UePolicyProvisioningReject,
     UpdsCause,
 )
+from shared.policy import visited_networks
 from shared.policy.decision import Section
 from shared.procedures.delivery import backoff, ptis
 from shared.procedures.delivery.state import (
@@ -38,6 +40,12 @@ FEWEST_SECTIONS = 16
 class Change(NamedTuple):
     instruction: Instruction
     digest: str
+    networks: vps.Networks | None = None
+
+    @property
+    def vps_tuple(self) -> vps.VpsTuple | None:
+        upsc = self.instruction.upsc
+        return visited_networks.tuple_for(upsc, self.networks) if self.networks else None
 
 
 def on_registration(
@@ -64,7 +72,7 @@ def pending(step: DeliveryStep, wanted: Mapping[int, Section]) -> list[Change]:
         if upsc not in wanted and (is_sure or digest != UNKNOWN)
     ]
     changes += [
-        Change(section.instruction, section.digest)
+        _change_to(step, section)
         for upsc, section in wanted.items()
         if record.sections.get(upsc) != section.digest
     ]
@@ -79,6 +87,14 @@ def pending(step: DeliveryStep, wanted: Mapping[int, Section]) -> list[Change]:
     return [c for c in changes if c.instruction.upsc not in in_flight and _retry_is_due(step, c)]
 
 
+def _change_to(step: DeliveryStep, section: Section) -> Change:
+    """A UE may store a new tuple and yet keep the old section, so that is deleted first."""
+    upsc, networks, record = section.instruction.upsc, section.networks, step.record
+    if networks and upsc in record.sections and record.vps_networks.get(upsc) != networks.encode():
+        return Change(Instruction(upsc), DELETED)
+    return Change(section.instruction, section.digest, networks)
+
+
 def is_ready(step: DeliveryStep, changes: list[Change]) -> bool:
     return bool(changes) and step.reached(step.record.delivery.backoff.until)
 
@@ -87,12 +103,17 @@ def take(step: DeliveryStep, changes: list[Change], room: int) -> tuple[Sublist,
     """A sublist of the changes that fit in `room` octets, and their digests. It may be empty."""
     room -= SUBLIST_HEADER
     taken: list[Change] = []
+    ie_header = vps.IE_HEADER
     for change in changes:
+        upsc, vps_tuple = change.instruction.upsc, change.vps_tuple
+        size = change.instruction.size + (ie_header + len(vps_tuple.encode()) if vps_tuple else 0)
         # One subresult must be able to name every instruction as failed (TS 24.501 D.6.3).
-        if change.instruction.size <= room and len(taken) < MAX_RESULTS:
-            room -= change.instruction.size
+        if size <= room and len(taken) < MAX_RESULTS:
+            room -= size
             taken.append(change)
-            step.record.sections[change.instruction.upsc] = UNKNOWN
+            step.record.sections[upsc] = UNKNOWN
+            if vps_tuple:
+                step.record.vps_networks[upsc], ie_header = vps_tuple.networks.encode(), 0
     sublist = Sublist(
         step.record.own_plmn(step.settings), tuple(change.instruction for change in taken)
     )
@@ -110,8 +131,12 @@ def next_command(step: DeliveryStep, changes: list[Change]) -> Command | None:
         return None
     # A command that a V-PCF cannot relay within our five T3501s would otherwise fail for ever.
     changes = changes[: max(MAX_RESULTS >> delivery.backoff.unanswered, FEWEST_SECTIONS)]
+    # A V-PCF may have refused a VPLMN-specific section for what came with it (R5).
+    changes = [c for c in changes if c.networks and _rejection(step, c)][:1] or changes
     sublist, own = take(step, changes, step.settings.delivery.size_limit - COMMAND_HEADER)
-    return Command(pti=pti, octets=encode(ManageUePolicyCommand(pti, (sublist,))), own=own)
+    tuples = tuple(filter(None, (c.vps_tuple for c in changes if c.instruction.upsc in own)))
+    ies = (vps.Configuration(tuples).encode(),) if tuples else ()
+    return Command(pti=pti, octets=encode(ManageUePolicyCommand(pti, (sublist,), ies)), own=own)
 
 
 def on_result(step: DeliveryStep, command: Command, result: DeliveryResult) -> None:
@@ -130,6 +155,7 @@ def on_result(step: DeliveryStep, command: Command, result: DeliveryResult) -> N
             step.warn("section_rejected", upsc=upsc, times=count + 1)
         elif digest == DELETED:
             record.sections.pop(upsc, None)
+            record.vps_networks.pop(upsc, None)
         else:
             record.sections[upsc] = digest
     if not (delivery.backoff.by_amf and step.now < delivery.backoff.until):

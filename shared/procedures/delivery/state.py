@@ -39,6 +39,8 @@ class Outcome(StrEnum):
     ABANDONED = "abandoned"  # Its association has ended, or home has replaced it.
     REFUSED = "refused"  # Home's sections that are not relayed (R4).
     HOME_FAILED = "home_failed"  # Our create at home.
+    GUIDANCE_DELIVERED = "guidance_delivered"  # As home reports it.
+    GUIDANCE_FAILED = "guidance_failed"
 
 
 class Ended(Storable, array_like=True):
@@ -54,6 +56,7 @@ class Ended(Storable, array_like=True):
     own_rejected: list[int] = field(default_factory=list)
     relayed_rejected: list[int] = field(default_factory=list)
     omitted: int = 0  # UPSCs that found no room in `own` and `relayed`.
+    guidance: str = ""  # Its name, if the entry is home's report on guidance.
 
 
 class Backoff(Storable):
@@ -117,6 +120,8 @@ class DeliveryRecord(Record, kw_only=True):
     NETWORK: ClassVar[str]  # Whose this PCF's own sections are: `home` or `visited`.
 
     sections: dict[int, str] = field(default_factory=dict)  # What the UE holds: digest by UPSC.
+    # The network descriptor last sent for each VPLMN-specific section that the UE may hold.
+    vps_networks: dict[int, bytes] = field(default_factory=dict)
     sections_plmn: Plmn | None = None  # The PLMN ID in their UPSIs. None is our first.
     next_pti: int | None = None
     pti_guard_times: dict[int, float] = field(default_factory=dict, name="resting_ptis")  # R12

@@ -47,7 +47,8 @@ def message_in_create(request: PolicyAssociationRequest) -> Message | None:
 
 
 def messages_in_update(update: PolicyAssociationUpdateRequest) -> list[Message]:
-    if all(value is None for _, value in update) and not update.dropped:
+    deletes_guidance = "vpsUePolGuidance" in update.model_fields_set
+    if all(value is None for _, value in update) and not update.dropped and not deletes_guidance:
         raise ProblemError(400, "ERROR_REQUEST_PARAMETERS", "The update has no attribute.")
     messages = []
     if update.uePolDelResult is not None:

@@ -73,6 +73,7 @@ def facts(step: UeStep, association: UeAssociation) -> UeFacts:
         rat_type=rat_type,
         andsp=supports(step, Classmark.ANDSP),
         eps_ursp=supports(step, Classmark.EPS_URSP),
+        vps_ursp=supports(step, Classmark.VPS_URSP),
         os_ids=tuple(equipment.os_ids),
         v2x=can_v2x and bool(association.features & Feature.V2X),
         pc5_capab=request.pc5Capab,

@@ -79,6 +79,7 @@ def _ended(step: UeStep, entry: Ended) -> Json:
         "outcome": entry.outcome.value,
         "cause": entry.cause or None,
         **{f"{network}_rejected": each for network, each in rejected.items() if each},
+        **({"guidance": entry.guidance} if entry.guidance else {}),
         **({"omitted_upscs": entry.omitted} if entry.omitted else {}),
     }
 
