@@ -12,6 +12,7 @@ const pause = (time) => new Promise((resolve) => setTimeout(resolve, time));
 
 let supi = sessionStorage.getItem("supi") ?? ""; // The chosen UE. Each tab has its own.
 let shownBehaviour = "";
+let shownDiagram = "";
 let watching = null;
 
 // Gives the answer's JSON. It has `faults` if anything went wrong.
@@ -129,7 +130,15 @@ function showUe(ue) {
   showSections(ue?.sections ?? []);
   const amPolicy = ue?.amPolicy ?? "";
   if ($("am-policy").textContent !== amPolicy) $("am-policy").textContent = amPolicy;
-  following([$("ladder"), $("ptis")], () => ladder.show(ue?.diagram ?? NO_DIAGRAM));
+  showDiagram(ue?.diagram ?? NO_DIAGRAM);
+}
+
+// Only when it has changed: a drawing for another UE's news would swallow a click.
+function showDiagram(diagram) {
+  const drawn = JSON.stringify(diagram);
+  if (drawn === shownDiagram) return;
+  shownDiagram = drawn;
+  following([$("ladder"), $("ptis")], () => ladder.show(diagram));
 }
 
 // A box that is scrolled to its end stays there as it fills.

@@ -54,10 +54,20 @@ def edit(browser, old, new):
 
 
 def register(browser):
-    """Return when home has the result, after which nothing more is exchanged."""
+    """With a double click. Return when home has the result."""
     ActionChains(browser).double_click(browser.one("[data-action=register]")).perform()
     browser.until(lambda: text(browser, "#state") == "connected")
     browser.until(lambda: "200 update" in browser.texts(".label"))
+
+
+def click_transfer(browser):
+    def click():  # Again, if a late message has redrawn the ladder meanwhile.
+        transfer = browser.one(".entry[aria-label*='N1N2MessageTransfer']")
+        browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", transfer)
+        transfer.click()
+        return browser.texts("#message h3") == ["N1N2MessageTransfer"]
+
+    browser.until(click)
 
 
 def listed(browser):
@@ -135,7 +145,7 @@ def test_a_roaming_flow_by_keyboard_alone(page, port):
 def test_choosing_a_ue_changes_nothing_and_shows_only_that_ue(page):
     page.one("#rejects-visited").click()
     register(page)
-    page.one(".entry[aria-label*='N1N2MessageTransfer']").click()
+    click_transfer(page)
     nas = page.texts("#message pre")[0]
     assert f"V-PTI {nas.split()[6]}" in text(page, ".entry[aria-selected=true]")
 
@@ -209,9 +219,7 @@ def test_small_screen_shows_ladder_and_message_at_once(page, width):
     page.one("[value=table]").click()
     assert page.one("#ptis table").is_displayed()
 
-    transfer = page.one(".entry[aria-label*='N1N2MessageTransfer']")
-    page.execute_script("arguments[0].scrollIntoView({block: 'center'})", transfer)
-    transfer.click()
+    click_transfer(page)
 
     for selector in ("#ladder", "#message", "#ues", "#push"):
         box = page.execute_script("return arguments[0].getBoundingClientRect()", page.one(selector))
@@ -223,12 +231,14 @@ def test_small_screen_shows_ladder_and_message_at_once(page, width):
 @in_browser
 def test_chosen_message_stays_chosen_when_the_ladder_is_trimmed(page, port):
     def cycle():
-        for action in ("register", "deregister"):
+        for action in ("register", "deregister") * 5:
             assert call(port, f"/api/ues/{FIRST}/{action}", {}).status == 200
         return call(port, f"/api/state?supi={FIRST}").content["ue"]["diagram"]["entries"]
 
+    page.get("about:blank")  # It would draw each of these messages.
     while len(entries := cycle()) < 400:
         pass
+    open_page(page, port)
     last = next(each for each in reversed(entries) if each["label"] == "N15 create")
     page.until(lambda: str(last["number"]) in page.texts(".when b"))
     page.execute_script("ladder.focus(arguments[0])", last["id"])
