@@ -17,7 +17,9 @@ _TIME_PARAMETERS = {
     "enabled": "asTimeDistInd",
     "error_budget_ns": "uuErrorBudget",
     "clock_quality": "clkQltDetLvl",
+    "accept": "clkQltAcptCri",
 }
+_TRACEABILITY = {"traceable_to_gnss": "traceabilityToGnss", "traceable_to_utc": "traceabilityToUtc"}
 
 
 class RandomAmPolicy:
@@ -61,6 +63,9 @@ class RandomAmPolicy:
             values |= rule
         time, has_dnn = values.get("time_distribution"), "unsupported_dnn" in values
         parameters = {_TIME_PARAMETERS[key]: value for key, value in (time or {}).items()}
+        if criteria := parameters.get("clkQltAcptCri"):
+            quality = {_TRACEABILITY[key]: value for key, value in criteria.items()}
+            parameters["clkQltAcptCri"] = {"clockQuality": quality}
         pras = {
             _pra_id(name): {
                 "praId": _pra_id(name),
@@ -89,9 +94,13 @@ class RandomAmPolicy:
             "error_budget_ns": rng.randint(1, 900),
             "clock_quality": "CLOCK_QUALITY_METRICS",
         }
+        time = {"enabled": True} | self._some(details, 0)
+        if rng.random() < 0.8:
+            criteria = {rng.choice(list(_TRACEABILITY)): True}  # They have no null.
+            time |= {"clock_quality": "ACCEPT_INDICATION", "accept": criteria}
         values = {
             "rfsp": rng.randint(2, 256),
-            "time_distribution": {"enabled": True} | self._some(details, 0),
+            "time_distribution": time,
             "unsupported_dnn": "internet",
         }
         return self._some(values, 1)

@@ -25,6 +25,8 @@ _MERGED = {
     "clockQuality": ("frequencyStability", "clockAccuracyIndex"),
     "smfSelInfo": ("dnns",),
 }
+# An AMF that keeps these only reports more than we need.
+_ONLY_REPORTED = frozenset({"triggers", "pras", "smfSelInfo"})
 _GIVEN_ANEW = (("asTimeDisParam",), ("pcfUeInfo", "matchPdus"))
 _RFSP: set[Path] = {("rfsp",), ("rfspValTime",)}
 
@@ -44,10 +46,12 @@ def is_held(association: AmAssociation, decision: AmDecision) -> bool:
     return held == _next(association, decision, association.unconfirmed)
 
 
-def withheld(association: AmAssociation, decision: AmDecision) -> set[Path]:
-    """What has been removed only to be given anew."""
+def removals(association: AmAssociation, decision: AmDecision, told: Changes) -> set[Path]:
+    """What the AMF would keep for good if it missed this update, since it merges later ones."""
     wanted = paths_of(decision.subscriptions.attributes | decision.policy)
-    return set(wanted).difference(paths_of(association.policy))
+    to_be_given_anew = set(wanted).difference(paths_of(association.policy))
+    nulled = {name for name, value in told.attributes.items() if _has_null(value)} - _ONLY_REPORTED
+    return {path for path in told.paths if path[0] in nulled or path in to_be_given_anew}
 
 
 def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]) -> Changes:
@@ -72,8 +76,8 @@ def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Pat
     return Changes(attributes, sorted(paths))
 
 
-def has_null(value: Any) -> bool:
-    return any(map(has_null, value.values())) if isinstance(value, dict) else value is None
+def _has_null(value: Any) -> bool:
+    return any(map(_has_null, value.values())) if isinstance(value, dict) else value is None
 
 
 def _next(

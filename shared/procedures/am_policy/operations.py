@@ -173,15 +173,12 @@ def _updated_policy(
         unconfirmed.add(association, changes.paths_of(decision.policy))
         association.provided = decision.policy
     paths = [path for path in unconfirmed.take(step, association) if path[0] not in barred]
-    attributes, association.last_changes = changes.tell(association, decision, paths)
+    told = changes.tell(association, decision, paths)
+    attributes, association.last_changes = told
     crossing = {path[0] for path in association.notified}
-    # The AMF merges, so a value is given anew only once a notification has had its removal taken.
-    withheld = changes.withheld(association, decision)
-    # If this answer is lost, no later change would repeat a removal. A surplus trigger is harmless.
-    removing = {name for name, value in attributes.items() if changes.has_null(value)}
-    twice = crossing | (removing - {"triggers", "pras", "smfSelInfo"})
+    removals = changes.removals(association, decision, told)  # This answer might be lost.
     for path in association.last_changes:
-        if may_go_unread or path[0] in twice or path in withheld:
+        if may_go_unread or path[0] in crossing or path in removals:
             unconfirmed.add(association, [path])
     if body.smfSelInfo and "smfSelInfo" not in barred:
         conditions = attributes.get("smfSelInfo", {})

@@ -150,8 +150,8 @@ def key_left_without_expiry(keep_for, record, settings):
     return None
 
 
-@planted(changes, "withheld", "AM policy", AmPolicyRun)
-def removal_in_a_lost_answer_not_repeated(withheld, association, decision):
+@planted(changes, "removals", "AM policy", AmPolicyRun)
+def removal_in_a_lost_answer_not_repeated(removals, association, decision, told):
     return set()
 
 
