@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pcf_testbed.nfs.ue import Ue
+from pcf_testbed.simulation import random_vps
 from pcf_testbed.simulation.deployment import Deployment
 from pcf_testbed.simulation.invariants import ViolationError, fits
 from pcf_testbed.simulation.random_policy import V2X_UPSC, RandomPolicy
@@ -78,7 +79,7 @@ def check_sections(
     wanted = {upsc: Instruction(upsc, (part,)) for upsc, part in parts.items()}
     if not subscriber.features & Feature.V2X:
         wanted.pop(V2X_UPSC, None)
-    for upsc in sorted({*wanted, *record.sections, *ue.upscs(plmn)}):
+    for upsc in sorted({*wanted, *record.sections, *ue.upscs(plmn)}.difference(random_vps.UPSCS)):
         held = Instruction(upsc, ue.sections.get((plmn, upsc), ()))
         believed, due = record.sections.get(upsc), wanted.get(upsc, Instruction(upsc))
         if believed not in (UNKNOWN, Section(held).digest if held.parts else None):
@@ -88,6 +89,25 @@ def check_sections(
         was_rejected = (plmn, due) in ue.failed or not fits(due, limit)
         if not was_rejected if believed == UNKNOWN else held != due:
             raise ViolationError("policy", f"the {pcf.name} has not delivered UPSC {upsc}")
+
+
+def check_vps_rules(
+    home: RandomPolicy, visited: RandomPolicy, subscriber: RandomSubscriber, limit: int
+) -> None:
+    """The UE has the VPLMN-specific rules that are due, unless it has rejected some."""
+    ue = subscriber.ue
+    if not home.vps or not visited.vps or any(one.upsc in random_vps.UPSCS for _, one in ue.failed):
+        return
+    due = {
+        d for d in home.vps.dnns.values() if ue.vps_ursp or random_vps.network_of(d) == ue.serving
+    }
+    if subscriber.roams and subscriber.features & random_vps.FEATURES:
+        due.update(visited.vps.dnns.values())
+    fitting = {dnn for dnn in due if random_vps.command_size(dnn, named=ue.vps_ursp) <= limit}
+    held = set(filter(None, map(random_vps.dnn_in, ue.sections.values())))
+    # An earlier rule stays if its replacement is too large.
+    if not fitting <= held or (fitting == due and held != due):
+        raise ViolationError("policy", f"the UE has the rules {sorted(held)}, not {sorted(due)}")
 
 
 def check_notes(home: Deployment[Any], record: UeRecord, ue: Ue) -> None:

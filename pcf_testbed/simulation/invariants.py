@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from pcf_testbed.nfs.ue import HOME, Ue
+from pcf_testbed.simulation import random_vps
 from pcf_testbed.simulation.fault_model import (
     LONGEST_PAUSE,
     LONGEST_STORE_DELAY,
@@ -14,6 +15,7 @@ from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.exchange import Exchange, Operation
 from pcf_testbed.wire.tracker import N24Command, Section, Tracker, Transmission, reported_ptis
 from shared.config.settings import DeliverySettings
+from shared.nas import vps
 from shared.nas.messages import (
     COMMAND_HEADER,
     PCF_PTIS,
@@ -34,6 +36,7 @@ Invariant = Literal[
     "pti",  # No PTI carries two commands within a window.
     "result",  # A report holds only a PTI and UPSIs that home sent, at the places where it did.
     "truth",  # Home is told of a section what the UE did with it.
+    "scope",  # No VPLMN-specific rule ever applies more widely than home meant.
     "report",  # A result or failure notice that the V-PCF has accepted reaches home.
     "rest",  # Once faults stop, every command and every request comes to an end.
     "belief",  # Then the UE holds what both PCFs believe that it holds,
@@ -70,7 +73,19 @@ class WatchedUe(Ue):
         elif self._executed[command.pti] != command:
             detail = f"took a new command under PTI 0x{command.pti:02X} for a repeat"
             raise ViolationError("pti", f"the UE {detail}")
+        if self.vps_ursp:
+            self._check_scopes()
         return answer
+
+    def _check_scopes(self) -> None:
+        for (_, upsc), parts in self.sections.items():
+            if dnn := random_vps.dnn_in(parts):
+                meant, actual = random_vps.network_of(dnn), self.networks_of(upsc)
+                if set(actual) != {vps.Networks((meant,))}:
+                    where = ", ".join(map(str, actual)) or "every network"
+                    raise ViolationError(
+                        "scope", f"UPSC {upsc} is for {meant}, and applies in {where}"
+                    )
 
     def _execute(self, plmn: Plmn, instruction: Instruction) -> bool:
         done = super()._execute(plmn, instruction)
@@ -118,6 +133,8 @@ def check_result(home: N24Command, result: DeliveryResult, ue: WatchedUe, size_l
     for place, instruction in places.items():
         section, failed = (place[0], instruction), place in named
         if failed and not fits(instruction, size_limit):  # R4
+            continue
+        if failed and instruction.upsc in random_vps.UPSCS:  # R5 may have refused it.
             continue
         if (ue.failed if failed else ue.obeyed).get(section, 0) < home.first.at:
             detail = f"says that the UE {'rejected' if failed else 'obeyed'} UPSC {place[1]}"

@@ -4,6 +4,7 @@ import json
 
 from pcf_testbed.env.environment import policy_of
 from pcf_testbed.simulation.fault_model import Chance
+from pcf_testbed.simulation.random_vps import RandomVpsRules
 from shared.config import Document
 from shared.nas.messages import Part, PartType
 
@@ -21,6 +22,7 @@ class RandomPolicy:
         self._part_type = part_type
         self._largest = largest
         self._triggers = ["LOC_CH"] if chance.one_in(3) else []
+        self.vps: RandomVpsRules | None = None
         self._earlier: dict[int, Part] = {}
         upscs = chance.rng.sample(_UPSCS, chance.rng.randint(0, 4))
         self.sections = {upsc: self._part(upsc) for upsc in upscs}
@@ -46,12 +48,15 @@ class RandomPolicy:
                 else:
                     self.sections[upsc] = self._part(upsc)
         self._earlier = before
+        if self.vps:
+            self.vps.change()
         if self._chance.one_in(6):
             self._triggers = [] if self._triggers else ["LOC_CH"]
 
     def document(self) -> Document:
         triggers = {"triggers": self._triggers}
-        return Document.parse(json.dumps(policy_of(self.sections) | triggers), "policy")
+        policy = policy_of(self.sections) | triggers
+        return Document.parse(json.dumps(self.vps.add_to(policy) if self.vps else policy), "policy")
 
     def _part(self, upsc: int) -> Part:
         rng = self._chance.rng

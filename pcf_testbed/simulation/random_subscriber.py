@@ -8,6 +8,7 @@ from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.nf import ALL_FEATURES
 from pcf_testbed.nfs.registration import RegisteredUe
 from pcf_testbed.nfs.ue import HOME
+from pcf_testbed.simulation import random_vps
 from pcf_testbed.simulation.fault_model import LONGEST_OUTAGE, LONGEST_UE_DELAY, Chance
 from pcf_testbed.simulation.invariants import WatchedUe
 from pcf_testbed.virtual_time.tasks import Background
@@ -58,6 +59,8 @@ class RandomSubscriber:
         match rng.randrange(5):
             case 0 | 1:
                 plmn, upscs = rng.choice((HOME, self.plmn)), rng.sample(range(1, 7), 3)
+                if self.features & random_vps.FEATURES:
+                    upscs.append(rng.choice(random_vps.UPSCS[1:6]))
                 self._note("UE rejects", f"{plmn} UPSC {upscs}")
                 self.ue.reject(plmn, *upscs, times=rng.choice((1, 1, 2, None)))
             case 2 | 3:
@@ -125,7 +128,10 @@ class RandomSubscriber:
         while True:
             with suppress(NoAnswerError):
                 features = f"{self.features:x}"
-                registration = await amf.register(self.ue, suppFeat=features, pc5Capab="NR_PC5")
+                lbo = random_vps.LBO_INFO if self.features & random_vps.FEATURES else None
+                registration = await amf.register(
+                    self.ue, suppFeat=features, pc5Capab="NR_PC5", lboRoamInfo=lbo
+                )
                 if registration.uri:
                     self.registration = registration
                     return

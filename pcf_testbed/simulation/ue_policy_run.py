@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
+from hpcf.settings import VisitedPartner
 from pcf_testbed.nfs.amf import Amf
-from pcf_testbed.nfs.ue import HOME
-from pcf_testbed.simulation import final_state, redirects
+from pcf_testbed.nfs.ue import HOME, VISITED
+from pcf_testbed.simulation import final_state, random_vps, redirects
 from pcf_testbed.simulation.deployment import Deployment, PartnerEntry, settings_for
 from pcf_testbed.simulation.fault_injection import FaultyNetwork
 from pcf_testbed.simulation.fault_model import (
@@ -56,6 +57,9 @@ class UePolicyRun:
         self.net = FaultyNetwork(chance, delay, self._watcher_of, tracing=tracing)
 
         policy = RandomPolicy(chance, PartType.ANDSP, 40)
+        self._has_vps = not (v_udr or h_udr) and chance.one_in(4)
+        if self._has_vps:
+            policy.vps = random_vps.RandomVpsRules(chance, visited=True)
         self._visited = Deployment(VPCF, visited, policy, chance, self.net, note)
         # Random octets are no URSP rules, and a PCF would find its notes of them malformed.
         part_type = PartType.ANDSP if h_udr else PartType.URSP
@@ -64,6 +68,10 @@ class UePolicyRun:
             policy.add_v2x()
         if v_limit == 56 and h_limit == 8000 and chance.one_in(200):
             policy.outnumber_the_ptis(v_limit - _HEADERS)
+        if self._has_vps:
+            policy.vps = random_vps.RandomVpsRules(chance, visited=False)
+            partner = VisitedPartner.model_validate({"plmn": str(VISITED), "ursp_guidance": True})
+            home = home.model_copy(update={"partners": (partner,)})
         self._home = Deployment(HPCF, home, policy, chance, self.net, note)
 
         self._amfs: dict[Plmn, list[Amf]] = {}
@@ -165,6 +173,7 @@ class UePolicyRun:
                 return
         limit = (self._visited if subscriber.roams else self._home).settings.delivery.size_limit
         final_state.check_delivered(records, subscriber, limit)
+        final_state.check_vps_rules(self._home.policy, self._visited.policy, subscriber, limit)
         final_state.check_notes(self._home, records[self._home], subscriber.ue)
         self._tally["commands received by UEs"] += subscriber.ue.commands.total
 
@@ -186,7 +195,13 @@ class UePolicyRun:
             self._amfs[plmn] = [pcf.amf(number) for number in (1, 2)]
         ue = WatchedUe(supi, pcf.settings.delivery.window)
         self._monitors.add(ue)
-        return RandomSubscriber(ue, self._amfs[plmn], self._chance)
+        subscriber = RandomSubscriber(ue, self._amfs[plmn], self._chance)
+        if self._has_vps:
+            ue.vps_ursp = not self._chance.one_in(4)
+            subscriber.features &= ~random_vps.FEATURES
+            subscriber.features |= 0 if self._chance.one_in(4) else random_vps.FEATURES
+            self._tally["UEs with VPLMN-specific rules"] += 1
+        return subscriber
 
     def _watcher_of(self, exchange: Exchange) -> Watcher:
         for pcf in self._pcfs:

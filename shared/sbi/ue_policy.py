@@ -69,8 +69,10 @@ SUPPORTED = (
     | Feature.EnSatBackhaulCategoryChg
     | Feature.UECapabilityIndication
     | Feature.A2X
+    | Feature.NssaiChange
     | Feature.ProSe_Ph2
     | Feature.PresenceInfo
+    | Feature.VPLMNSpecificURSP
     | Feature.Ranging_SL
     | Feature.AccessChange
     | Feature.EnErrorHandling
