@@ -93,9 +93,13 @@ class Pcf(Generic[U, S]):
             tasks.create_task(self._follow_partners(poll))
 
     async def _follow_partners(self, poll: float) -> None:
+        known = self.settings.partners
         while True:
             with suppress(StoreUnavailableError, ProblemError):  # `_follow_policy` reports these.
                 await self.partners.refresh()
+                if any(self.settings.partner(each.plmn) != each for each in known):
+                    self.runtime.reconsider_waiting()
+                known = self.settings.partners
                 await self.partners.end_removed(self.runtime.step)
             await wait_at_most(self.partners.changed, poll)
 

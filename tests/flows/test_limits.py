@@ -29,7 +29,7 @@ from shared.nas.messages import (
 from shared.sbi.message import JSON, Request
 from shared.sbi.multipart import BodyPart
 from tests.flows.deployment import Deployment, subscriber
-from tests.shared.io.http2.peers import ENHANCE_YOUR_CALM, REFUSED_STREAM, Wire
+from tests.shared.io.http2.peers import REFUSED_STREAM, Wire
 
 pytestmark = [
     pytest.mark.asyncio(loop_scope="module"),
@@ -155,15 +155,14 @@ async def test_stream_257_is_refused_and_the_others_stay_open(pcf):
         assert await wire.status() == (511, 400)
 
 
-async def test_connection_513_is_turned_away_and_the_others_are_served(pcf):
-    await pcf.roamer()  # That makes one connection.
+async def test_connection_513_takes_the_place_of_the_one_that_is_longest_idle(pcf):
     wires = []
     try:
-        for _ in range(511):
+        for _ in range(513):
             wires.append(await pcf.dial())
             await wires[-1].round_trip()
-        wires.append(await pcf.dial())
-        assert (await wires[-1].next(frames.GoAwayFrame)).error_code == ENHANCE_YOUR_CALM
+        assert (await wires[0].next(frames.GoAwayFrame)).error_code == 0
+        await wires[1].round_trip()
         await pcf.roamer()
     finally:
         for wire in wires:

@@ -79,6 +79,11 @@ class Leases:
         """Leave the record to its due time in the store."""
         self.keep(key, "", None, {})
 
+    def stop_renewing(self) -> None:
+        """Each record keeps its place in line, but falls due, and then has a new lease."""
+        for key, lease in self._leases.items():
+            self._leases[key] = lease._replace(timer=min(lease.timer, self._clock() + LEASE / 2))
+
     async def renew(self) -> None:
         """Runs until cancelled. No lease is shorter than LEASE, so each is renewed in time."""
         term = LEASE

@@ -1,4 +1,4 @@
-"""Whether one peer can be sent to, as this replica has learnt from its own requests.
+"""Whether one address of a peer can be sent to, as this replica has learnt from its own requests.
 
 Times are those of the event loop, which no setting of the clock moves.
 """
@@ -36,6 +36,7 @@ class Health:
         self.last_error: str | None = None
         self.last_error_at: float | None = None
         self.held_until = 0.0
+        self.answered_at = self.down_since = -math.inf
         self._about, self._report, self._clock = about, report, clock
         self._probe_at = 0.0
         self._failures = 0
@@ -68,6 +69,7 @@ class Health:
         else:
             answer, error = outcome, _error_in(outcome)
         if error is None:
+            self.answered_at = now
             self._on_success(sender)
             return
         self.last_error, self.last_error_at = error, self._clock()
@@ -99,7 +101,7 @@ class Health:
             if len(self._failing) < MAX_SUSPECTS:
                 self._failing.add(sender)
         if self.state != "down" and self._failures >= FAILURES:
-            self.state, self._probe_at = "down", math.inf
+            self.state, self.down_since, self._probe_at = "down", now, math.inf
             self._report(Note("peer_down", True, self._about | {"reason": self.last_error}))
         self._probe_at = min(self._probe_at, now + PROBE_PAUSE)
 

@@ -12,7 +12,8 @@ from shared.io.engine.backlog import Leases
 from shared.io.engine.failures import SENDING_FOR, report_failure
 from shared.io.engine.health import loop_time
 from shared.io.engine.key_locks import KeyLocks
-from shared.io.engine.peers import Gate, Peers, PeerState
+from shared.io.engine.peer_state import Destination
+from shared.io.engine.peers import Gate, Peers
 from shared.io.engine.record_cache import RecordCache
 from shared.io.http2.inbound import congestion
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
@@ -81,7 +82,7 @@ class _Flight:
     supi: str
     outgoing: Outgoing
     request: Request
-    peer: PeerState
+    to: Destination
 
 
 class Runtime(Generic[S]):
@@ -224,6 +225,10 @@ class Runtime(Generic[S]):
                 if keys:
                     await asyncio.wait([self._spawn(self.step_or_leave(key)) for key in keys])
 
+    def reconsider_waiting(self) -> None:
+        """Step each record that waits for a peer when its lease ends, since addresses changed."""
+        self._leases.stop_renewing()
+
     def _take_turn(self, key: str, then: Callable[[], None]) -> None:
         """Step a record that has waited for a peer. If that fails, its lease runs out."""
         self._leases.drop(key)
@@ -311,11 +316,11 @@ class Runtime(Generic[S]):
                     break
                 loaded = await records.load(key)
             else:
-                waits = {peer.backlog: rank for peer, rank in gate.waits.items()}
+                waits = {to.backlog: rank for to, rank in gate.waits.items()}
                 self._leases.keep(key, version, timer, waits)
                 self._perform(step, association, gate)
-                for peer in gate.waits:
-                    self.peers.release(peer)
+                for to in gate.waits:
+                    self.peers.release(to)
                 return
             finally:
                 gate.abandon()
@@ -355,7 +360,7 @@ class Runtime(Generic[S]):
             if self._io.clock() < flight.outgoing.due:  # Else another replica has the lease now.
                 outcome = await self._exchange(flight)
         finally:
-            self.peers.give_back(flight.peer)
+            self.peers.give_back(flight.to.peer)
         if isinstance(outcome, NoAnswerError):
             await self.step_or_leave(flight.key, answered(service, attempt, None, outcome))
         elif outcome:
@@ -373,7 +378,7 @@ class Runtime(Generic[S]):
         except NoAnswerError as error:
             report_failure(self._io.report, flight.request, error)
             outcome = error
-        self.peers.on_outcome(flight.peer, flight.key, flight.outgoing, outcome, sent_at)
+        self.peers.on_outcome(flight.to, flight.key, flight.outgoing, outcome, sent_at)
         return outcome
 
     async def step_or_leave(self, key: str, event: Event[Any, S] | None = None) -> bool:

@@ -12,7 +12,7 @@ from pcf_testbed.virtual_time.loop import in_virtual_time
 from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import post
 from shared.plmn import Plmn
-from shared.sbi.message import Request, Response
+from shared.sbi.message import JSON, Request, Response
 from tests.builders import command, complete, section, settle, visited_policy
 from tests.shared.io.engine.stores import Gate
 from tests.vpcf.visit import RESULT, Visit
@@ -203,6 +203,54 @@ async def test_several_poisoned_reports_keep_no_other_roamer_out_for_long():
     assert len(visit.home.created) == 11
     await settle(60)
     assert view(visit).state == "up"
+
+
+@in_virtual_time
+async def test_a_dead_address_of_a_partner_keeps_nobody_from_its_new_one():
+    """The results stay with the old address. The creates that waited for it go to the new one."""
+    visit = await prepare()
+    await register(visit, 40)
+    outage = visit.faults.answer(to_home, 500, times=None)
+    for association in visit.home.created:
+        await association.push(ONE)
+    await register(visit, 40)
+    await settle(10)
+    moved = HomePcf(visit.world.net.transport("moved"), "http://moved")
+    visit.world.net.attach("moved", moved.origin, moved.routes)
+
+    await visit.vpcf.reconfigure(partners=[PARTNERS[0] | {"api_root": moved.origin}])
+    await register(visit, 1)
+    await settle(0.1)
+    assert moved.created
+    start = now()
+    await settle(10)
+
+    assert (len(moved.created), view(visit).state) == (41, "up")
+    assert len(attempts(visit, start)) <= 6
+    outage.release()
+    await settle(10)
+    assert visit.results == [complete(0x80)] * 40
+
+
+@in_virtual_time
+async def test_a_partner_with_many_dead_addresses_has_one_share_and_few_attempts():
+    visit = await prepare()
+    for number in range(60):
+        fields = {"location": f"http://hpcf{number}{POLICIES}/1", "content-type": JSON}
+        visit.faults.answer("N24 create", Response(201, fields, b"{}"))
+    registrations = await register(visit, 60)
+    await settle(5)
+    visit.faults.drop_request(to_home, times=None)
+    start = now()
+
+    await asyncio.gather(*(each.deregister() for each in registrations))
+    assert 20 < len(attempts(visit, start)) < 30
+
+    await settle(60)
+    start = now()
+    await settle(20)
+    assert view(visit).state == "down"
+    assert len(attempts(visit, start)) <= 5 * 20
 
 
 @pytest.mark.parametrize(("status", "asked", "held"), [(429, 7, 7), (503, 3600, 30), (500, 7, 0)])
