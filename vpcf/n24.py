@@ -43,23 +43,25 @@ class _Created(PolicyAssociation):
 
 def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
     roaming = step.record.roaming
+    partner = step.settings.partner(association.home_plmn)
+    if partner and (waiting := outbox.find(step, roaming.leg.creating)):
+        _follow_reload(step, association, waiting)
     if roaming.leg.callback_id or association.termination:
         return
-    partner = step.settings.partner(association.home_plmn)
     if not partner:  # Another replica may know it.
         step.wake_at(max(roaming.create_after, step.now + UNKNOWN_PARTNER_WAIT))
     elif step.reached(roaming.create_after):
         # Each attempt has its own callback, so that home learns which ones we have given up.
         roaming.leg.callback_id = step.new_id()
         callback = step.settings.sbi.root + CALLBACK.format(id=roaming.leg.callback_id)
-        root = _named_root(step, association) or partner.api_root
+        uri, peer = _create_target(step, association)
         roaming.leg.creating = outbox.send(
             step,
             CREATE,
             association.id,
-            (root or "") + POLICIES,
+            uri,
             bodies.write(attributes.create_request(association, roaming, callback)),
-            peer=replace(reports.peer(step), discovery={} if root else _query(step, association)),
+            peer=peer,
             queue=reports.queue(step),
             retry=Retry.NEVER,
             priority=DEFAULT_PRIORITY,
@@ -189,6 +191,21 @@ def problems(step: VisitedStep) -> list[str]:
         return ["no_home_association"]
     waiting = outbox.queued(step, reports.queue(step))
     return ["home_not_answering"] if any(each.failures for each in waiting) else []
+
+
+def _create_target(step: VisitedStep, association: UeAssociation) -> tuple[str, Peer]:
+    root = _named_root(step, association) or step.settings.partner_root(association.home_plmn)
+    discovery = {} if root else _query(step, association)
+    return (root or "") + POLICIES, replace(reports.peer(step), discovery=discovery)
+
+
+def _follow_reload(step: VisitedStep, association: UeAssociation, create: Outgoing) -> None:
+    """A create that has not been tried goes to the `api_root` that the partner has now."""
+    if not (create.attempt or create.hops or create.failures):
+        uri, peer = _create_target(step, association)
+        if uri != create.uri:
+            create.peer = peer
+            outbox.readdress(step, create, [uri])
 
 
 def _named_root(step: VisitedStep, association: UeAssociation) -> str | None:

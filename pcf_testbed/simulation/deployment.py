@@ -178,7 +178,8 @@ class Deployment(Generic[P]):
                 offload,
             )
             pcf = replica.pcf
-            pcf.rollouts.shards_per_lease = SHARDS // REPLICAS  # Nearly all shards are empty.
+            for sweeper in (pcf.rollouts.sweeper, pcf.partners.sweeper):
+                sweeper.shards_per_lease = SHARDS // REPLICAS  # Nearly all shards are empty.
             while not await self._succeeds(origin, pcf.start):
                 if origin not in self._running:
                     return

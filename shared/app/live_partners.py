@@ -8,9 +8,11 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from shared.app.sweep import Job, OvertakenError, Progress, Sweeper, Visit
 from shared.config import DocumentError
 from shared.config.settings import Partner, Settings
 from shared.io.core.auth.credential_files import CredentialError
@@ -18,17 +20,16 @@ from shared.io.core.auth.tls import Tls
 from shared.io.core.routing.connections import partner_cas, tls_of
 from shared.io.engine.record_cache import require_format
 from shared.io.engine.runtime import Io
-from shared.io.redis.interface import SHARDS, Commit, ConflictError, Stored
+from shared.io.redis.interface import Commit, ConflictError, Stored
 from shared.plmn import Plmn
 from shared.sbi.common import Json
-from shared.sbi.problem import ProblemError
 from shared.step.step import Note
 
 KEY = "partners:00"
 FORMAT = 1
 LIFETIME = 30 * 86400.0  # A running replica then publishes anew; a retired one leaves nothing.
-LEASE = 6.0
-BATCHES_PER_SECOND = 10
+PROGRESS = "partners:00sweep"
+FOLLOWED_WITHIN = 1.5  # Until then, another replica may still admit a removed partner's roamers.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,8 +37,7 @@ class Published:
     generation: int  # The time of the reload, in milliseconds.
     partners: list[Json]
     removed: list[Plmn]
-    shard: int = SHARDS  # The first that may still hold roamers of a removed partner.
-    leased_until: float = 0.0
+    removal: int = 0  # The generation of the last reload that calls for a sweep.
 
 
 _PUBLISHED = TypeAdapter(Published)
@@ -65,7 +65,8 @@ class LivePartners:
         self._read_at = int((reloading.read_at or io.clock()) * 1000)
         self._stored: tuple[Published | None, str | None] = None, None  # With its version.
         self._seen: int | None = None  # The latest generation that we have followed or passed over.
-        self._unusable = 0
+        self._unusable = self._swept = 0
+        self.sweeper = Sweeper(PROGRESS, io, settings.delivery.rollout_rate)
         self.changed = asyncio.Event()
 
     async def read(self) -> Settings:
@@ -105,11 +106,13 @@ class LivePartners:
                 gone = _ids(self._settings.partners) - kept
                 if written == _written(self._settings) and (not old or old.partners == written):
                     return
+                generation = max(old.generation + 1 if old else 0, int(self._io.clock() * 1000))
+                earlier = old.removal if old else 0
                 published = Published(
-                    generation=max(old.generation + 1 if old else 0, int(self._io.clock() * 1000)),
+                    generation=generation,
                     partners=written,
                     removed=sorted({*gone, *(old.removed if old else ())} - kept, key=str),
-                    shard=0 if gone and self._settings.VISITED else old.shard if old else SHARDS,
+                    removal=generation if gone and self._settings.VISITED else earlier,
                 )
                 with suppress(ConflictError):
                     await self._save(published, version)
@@ -132,29 +135,29 @@ class LivePartners:
                     await self._follow(published)
 
     async def end_removed(self, step: Callable[[str], Awaitable[None]]) -> None:
-        """Step every association after a removal. One replica holds the lease; any may resume."""
-        published, version = self._stored
-        if not published or published.shard == SHARDS or published.generation != self._seen:
+        """Take part in the sweep that steps every association after a removal."""
+        removal = self._removal()
+        if removal in (0, self._swept) or self._io.clock() < removal / 1000 + FOLLOWED_WITHIN:
             return
-        if self._io.clock() < published.leased_until:
-            return
-        rate = self._settings.delivery.rollout_rate
-        size = max(1, min(rate // BATCHES_PER_SECOND, 100))
 
-        async def visit(key: str) -> None:
-            with suppress(ProblemError):  # A record that we cannot read must not stop the others.
-                await step(key)
+        async def plan(key: str, due: float) -> Visit:
+            return partial(step, key)
 
-        with suppress(ConflictError):  # A later reload has come, or the lease is another's.
-            for shard in range(published.shard, SHARDS):
-                keys = [key async for key, _ in self._io.store.scheduled(shard)]
-                for start in range(0, len(keys), size):
-                    if (now := self._io.clock()) > published.leased_until - LEASE + 1:
-                        published = replace(published, shard=shard, leased_until=now + LEASE)
-                        version = await self._save(published, version)
-                    batch = keys[start : start + size]
-                    await asyncio.gather(*map(visit, batch), asyncio.sleep(len(batch) / rate))
-            await self._save(replace(published, shard=SHARDS), version)
+        job = Job(
+            start=Progress(removal, 0, 0),
+            refresh=self.refresh,
+            is_in_force=lambda: self._removal() == removal,
+            plan=plan,
+        )
+        with suppress(OvertakenError):
+            await self.sweeper.run(job)
+            self._swept = removal
+
+    def _removal(self) -> int:
+        """The last reload that removed a PLMN ID. 0 unless this replica has followed the latest."""
+        published, _ = self._stored
+        is_followed = published and published.generation == self._seen
+        return published.removal if published and is_followed and published.removed else 0
 
     async def _keep_own(self, published: Published, version: str | None) -> None:
         """Our file is newer than the last reload. A partner that it lists again is not removed."""

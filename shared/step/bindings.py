@@ -41,6 +41,12 @@ def on_request(step: AnyStep, call: Call) -> None:
             _store_by_scope(indications, each)
 
 
+def notifier(call: Call) -> str | None:
+    """The service whose producer has sent this notification. None for a service request."""
+    callback = _OUR_CALLBACK.search(call.request.uri)
+    return _NOTIFIERS.get(callback[1]) if callback else None
+
+
 def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
     """A request of ours has been tried (TS 29.500 6.12.2)."""
     if outbox.is_withdrawn(request):

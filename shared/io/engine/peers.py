@@ -16,12 +16,14 @@ from shared.io.engine.peer_state import Destination, PeerState
 from shared.io.engine.throttle import Throttle
 from shared.plmn import Plmn
 from shared.sbi.message import NoAnswerError, Peer, Response
-from shared.sbi.overload import OCI, read_oci
+from shared.sbi.overload import OCI, Oci, read_oci
 from shared.step import bindings
 from shared.step.record import Outgoing, Record
 from shared.step.step import Note
 
 OWN_SHARE = 256  # The share of an NF of our own network.
+# Behind a proxy, partners that do not answer have about so many shares together.
+PROXY_SHARES, SMALLEST_SHARE = 3, 2
 RELEASE_RATE = 200  # Records per second, while the backlog of an outage drains.
 RELEASE_BURST = 4
 LONGEST_WITHHOLDING = 10.0  # Then a request that an overload has withheld is considered again.
@@ -53,6 +55,7 @@ class Peers:
         self._settings, self._step, self._report, self._clock = settings, step, report, clock
         self._peers: dict[_Name, PeerState] = {}
         self._sepp, self._scp = Throttle(), Throttle()
+        self._busy: dict[PeerState, None] = {}  # Partners behind a proxy with requests open.
         self._is_stopped = False
 
     def partner(self, plmns: Iterable[Plmn]) -> PeerView:
@@ -104,7 +107,16 @@ class Peers:
 
     def share(self, peer: PeerState, now: float) -> float:
         """How many requests may be open. A peer that does not answer keeps only the least."""
-        least = self._settings().sbi.partner_share if "plmn" in peer.about else OWN_SHARE
+        settings = self._settings()
+        if "plmn" not in peer.about:
+            return OWN_SHARE + peer.growth(now)
+        least: float = settings.sbi.partner_share
+        if settings.sepp.api_root or settings.scp.api_root:  # Then all use the same streams.
+            self._busy = {each: None for each in self._busy if each.open}
+            others = (each for each in self._busy if each is not peer)
+            left = PROXY_SHARES * least - sum(max(0, o.open - o.growth(now)) for o in others)
+            self._busy[peer] = None
+            least = min(least, max(left / 2, SMALLEST_SHARE))
         return least + peer.growth(now)
 
     def withholds(self, peer: PeerState, request: Outgoing, now: float) -> float:
@@ -156,18 +168,12 @@ class Peers:
             to.peer.on_answer(now - sent_at, now)
         answer = outcome if isinstance(outcome, Response) else outcome.from_proxy
         if answer and (header := answer.headers.get(OCI)):
-            self.learn(request.peer, request.uri, header, to.peer)
+            self._learn(to.peer, request.peer, request.uri, read_oci(header))
 
-    def learn(self, sender: Peer, uri: str, header: str, peer: PeerState | None = None) -> None:
-        """Take in the OCI of the peer whom we call at that URI (TS 29.500 6.4.3.5)."""
-        peer, now = peer or self.find(sender, uri), loop_time()
-        for oci in read_oci(header):
-            throttle = {"sepp-fqdn": self._sepp, "scp-fqdn": self._scp}.get(oci.scope)
-            if throttle and sender.plmn and not self._is_next_hop(oci.scope):
-                throttle = None  # A partner's proxy speaks only for that partner.
-            if (throttle or peer.throttle).learn(oci, uris.origin(uri), not sender.service, now):
-                said = {"reduction": oci.reduction, "seconds": oci.validity, "scope": oci.scope}
-                self._report(Note("peer_overloaded", True, peer.about | said))
+    def on_request(self, sender: Peer, uri: str, header: str) -> None:
+        """Take in the OCI of the peer that we call at that URI. We cannot tell whose a proxy is."""
+        elements = (oci for oci in read_oci(header) if not oci.is_of_proxy)
+        self._learn(self.find(sender, uri), sender, uri, elements)
 
     def release(self, to: Destination) -> None:
         """Give turns to as many of the backlog as the peer can take now."""
@@ -208,6 +214,16 @@ class Peers:
             return
         # A loop may count whole milliseconds, and would then ring a little early, again and again.
         to.timer = asyncio.get_running_loop().call_at(at + 0.001, ring)
+
+    def _learn(self, peer: PeerState, sender: Peer, uri: str, elements: Iterable[Oci]) -> None:
+        origin, is_of_consumer, now = uris.origin(uri), not sender.service, loop_time()
+        for oci in elements:
+            throttle = {"sepp-fqdn": self._sepp, "scp-fqdn": self._scp}.get(oci.scope)
+            if throttle and sender.plmn and not self._is_next_hop(oci.scope):
+                throttle = None  # A partner's proxy speaks only for that partner.
+            if (throttle or peer.throttle).learn(oci, origin, is_of_consumer, now):
+                said = {"reduction": oci.reduction, "seconds": oci.validity, "scope": oci.scope}
+                self._report(Note("peer_overloaded", True, peer.about | said))
 
     def _is_listed(self, where: Plmn | str) -> bool:
         return isinstance(where, Plmn) and self._settings().partner(where) is not None

@@ -19,12 +19,13 @@ from shared.io.http2.inbound import congestion
 from shared.io.redis.interface import ConflictError, StalePolicyError, Store, StoreUnavailableError
 from shared.io.stages import next_stage
 from shared.policy.policy import Policy
+from shared.procedures.senders import sender_of
 from shared.sbi.headers import requester
 from shared.sbi.message import Call, NoAnswerError, Request, Response, Transport
 from shared.sbi.overload import MESSAGE_PRIORITY, OCI, read_priority
 from shared.sbi.problem import ProblemError
 from shared.step import bindings
-from shared.step.record import Outgoing, key_for_id, key_for_supi, kind_of
+from shared.step.record import Outgoing, Record, key_for_id, key_for_supi, kind_of
 from shared.step.service import HELD_GRACE, Event, R, S, Service, answered, hand_back, take_step
 from shared.step.step import Note, Step
 
@@ -319,12 +320,19 @@ class Runtime(Generic[S]):
                 waits = {to.backlog: rank for to, rank in gate.waits.items()}
                 self._leases.keep(key, version, timer, waits)
                 self._perform(step, association, gate)
+                self._take_oci(waiter, step.record)
                 for to in gate.waits:
                     self.peers.release(to)
                 return
             finally:
                 gate.abandon()
         raise StoreUnavailableError(f"{key} could not be committed")
+
+    def _take_oci(self, waiter: _Waiter | None, record: Record) -> None:
+        """Only once the request is accepted, since any caller could claim to be any peer."""
+        header = waiter.call.request.headers.get(OCI) if waiter else None
+        if waiter and header and (sender := sender_of(waiter.call, record)):
+            self.peers.on_request(*sender, header)
 
     def _perform(self, step: Step[R, S], association: str, gate: Gate) -> None:
         record, effects = step.record, step.effects

@@ -40,7 +40,6 @@ def send(
         return None
     uri, *alternates = _targets(association, operation)
     restated = {} if operation == TERMINATE else association.restated(step.settings)
-    nf_type = "PCF" if association.consumer_plmn else "AMF"
     return outbox.send(
         step,
         operation,
@@ -50,11 +49,16 @@ def send(
             {"resourceUri": association.uri(step.settings), **restated, **attributes}, parts
         ),
         alternates=alternates,
-        peer=Peer(nf_type, callback=association.CALLBACK, plmn=association.consumer_plmn),
+        peer=consumer(association),
         queue=f"{operation} {association.id}",
         # A command is repeated by T3501, five times in all, and by nothing else.
         retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,
     )
+
+
+def consumer(association: Association) -> Peer:
+    nf_type = "PCF" if association.consumer_plmn else "AMF"
+    return Peer(nf_type, callback=association.CALLBACK, plmn=association.consumer_plmn)
 
 
 def pending(step: AnyStep, association: Association, operation: str) -> Outgoing | None:

@@ -27,8 +27,12 @@ def subscriptions(triggers: Iterable[str], pras: Mapping[str, Mapping[str, Any]]
 
 def tell(step: AnyStep, association: Association, wanted: Subscriptions) -> Json:
     """The attributes that take the consumer to `wanted`. The caller must answer with them."""
+    # The update may be the copy of an earlier one, and then nobody reads the answer.
+    has_news = association.told != wanted if association.restate else bool(association.unconfirmed)
     changes, paths = _changes(step, association, wanted)
     association.last_changes += paths
+    if has_news:
+        unconfirmed.add(association, paths)
     return changes
 
 

@@ -24,8 +24,9 @@ def on_update(step: AnyStep, association: Association, update: ApiModel) -> bool
     digest = blake2b(update.model_dump_json().encode(), digest_size=8).hexdigest()
     is_repeat = digest == association.last_update
     if is_repeat:
+        # It may be a copy, whose answer nobody reads. So what is new must be notified too.
+        association.restate = not association.unconfirmed
         add(association, association.last_changes)
-        association.restate = True
     association.last_update, association.last_changes = digest, []
     return is_repeat
 

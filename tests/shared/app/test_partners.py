@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from pcf_testbed.env.world import Replica
+from pcf_testbed.env.world import Replica, World
 from pcf_testbed.nfs.am import AmConsumer
+from pcf_testbed.nfs.ue import Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import SUPI, settle
 from tests.vpcf.visit import Visit
@@ -150,7 +151,7 @@ async def test_partners_route_shows_state_last_error_and_backlog():
 
     visit.world.net.detach(visit.home.origin)
     for number in range(2, 9):
-        await visit.amf.register(type(visit.ue)(f"imsi-00101000000000{number}"))
+        await visit.amf.register(Ue(f"imsi-00101000000000{number}"))
     await settle(30)
 
     alpha, _ = (await shown("/partners"))["partners"]
@@ -158,3 +159,37 @@ async def test_partners_route_shows_state_last_error_and_backlog():
     assert alpha["last_error"]
     assert alpha["backlog"] > 0
     assert (await shown(f"/ues/{SUPI}"))["problems"] == ["partner_down"]
+
+
+@in_virtual_time
+async def test_roamer_whom_a_replica_admits_before_it_hears_of_the_removal_is_ended_too():
+    visit = await Visit.prepare(partners=[ALPHA, BETA])
+    other = await join(visit, BETA, ALPHA)
+    await settle(0.1)
+    new = type(other.pcf.settings).model_validate({"plmn": "999-70", "partners": [BETA]})
+    await other.pcf.partners.publish(new)
+    await settle(0.5)
+
+    assert (await visit.amf.register(visit.ue)).created.status == 201
+    await settle(4)
+
+    assert terminations(visit.vpcf.replica, other) == ["UE_SUBSCRIPTION"]
+
+
+@in_virtual_time
+async def test_removal_is_finished_by_another_replica_after_a_crash():
+    world = World()
+    vpcf = await world.vpcf(partners=[ALPHA, BETA], delivery={"rollout_rate": 2})
+    amf = world.amf()
+    world.scripted_home()
+    for number in range(10, 30):
+        await amf.register(Ue(f"imsi-0010100000000{number}"))
+    await vpcf.reconfigure(partners=[BETA])
+    await settle(5)
+    await vpcf.crash()
+    assert 0 < len(vpcf.events("termination_requested")) < 20
+
+    await vpcf.restart()
+    await settle(20)
+
+    assert len(vpcf.events("termination_requested")) == 20

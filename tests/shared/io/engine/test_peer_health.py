@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -175,6 +176,19 @@ async def test_a_silent_partner_keeps_only_its_share_of_streams_and_then_no_answ
     assert (view(visit).state, view(visit, Plmn("001", "02")).state) == ("down", "up")
 
 
+@in_virtual_time
+async def test_many_partners_that_fall_silent_together_leave_a_sepp_of_100_streams_some_free():
+    partners = [{"plmn": f"001-{mnc}", "api_root": f"http://home{mnc}"} for mnc in range(10, 26)]
+    visit = await Visit.prepare(partners=partners, sepp={"api_root": "http://sepp"})
+    visit.faults.drop_request("N24 create", times=None)
+
+    await asyncio.gather(*(register(visit, 25, str(mnc)) for mnc in range(10, 25)))
+    assert len(visit.trace.find("N24 create")) < 95
+
+    await register(visit, 1, "25")
+    assert visit.trace.find("N24 create")[-1].supi.startswith("imsi-00125")
+
+
 @pytest.mark.parametrize("fault", ["answer", "drop_request"])
 @in_virtual_time
 async def test_one_ues_poisoned_report_does_not_mark_its_partner_down(fault):
@@ -326,6 +340,45 @@ async def test_only_a_newer_or_a_finer_oci_takes_the_place_of_another(later, sen
     await register(visit, 10)
 
     assert len(attempts(visit, start)) == pytest.approx(sent, abs=1)
+
+
+async def send_with_oci(visit, sender, request, header):
+    request = replace(request, headers={**request.headers, OCI: header})
+    assert (await visit.world.net.transport(sender).send(request, 5)).ok
+
+
+@pytest.mark.parametrize(("scope", "sent"), [(INSTANCE, 0), ("SCP-FQDN: scp.example", 10)])
+@in_virtual_time
+async def test_oci_in_homes_notification_withholds_our_requests(scope, sent):
+    """TS 29.500 6.4.3.2. A request does not show which proxy it has come through."""
+    visit = await prepare()
+    await visit.register()
+    await visit.push(ONE)
+    await send_with_oci(visit, "H-PCF", visit.trace.find("N24 notify")[0].request, oci(100, scope))
+    await settle(1)
+    start = now()
+
+    await register(visit, 10)
+    await register(visit, 1, "02")
+
+    assert len(attempts(visit, start)) == sent
+    assert visit.trace.find(target="other")
+
+
+@in_virtual_time
+async def test_oci_in_the_amfs_request_withholds_notifications_and_no_transfer():
+    """TS 29.500 6.4.3.4.5.3."""
+    visit = await prepare()
+    [registration] = await register(visit, 1)
+    update = post(registration.created.headers["location"] + "/update", {"triggers": ["LOC_CH"]})
+    await send_with_oci(visit, "AMF", update, oci(100, validity=8))
+
+    await visit.home.created[0].push(ONE, triggers=["LOC_CH"])
+    await settle(5)
+    assert (visit.results, registration.triggers) == ([complete(0x80)], set())
+
+    await settle(4)
+    assert registration.triggers == {"LOC_CH"}
 
 
 @pytest.mark.parametrize(("given", "sent"), [("2", "2"), ("31", "31"), ("32", "24"), ("", "24")])

@@ -98,3 +98,18 @@ async def test_refused_triggers_that_crossed_an_update_reach_the_new_amf(place):
     await relocation
     await settle()
     assert registration.triggers == {"LOC_CH"}
+
+
+@pytest.mark.parametrize("place", [VISITED_OWN, AT_HOME])
+@in_virtual_time
+async def test_refused_triggers_are_not_lost_in_the_answer_to_a_copy_of_an_update(place):
+    """Nobody reads that answer."""
+    scene = await stage(place, policy())
+    registration = await scene.register()
+    scene.faults.duplicate("N15 update", after=10)
+    await registration.change_groups(GROUP)
+    scene.faults.answer("N15 notify", 400)
+    await scene.change(triggers=["LOC_CH"])
+    assert registration.triggers == set()
+    await settle(30)
+    assert registration.triggers == {"LOC_CH"}
