@@ -137,8 +137,10 @@ class LivePartners:
     async def end_removed(self, step: Callable[[str], Awaitable[None]]) -> None:
         """Take part in the sweep that steps every association after a removal."""
         removal = self._removal()
-        if removal in (0, self._swept) or self._io.clock() < removal / 1000 + FOLLOWED_WITHIN:
+        if removal in (0, self._swept):
             return
+        age = max(self._io.clock() - removal / 1000, 0)
+        await asyncio.sleep(FOLLOWED_WITHIN - age)
 
         async def plan(key: str, due: float) -> Visit:
             return partial(step, key)
