@@ -222,7 +222,9 @@ def update(step: HomeStep, association_id: str, body: PolicyAssociationUpdateReq
 def _resume_if_superseded_by_copy(step: HomeStep, used: UeAssociation) -> None:
     """If a proxy sends a create twice, the V-PCF never hears of the second association."""
     current = step.record.association
-    is_copy = current and used.over_n24 and used.notification_uris == current.notification_uris
+    # Not by `notification_uris`, which a 308 may have changed for one of the two.
+    given = used.request.notificationUri
+    is_copy = current and used.over_n24 and given == current.request.notificationUri
     if is_copy and used is not current:
         operations.stop_delivering(step)
         associations.resume(step, used)
