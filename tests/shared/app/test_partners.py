@@ -187,9 +187,10 @@ async def test_removal_is_finished_by_another_replica_after_a_crash():
     await vpcf.reconfigure(partners=[BETA])
     await settle(5)
     await vpcf.crash()
-    assert 0 < len(vpcf.events("termination_requested")) < 20
+    before = terminations(vpcf.replica)
+    assert 0 < len(before) < 20
 
     await vpcf.restart()
     await settle(20)
 
-    assert len(vpcf.events("termination_requested")) == 20
+    assert len(before + terminations(vpcf.replica)) == 20
