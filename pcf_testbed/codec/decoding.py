@@ -18,7 +18,7 @@ _CAPTURE_STARTS = tuple(
 _JSON = re.compile(r'(\[\s*)?\{\s*("[^"]*"\s*:|\})')
 _ONE_OTHER_MEMBER = re.compile(r'\{\s*"(?!uePol(icy|Req|DelResult)")\w+"\s*:\s*"[^"]*"\s*\}')
 _5GSM, _5GSM_TYPES = 0x2E, range(0xC1, 0xD9)
-_MOST_UNKNOWN_IES = 2
+_WITH_LISTS = (nas.ManageUePolicyCommand, nas.ManageUePolicyCommandReject, nas.UeStateIndication)
 
 
 def decode(data: str | bytes, framing: str | None = None) -> list[Decoded]:
@@ -103,24 +103,13 @@ def _why_not_a_message(octets: bytes) -> str | None:
     Anything with 02 in its second octet would be a MANAGE UE POLICY COMPLETE.
     """
     message = codec.decode(octets)
-    ies = message.optional_ies
-    if isinstance(message, nas.ManageUePolicyCommand | nas.ManageUePolicyCommandReject):
+    if isinstance(message, _WITH_LISTS):
         return None  # The lengths inside their lists have all agreed.
     if octets[0] == _5GSM and len(octets) > 3 and octets[3] in _5GSM_TYPES:
         return "also like a 5GSM message"
-    if not ies or (isinstance(message, nas.UeStateIndication) and message.upsi_sublists):
-        return None
-    if nas_transport.has_header(octets):
+    if message.optional_ies and nas_transport.has_header(octets):
         return "also like a protected NAS message"
-    if len(ies) > _MOST_UNKNOWN_IES or not _is_whole(ies[-1]):
-        return f"{sum(map(len, ies))} octets follow that do not look like its IEs"
     return None
-
-
-def _is_whole(ie: bytes) -> bool:
-    """By TS 24.007 11.2.4, the IEI tells the size of the length field."""
-    contents = 1 if ie[0] >= 0x80 else 3 if ie[0] >= 0x70 else 2
-    return len(ie) == contents + int.from_bytes(ie[1:contents])
 
 
 def _likeliest_error(octets: bytes, errors: dict[str, str]) -> str:

@@ -127,7 +127,6 @@ def test_vector_is_read_as_a_message_bare_and_inside_nas(octets, meaning):
         ("7e00670100042e0501c1", "payload container type 1"),
         ("7e006805001f" + COMMAND[:-2], "length says 31 octets, 30 left"),
         ("2e0501c1ffff91", "5GSM"),
-        ("8002" + COMMAND, "do not look like its IEs"),
         (EF[:-2], "as EF_URSP, .* needs 19 octets, 18 left"),
         (EF + "ff00", "other than FF"),
         ("ff" * 20, "never written"),
@@ -142,8 +141,23 @@ def test_what_is_no_policy_is_refused(text, error):
         codec.decode(text)
 
 
-def test_unknown_ies_are_pointed_out():
-    assert "unknown IEs" in codec.decode("8002420101")[0].description
+@pytest.mark.parametrize(
+    "digits",
+    ["8002420101", "8002a1b2c3", "80024205", "01050101a1b2c3", "01040000010141", "80066f700009"],
+)
+def test_a_message_with_unknown_or_broken_ies_needs_no_as_and_they_are_pointed_out(digits):
+    """A receiver ignores them (TS 24.501 D.8.6, D.8.7)."""
+    [found] = codec.decode(digits)
+
+    assert found.content == content(digits)
+    assert "unknown IEs" in found.description
+
+
+def test_a_state_indication_is_not_taken_for_5gsm_by_its_pti_and_length():
+    digits = "2e04" + l2(l2("00f110", "0001" * 94)) + "0101"
+
+    assert digits.startswith("2e0400c1")
+    assert codec.decode(digits)[0].content == content(digits)
 
 
 def test_ciphered_nas_is_never_taken_for_a_message():
