@@ -1,5 +1,6 @@
 """From capture files to a judged run."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,8 @@ from pcf_testbed.wire.exchange import Exchange, Operation
 from pcf_testbed.wire.faults import INJECTED, FaultKind
 from pcf_testbed.wire.openapi import OpenApi
 
+_MAY_BE_AN_IDENTITY = re.compile("[0-9]{10}")
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
@@ -27,6 +30,7 @@ class Options:
     names: Mapping[str, str] = field(default_factory=dict)  # By address, which may have a port.
     supis: Collection[str] = ()  # Only these, if any.
     openapi: OpenApi | None = None
+    mask: bool = False  # A file may be named for its subscriber.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,19 +47,31 @@ def analyze(
     paths: Sequence[Path], options: Options, progress: Callable[[int], None] = lambda octets: None
 ) -> Analysis:
     """`progress` is told how many octets of the files have been read. Raises CaptureError."""
-    names, warnings = [path.name for path in paths], list[str]()
+    names, warnings = list(_names(paths, options.mask)), list[str]()
+
+    def warn(name: str, fault: str) -> None:
+        warnings.append(f"{name} {fault}")
 
     def files() -> Iterator[tuple[str, Iterator[Segment]]]:
         done = 0
-        for path in paths:
-            name = path.name if names.count(path.name) == 1 else str(path)
+        for path, name in zip(paths, names, strict=True):
             tell = partial(lambda before, octets: progress(before + octets), done)
-            yield name * (len(paths) > 1), segments(path, options.key_log, warnings.append, tell)
+            yield (
+                name * (len(paths) > 1),
+                segments(path, options.key_log, partial(warn, name), tell),
+            )
             progress(done := done + path.stat().st_size)
 
     reading = reader.read(files())
     reading.warnings += warnings
     return judged(reading, names, options)
+
+
+def _names(paths: Sequence[Path], mask: bool) -> Iterator[str]:
+    short = Counter(path.name for path in paths)
+    for number, path in enumerate(paths, 1):
+        name = path.name if short[path.name] == 1 else str(path)
+        yield f"file {number}" if mask and _MAY_BE_AN_IDENTITY.search(name) else name
 
 
 def judged(reading: reader.Reading, files: list[str], options: Options) -> Analysis:

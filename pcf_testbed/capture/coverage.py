@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import accumulate
 
+from pcf_testbed.capture.hops import has_altered_nas
 from pcf_testbed.capture.parties import serving_plmn
 from pcf_testbed.capture.subscribers import Association
 from pcf_testbed.trial.call_flow import Evidence, KnownFacts
 from pcf_testbed.trial.scenario.terms import Role
 from pcf_testbed.wire.exchange import Exchange, Operation
 from pcf_testbed.wire.trace import OverTheAir, Sent, Trace
-from pcf_testbed.wire.tracker import sections_of
-from shared.nas.messages import ManageUePolicyCommand
+from pcf_testbed.wire.tracker import Section, sections_of
+from shared.nas.messages import DeliveryResult, ManageUePolicyCommand
 from shared.plmn import Plmn
 
 _SUBSCRIPTION_LAG = 5.0  # Seconds by which a subscription may trail the first transfer.
@@ -37,6 +38,8 @@ class Coverage:
         self._gap_ends = list(accumulate((end for _, end in gaps), max))
         # A filter by port may have caught the requests to the AMF, and not those from it.
         self._has_uplink = any(each.operation is Operation.N1_NOTIFY for each in exchanges)
+        # Likewise those to the H-PCF. A trial's own capture has every connection.
+        self._has_notifications = bool(under_test) or any(e.name == "N24 notify" for e in exchanges)
 
     def divide(self, trace: Trace, facts: KnownFacts) -> Iterator[tuple[Trace, KnownFacts]]:
         """A subscriber that leaves and comes back is judged afresh."""
@@ -73,9 +76,10 @@ class Coverage:
         transfer = next((e for e in exchanges if e.operation is Operation.TRANSFER), None)
         has_namf = {Operation.TRANSFER, Operation.SUBSCRIBE} <= names and self._has_uplink
         has_result = "V-PCF" in facts.judged and any("uePolDelResult" in e.json for e in exchanges)
+        has_n24 = "N24 create" in names or not _has(exchanges, "V-PCF", Operation.TRANSFER)
         shown = {
             Evidence.HISTORY: self._is_whole(exchanges, part.events[-1].at),
-            Evidence.N24: "N24 create" in names or not _has(exchanges, "V-PCF", Operation.TRANSFER),
+            Evidence.N24: has_n24 and (self._has_notifications or not _misses_a_command(exchanges)),
             Evidence.NAMF: has_namf or not has_result or bool(role and "N15 create" in names),
             Evidence.END: not transfer
             or bool(names & {Operation.SUBSCRIBE, "N15 delete"})
@@ -96,6 +100,8 @@ class Coverage:
         earlier_gaps = bisect_right(self._gap_starts, end)
         if earlier_gaps and self._gap_ends[earlier_gaps - 1] >= exchanges[0].sent_at:
             return False
+        if any(map(has_altered_nas, exchanges)):  # Its receiver got what its sender did not write.
+            return False
         of_ue_policy = [each for each in exchanges if not each.is_am] or exchanges
         # A 404 is the right answer about an association that has never been, or has ended.
         known = (self._of[e].create for e in exchanges if e in self._of and e.status != 404)
@@ -104,6 +110,25 @@ class Coverage:
 
 def _has(exchanges: list[Exchange], source: str, operation: Operation) -> bool:
     return any(each.source == source and each.operation is operation for each in exchanges)
+
+
+def _misses_a_command(exchanges: list[Exchange]) -> bool:
+    """Whether the V-PCF relays, or reports on, what may have come in an unseen notification."""
+    from_home, sent, ptis, reported = set[Section](), set[Section](), set[int](), list[int]()
+    for each in exchanges:
+        is_n24 = each.name.startswith("N24")
+        if is_n24 and isinstance(command := each.response_message, ManageUePolicyCommand):
+            from_home.update(sections_of(command))
+            ptis.add(command.pti)
+        if is_n24 and isinstance(result := each.message, DeliveryResult):
+            reported.append(result.pti)
+        elif is_n24 and isinstance(failed := each.body.get("uePolTransFailNotif", "ptis"), list):
+            reported += (pti for pti in failed if isinstance(pti, int))
+        elif each.source == "V-PCF" and isinstance(command := each.message, ManageUePolicyCommand):
+            sent.update(sections_of(command))
+            ptis.add(command.pti)  # A report under this one shows a leak, and no missed command.
+    is_of_home = (plmn.issued(exchanges[0].supi or "") for plmn, _ in sent - from_home)
+    return any(is_of_home) or not ptis.issuperset(reported)
 
 
 def home_plmn(exchanges: list[Exchange]) -> Plmn | None:

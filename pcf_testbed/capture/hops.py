@@ -6,9 +6,11 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from statistics import median
 
+from pcf_testbed.capture.packets import host_of
 from pcf_testbed.capture.reader import Reading
+from pcf_testbed.trial import call_flow
 from pcf_testbed.trial.evidence.credentials import Credentials
-from pcf_testbed.wire.exchange import Exchange, split_uri
+from pcf_testbed.wire.exchange import Exchange, Hop, decode_or_none, split_uri
 from pcf_testbed.wire.json_body import read_or_empty
 from shared.sbi.message import Request, Response
 
@@ -16,6 +18,7 @@ Chain = list[Exchange]  # The hops of one request, from its sender's on.
 
 TARGET_API_ROOT = "3gpp-sbi-target-apiroot"  # TS 29.500 5.2.3.2.4
 
+_NAS_CHANGE = "UE policy message: "
 _LONGEST_HOP = 10.0  # Seconds for which a request without an answer may still be forwarded.
 _SKEW = 0.5  # What may remain between the clocks of two files.
 _MOST_OPEN = 32  # Equal requests under way at once.
@@ -32,7 +35,7 @@ def align_clocks(reading: Reading) -> None:
         middles = defaultdict[Hashable, list[float]](list)
         for each in exchanges:
             if each.response and each.ended_at:  # The same request later has another answer.
-                key = _key(each, {}), each.status, _resources(each)
+                key = _key(each, {}), each.nas, each.status, _resources(each)
                 middles[key].append((each.sent_at + each.ended_at) / 2)
         once = {key: at[0] for key, at in middles.items() if max(at) - min(at) < _SKEW}
         offsets = [known[key] - at for key, at in once.items() if key in known]
@@ -55,7 +58,7 @@ def chains(exchanges: list[Exchange]) -> list[Chain]:
     found, under_way = list[Chain](), defaultdict[Hashable, list[Chain]](list)
     aliases: dict[str, str] = {}  # A proxy may hide a resource behind a path of its own.
     for exchange in sorted(exchanges, key=lambda each: each.sent_at):
-        candidates = under_way[_key(exchange, aliases)]
+        candidates = under_way[_key(exchange, aliases), exchange.nas]
         candidates[:] = (
             chain for chain in candidates[-_MOST_OPEN:] if exchange.sent_at < _end(chain[0]) + _SKEW
         )
@@ -67,7 +70,31 @@ def chains(exchanges: list[Exchange]) -> list[Chain]:
             for inner, outer in zip(_resources(exchange), _resources(chain[0]), strict=True):
                 if inner and outer and inner != outer:
                     aliases[inner] = outer
-    return found
+    return _with_altered_nas(found, aliases)
+
+
+def _with_altered_nas(found: list[Chain], aliases: Mapping[str, str]) -> list[Chain]:
+    """Join a request that a proxy has not passed on as it was to the one that it sent instead."""
+    kept, under_way = list[Chain](), defaultdict[Hashable, list[Chain]](list)
+    for chain in found:
+        first = chain[0]
+        candidates = under_way[_key(first, aliases)] if first.nas else []
+        candidates[:] = (e for e in candidates[-_MOST_OPEN:] if first.sent_at <= _end(e[-1]))
+        fitting = (e for e in candidates if _is_next_hop(e[-1], first) and _continues(e, first))
+        if start := next(fitting, None):
+            start += chain
+        else:
+            kept.append(chain)
+            candidates.append(chain)
+    return kept
+
+
+def has_altered_nas(exchange: Exchange) -> bool:
+    return any(map(alters_nas, exchange.hops))
+
+
+def alters_nas(hop: Hop) -> bool:
+    return any(each.removeprefix("answer: ").startswith(_NAS_CHANGE) for each in hop.changes)
 
 
 def joined(chain: Chain) -> Exchange:
@@ -79,6 +106,8 @@ def joined(chain: Chain) -> Exchange:
         if not first.response and first.ended_at is None:
             first.response, first.ended_at = last.response, last.ended_at
             first.answer_frame = last.answer_frame
+        elif first.status == last.status and first.response_nas != last.response_nas:
+            first.response = last.response
         if ":path" in first.inferred:
             first.request = replace(first.request, uri=last.request.uri)
     if root := first.request.headers.get(TARGET_API_ROOT):
@@ -92,12 +121,14 @@ def joined(chain: Chain) -> Exchange:
 def changes(before: Exchange, after: Exchange) -> tuple[str, ...]:
     """What the proxy between two hops did to the request, and on the way back to the answer."""
     found = [*_differences(before.request, after.request)]
+    found += _nas_change(before.nas, after.nas)
     if before.path != after.path:
         found.append(f"path: {before.path} became {after.path}")
     if before.response and after.response:
         if before.status != after.status:
             found.append(f"answer: status {after.status} became {before.status}")
         found += (f"answer: {each}" for each in _differences(after.response, before.response))
+        found += (f"answer: {e}" for e in _nas_change(after.response_nas, before.response_nas))
     return tuple(found)
 
 
@@ -109,7 +140,7 @@ def _key(exchange: Exchange, aliases: Mapping[str, str]) -> Hashable:
     """What no proxy changes. It may change authorities, path prefixes and the form of the JSON."""
     path = exchange.path.removesuffix("/update").removesuffix("/terminate")
     tail = aliases.get(path, path).split("/")[-3:]
-    return exchange.operation, *tail, str(exchange.json.get("supi")), exchange.nas
+    return exchange.operation, *tail, str(exchange.json.get("supi"))
 
 
 def _resources(create: Exchange) -> tuple[str, str]:
@@ -130,14 +161,26 @@ def _is_forwarded(before: Exchange, after: Exchange) -> bool:
             and rest[0] == rest[1]
         )
     return (
-        TARGET_API_ROOT in headers
+        _is_to_proxy(before)
         or before.path != after.path
         or "via" in after.request.headers
         or bool(before.inferred or after.inferred)
-        or any(name.startswith("3gpp-sbi-discovery") for name in headers)
         or split_uri(before.request.uri)[0] == split_uri(after.request.uri)[0]
         or bool(before.json and before.json == after.json and before.ended_at)
     )
+
+
+def _is_to_proxy(exchange: Exchange) -> bool:
+    names = exchange.request.headers
+    return any(name == TARGET_API_ROOT or name.startswith("3gpp-sbi-discovery") for name in names)
+
+
+def _is_next_hop(before: Exchange, after: Exchange) -> bool:
+    """By headers and addresses alone, for two requests whose contents differ."""
+    if not _is_to_proxy(before):
+        old, new = (each.request.headers.get("via", "") for each in (before, after))
+        return len(new) > len(old) and host_of(after.source) == host_of(before.target)
+    return not _is_to_proxy(after) or host_of(after.source) != host_of(before.source)
 
 
 def _end(exchange: Exchange) -> float:
@@ -172,6 +215,15 @@ def _differences(old: Request | Response, new: Request | Response) -> Iterator[s
     yield from _changed("header ", shown(old.headers), shown(new.headers))
     if old.body != new.body:
         yield from _changed("attribute ", read_or_empty(old).json, read_or_empty(new).json)
+
+
+def _nas_change(old: bytes | None, new: bytes | None) -> Iterator[str]:
+    if old != new:
+        was, now = (
+            f"{call_flow.nas(decode_or_none(each))} ({len(each)} octets)" if each else "none"
+            for each in (old, new)
+        )
+        yield f"{_NAS_CHANGE}{was} became {'another ' * (was == now)}{now}"
 
 
 def _changed(kind: str, old: Mapping[str, object], new: Mapping[str, object]) -> Iterator[str]:

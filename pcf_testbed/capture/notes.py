@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from pcf_testbed.capture.hops import alters_nas
 from pcf_testbed.capture.reader import RESET
 from pcf_testbed.trial import call_flow
 from pcf_testbed.trial.call_flow import CallFlow, failed_upsis
@@ -23,6 +24,10 @@ def explain(flow: CallFlow) -> Iterator[Note]:
         is_relayed = first.home and first.home.first is first and first.home.transfers
         if not is_relayed:  # Else its transfers say more.
             yield from _of_command(first)
+    for each in flow.exchanges:
+        for hop in filter(alters_nas, each.hops):
+            text = f"{hop.source} altered the UE policy message of the {each.name} in {each.frame}."
+            yield Note("TS 29.500 6.10", text, each)
     explained = {each.failure.exchange for each in flow.transfers if each.failure}
     for each in (each for each in flow.exchanges if each not in explained):
         subject = f"The {each.name} in {each.frame}"

@@ -48,7 +48,7 @@ class Segment(NamedTuple):
 def segments(
     path: Path, key_log: Path | None, warn: Callable[[str], None], progress: Callable[[int], None]
 ) -> Iterator[Segment]:
-    """`progress` is told how many octets of the file have been read."""
+    """`warn` is told what is wrong with the file, and `progress` how many octets have been read."""
     if not (tshark := shutil.which("tshark")):
         raise CaptureError("tshark is needed: apt install tshark, or dnf install wireshark-cli")
     command = [tshark, *_ALWAYS, *(word for name in _FIELDS for word in ("-e", name))]
@@ -75,9 +75,9 @@ def segments(
     if not process.returncode:
         return
     if "cut short" in complaint:
-        warn(f"{path.name} is truncated in the middle of a packet. What comes before was read.")
+        warn("is truncated in the middle of a packet. What comes before was read.")
     elif count:
-        warn(f"{path.name} is damaged. What comes before the damage was read.")
+        warn("is damaged. What comes before the damage was read.")
     elif "format" in complaint:
         raise CaptureError(
             f"{path} is not a capture: expected pcap or pcapng, which may be gzipped"

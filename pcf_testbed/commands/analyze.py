@@ -65,6 +65,7 @@ def analyze(
             names=dict(map(_name, names)),
             supis={f"imsi-{s}" if s.isdecimal() else s for each in supis for s in each.split(",")},
             openapi=OpenApi(openapi) if openapi else None,
+            mask=mask,
         )
         _check(files, key_log, report)
         with _progress(sum(file.stat().st_size for file in files)) as progress:

@@ -37,7 +37,7 @@ class Evidence(Enum):
     """What a trial always has, and a capture may lack."""
 
     HISTORY = "every message since the association was created"
-    N24 = "N24"
+    N24 = "N24 in both directions"
     NAMF = "the V-PCF's transfers and the UE's results"
     END = "what followed the first transfer"
     KIT = "peers that are known to be right"

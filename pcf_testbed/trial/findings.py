@@ -27,7 +27,8 @@ _NEEDS: dict[delivery_rules.Rule, set[Evidence]] = {
     delivery_rules.size_limit: set(),
     delivery_rules.own_plmn_only: set(),
     delivery_rules.subscribes: {Evidence.HISTORY, Evidence.END},
-    delivery_rules.results_are_true: {Evidence.HISTORY, Evidence.NAMF},
+    delivery_rules.reports_use_home_ptis: {Evidence.HISTORY, Evidence.N24},
+    delivery_rules.results_are_true: {Evidence.HISTORY, Evidence.N24, Evidence.NAMF},
 }
 
 # Cuts one subscriber's trace into parts that are judged apart, each with what is known of it.

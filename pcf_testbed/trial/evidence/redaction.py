@@ -33,6 +33,7 @@ _IDENTITY = re.compile(
 _ATTRIBUTE = re.compile(
     r"(.*(supi|suci|gpsi|imsi|msisdn|imei|imeisv)|(.*[-_])?(pei|ueid))(s|list)?", re.IGNORECASE
 )
+_CHANGE = re.compile(r"(?:answer: )?(?:header |attribute )?(\S+)(?: was added)?: (.*)")
 _KIND = re.compile(r"(?:imsi-[0-9]{5}|[a-z]{3,6}-)?")
 _PLAIN_WORDS = re.compile(r"(?:[A-Za-z_.-]|[nN][12]|[vV][12]|5[gG])*")
 _ALIAS = re.compile("-[0-9]*x+[0-9]+$")
@@ -88,12 +89,18 @@ class Identities:
             if location := message.headers.get("location"):
                 self._learn_uri(location, names_resource=exchange.operation is Operation.CREATE)
             for name, text in [*message.headers.items(), *_texts(read_or_empty(message).json)]:
-                if _ATTRIBUTE.fullmatch(name):
-                    self._learn_identity(text)
-                elif text.startswith(("http://", "https://")):
-                    self._learn_uri(text)
-                for identity in _IDENTITY.findall(text):
-                    self._learn_identity(unquote(identity))
+                self._learn_text(name, text)
+        for change in (change for hop in exchange.hops for change in hop.changes):
+            for name, text in _changed_texts(change):
+                self._learn_text(name, text)
+
+    def _learn_text(self, name: str, text: str) -> None:
+        if _ATTRIBUTE.fullmatch(name):
+            self._learn_identity(text)
+        elif name == "path" or text.startswith(("http://", "https://")):
+            self._learn_uri(text)
+        for identity in _IDENTITY.findall(text):
+            self._learn_identity(unquote(identity))
 
     def _learn_identity(self, identity: str) -> None:
         if len(identity) < _SHORTEST or identity in self._aliases or not identity.isprintable():
@@ -148,6 +155,16 @@ def _texts(root: object) -> Iterator[tuple[str, str]]:
             waiting += ((name, item) for item in value)
         elif isinstance(value, str | int):
             yield name, str(value)
+
+
+def _changed_texts(change: str) -> Iterator[tuple[str, str]]:
+    """What a proxy has written stands only in the changes of a hop."""
+    if match := _CHANGE.fullmatch(change):
+        for value in match[2].split(" became "):
+            try:
+                yield from _texts({match[1]: json.loads(value)})
+            except (RecursionError, ValueError):
+                yield match[1], value
 
 
 M = TypeVar("M", Request, Response)

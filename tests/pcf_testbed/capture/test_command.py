@@ -86,6 +86,17 @@ def test_a_broken_shall_fails_and_mask_hides_the_supi_everywhere(analyze, tmp_pa
     assert not any(re.search(rf"{imsi}|\b{imsi[5:]}\b", text) for text in texts)
 
 
+def test_mask_hides_a_file_that_is_named_for_its_subscriber(tmp_path):
+    run = trial(HidesRejects, "vpcf", "home-reject")
+    (file := tmp_path / "ue-001010000000001.pcap").write_bytes(pcap.capture(run)[:-5])
+
+    result = CliRunner().invoke(main, ["analyze", str(file), "--mask", "--report", f"{file}.d"])
+
+    texts = [result.output.rpartition("Report:")[0], *map(Path.read_text, tmp_path.glob("*.d/*"))]
+    assert "file 1 is truncated" in texts[0]
+    assert [text for text in texts if "001010000000001" in text] == []
+
+
 def in_ipv6(packet):
     source, target = (b"\xfd" + bytes(11) + packet[at : at + 4] for at in (12, 16))
     return struct.pack(">IHBB", 6 << 28, len(packet) - 20, 6, 64) + source + target + packet[20:]

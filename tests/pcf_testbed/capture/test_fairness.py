@@ -16,6 +16,7 @@ from tests.pcf_testbed.capture.captures import (
     pair,
     segments,
 )
+from tests.pcf_testbed.trial import other_am_pcfs
 from tests.pcf_testbed.trial import other_pcfs as other
 from tests.pcf_testbed.trial.trials import trial
 
@@ -43,6 +44,9 @@ def between(packets, one, another):
         (other.SuppliesAnotherPlmn, "hpcf", "delivery"),
         (other.OmitsTheOsId, "hpcf", "delivery"),
         (other.UsesTheUesPtis, "hpcf", "delivery"),
+        (other_am_pcfs.AnswersWith204, "hpcf", "am-relocate"),
+        (other_am_pcfs.AnswersWith204, "vpcf", "am-relocate"),
+        (other_am_pcfs.adding(suppFeat="FFFFFFFF"), "vpcf", "am-create"),
     ],
 )
 @pytest.mark.parametrize("is_exported", [True, False], ids=["the trial's", "anyone's"])
@@ -52,9 +56,8 @@ def test_a_wrong_peer_gets_the_findings_of_its_trial(peer, role, case, is_export
     limits = {result.role.parties[0]: other.LIMIT}
     given = KnownFacts(size_limits=limits, t3501=other.T3501, home=Plmn("001", "01"))
     facts = replace(given, judged=result.role.parties, visited=Plmn("999", "70"))
-    expected = [
-        (f.clause, f.expected, f.seen) for f in broken_rules(CallFlow(result.trace, facts), None)
-    ]
+    flow = CallFlow(result.trace, facts, is_am=case.startswith("am-"))
+    expected = [(f.clause, f.expected, f.seen) for f in broken_rules(flow, None)]
 
     given = given if is_exported else replace(given, judged=facts.judged)  # As with --role.
     analysis = analysis_of(segments(pcap.capture(run), is_exported), facts=given)
@@ -93,6 +96,19 @@ def test_one_interface_alone_fails_nothing_and_says_what_it_lacks(ends):
     assert outline(analysis) == [each for each in whole if ("H-PCF" in each) == (HPCF in ends)]
     assert analysis.run.verdict == "pass"
     assert "does not show" in analysis.run.cases[0].reason
+
+
+@pytest.mark.parametrize("has_amf", [True, False], ids=["with the AMF", "N24 alone"])
+def test_a_filter_that_drops_homes_notifications_fails_nothing(has_amf):
+    packets = segments(pair())
+    to_vpcf = [e for e in between(packets, VPCF, HPCF) if f"{VPCF}80" in (e.source, e.target)]
+    dropped = {*to_vpcf, *([] if has_amf else between(packets, AMF, VPCF))}
+
+    analysis = analysis_of([each for each in packets if each not in dropped], facts=PAIR)
+
+    assert to_vpcf
+    assert findings(analysis.run) == []
+    assert any("N24 in both directions" in case.reason for case in analysis.run.cases)
 
 
 def test_a_capture_without_prefaces_and_first_requests_gives_the_later_exchanges():
