@@ -2,13 +2,17 @@
 
 import asyncio
 import signal
+import socket
+import threading
 from contextlib import closing, suppress
 
 import pytest
 from structlog.testing import capture_logs
 
+from shared.io.core.auth.allow_list import addresses_of
 from shared.io.redis import link
 from shared.io.redis.interface import Commit, StoreUnavailableError
+from shared.io.resolver import Resolver
 from tests.redis_servers import RedisServer, free_port, needs_redis, wait_until
 from tests.shared.io.redis.records import KEY, eventually, opened, put
 
@@ -38,6 +42,32 @@ async def test_restart_between_two_calls_goes_unnoticed(server):
         server.kill()
         server.start()
         await put(store, after=stored)
+
+
+async def test_lookups_that_hang_do_not_delay_reconnecting_by_name(server, monkeypatch):
+    release, real = threading.Event(), socket.getaddrinfo
+
+    def stand_in(host, *arguments, **options):
+        if host.endswith(".test"):
+            release.wait(30)
+            raise socket.gaierror(socket.EAI_AGAIN, "no answer")
+        return real("127.0.0.1", *arguments, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", stand_in)
+    Resolver().install()
+    async with opened(url=server.url.replace("127.0.0.1", "localhost")) as store:
+        stored = await put(store)
+        hanging = asyncio.gather(
+            *(addresses_of(f"partner{n}.test") for n in range(40)), return_exceptions=True
+        )
+        try:
+            server.kill()
+            server.start()
+            await put(store, after=stored)
+            assert not hanging.done()
+        finally:
+            release.set()
+            await hanging
 
 
 async def test_silent_redis_times_out_and_its_late_replies_go_to_nobody(server, monkeypatch):

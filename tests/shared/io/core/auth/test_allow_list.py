@@ -167,3 +167,19 @@ async def test_own_port_is_not_reached_under_another_name(key):
             await guarded.send(request, 10)
         await guarded.close()
         await free.close()
+
+
+def test_a_reload_changes_which_roots_and_domains_are_a_partners():
+    old, new = "http://old.example.net", "http://new.example.net"
+    second = "http://pcf.5gc.mnc002.mcc001.3gppnetwork.org"
+    keys = {"sbi": {"allow": "*.3gppnetwork.org"}}
+    in_force = settings(partners=[{"plmn": "001-01", "api_root": old}], **keys)
+    guard = AllowList(in_force)
+
+    def allowed():
+        return [uri for uri in (old, new, second) if not guard.objection(uri, HOME)]
+
+    assert allowed() == [old]
+    reloaded = settings(partners=[{"plmn": ["001-01", "001-02"], "api_root": new}], **keys)
+    in_force.replace_partners(reloaded.partners, frozenset())
+    assert allowed() == [new, second]

@@ -96,6 +96,30 @@ async def test_token_that_is_not_for_us_now_gets_401(oauth2, changes):
 
 
 @in_virtual_time
+@pytest.mark.parametrize(
+    ("consumer", "producer", "claimed", "outcome"),
+    [
+        ("001-02", "999-71", None, b"001-02"),
+        ("001-02", "999-70", "001-01", b"001-01"),
+        ("999-71", "999-70", None, b"999-70"),
+        ("001-02", "999-70", "001-03", 403),
+        ("001-02", "999-72", None, 401),
+    ],
+)
+async def test_token_may_name_any_plmn_id_of_either_network(
+    oauth2, consumer, producer, claimed, outcome
+):
+    partners = [{"plmn": ["001-01", "001-02"], "api_root": "http://hpcf"}]
+    scene = Scene(oauth2=oauth2, plmn=["999-70", "999-71"], partners=partners)
+    given = {"consumerPlmnId": consumer, "producerPlmnId": producer}
+    headers = bearer(**{name: {"mcc": each[:3], "mnc": each[4:]} for name, each in given.items()})
+
+    answer = await ask(scene, headers | ({ORIGIN: claimed} if claimed else {}))
+
+    assert (answer.body if answer.ok else answer.status) == outcome
+
+
+@in_virtual_time
 async def test_token_that_was_accepted_still_expires(oauth2):
     scene, headers = Scene(oauth2=oauth2), bearer()
     assert (await ask(scene, headers)).status == 200

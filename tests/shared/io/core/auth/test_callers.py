@@ -16,6 +16,7 @@ from pcf_testbed.virtual_time.tasks import now
 from pcf_testbed.wire.json_body import write
 from shared.config.hosts import literal
 from shared.io.core.auth.tls import Tls
+from shared.io.core.routing.connections import partner_cas
 from shared.sbi.message import Call, HttpRoute, Request, Response
 from shared.sbi.problem import ProblemError
 from tests.shared.io.core.scene import KEY, POLICIES, SERVICE, Scene, public_pem, settings
@@ -61,7 +62,8 @@ async def caller(
         keys["oauth2"] = {"nrf_keys": str(certificates.folder / "nrf.pem")}
         claims = {"iss": "nrf", "sub": "nf", "aud": "PCF", "scope": SERVICE, "exp": now() + 60}
         headers["authorization"] = f"Bearer {jwt.encode(claims, KEY, 'ES256')}"
-    tls = Tls(settings(**keys).sbi.tls, {HOME: certificates.ca(HOME)})
+    cas = partner_cas(settings(**keys)) or {HOME: certificates.ca(HOME)}
+    tls = Tls(settings(**keys).sbi.tls, cas)
     ca = x509.load_pem_x509_certificate(certificates.ca(issuer).read_bytes())
     chain = shown or tls.certificate, ca.public_bytes(Encoding.DER)
     route, *_ = Scene(tls, **keys).core.with_authorisation([HttpRoute("POST", POLICIES, who)])
@@ -138,6 +140,17 @@ async def test_one_certificate_for_all_nfs_is_ours_unless_the_header_says_otherw
 async def test_who_may_speak_for_which_network(certificates, name, claimed, keys, outcome):
     """The token has no PLMN claims, like free5GC's."""
     assert await caller(certificates, leaf(name), claimed, **keys) == outcome
+
+
+@in_virtual_time
+@pytest.mark.parametrize(
+    ("claimed", "outcome"), [(None, "001-01"), ("001-02", "001-02"), ("001-03", 403)]
+)
+async def test_a_partners_ca_vouches_for_each_of_its_plmn_ids(certificates, claimed, outcome):
+    partner = {"plmn": ["001-01", "001-02"], "api_root": "https://hpcf"}
+    partners = [partner | {"ca": str(certificates.ca(HOME))}]
+
+    assert await caller(certificates, leaf(AMF), claimed, issuer=HOME, partners=partners) == outcome
 
 
 ABROAD = {"notificationUri": f"https://{fqdn('amf', HOME)}/n"}
