@@ -22,7 +22,9 @@ x-health: &health
 x-redis: &redis
   image: redis:7.2-alpine
   restart: unless-stopped
-  command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, ""]
+  # It has no password, so protected mode would shut out its PCF. No port of it is published.
+  command:
+    [redis-server, --protected-mode, "no", --appendonly, "yes", --appendfsync, always, --save, ""]
   healthcheck:
     <<: *health
     test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]

@@ -8,6 +8,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import aiohttp
+import pytest
+import yaml
 
 from tests.builders import SUPI
 from tests.flows.compose import COMPOSE, SERVICES, Host
@@ -77,6 +79,16 @@ def test_each_redis_keeps_its_data_in_a_volume_of_its_own():
         assert SERVICES[name]["volumes"] == [f"{name}:/data"]
         assert name in COMPOSE["volumes"]
         assert "--appendonly yes --appendfsync always" in " ".join(SERVICES[name]["command"])
+
+
+@pytest.mark.parametrize("file", ["compose.yaml", "compose.core.yaml"])
+def test_redis_admits_its_pcf_whatever_the_image_was_built_with(file):
+    services = yaml.safe_load((ROOT / file).read_text())["services"].values()
+    stores = [each for each in services if each["command"][0] == "redis-server"]
+
+    assert len(stores) == 2
+    assert all("--protected-mode no" in " ".join(each["command"]) for each in stores)
+    assert not any("ports" in each for each in stores)
 
 
 def test_image_is_not_run_as_root_and_its_build_gets_every_package():
