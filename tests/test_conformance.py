@@ -11,9 +11,11 @@ PAGE = (DOCS / "conformance.md").read_text(encoding="utf-8")
 LINK = re.compile(r"\[`(test_\w+)`\]\(([^)]+)\)")
 CODE = re.compile(r"\[`[\w.]+`\]\(\.\./(?:vpcf|hpcf|shared)/[\w/]+\.py\)")
 CLAUSES = """
-    4.1.1 4.1.2 4.1.3.1 4.1.3.2 4.2.1 4.2.2.1 4.2.2.2.1.0 4.2.2.2.1.1 4.2.2.2.1.2 4.2.2.2.1.3
-    4.2.2.2.2 4.2.2.2.3 4.2.2.2.4 4.2.2.2.5 4.2.2.3 4.2.2.4 4.2.3.1 4.2.3.2 4.2.3.3
-    4.2.4.1 4.2.4.2 4.2.4.3 4.2.4.4 4.2.4.5 4.2.4.6 4.2.4.7 4.2.5
+    4.1.1 4.1.2 4.1.3.1 4.1.3.2 4.2.1 4.2.2.1
+    4.2.2.2.1.0 4.2.2.2.1.1 4.2.2.2.1.1a 4.2.2.2.1.2 4.2.2.2.1.3 4.2.2.2.1.4 4.2.2.2.1.5
+    4.2.2.2.2 4.2.2.2.3.1 4.2.2.2.3.2 4.2.2.2.4 4.2.2.2.5 4.2.2.2.6 4.2.2.2.7
+    4.2.2.3 4.2.2.4 4.2.2.5 4.2.2.6 4.2.3.1 4.2.3.2 4.2.3.3 4.2.3.4
+    4.2.4.1 4.2.4.2 4.2.4.3 4.2.4.4 4.2.4.5 4.2.4.6 4.2.4.7 4.2.4.8 4.2.4.9 4.2.4.10 4.2.5 5.7
     B.2.1 B.3.1 B.3.2 B.3.3 B.3.4 B.3.5
 """
 
@@ -21,7 +23,7 @@ CLAUSES = """
 def rows(*headings):
     """The cells of the numbered rows under those headings."""
     sections = [PAGE.partition(f"\n## {each}\n")[2].partition("\n## ")[0] for each in headings]
-    lines = re.findall(r"^\|( [B0-9][0-9.]* \|.*)\|$", "".join(sections), re.MULTILINE)
+    lines = re.findall(r"^\|( [B0-9][0-9.a]* \|.*)\|$", "".join(sections), re.MULTILINE)
     return [[cell.strip() for cell in line.split("|")] for line in lines]
 
 
@@ -39,7 +41,8 @@ def test_every_feature_has_one_row_with_its_number():
 
 
 def test_what_works_names_its_code_and_a_test_and_what_does_not_says_why():
-    for number, _, state, remark, code, tests in rows("Clause 4", "Annex B", "Features"):
+    every = rows("Clause 4", "Annex B", "Features", "TS 29.500")
+    for number, _, state, remark, code, tests in every:
         assert state in ("Done", "Partly", "Not done"), number
         assert state == "Not done" or (CODE.search(code) and LINK.search(tests)), number
         assert state == "Done" or remark, number
