@@ -17,10 +17,6 @@ _INDEXED = {field: bytes([0x80 | index]) for index, field in _STATIC}
 _NAMES = {name: bytes(encode_integer(index, 4)) for index, (name, _) in reversed(_STATIC)}
 _NO_TABLE = b"\x20"  # A dynamic table size update to 0 (6.3).
 
-# A peer that keeps no dynamic table, such as our own on ngh2, repeats the same coded strings.
-_SHORT = 128
-_decode_short = lru_cache(maxsize=512)(decode_huffman)
-
 
 class PlainEncoder(Encoder):
     """Writes every field in the clear (6.2.2).
@@ -90,6 +86,4 @@ def _read_string(data: bytes, at: int) -> tuple[bytes, int]:
     octets = data[start : start + length]
     if len(octets) < length:
         raise HPACKDecodingError("the block ends within a string")
-    if data[at] & 0x80:
-        octets = _decode_short(octets) if length <= _SHORT else decode_huffman(octets)
-    return octets, start + length
+    return (decode_huffman(octets) if data[at] & 0x80 else octets), start + length

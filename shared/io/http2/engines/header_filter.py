@@ -1,8 +1,11 @@
-"""Takes the header blocks out of a peer's frames, before libnghttp2 reads them.
+"""Keeps the real header blocks away from libnghttp2, in both directions.
 
 libnghttp2 judges headers itself, and ngh2 has no option to stop it. It would reset a request with a
 wrong Content-Length before we could say why, and drop a whole response for a space after a value.
 So we decode each block, and give libnghttp2 a placeholder of the same kind.
+
+Nor can it be kept from Huffman-coding our headers, which costs a reader in Python dearly. So our
+own HEADERS frames go out in place of those that it writes.
 """
 
 from struct import Struct
@@ -103,9 +106,8 @@ class HeaderFilter:
         except HPACKError:
             raise FrameError(ErrorCode.COMPRESSION_ERROR, "a header block is not HPACK") from None
         blocks.setdefault(stream_id, []).append(fields)
-        block = self._placeholder(stream_id, fields)
         flags &= _END_STREAM | _END_HEADERS
-        return _FRAME_HEADER.pack(len(block) << 8 | _HEADERS, flags, stream_id) + block
+        return _frame(_HEADERS, flags, stream_id, self._placeholder(stream_id, fields))
 
     def _placeholder(self, stream_id: int, fields: RawFields) -> bytes:
         if not self._client and stream_id > self.last_request:
@@ -117,6 +119,19 @@ class HeaderFilter:
             return _INTERIM
         self.unanswered.remove(stream_id)
         return _RESPONSE
+
+
+def header_frames(stream_id: int, block: bytes, *, end: bool) -> bytes:
+    """HEADERS, and as many CONTINUATION frames as the block needs (RFC 9113 4.3)."""
+    frames, kind, flags = b"", _HEADERS, _END_STREAM if end else 0
+    while len(block) > _MAX_FRAME_SIZE:
+        frames += _frame(kind, flags, stream_id, block[:_MAX_FRAME_SIZE])
+        block, kind, flags = block[_MAX_FRAME_SIZE:], _CONTINUATION, 0
+    return frames + _frame(kind, flags | _END_HEADERS, stream_id, block)
+
+
+def _frame(kind: int, flags: int, stream_id: int, payload: bytes) -> bytes:
+    return _FRAME_HEADER.pack(len(payload) << 8 | kind, flags, stream_id) + payload
 
 
 def _fragment(flags: int, stream_id: int, payload: bytes) -> bytes:

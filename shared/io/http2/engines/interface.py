@@ -38,6 +38,7 @@ class ErrorCode(IntEnum):
 class Setting(IntEnum):
     """RFC 9113 6.5.2."""
 
+    HEADER_TABLE_SIZE = 1
     ENABLE_PUSH = 2
     MAX_CONCURRENT_STREAMS = 3
     INITIAL_WINDOW_SIZE = 4

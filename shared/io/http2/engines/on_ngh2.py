@@ -6,7 +6,7 @@ from contextlib import suppress
 import ngh2
 from hyperframe.frame import GoAwayFrame, SettingsFrame
 
-from shared.io.http2.engines.header_filter import PREFACE, FrameError, HeaderFilter
+from shared.io.http2.engines.header_filter import PREFACE, FrameError, HeaderFilter, header_frames
 from shared.io.http2.engines.interface import (
     CONNECTION_WINDOW,
     STREAM_WINDOW,
@@ -19,13 +19,13 @@ from shared.io.http2.engines.interface import (
     name_of,
     our_settings,
 )
+from shared.io.http2.header_blocks import PlainEncoder
 from shared.io.http2.header_fields import RawFields, write_fields
-from shared.io.http2.limits import MIB, Limits
+from shared.io.http2.limits import Limits
 
 _UNLIMITED = 2**31 - 1
+_PLACEHOLDER = ((b":method", b"POST"),)  # libnghttp2 does not check the headers that it sends.
 _CONFIGURATION = ngh2.Configuration(
-    max_deflate_dynamic_table_size=0,  # So that Wireshark can read from mid-connection.
-    max_send_header_block_length=MIB,
     # A SEPP may cancel many requests at once, and `Limits.abandoned` bounds what that costs.
     stream_reset_rate_limit=(_UNLIMITED, _UNLIMITED),
 )
@@ -59,6 +59,7 @@ class Ngh2Engine(Engine):
         self.peer_streams = _UNLIMITED
         self._client = client
         self._filter = HeaderFilter(largest_header_block(limits), client=client)
+        self._encoder = PlainEncoder()
         self._peer_goaway: int | None = None  # Its error code.
         self._session = _greeted_session(client)
         self._output = bytearray(PREFACE if client else b"")
@@ -88,17 +89,20 @@ class Ngh2Engine(Engine):
                     self._handle_rare(event, listener)
 
     def send_headers(self, stream_id: int, fields: Mapping[str, str], *, end: bool) -> bool:
-        session, raw = self._session, write_fields(fields)
+        session = self._session
         try:
             if self._client:
-                self._filter.unanswered.add(session.send_request(raw, end_stream=end))
+                self._filter.unanswered.add(session.send_request(_PLACEHOLDER, end_stream=end))
             elif fields[":status"].startswith("1"):
-                session.send_informational_response(stream_id, raw)
+                session.send_informational_response(stream_id, _PLACEHOLDER)
             else:
-                session.send_response(stream_id, raw, end_stream=end)
+                session.send_response(stream_id, _PLACEHOLDER, end_stream=end)
         except ngh2.NGH2Error:
             return False
-        self._output += session.data_to_send()
+        session.data_to_send()
+        self._output += header_frames(
+            stream_id, self._encoder.encode(write_fields(fields)), end=end
+        )
         return True
 
     def room(self, stream_id: int) -> int:
@@ -168,4 +172,6 @@ class Ngh2Engine(Engine):
             case ngh2.SettingsReceived():
                 limit = Setting.MAX_CONCURRENT_STREAMS
                 self.peer_streams = event.settings.get(limit, self.peer_streams)
+                if (size := event.settings.get(Setting.HEADER_TABLE_SIZE)) is not None:
+                    self._encoder.header_table_size = size
                 listener.on_settings()

@@ -6,7 +6,6 @@ import socket
 from contextlib import AsyncExitStack
 
 import pytest
-from hpack import Encoder
 
 from hpcf.program import HPCF
 from pcf_testbed.env.memory_store import MemoryStore
@@ -27,7 +26,7 @@ TURNS = 80  # Far more than a create takes.
 
 @pytest.fixture
 def written(monkeypatch):
-    """All that this process gives to its sockets, in that order."""
+    """All that this process gives to its sockets, in that order. We compress no header."""
     octets, send = bytearray(), socket.socket.send
 
     def record(sock, data):
@@ -62,12 +61,6 @@ async def site(request):
         yield amf, at_pcf.transport
 
 
-def place_of(value, octets):
-    """A header's value is in the clear on h2, and Huffman-coded on ngh2."""
-    plain = value.encode()
-    return octets.index(plain if plain in octets else Encoder().huffman_coder.encode(plain))
-
-
 async def keep_busy(transport, uri):
     """Start a request in each turn of the loop, as the work for other UEs does under load."""
     async with asyncio.TaskGroup() as tasks:
@@ -90,6 +83,6 @@ async def test_the_201_is_written_before_the_n1_subscription(site, written, head
     await until(lambda: registration.subscriptions)
     await traffic
 
-    created = place_of(registration.created.headers["location"], written)
-    subscribed = place_of(f"/namf-comm/v1/ue-contexts/{SUPI}/n1-n2-messages/subscriptions", written)
+    created = written.index(registration.created.headers["location"].encode())
+    subscribed = written.index(f"/{SUPI}/n1-n2-messages/subscriptions".encode())
     assert created < subscribed

@@ -154,6 +154,23 @@ def test_each_header_block_can_be_read_without_those_before_it(engine):
     assert [dict(hpack.Decoder().decode(block)) for block in blocks] == [REQUEST] * 3 + [ANSWER] * 3
 
 
+def test_block_larger_than_a_frame_is_continued(engine):
+    client, server = End(engine, client=True), End(engine)
+    client.engine.send_headers(1, REQUEST | {"x": "y" * 40_000}, end=True)
+    server.receive(client.engine.data_to_send())
+    assert (server.headers[0][1]["x"], server.ended) == (b"y" * 40_000, [1])
+
+
+def test_smaller_header_table_is_confirmed_in_the_next_block(engine):
+    """RFC 7541 4.2."""
+    server = End(engine)
+    settings = frames.SettingsFrame(settings={1: 0}).serialize()
+    server.receive(PREFACE + settings + b"".join(f.serialize() for f in conversation(REQUEST)))
+    sent = parsed(server.engine.data_to_send())
+    starts = [frame.data[0] for frame in sent if isinstance(frame, frames.HeadersFrame)]
+    assert starts == [0x20, 0x08, 0x08]
+
+
 @on_one_engine
 @given(client=st.booleans(), size=st.integers(1, 80))
 def test_messages_arrive_whole_however_the_octets_are_cut(engine, client, size):
