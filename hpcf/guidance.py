@@ -29,7 +29,6 @@ from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, UePoli
 MAX_RULES = 32
 MAX_OCTETS = 64 * 1024
 
-_REPORT = "notify report"
 _NO_DEFAULTS = ServiceParameterData()
 
 
@@ -107,7 +106,7 @@ def report(step: HomeStep, association: UeAssociation, decision: Decision) -> No
     record = step.record
     if not (decision.guided or record.guidance_outcomes):
         return
-    if association.termination or notify.pending(step, association, _REPORT):
+    if association.termination or notify.pending(step, association, notify.REPORT):
         return
     earlier, record.guidance_outcomes = record.guidance_outcomes, {}
     events: Json = {}
@@ -127,7 +126,7 @@ def report(step: HomeStep, association: UeAssociation, decision: Decision) -> No
         if event["event"] in (entry.deliveryEvents or ()):
             events[name] = {"eventNotifs": [event]}
     if events:
-        notify.send(step, association, _REPORT, {"delivReport": events})
+        notify.send(step, association, notify.REPORT, {"delivReport": events})
 
 
 def _is_agreed(association: UeAssociation) -> bool:

@@ -27,7 +27,7 @@ from shared.sbi.ue_policy import (
 )
 from shared.step import outbox
 from shared.step.record import Outgoing, Retry
-from vpcf import attributes, provisions, relay, reports, subscriptions, ue_requests
+from vpcf import attributes, guidance, provisions, relay, reports, subscriptions, ue_requests
 from vpcf.state import MAX_EARLY, HomeLeg, VisitedStep
 
 CREATE, DELETE = "N24 create", "N24 delete"
@@ -55,12 +55,13 @@ def create_if_due(step: VisitedStep, association: UeAssociation) -> None:
         roaming.leg.callback_id = step.new_id()
         callback = step.settings.sbi.root + CALLBACK.format(id=roaming.leg.callback_id)
         uri, peer = _create_target(step, association)
+        body = attributes.create_request(association, roaming, callback)
         roaming.leg.creating = outbox.send(
             step,
             CREATE,
             association.id,
             uri,
-            bodies.write(attributes.create_request(association, roaming, callback)),
+            bodies.write(body | guidance.for_create(step, association)),
             peer=peer,
             queue=reports.queue(step),
             retry=Retry.NEVER,
@@ -178,6 +179,7 @@ def describe(step: VisitedStep) -> Json:
         "uri": home.uri or None,
         "suppFeat": f"{home.features:x}",
         "triggers": home.wants.triggers,
+        **({"guidance": _guidance(home)} if home.guidance else {}),
         "commands": [
             {"h_pti": each.h_pti, "v_ptis": [fragment.v_pti for fragment in each.fragments]}
             for each in home.commands
@@ -220,6 +222,11 @@ def _named_root(step: VisitedStep, association: UeAssociation) -> str | None:
     if (uris.endpoint(first_contact or "")[0], uris.endpoint(uri)[0]) == ("https", "http"):
         return None  # The SUPI would cross the border in the clear.
     return uris.split(f"{uri.partition('?')[0]}/", SERVICE)[0]
+
+
+def _guidance(home: HomeLeg) -> Json:
+    """What home has last reported of each entry that it was sent."""
+    return {name: home.guidance_outcomes.get(name) for name in home.guidance}
 
 
 def _query(step: VisitedStep, association: UeAssociation) -> dict[str, str]:

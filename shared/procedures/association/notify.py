@@ -15,7 +15,8 @@ from shared.step.step import AnyStep
 
 TRIGGERS, POLICY, PROBE, TERMINATE = "notify triggers", "notify policy", "probe", "terminate"
 ANDSP = "notify andsp"
-OPERATIONS = frozenset({TRIGGERS, POLICY, ANDSP, PROBE, TERMINATE})
+REPORT = "notify report"
+OPERATIONS = frozenset({TRIGGERS, POLICY, REPORT, ANDSP, PROBE, TERMINATE})
 MAX_ALTERNATES = 8
 
 
