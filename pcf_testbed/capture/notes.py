@@ -1,11 +1,11 @@
-"""Plain words for the failures that break no rule."""
+"""Plain words for the failures that break no rule, and for VPLMN-specific URSP."""
 
 from collections.abc import Iterator
 from itertools import islice
 
 from pcf_testbed.capture.hops import alters_nas
 from pcf_testbed.capture.reader import RESET
-from pcf_testbed.trial import call_flow
+from pcf_testbed.trial import call_flow, vps_rules
 from pcf_testbed.trial.call_flow import CallFlow, failed_upsis
 from pcf_testbed.trial.delivery_rules import DELIVERY
 from pcf_testbed.trial.results import Note
@@ -28,6 +28,7 @@ def explain(flow: CallFlow) -> Iterator[Note]:
         for hop in filter(alters_nas, each.hops):
             text = f"{hop.source} altered the UE policy message of the {each.name} in {each.frame}."
             yield Note("TS 29.500 6.10", text, each)
+    yield from _of_vplmn_specific_ursp(flow)
     explained = {each.failure.exchange for each in flow.transfers if each.failure}
     for each in (each for each in flow.exchanges if each not in explained):
         subject = f"The {each.name} in {each.frame}"
@@ -56,6 +57,41 @@ def _of_command(first: Transmission) -> Iterator[Note]:
         times = f"{len(first.series)} times, last in {_frame(last)}"
         text = f"{_sections(first.sections)} was sent {times}, and the capture has no result."
         yield Note("TS 24.501 D.2.1.5", text, last.exchange)
+
+
+def _of_vplmn_specific_ursp(flow: CallFlow) -> Iterator[Note]:
+    clause = "TS 29.525 4.2.2.2.3.2"
+    for message in (each for each in flow.messages if each.is_request):
+        exchange, where = message.exchange, f"in {_frame(message)}"
+        for name, entry in _entries(message, "vpsUePolGuidance"):
+            what = "withdrew its" if entry is None else "sent home"
+            text = f"The V-PCF {what} URSP guidance {name!r:.80} {where}."
+            yield Note(clause, text, exchange)
+        for name, _ in _entries(message, "delivReport"):
+            events = message.body.get("delivReport", name, "eventNotifs")
+            last = events[-1] if isinstance(events, list) and events else None
+            outcome = (
+                last.get("delivFailure", last.get("event")) if isinstance(last, dict) else None
+            )
+            text = f"Home reported {outcome!s:.80} for the guidance {name!r:.80} {where}."
+            yield Note("TS 29.525 4.2.4.7", text, exchange)
+    for _, seen, transfer in vps_rules.no_rule_widened(flow):
+        if transfer:
+            text = f"The V-PCF parted home's sections from the VPS URSP configuration: {seen}"
+            yield Note(
+                "TS 24.501 D.3", f"{text}, in {transfer.frame}, applies everywhere.", transfer
+            )
+    for sent in dict.fromkeys(each.series[0] for each in flow.transfers or flow.commands):
+        for each in vps_rules.tuples_in(sent.command)[:_MOST_LISTED]:
+            if sections := vps_rules.named(sent, each, flow):
+                text = f"{_sections(sections)} applies only in {each.networks!s:.200}"
+                why = f"the VPS URSP configuration in {sent.exchange.frame} names it"
+                yield Note("TS 24.501 D.6.8", f"{text}: {why}.", sent.exchange)
+
+
+def _entries(message: SbiMessage, attribute: str) -> list[tuple[str, object]]:
+    given = message.body.get(attribute)
+    return list(given.items())[:_MOST_LISTED] if isinstance(given, dict) else []
 
 
 def _frame(message: SbiMessage) -> Frame | None:

@@ -21,7 +21,7 @@ H-PTI is the PTI that home chose, and V-PTI the one that the UE sees."""
 
 @click.command()
 def demo() -> None:
-    """Start both PCFs, and show three roaming deliveries.
+    """Start both PCFs, and show five roaming deliveries.
 
     The PCFs are real processes on free ports of this machine. Each ladder shows the messages that
     were exchanged. The exit status is 1 if an outcome is wrong.

@@ -70,8 +70,16 @@ def _by_name(loaded: LoadedPolicy) -> dict[str, list[_Written]]:
             name, rules = f"section {entry.key}", readable_rules(entry.content.parts())
         else:
             name, rules = f"n2_pc5 {entry.key}", {"PC5 policy": entry.content.octets.hex()}
+        if isinstance(entry.content, WrittenSection) and entry.content.networks:
+            rules = {**rules, "visited_networks": str(entry.content.networks)}
         shown = entry.source.child("when").data or _EVERY_UE
         named[name].append(_Written(_unordered(when), shown, entry.source.place(()), rules))
+    for place, each in enumerate(file.ursp_guidance):
+        source = loaded.document.child("ursp_guidance", place)
+        rules = {f"URSP rule {rule.precedence}": rule.request() for rule in each.ursp}
+        shown = source.child("when").data or _EVERY_UE
+        written = _Written(_unordered(each.when), shown, source.place(()), rules)
+        named[f"ursp_guidance {each.name}"].append(written)
     return named
 
 

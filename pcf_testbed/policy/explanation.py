@@ -19,6 +19,7 @@ from shared.policy.decision import Decision, UeFacts
 from shared.policy.section import Entry, WrittenSection
 from shared.policy.selectors import SelectorIndex, Trait
 from shared.policy.tailoring import UeProfile, tailor
+from shared.policy.visited_networks import as_ordinary
 
 Report = dict[str, Any]
 
@@ -41,11 +42,22 @@ def explain(
         if not entry.selector.matches(traits):
             report["left_out"] += _failed_conditions(entry, traits)
         elif isinstance(entry.content, WrittenSection):
+            networks = entry.content.networks
+            if (
+                networks
+                and not ue.vps_ursp
+                and not (ue.visited_plmn and ue.visited_plmn in networks)
+            ):
+                why = "the UE is in another network, and has no support for VPLMN-specific URSP"
+                report["left_out"].append(_left_out(entry, ("visited_networks",), why))
+                continue
             report["sections"] += _pieces(entry, entry.content, UeProfile.of(ue))
             report["left_out"] += _unsuited(entry, entry.content, UeProfile.of(ue))
         elif entry.content.service not in decision.n2_pc5:
             report["left_out"].append(_left_out(entry, (), _UNSUITED))
     report["triggers"] = sorted(decision.triggers)
+    if decision.guidance:
+        report["ursp_guidance"] = dict(decision.guidance)
     if decision.n2_pc5:
         report["n2_pc5"] = {name: octets.hex() for name, octets in decision.n2_pc5.items()}
     matched = policy.am.rule(ue, [("slice", each) for each in slices], now)
@@ -55,7 +67,7 @@ def explain(
             {"snssai": key, **_values(each, SliceValues)} for key, each in matched.slices.items()
         ]
     if application:
-        report["ursp_match"] = _match(decision, application)
+        report["ursp_match"] = _match(decision, application, ue)
     return report
 
 
@@ -64,6 +76,7 @@ def _pieces(entry: Entry, section: WrittenSection, profile: UeProfile) -> Iterat
         yield {
             "upsc": piece.instruction.upsc,
             "at": entry.source.place(()),
+            **({"visited_networks": str(piece.networks)} if piece.networks else {}),
             "octets": len(encode_instruction(piece.instruction)),
             "rules": readable_rules(piece.instruction.parts),
         }
@@ -98,8 +111,9 @@ def written(model: BaseModel) -> Report:
     return model.model_dump(mode="json", exclude_defaults=True, by_alias=True, warnings=False)
 
 
-def _match(decision: Decision, application: Application) -> list[Report]:
-    parts = (part for each in decision.sections.values() for part in each.instruction.parts)
+def _match(decision: Decision, application: Application, ue: UeFacts) -> list[Report]:
+    here = as_ordinary(decision.sections, ue.visited_plmn)
+    parts = (part for each in here.values() for part in each.instruction.parts)
     return [
         {"precedence": rule.precedence, "routes": list(map(written, routes_in_order(rule)))}
         for rule in matching_rules(ursp_rules(parts), application)

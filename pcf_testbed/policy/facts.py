@@ -36,6 +36,7 @@ class Facts(Model):
     os: tuple[OsId, ...] = Field((), description="android, ios or an OS Id.")
     andsp: bool | None = Field(None, description="As in the UE policy classmark.")
     eps_ursp: bool | None = Field(None, description="As in the UE policy classmark.")
+    vps_ursp: bool | None = Field(None, description="As in the UE policy classmark.")
     pc5_capability: Choice[Literal["LTE_PC5", "NR_PC5", "LTE_NR_PC5"]] | None = Field(
         None, description="Such as NR_PC5. With it, V2X counts as agreed."
     )
@@ -80,6 +81,7 @@ class Facts(Model):
             rat_type=self.rat_type,
             andsp=self.andsp,
             eps_ursp=self.eps_ursp,
+            vps_ursp=self.vps_ursp,
             os_ids=self.os,
             v2x=bool(self.pc5_capability),
             pc5_capab=self.pc5_capability,

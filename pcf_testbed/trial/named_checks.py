@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pcf_testbed.trial import call_flow
+from pcf_testbed.trial import call_flow, vps_rules
 from pcf_testbed.trial.call_flow import CallFlow, Mismatch, failed_upsis, upsis
 from pcf_testbed.trial.delivery_rules import Rule, andsp_only_if_supported
 from pcf_testbed.trial.scenario.terms import Check
@@ -249,6 +249,8 @@ CHECKS: dict[Check, Rule] = {
     Check.COMBINED: combined,
     Check.FEWEST_FRAGMENTS: fewest_fragments,
     Check.CARRIED_UNCHANGED: carried_unchanged,
+    Check.VPLMN_SPECIFIC_RULE: vps_rules.vplmn_specific_rule,
+    Check.NO_RULE_WIDENED: vps_rules.no_rule_widened,
     Check.ORDER_OF_HOME: order_of_home,
     Check.UE_PTI_KEPT: ue_pti_kept,
     Check.PTIS_REST: ptis_rest,

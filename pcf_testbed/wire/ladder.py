@@ -10,7 +10,7 @@ from pcf_testbed.wire.exchange import Exchange, Operation, carried_nas, decode_o
 from pcf_testbed.wire.json_body import JsonBody, read_or_empty
 from pcf_testbed.wire.trace import Event, OverTheAir, Responded, Sent, Trace, http_messages, supi_of
 from pcf_testbed.wire.tracker import N24Command, Tracker, Transmission
-from shared.nas import codec
+from shared.nas import codec, vps
 from shared.nas.messages import (
     DeliveryResult,
     ManageUePolicyCommand,
@@ -224,6 +224,8 @@ def contents(message: Message) -> Iterator[str]:
                     yield f"{sublist.plmn} UPSC {_listed(stored)}"
                 if deleted:
                     yield f"{sublist.plmn} delete UPSC {_listed(deleted)}"
+            if ie := vps.find(message.optional_ies):
+                yield from _vps_configuration(ie)
         case ManageUePolicyCommandReject():
             for subresult in message.subresults:
                 failed = (
@@ -237,11 +239,20 @@ def contents(message: Message) -> Iterator[str]:
             yield f"cause {message.cause}"
 
 
+def _vps_configuration(ie: bytes) -> Iterator[str]:
+    configuration = vps.read(ie)
+    named = [each for each in configuration.tuples if each.upscs] if configuration else []
+    if not named:
+        yield "VPS URSP configuration"
+    for each in named[:_MOST_LISTED]:
+        yield f"VPS: UPSC {_listed(each.upscs)} in {_quoted(each.networks)}"
+
+
 def _attributes(body: JsonBody) -> Iterator[str]:
     """The few attributes that a reader needs to follow the procedure."""
     if "triggers" in body.json and body.get("triggers") != ["UE_POLICY"]:
         yield f"triggers {_quoted(body.get('triggers'))}"
-    for name in ("pras", "praStatuses", "connectState"):
+    for name in ("pras", "praStatuses", "connectState", "vpsUePolGuidance", "delivReport"):
         if name in body.json:
             yield f"{name} {_quoted(body.get(name))}"
     if "uePolTransFailNotif" in body.json:

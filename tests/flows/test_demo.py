@@ -29,17 +29,21 @@ def left_behind(folder):
     return [*folder.iterdir(), *(line for line in processes.splitlines() if str(folder) in line)]
 
 
-def test_the_demo_shows_three_deliveries_and_leaves_nothing(tmp_path):
+def test_the_demo_shows_five_deliveries_and_leaves_nothing(tmp_path):
     with start(tmp_path) as demo:
         output, _ = demo.communicate()
     assert demo.returncode == 0, output
-    _, combined, split, unreachable = re.split(r"\n\d\. ", output)
+    _, combined, split, unreachable, guided, guided_split = re.split(r"\n\d\. ", output)
     assert "001-01 UPSC 1  999-70 UPSC 1" in combined
     assert re.search(r"V-PTI 0x\w\w \(H-PTI 0x\w\w\)", combined)
     assert re.search(r"for V-PTI 0x\w\w, 0x\w\w", split)
     assert "001-01 UPSC 3 (order 3)" in split
     assert "uePolTransFailNotif" in unreachable
-    assert output.count("Outcome: pass") == 3
+    assert "vpsUePolGuidance" in guided
+    assert "VPS: UPSC 57857" in guided
+    assert "VPS: UPSC 57857" in guided_split
+    assert re.search(r"for V-PTI 0x\w\w, 0x\w\w", guided_split)
+    assert output.count("Outcome: pass") == 5
     assert left_behind(tmp_path) == []
 
 

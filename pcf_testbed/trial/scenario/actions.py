@@ -38,9 +38,12 @@ class Actor:
 
     async def prepare(self, policies: Policies) -> None:
         for visited, policy in ((False, policies.home), (True, policies.visited)):
-            if policy.sections or policy.triggers:
+            keys = _keys(policy)
+            if visited and policies.visited.ursp_guidance:
+                keys["ursp_guidance"] = list(policies.visited.ursp_guidance)
+            if policy.sections or policy.triggers or "ursp_guidance" in keys:
                 with suppress(NotPossibleError):  # A target brings its own.
-                    await self.subscriber.provide(policy.sections, visited=visited, **_keys(policy))
+                    await self.subscriber.provide(policy.sections, visited=visited, **keys)
 
     async def perform(self, step: steps.ScenarioStep) -> None:
         if self._registering and step.name not in ("push", "wait", "mend"):
@@ -76,6 +79,8 @@ class Actor:
 
         if step.andsp is not None:
             self.subscriber.ue.andsp = step.andsp
+        if step.vps_ursp is not None:
+            self.subscriber.ue.vps_ursp = step.vps_ursp
         if step.wait:
             await register()
         else:

@@ -12,6 +12,7 @@ from pcf_testbed.trial.scenario.steps import (
     Expectation,
     Provisioning,
     ScenarioStep,
+    VisitedProvisioning,
 )
 from pcf_testbed.trial.scenario.terms import (
     AM_CHECKS,
@@ -49,7 +50,7 @@ class Policies(Model):
     """What each network has at registration. A target has its own, whatever is written here."""
 
     home: Provisioning = Provisioning()
-    visited: Provisioning = Provisioning()
+    visited: VisitedProvisioning = VisitedProvisioning()
     am_policy: AmRules = ()
 
 

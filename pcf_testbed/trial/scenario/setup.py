@@ -122,6 +122,8 @@ class Setup(SetupNfs):
 
     async def _prepare_hpcf(self) -> tuple[OwnPcf, str]:
         config = hpcf_config(self.profile.home) | self._delivery("H-PCF")
+        if self.role is Role.PAIR:
+            config["partners"] = [{"plmn": str(self.profile.visited), "ursp_guidance": True}]
         return await self.env.prepare("hpcf", config)
 
     def _delivery(self, pcf: str) -> Config:

@@ -109,6 +109,7 @@ FeatureName = Choice[
         "ErrorResponse",
         "ES3XX",
         "ProSe",
+        "VPLMNSpecificURSP",
         "SliceSupport",
         "UE-AMBR_Authorization",
         "DNNReplacementControl",
@@ -129,11 +130,16 @@ class Provisioning(Model):
     triggers: tuple[Trigger, ...] | None = None
 
 
+class VisitedProvisioning(Provisioning):
+    ursp_guidance: OneOrMany[dict[str, Any]] = ()  # As in a policy file.
+
+
 class Register(Model):
     json_: dict[str, Any] = Field({}, alias="json")
     may_fail: bool = False
     wait: bool = True
     andsp: bool | None = None  # What the UE says that it supports, from now on.
+    vps_ursp: bool | None = None
 
 
 class Push(Provisioning):

@@ -45,6 +45,8 @@ class Check(StrEnum):
     COMBINED = "combined"
     FEWEST_FRAGMENTS = "fewest fragments"
     CARRIED_UNCHANGED = "carried unchanged"
+    VPLMN_SPECIFIC_RULE = "VPLMN-specific rule"
+    NO_RULE_WIDENED = "no rule widened"
     ORDER_OF_HOME = "order of home"
     UE_PTI_KEPT = "UE PTI kept"
     PTIS_REST = "PTIs rest"

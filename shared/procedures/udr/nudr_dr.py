@@ -41,6 +41,7 @@ _FEATURE_NUMBERS = {
     "AfGuideURSP": 24,
     "FilterAnyUE": 27,
     "SLAMUP": 47,
+    "VPLMNSpecificURSP": 50,
 }
 FEATURES = sum(1 << number - 1 for number in _FEATURE_NUMBERS.values())
 _READ_WITH_FEATURES = ("/policy-data/", "/application-data/serviceParamData")  # In TS 29.519.

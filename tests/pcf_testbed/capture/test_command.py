@@ -48,6 +48,16 @@ def analyze(tmp_path):
     return analyze
 
 
+def test_a_vplmn_specific_rule_is_explained_from_the_guidance_to_the_report(analyze):
+    result, _ = analyze(pcap.capture(trial(None, "pair", "vplmn-specific-split")))
+
+    output = " ".join(result.output.split())
+    assert result.exit_code == 0, output
+    assert "The V-PCF sent home URSP guidance 'edge' in frame" in output
+    assert "UPSC 57857 (URSP rule 1, slice 2) applies only in 999-70" in output
+    assert "Home reported SUCCESS_UE_POL_DEL_SP for the guidance 'edge'" in output
+
+
 def listed(document):
     keys = "operation", "source", "target", "supi", "status"
     return [tuple(each[key] for key in keys) for each in document["exchanges"]]

@@ -68,6 +68,20 @@ scenarios:
           optional_ies: ["6a 02 beef"]
       - expect: carried unchanged
 
+  - id: split-keeps-vps-configuration
+    title: A split sends the VPS URSP configuration with or before the sections that it names (R5)
+    role: vpcf
+    clause: relay rule R5
+    level: convention
+    steps:
+      - register: {vps_ursp: true}
+      - settle
+      - push:
+          sections: [{upsc: 1, size: 60%}, {upsc: 2, size: 60%}]
+          optional_ies: ["70 000a 02 0007 01 01 03 0001 0002"] # Both, in any visited network.
+      - expect: carried unchanged
+      - expect: no rule widened
+
   - id: failed-instruction-order
     title: The failed instruction order is that of home's command (R7)
     role: vpcf
