@@ -83,7 +83,8 @@ def _handler(route: HttpRoute, server_name: str, limits: Limits) -> Handler:
 
 
 async def _read(request: web.Request, limits: Limits) -> Request:
-    if fields_size(request.raw_headers) > limits.headers:
+    is_whole = bridge.is_whole(request)
+    if not is_whole and fields_size(request.raw_headers) > limits.headers:
         raise headers_too_large(limits)
     headers = bridge.request_headers(request)
     if headers.get("content-encoding", "").lower() not in ("", "identity"):
@@ -92,7 +93,8 @@ async def _read(request: web.Request, limits: Limits) -> Request:
     uri = f"{request.scheme}://{request.host}{request.rel_url.raw_path_qs}"
     if not uri.isascii() or not _AUTHORITY.fullmatch(request.host):
         raise ProblemError(400, "INVALID_MSG_FORMAT", "The URI is malformed.")
-    return Request(request.method, uri, headers, await _read_body(request, limits))
+    body = bridge.body_read(request) if is_whole else await _read_body(request, limits)
+    return Request(request.method, uri, headers, body)
 
 
 async def _read_body(request: web.Request, limits: Limits) -> bytes:

@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from http.client import responses as phrases
 from ssl import PEM_cert_to_DER_cert
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from aiohttp import HttpVersion, HttpVersion11, web
 from aiohttp.helpers import rfc822_formatted_time
@@ -52,9 +53,11 @@ class ProtocolAdapter:
         self.certificates = _verified_chain(transport)  # Now, while the connection is there.
 
 
-class StreamWriter(NamedTuple):
-    """Replaces aiohttp's writer on an HTTP/2 stream."""
+@dataclass(slots=True)
+class Http2Stream:
+    """Takes the place of aiohttp's writer, and so goes with the request to its handler."""
 
+    headers: dict[str, str]  # The request's, read and checked.
     inform: Callable[[Response], None]
     after_response: list[Callable[[], None]]
 
@@ -121,9 +124,8 @@ class Bridge:
         peer: ProtocolAdapter,
         method: str,
         target: str,
-        headers: Mapping[str, str],
         body: bytes,
-        writer: StreamWriter,
+        stream: Http2Stream,
     ) -> Response:
         """Pass one whole HTTP/2 request through the application, which must answer in one piece.
 
@@ -131,20 +133,13 @@ class Bridge:
         `on_response_prepare` have no effect, and a header has one value.
         """
         path, _, query = target.partition("?")
+        headers = CIMultiDictProxy(CIMultiDict(stream.headers))
+        url = URL.build(path=path, query_string=query, encoded=True)
         message = RawRequestMessage(
-            method=method,
-            path=target,
-            version=_HTTP2,
-            headers=CIMultiDictProxy(CIMultiDict(headers)),
-            raw_headers=(),
-            should_close=False,
-            compression=None,
-            upgrade=False,
-            chunked=False,
-            url=URL.build(path=path, query_string=query, encoded=True),
+            method, target, _HTTP2, headers, (), False, None, False, False, url
         )
         make_request: Callable[..., web.BaseRequest] = self._server.request_factory
-        request = make_request(message, EMPTY_PAYLOAD, peer, writer, None)
+        request = make_request(message, EMPTY_PAYLOAD, peer, stream, None)
         request._read_bytes = body
         try:
             response = await self._handle(request)
@@ -163,10 +158,16 @@ def _whole(response: web.Response) -> Response:
     return Response(status, headers, body)
 
 
+def is_whole(request: web.Request) -> bool:
+    """Over HTTP/2, a request has been read in full and held to the limits before it is routed."""
+    return request.version is _HTTP2
+
+
 def request_headers(request: web.Request) -> dict[str, str]:
     """The same text for either version. aiohttp leaves bad octets in as lone surrogates."""
-    if request.version == _HTTP2:
-        return dict(request.headers.items())
+    writer: object = request.writer
+    if isinstance(writer, Http2Stream):
+        return writer.headers
     return read_fields(request.raw_headers)
 
 
@@ -199,7 +200,7 @@ def inform(request: web.Request, interim: Response) -> None:
     check_fields(interim.headers)
     writer: object = request.writer
     transport = request.transport
-    if isinstance(writer, StreamWriter):
+    if isinstance(writer, Http2Stream):
         writer.inform(interim)
     elif request.version == HttpVersion11 and transport and not request.writer.output_size:
         transport.write(http1_head(interim))
@@ -208,7 +209,7 @@ def inform(request: web.Request, interim: Response) -> None:
 def when_answered(request: web.Request, then: Callable[[], None]) -> None:
     """Over HTTP/1.1, the task that runs the handler also writes the response, and then ends."""
     writer: object = request.writer
-    if isinstance(writer, StreamWriter):
+    if isinstance(writer, Http2Stream):
         writer.after_response.append(then)
     elif task := asyncio.current_task():
         task.add_done_callback(lambda _: then())

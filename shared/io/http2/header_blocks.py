@@ -12,7 +12,9 @@ from hpack.table import HeaderTable
 
 from shared.io.http2.header_fields import FIELD_OVERHEAD
 
-_STATIC = list(enumerate(HeaderTable.STATIC_TABLE, 1))
+_STATIC_TABLE = HeaderTable.STATIC_TABLE
+_STATIC_SIZE = len(_STATIC_TABLE)
+_STATIC = list(enumerate(_STATIC_TABLE, 1))
 _INDEXED = {field: bytes([0x80 | index]) for index, field in _STATIC}
 _NAMES = {name: bytes(encode_integer(index, 4)) for index, (name, _) in reversed(_STATIC)}
 _NO_TABLE = b"\x20"  # A dynamic table size update to 0 (6.3).
@@ -46,14 +48,16 @@ def _string(octets: bytes) -> bytes:
 class DirectDecoder(Decoder):
     """The library's table and Huffman code, without its copies and its trace of every field."""
 
-    def decode(self, data: bytes, raw: bool = True) -> Iterable[Any]:
+    def decode(self, data: bytes, raw: bool = True) -> list[Any]:
         if data and data[0] & 0xE0 == 0x20:  # A table size update, which is rare (6.3).
-            return super().decode(data, raw=True)
+            return list(super().decode(data, raw=True))
         table, room = self.header_table, self.max_header_list_size
         fields, at, end = [], 0, len(data)
         while at < end:
             first = data[at]
-            if first & 0x80:  # 6.1
+            if 0x80 < first <= 0x80 + _STATIC_SIZE:  # 6.1, of the static table.
+                (name, value), at = _STATIC_TABLE[first - 0x81], at + 1
+            elif first & 0x80:  # 6.1
                 index, at = _read_integer(data, at, 0x7F)
                 name, value = table.get_by_index(index)
             elif first & 0x60 == 0x20:
@@ -74,6 +78,8 @@ def _read_integer(data: bytes, at: int, prefix: int) -> tuple[int, int]:
     """Return the integer (5.1), and the offset after it."""
     if (value := data[at] & prefix) < prefix:
         return value, at + 1
+    if at + 1 < len(data) and data[at + 1] < 0x80:
+        return prefix + data[at + 1], at + 2
     value, size = decode_integer(memoryview(data)[at:], prefix.bit_length())
     return value, at + size
 
@@ -82,7 +88,9 @@ def _read_string(data: bytes, at: int) -> tuple[bytes, int]:
     """Return the string (5.2), and the offset after it."""
     if at == len(data):
         raise HPACKDecodingError("the block ends before a string")
-    length, start = _read_integer(data, at, 0x7F)
+    length, start = data[at] & 0x7F, at + 1
+    if length == 0x7F:
+        length, start = _read_integer(data, at, 0x7F)
     octets = data[start : start + length]
     if len(octets) < length:
         raise HPACKDecodingError("the block ends within a string")

@@ -1,24 +1,28 @@
 """Header fields between the wire and plain values (RFC 9110 5, RFC 9113 8.2)."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
+from itertools import chain
 
-RawFields = Iterable[tuple[bytes, bytes]]
+from hpack.table import HeaderTable
+
+RawFields = Collection[tuple[bytes, bytes]]
 
 FIELD_OVERHEAD = 32  # RFC 9113 6.5.2
 
 _NAME = re.compile(r":?[-!#$%&'*+.^_`|~0-9A-Za-z]+")
 _HTTP1 = {"connection", "keep-alive", "proxy-connection", "transfer-encoding", "upgrade"}
 _PER_HOP = {*_HTTP1, "content-length", "host", "te"}
+_COMMON_NAMES = {name: name.decode() for name, _ in HeaderTable.STATIC_TABLE}
 
 
 def read_fields(raw: RawFields) -> dict[str, str]:
     """Names go to lower case, and the values of a repeated name become one list."""
     fields: dict[str, str] = {}
     for raw_name, raw_value in raw:
-        name = raw_name.decode("latin-1").lower()
-        value = raw_value.decode(errors="replace").strip(" \t")
+        name = _COMMON_NAMES.get(raw_name) or raw_name.decode("latin-1").lower()
+        value = raw_value.decode("utf-8", "replace").strip(" \t")
         fields[name] = f"{fields[name]}, {value}" if name in fields else value
     return fields
 
@@ -60,7 +64,7 @@ def end_to_end(fields: Mapping[str, str]) -> dict[str, str]:
 
 
 def fields_size(raw: RawFields) -> int:
-    return sum([len(name) + len(value) + FIELD_OVERHEAD for name, value in raw])
+    return sum(map(len, chain.from_iterable(raw))) + FIELD_OVERHEAD * len(raw)
 
 
 def has_length(fields: Mapping[str, str], length: int) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from shared.io.http2.application import body_too_large, headers_too_large, system_failure, too_slow
-from shared.io.http2.bridge import Bridge, ProtocolAdapter, StreamWriter
+from shared.io.http2.bridge import Bridge, Http2Stream, ProtocolAdapter
 from shared.io.http2.connection import Connection
 from shared.io.http2.engines.interface import ErrorCode, ProtocolError
 from shared.io.http2.header_fields import (
@@ -179,7 +179,7 @@ class Inbound(Connection):
         stream = self._streams[stream_id]
         stream.answered = True
         if stream.received:
-            self._end(stream_id, ErrorCode.NO_ERROR)
+            self._forget(stream_id)
 
     def on_goaway(self, last_stream_id: int, code: int) -> None:
         self.drain()
@@ -200,10 +200,10 @@ class Inbound(Connection):
             self.drain()
 
     async def _answer(self, stream_id: int, stream: _InboundStream, body: bytes) -> None:
-        writer = StreamWriter(partial(self._inform, stream_id), stream.after_response)
+        http2 = Http2Stream(stream.headers, partial(self._inform, stream_id), stream.after_response)
         try:
             response = await self._server.bridge.answer(
-                self._peer, stream.method, stream.target, stream.headers, body, writer
+                self._peer, stream.method, stream.target, body, http2
             )
         except (Exception, asyncio.CancelledError):
             # A handler that awaits a cancelled future has failed. One that we cancel has not.
@@ -269,7 +269,11 @@ class Inbound(Connection):
 
     def _end(self, stream_id: int, code: ErrorCode) -> None:
         self.reset(stream_id, code)
-        self._take_body(self._streams.pop(stream_id))
+        self._take_body(self._streams[stream_id])
+        self._forget(stream_id)
+
+    def _forget(self, stream_id: int) -> None:
+        del self._streams[stream_id]
         if not self._streams:
             self.note_idle()
             if self.draining:
