@@ -256,7 +256,9 @@ class OtherVpcf(Producer):
 
     async def on_home_terminate(self, call):
         ue, cause = self.find(call), read(call.request).json["cause"]
-        self.tasks.start(self.notify(ue, "terminate", cause=cause))
+        answer = await self.notify(ue, "terminate", cause=cause)
+        if not answer.ok:
+            raise ProblemError(500, "UNSPECIFIED_NF_FAILURE", "the AMF has refused")
         return Response(204)
 
 

@@ -51,6 +51,19 @@ scenarios:
       - expect: {message: N24 terminate, status: 204}
       - expect: {message: N24 delete}
 
+  - id: amf-refuses-termination
+    title: Home's termination request is no success if the AMF refuses it
+    role: vpcf
+    clause: TS 29.525 4.2.4.3
+    level: should
+    steps:
+      - register
+      - settle
+      - refuse: {message: N15 terminate, status: 403, times: always}
+      - terminate: {cause: UE_SUBSCRIPTION}
+      - given: {message: N15 terminate, status: 403}
+      - expect_no: {message: N24 terminate, status: 204}
+
   - id: relocated-terminate
     title: After a relocation, notifications go to the new AMF
     role: vpcf

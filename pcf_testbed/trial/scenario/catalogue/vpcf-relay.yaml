@@ -160,6 +160,24 @@ scenarios:
       - expect: {message: N24 update, nas: reject, sections: 2}
       - only_if: {check: combined, within: 1ms}
 
+  - id: mixed-reject-waits
+    title: After a REJECT with both networks' sections, the visited ones wait for home (R9)
+    role: vpcf
+    clause: TS 29.525 4.2.2.2.1.0
+    policy:
+      home: {sections: [1, 2]}
+      visited: {sections: [1]}
+    steps:
+      - misbehave: {rejects: 2, rejects_visited: true}
+      - register
+      - given: relayed
+      - only_if: visited policy sent
+      - only_if: {check: combined, within: 1ms}
+      - given: {message: N24 update, nas: reject, sections: 2}
+      - behave
+      - wait: 0.5 T3501
+      - expect_no: {message: N1N2MessageTransfer}
+
   - id: idle-ue
     title: A transfer that gets 202 is no failure, and its result gets home
     role: vpcf
