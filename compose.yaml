@@ -1,4 +1,4 @@
-# Two operators' networks, joined by N24 alone. docs/operation.md walks through a roaming flow.
+# Two operators' networks, joined by N24 alone. docs/guides/deploy.md walks through a roaming flow.
 name: roaming-pcf
 
 x-program: &program

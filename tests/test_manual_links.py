@@ -11,13 +11,13 @@ import pytest
 
 from tests.paths import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LINK = re.compile(r"\[([^\]]*)\]\((?!\w+:)([^)#]*)#?([^)]*)\)")
 PATH = re.compile(r"(?<![\w/.-])(?:vpcf|hpcf|shared|(?:pcf_)?testbed|tests|docs|examples)/[\w./-]*")
 SCENARIO = re.compile(r"[vh]pcf/[\w-]+")  # The name of one, such as vpcf/split, is no path.
 FENCED = re.compile(r"^```.*?^```", re.M | re.S)
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def anchors(page):
@@ -74,3 +74,10 @@ def test_every_path_of_the_repository_exists(page):
 )
 def test_a_stale_link_is_found(link):
     assert not leads_somewhere(ROOT / "docs/relay.md", *link)
+
+
+def test_the_index_names_every_page():
+    index = ROOT / "docs/README.md"
+    linked = {index.parent / path for _, path, _ in LINK.findall(index.read_text())}
+
+    assert set(PAGES) - linked == {ROOT / "README.md", index}

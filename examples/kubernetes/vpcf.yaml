@@ -1,5 +1,5 @@
 # The V-PCF: two replicas on a Redis that you provide. It has not been tried on a cluster.
-# docs/deployment.md says what to fill in.
+# docs/guides/deploy.md says what to fill in.
 apiVersion: v1
 kind: Secret
 metadata:

@@ -1,4 +1,4 @@
-"""Two Open5GS cores with our PCFs, each file taken from docs/core.md.
+"""Two Open5GS cores with our PCFs, each file taken from docs/guides/join-open5gs.md.
 
 It needs a network and an /etc/hosts of its own: see `in_namespaces`.
 """
@@ -26,7 +26,7 @@ from shared.sbi.message import Request
 from tests.paths import ROOT
 
 PROGRAMS = os.environ.get("PCF_OPEN5GS_DIR")
-PAGE = ROOT / "docs/core.md"
+MANUAL = (ROOT / "docs/guides/join-open5gs.md").read_text() + (ROOT / "docs/core.md").read_text()
 
 _HOSTS = "PCF_TEST_PRIVATE_HOSTS"
 _EXCHANGED = [
@@ -39,7 +39,7 @@ _EXCHANGED = [
 
 def from_the_manual(name, plmn):
     """The block that begins with that file's name. The page gives the visited network's."""
-    (text,) = re.findall(rf"^```\w*\n(# {re.escape(name)}\b.*?)^```", PAGE.read_text(), re.M | re.S)
+    (text,) = re.findall(rf"^```\w*\n(# {re.escape(name)}\b.*?)^```", MANUAL, re.M | re.S)
     if plmn == VISITED:
         return text
     other = dict(_EXCHANGED) | {right: left for left, right in _EXCHANGED}

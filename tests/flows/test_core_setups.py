@@ -1,4 +1,4 @@
-"""The worked set-ups of docs/core.md stay valid, also where no real core is installed."""
+"""The worked set-ups of the manual stay valid, also where no real core is installed."""
 
 import pytest
 import yaml

@@ -1,4 +1,4 @@
-"""Roaming through Open5GS's own NRFs, SCPs and SEPPs, set up as docs/core.md says."""
+"""Roaming through Open5GS's own NRFs, SCPs and SEPPs, set up as the manual's guide says."""
 
 import asyncio
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""docs/pytest.md, as a user with no other plugin would follow it."""
+"""The guide to writing tests, and docs/pytest.md, as a user with no other plugin follows them."""
 
 import inspect
 import re
@@ -9,7 +9,8 @@ from pcf_testbed import pytest_plugin
 from tests.paths import ROOT
 from tests.pcf_testbed.pytest_plugin.project import run_pytest
 
-MANUAL = (ROOT / "docs/pytest.md").read_text()
+GUIDE = (ROOT / "docs/guides/write-tests.md").read_text()
+MANUAL = GUIDE + (ROOT / "docs/pytest.md").read_text()
 RELEASED_MANUAL = (ROOT / "tests/data/release-0.1/docs/pytest.md").read_text()
 
 FAILING = """

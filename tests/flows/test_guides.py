@@ -1,4 +1,4 @@
-"""The commands of docs/changing-policy.md, run as they stand against real processes."""
+"""The commands of the guides, run as they stand against real processes."""
 
 import asyncio
 import os
@@ -16,7 +16,9 @@ from pcf_testbed.cli import main
 from pcf_testbed.env.processes import Child, free_port
 from tests.paths import ROOT
 
-PAGE = (ROOT / "docs/changing-policy.md").read_text()
+GUIDES = ROOT / "docs/guides"
+PORT = re.compile(r"(?<=127\.0\.0\.1:)\d+")
+ADMIN_PORTS = {"9090", "9091"}
 
 
 async def until(condition):
@@ -39,7 +41,7 @@ def missing(command, shown):
         status = result.returncode
     assert (status, result.stderr) == (1 if "policy diff" in command else 0, ""), command
     printed = re.sub(r"\s", "", result.stdout)
-    assert '"status":4' not in printed, printed
+    assert '"status":4' not in printed or '"status": 4' in shown, printed
     return [line for line in shown.splitlines() if re.sub(r"\s", "", line) not in printed]
 
 
@@ -47,16 +49,12 @@ async def follow(page, ports):
     starts = re.findall(r"^(.*) &$", page, re.M)
     children = [Child(line.split(), Path(f"{line.split()[0]}.log")) for line in starts]
     try:
-        await until(lambda: all(map(listens, ports)))
-        await until(
-            lambda: (
-                not missing(
-                    f"curl -s -w %{{http_code}} -o ready 127.0.0.1:{ports[-1]}/readyz", "200"
-                )
-            )
-        )
+        await until(lambda: all(map(listens, ports.values())))
+        for admin in ports.keys() & ADMIN_PORTS:
+            ready = f"curl -s -w %{{http_code}} -o ready 127.0.0.1:{ports[admin]}/readyz"
+            await until(lambda: not missing(ready, "200"))  # noqa: B023
         for command, shown in re.findall(r"^\$ (.*)\n((?:[^$`].*\n)*)", page, re.M):
-            if command.endswith("/rollout"):
+            if command.startswith("curl") and "-X" not in command:  # A delivery may be under way.
                 await until(lambda: not missing(command, shown))  # noqa: B023
             else:
                 assert missing(command, shown) == [], command
@@ -65,13 +63,18 @@ async def follow(page, ports):
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_the_page_goes_from_an_export_to_a_rollback(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "guides", [["change-policy"], ["add-a-partner", "missing-slice"]], ids=", ".join
+)
+def test_each_command_prints_what_the_guide_shows(guides, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    ports = {usual: free_port() for usual in ("7778", "7779", "9091")}
-    page = re.sub("|".join(ports), lambda usual: str(ports[usual[0]]), PAGE)
+    page = "".join((GUIDES / f"{name}.md").read_text() for name in guides)
+    ports = {usual: free_port() for usual in set(PORT.findall(page))}
+    page = PORT.sub(lambda usual: str(ports[usual[0]]), page)
     for text, name in re.findall(r"```yaml\n(# (\S+)\n.*?)```", page, re.S):
         Path(name).write_text(text)
-    Path("enterprise.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1])
+    for export in re.findall(r"```csv\n(.*?)```", page, re.S):
+        Path("enterprise.csv").write_text(export)
 
-    asyncio.run(follow(page, list(ports.values())))
+    asyncio.run(follow(page, ports))
