@@ -42,6 +42,7 @@ class UeFacts(NamedTuple):
     satellite_backhaul: str | None = None
     slice_nodes: frozenset[str] = frozenset()  # N3IWF, TNGF: what the UE can select by slice.
     configured_slices: frozenset[str] | None = None  # A roamer's Configured NSSAI.
+    before_release_18: bool = False  # The consumer has agreed no feature of that release.
 
     @property
     def visited_plmn(self) -> Plmn | None:

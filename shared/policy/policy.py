@@ -126,7 +126,7 @@ class Policy:
         for place in self._index.candidates(traits):
             selector, content = self._entries[place].selector, self._entries[place].content
             if isinstance(content, N2Pc5):
-                if not profile.takes(PC5_PARTS[content.service]):
+                if not profile.supports(PC5_PARTS[content.service]):
                     continue
                 if selector.matches(traits):
                     n2_pc5[content.service] = content.octets

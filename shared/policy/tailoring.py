@@ -37,6 +37,7 @@ class UeProfile(NamedTuple):
     ranging: bool = False
     slice_nodes: frozenset[str] = frozenset()
     configured_slices: frozenset[str] | None = None
+    before_release_18: bool = False
 
     @classmethod
     def of(cls, ue: UeFacts) -> Self:
@@ -48,22 +49,28 @@ class UeProfile(NamedTuple):
             prose=ue.prose,
             wireline=wireline,
             os_ids=ue.os_ids,
-            prose_ph2=ue.prose_ph2,
+            prose_ph2=ue.prose_ph2 or ue.before_release_18,
             a2x=ue.a2x,
             ranging=ue.ranging,
             slice_nodes=ue.slice_nodes,
             configured_slices=ue.configured_slices if ue.slice_nodes else None,
+            before_release_18=ue.before_release_18,
         )
 
     def takes(self, part_type: int) -> bool:
-        takes: dict[int, bool] = {
+        """An earlier release can say nothing of A2X or ranging, so there the policy decides."""
+        is_new = part_type & 0x0F in (PartType.A2XP, PartType.RSLPP)
+        return (is_new and self.before_release_18) or self.supports(part_type)
+
+    def supports(self, part_type: int) -> bool:
+        supported: dict[int, bool] = {
             PartType.ANDSP: self.andsp,
             PartType.V2XP: self.v2x,
             PartType.PROSEP: self.prose,
             PartType.A2XP: self.a2x,
             PartType.RSLPP: self.ranging,
         }
-        return takes.get(part_type & 0x0F, True)  # The other bits are spare.
+        return supported.get(part_type & 0x0F, True)  # The other bits are spare.
 
 
 def tailor(units: Sequence[Unit], profile: UeProfile, limit: int) -> Iterator[Unit]:

@@ -8,7 +8,7 @@ from shared.procedures.udr.nudr_dr import ue_path
 from shared.procedures.ue_policy.state import UeAssociation, UeStep
 from shared.sbi.common import WIRELINE_RAT_TYPES
 from shared.sbi.nudr import UePolicySet, read_one
-from shared.sbi.ue_policy import NON_SATELLITE, Feature
+from shared.sbi.ue_policy import NON_SATELLITE, RELEASE_17, Feature
 
 _NON_3GPP_RAT_TYPES = {"WLAN", "VIRTUAL", "TRUSTED_N3GA", "TRUSTED_WLAN", *WIRELINE_RAT_TYPES}
 _SLICE_NODES: dict[str | None, frozenset[str]] = {
@@ -86,6 +86,7 @@ def facts(step: UeStep, association: UeAssociation) -> UeFacts:
         satellite_backhaul=satellite_backhaul(association),
         slice_nodes=slice_nodes(association),
         configured_slices=_configured_slices(association),
+        before_release_18=not association.features & ~(RELEASE_17 | Feature.EpsUrsp),
     )
 
 

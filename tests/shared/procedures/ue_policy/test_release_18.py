@@ -25,6 +25,7 @@ from tests.shared.procedures.ue_policy.scenes import (
 )
 
 REL_17, REL_18 = "1ff", REL_18_FEATURES
+WITHOUT_THEM = "201ff"  # A peer of Release 18 that lacks A2X, ProSe_Ph2 and Ranging_SL.
 BOTH = ["3GPP_ACCESS", "NON_3GPP_ACCESS"]
 CONFIGURED_NSSAI = [{"configuredSnssai": {"sst": 1, "sd": "000010"}}]
 PREFIXES = [{"prefix": "a", "snssais": ["1-000010", "2"]}, {"prefix": "b", "snssais": "3"}]
@@ -177,7 +178,7 @@ async def test_15_21_a_capable_ue_gets_a2x_or_ranging_policy(place, capability, 
     n2_pc5 = [{"type": kind, "hex": "0000000015"} for kind in ("a2x", "ranging")]
     content = policy(hex_part(5, "a2xp"), hex_part(6, "rslpp"), n2_pc5=n2_pc5)
     scene = await stage(place, content, partners=[{"plmn": "999-70", "n2_pc5_multipart": True}])
-    registration = await scene.register(**capability)
+    registration = await scene.register(suppFeat=WITHOUT_THEM, **capability)
     assert (scene.held(), list(registration.n2_policies)) == ({}, [])
     registration = await scene.register(suppFeat=REL_18, **capability)
     assert scene.held() == {upsc: "a"}
@@ -186,7 +187,7 @@ async def test_15_21_a_capable_ue_gets_a2x_or_ranging_policy(place, capability, 
 
 @from_home
 @pytest.mark.parametrize(("requested", "upsc"), [(b"\x00\x02", 5), (b"\x00\x40", 6)])
-@pytest.mark.parametrize("features", [REL_17, REL_18])
+@pytest.mark.parametrize("features", [WITHOUT_THEM, REL_18])
 @in_virtual_time
 async def test_15_21_a_request_for_them_gets_no_prosep(place, requested, upsc, features):
     """TS 24.587 8.3.2."""
@@ -196,6 +197,18 @@ async def test_15_21_a_request_for_them_gets_no_prosep(place, requested, upsc, f
     await registration.request_policies(requested)
     await settle()
     assert list(scene.held()) == ([upsc] if features == REL_18 else [])
+
+
+@from_home
+@in_virtual_time
+async def test_15_17_21_a_peer_of_release_17_gets_these_parts_as_they_are_written(place):
+    """It cannot agree their features or state their capabilities, so `when` alone decides."""
+    end_ue = written(2, {"prosep": {"type": "end_ue", "hex": "00"}})
+    n2_pc5 = [{"type": "a2x", "hex": "0000000015"}]
+    content = policy(end_ue, hex_part(5, "a2xp"), hex_part(6, "rslpp"), n2_pc5=n2_pc5)
+    scene = await stage(place, content, partners=[{"plmn": "999-70", "n2_pc5_multipart": True}])
+    registration = await scene.register(suppFeat=REL_17, proSeCapab=["PROSE_DD"])
+    assert (sorted(scene.held()), list(registration.n2_policies)) == ([2, 5, 6], [])
 
 
 @from_home
@@ -210,7 +223,7 @@ async def test_21_a_new_ranging_capability_leaves_prose_as_it_is(place):
 
 
 @from_home
-@pytest.mark.parametrize(("features", "upscs"), [(REL_17, [1]), ("101ff", [1, 2])])
+@pytest.mark.parametrize(("features", "upscs"), [(WITHOUT_THEM, [1]), ("101ff", [1, 2])])
 @in_virtual_time
 async def test_17_ue_to_ue_relay_needs_it(place, features, upscs):
     end_ue = written(2, {"prosep": {"type": "end_ue", "hex": "00"}})
