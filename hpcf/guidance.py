@@ -78,17 +78,15 @@ def extend(step: HomeStep, association: UeAssociation, ue: UeFacts, ours: Decisi
     partner = next(
         (p for p in step.settings.partners if association.consumer_plmn in p.plmns), None
     )
-    allowed = None
-    if step.settings.has_udr:
-        policy_set = data.of(step, association).policy_set
-        allowed = allowed_routes.subscribed(policy_set, serving, ue.home_plmn)
+    plmns = tuple(partner.plmns) if partner and partner.ursp_guidance else ()
+    allowed, plmns = _bounds(step, association, plmns)
     guided = _Guided(
         tuple(ours.sections.values()),
-        allowed_routes.with_local_breakout(allowed),
+        allowed,
         UeProfile.of(ue),
         sections.room(step.settings),
         serving,
-        tuple(partner.plmns) if partner and partner.ursp_guidance else (),
+        plmns,
         bool(ue.vps_ursp),
     )
     asked = tuple((name, tuple(map(to_json, e.urspGuidance or ()))) for name, e in entries.items())
@@ -127,6 +125,24 @@ def report(step: HomeStep, association: UeAssociation, decision: Decision) -> No
             events[name] = {"eventNotifs": [event]}
     if events:
         notify.send(step, association, notify.REPORT, {"delivReport": events})
+
+
+def _bounds(
+    step: HomeStep, association: UeAssociation, plmns: tuple[Plmn, ...]
+) -> tuple[allowed_routes.Subscribed, tuple[Plmn, ...]]:
+    """The routes that guidance may use, and those of the partner's `plmns` that allow them all.
+
+    The subscription lists routes by network, and it is the partner that says which one serves.
+    """
+    if not (step.settings.has_udr and plmns):
+        return None, plmns
+    policy_set, home = data.of(step, association).policy_set, association.home_plmn
+    by_plmn = {
+        plmn: allowed_routes.with_local_breakout(allowed_routes.subscribed(policy_set, plmn, home))
+        for plmn in plmns
+    }
+    allowed = by_plmn.get(association.serving_plmn, by_plmn[plmns[0]])
+    return allowed, tuple(each for each in plmns if allowed_routes.includes(by_plmn[each], allowed))
 
 
 def _is_agreed(association: UeAssociation) -> bool:

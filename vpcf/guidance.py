@@ -1,7 +1,7 @@
 """Asking home for VPLMN-specific URSP rules (TS 29.525 4.2.2.2.3.2). We never write URSP."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from hashlib import blake2b
 from urllib.parse import quote
@@ -122,13 +122,16 @@ def _applicable(
         usable = []
         for request in requests:
             asked = request.get("routeSelParamSets", ())
-            if routes := [r for each in asked if (r := _for_home(each, association.request))]:
+            dnns = request.get("trafficDesc", {}).get("dnns", ())
+            if routes := [r for each in asked if (r := _for_home(each, dnns, association.request))]:
                 usable.append({"visitedNetDescs": ours, **request, "routeSelParamSets": routes})
         if usable:
             yield name, usable
 
 
-def _for_home(route: Json, ue: PolicyAssociationRequest) -> Json | None:
+def _for_home(
+    route: Json, traffic_dnns: Sequence[str], ue: PolicyAssociationRequest
+) -> Json | None:
     """None unless the UE has the route's slice, and may use local breakout for it."""
     allowed = [each for each in ue.lboRoamInfo or () if each.lboRoamAllowed]
     if snssai := route.get("snssai"):
@@ -142,9 +145,10 @@ def _for_home(route: Json, ue: PolicyAssociationRequest) -> Json | None:
         listed = {each.snssai.key for each in ue.lboRoamInfo or ()}
         key = theirs.key if theirs.key in listed else ours
         allowed = [each for each in allowed if each.snssai.key == key]
-    if dnn := route.get("dnn"):
-        allowed = [each for each in allowed if each.dnn.lower() in ("*", dnn.lower())]
-    return route if allowed else None
+    # A route without a DNN uses the one that the application asks for (TS 24.526 4.2.2.2).
+    dnns = [route["dnn"]] if route.get("dnn") else traffic_dnns
+    usable = {each.dnn.lower() for each in allowed}
+    return route if usable and all(usable & {"*", dnn.lower()} for dnn in dnns) else None
 
 
 def _from_udr(step: VisitedStep, association: UeAssociation) -> dict[str, ServiceParameterData]:

@@ -8,7 +8,7 @@ from hpcf.udr import encoded_ursp
 from shared.contents import Route, UrspRule
 from shared.plmn import Plmn
 from shared.policy.decision import Section
-from shared.sbi.common import slice_key
+from shared.sbi.common import Json, slice_key
 from shared.sbi.nudr import DnnRouteSelectionDescriptor, UePolicySet
 
 
@@ -46,12 +46,21 @@ def with_local_breakout(allowed: Subscribed) -> Subscribed:
     return allowed and tuple(each for each in allowed if each.local_breakout)
 
 
+def includes(wider: Subscribed, allowed: Subscribed) -> bool:
+    return wider is None or (allowed is not None and set(allowed) <= set(wider))
+
+
+def takes_traffic(allowed: Subscribed, route: Json, traffic: Json) -> bool:
+    """A route without a DNN uses the one that the application asks for (TS 24.526 4.2.2.2)."""
+    if allowed is None or "dnn" in route:
+        return True
+    snssai = _slice_key(route.get("snssai"))
+    return all(any(_entries(allowed, snssai, dnn)) for dnn in traffic.get("dnn", ()))
+
+
 def session_type(allowed: Subscribed, snssai: str | None, dnn: str | None) -> str:
     """For a route that names none: IPv4v6, unless the subscription wants another."""
-    if snssai:
-        sst, _, sd = snssai.partition("-")
-        snssai = slice_key(int(sst), sd)
-    entry = next(_entries(allowed or (), snssai, dnn), None)
+    entry = next(_entries(allowed or (), _slice_key(snssai), dnn), None)
     types = entry.session_types if entry else None
     return types[0] if types and "ipv4v6" not in types else "ipv4v6"
 
@@ -64,6 +73,11 @@ def restrict(section: Section, allowed: Subscribed) -> Section | None:
         if allowed is None
         else encoded_ursp.edit(section, lambda rule: _within(rule, allowed))
     )
+
+
+def _slice_key(written: str | None) -> str | None:
+    sst, _, sd = (written or "").partition("-")
+    return slice_key(int(sst), sd) if written else None
 
 
 def _allowed(snssai: str, dnn: DnnRouteSelectionDescriptor) -> Allowed:

@@ -190,6 +190,13 @@ class Builder:
         """With `networks` it is VPLMN-specific, and if `named` the UE is told so in a tuple."""
         try:
             precedence, rule = self._free_precedence(), describe()
+            if networks:
+                takes = partial(
+                    allowed_routes.takes_traffic, self._allowed, traffic=rule["traffic"]
+                )
+                rule["routes"] = list(filter(takes, rule["routes"]))
+                if not rule["routes"]:
+                    raise ValueError("the subscription does not allow the DNNs of its traffic")
             for route in rule["routes"]:
                 route.setdefault("pdu_session_type", self._session_type(rule, route))
             upsc = VPS_UPSCS[precedence] if networks else RULE_UPSCS + precedence

@@ -9,6 +9,7 @@ from pcf_testbed.env.world import VirtualPcf, World, document
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.json_body import post
 from pcf_testbed.wire.openapi import OpenApi
 from shared.config import DocumentError
 from shared.nas.vps import Networks
@@ -178,6 +179,66 @@ async def test_home_writes_only_routes_with_local_breakout_in_the_subscription(i
 
     assert pair.ue.upscs(HOME) == [UPSC] * is_allowed
     assert pair.outcomes == [SUCCESS if is_allowed else "UNSPECIFIED"]
+
+
+def for_dnn(dnn):
+    """A rule whose route has no DNN, so that the UE takes the one that the traffic asks for."""
+    return guidance(rule(traffic={"dnn": dnn}) | {"routes": {"precedence": 1, "snssai": 9}})
+
+
+@pytest.mark.parametrize(("dnn", "is_allowed"), [("corp", True), ("ims", False)])
+@in_virtual_time
+async def test_the_dnn_of_the_traffic_needs_local_breakout_at_the_v_pcf(dnn, is_allowed):
+    pair = await (await Pair.prepare(for_dnn(dnn))).register()
+
+    assert len(pair.sent("vpsUePolGuidance")) == is_allowed
+
+
+@pytest.mark.parametrize(("dnn", "is_allowed"), [("corp", True), ("ims", False)])
+@in_virtual_time
+async def test_the_dnn_of_the_traffic_must_be_within_the_subscription(dnn, is_allowed):
+    pair = await Pair.prepare(for_dnn(dnn), udr=UDR)
+    attach_udr(pair.world).put(POLICY_SET, allowing(THEIRS, dnn="corp", lboRoamAllowed=True))
+    await pair.register(lboRoamInfo=[LBO[0] | {"dnn": dnn}])
+
+    assert pair.outcomes == [SUCCESS if is_allowed else "UNSPECIFIED"]
+    assert pair.ue.upscs(HOME) == [UPSC] * is_allowed
+
+
+def breaking_out_in(mnc):
+    """A subscription with local breakout for `corp` in that network, and in no other."""
+    [there] = allowing(THEIRS, dnn="corp", lboRoamAllowed=True)["allowedRouteSelDescs"].values()
+    subscription = allowing(THEIRS, dnn="corp")
+    there["servingPlmn"] = {"mcc": "999", "mnc": mnc}
+    subscription["allowedRouteSelDescs"][f"999{mnc}"] = there
+    return subscription
+
+
+@in_virtual_time
+async def test_a_partner_cannot_borrow_what_the_subscription_allows_in_another_network():
+    pair = await Pair.prepare(udr=UDR)
+    attach_udr(pair.world).put(POLICY_SET, breaking_out_in("71"))
+    await pair.register()
+    [create] = pair.world.trace.find("N24 create")
+    claim = {"triggers": ["PLMN_CH"], "plmnId": {"mcc": "999", "mnc": "71"}}
+    answer = await pair.amf.send(post(f"{create.response.headers['location']}/update", claim))
+    await settle()
+
+    assert (answer.status, b"uePolicy" in answer.body) == (200, False)
+    assert pair.ue.upscs(HOME) == []
+
+
+@in_virtual_time
+async def test_a_rule_is_not_for_a_plmn_of_the_partner_where_the_subscription_forbids_it():
+    partners = [{"plmn": ["999-70", "999-71"], "ursp_guidance": True}]
+    pair = await Pair.prepare("", v_keys={"udr": UDR}, udr=UDR, partners=partners)
+    udr = attach_udr(pair.world)
+    udr.put(POLICY_SET, breaking_out_in("70"))
+    udr.put("/application-data/serviceParamData/1", afs_guidance([{"mcc": "999"}]))
+    listen(pair)
+    await pair.register()
+
+    assert pair.ue.networks_of(UPSC) == [Networks((VISITED,))]
 
 
 def afs_guidance(networks):
