@@ -60,6 +60,7 @@ def on_command(
         layout=[(sublist.plmn, len(sublist.instructions)) for sublist in command.sublists],
         fragments=fragments,
         failed=refused,
+        vps_upscs=b"" if withheld else vps_order.named_in(command),
     )
     if fragments:
         step.record.home.commands.append(relayed)
@@ -137,18 +138,16 @@ def on_result(step: VisitedStep, command: Command, result: DeliveryResult, home_
     roaming.ue_requests.pop(command.pti, None)
     relayed.fragments.remove(fragment)
     is_stored = any(cause is None for _, cause in outcomes)
-    if fragment.carries_vps and (upscs := vps_order.on_result(relayed, is_stored=is_stored)):
+    if fragment.carries_vps and (upscs := vps_order.on_result(step, relayed, is_stored=is_stored)):
         _note_refused(step, relayed.h_pti, upscs)
     if not relayed.fragments:
-        step.record.home.commands.remove(relayed)
-        if octets := _report(step, relayed):
-            until = step.now + step.settings.delivery.window
-            step.record.home.answered[relayed.h_pti] = Answered(relayed.digest, octets, until)
+        _conclude(step, relayed)
 
 
 def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> None:
     """R8. With no command, every delivery has failed."""
     failed = [c for c in step.record.home.commands if not command or c.h_pti == command.h_pti]
+    later = _after(step, failed[0]) if command and failed else []
     for relayed in failed:
         step.record.home.commands.remove(relayed)
         for fragment in _open_commands(step, relayed):
@@ -159,14 +158,17 @@ def on_failure(step: VisitedStep, command: Command | None, failure: Failure) -> 
             history.add(step, entry)
     if failed:
         reports.failure(step, [relayed.h_pti for relayed in failed], failure)
+        _refuse_what_needs_its_ie(step, failed[0], later)
 
 
 def abandon(step: VisitedStep, h_pti: int | None) -> None:
     """End a delivery, and tell home nothing: its own T3501 decides what follows (R9)."""
     if relayed := _find(step, h_pti):
+        later = _after(step, relayed)
         step.record.home.commands.remove(relayed)
         for command in _open_commands(step, relayed):
             supervision.abandon(step, command)
+        _refuse_what_needs_its_ie(step, relayed, later)
 
 
 def forget_old_results(step: VisitedStep) -> None:
@@ -195,6 +197,31 @@ def _forget(step: VisitedStep, h_pti: int) -> None:
     abandon(step, h_pti)
     reports.cancel(step, h_pti)
     step.record.home.answered.pop(h_pti, None)
+
+
+def _conclude(step: VisitedStep, relayed: HomeCommand) -> None:
+    later = _after(step, relayed)
+    step.record.home.commands.remove(relayed)
+    if octets := _report(step, relayed):
+        until = step.now + step.settings.delivery.window
+        step.record.home.answered[relayed.h_pti] = Answered(relayed.digest, octets, until)
+    _refuse_what_needs_its_ie(step, relayed, later)
+
+
+def _refuse_what_needs_its_ie(
+    step: VisitedStep, ended: HomeCommand, later: list[HomeCommand]
+) -> None:
+    """R5. Home sent the later commands before it could know that the IE would not arrive."""
+    for relayed in later if ended.vps_upscs else ():
+        if upscs := vps_order.fail(relayed, vps_order.relying_on(ended, relayed)):
+            _note_refused(step, relayed.h_pti, upscs)
+            if not relayed.fragments:
+                _conclude(step, relayed)
+
+
+def _after(step: VisitedStep, relayed: HomeCommand) -> list[HomeCommand]:
+    commands = step.record.home.commands
+    return commands[commands.index(relayed) + 1 :]
 
 
 def _report(step: VisitedStep, relayed: HomeCommand) -> bytes | None:

@@ -60,6 +60,7 @@ class HomeCommand(Storable, kw_only=True):
     layout: list[tuple[Plmn, int]]  # Its sublists, each with its number of instructions.
     fragments: list[Fragment]  # Those not yet answered.
     failed: list[Failed] = field(default_factory=list)
+    vps_upscs: bytes = b""  # Packed. Its VPS URSP configuration names them, and is not yet stored.
 
 
 class Answered(Storable):

@@ -1,12 +1,14 @@
 """A split must not widen a rule (R5, TS 24.501 D.3 and D.6.8)."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pcf_testbed.nfs.ue import HOME
 from pcf_testbed.virtual_time.loop import in_virtual_time
-from tests.builders import command, complete, deletion, reject, section
-from tests.vpcf.visit import Visit
+from pcf_testbed.wire.exchange import Match
+from tests.builders import command, complete, deletion, reject, section, settle
+from tests.vpcf.visit import TRANSFER, Visit
 
 
 def naming(*upscs):
@@ -40,6 +42,37 @@ async def test_nothing_of_homes_can_overtake_an_unanswered_ie():
     await visit.push(command(0x81, section(3)))
 
     assert len(visit.transfers) == 1
+
+
+@pytest.mark.parametrize("mishap", ["silence", "rejection", "transfer failure"])
+@in_virtual_time
+async def test_a_waiting_section_fails_if_the_earlier_command_with_its_ie_does(mishap):
+    visit = await Visit.prepare(limit=100)
+    visit.faults.delay_request(Match("N1N2MessageSubscribe"), 1.5)  # So that all three wait.
+    await visit.register()
+    if mishap == "transfer failure":
+        visit.faults.answer(Match(TRANSFER), 409, "TEMPORARY_REJECT_HANDOVER_ONGOING")
+    elif mishap == "rejection":
+        visit.ue.reject(HOME, 2)
+    else:
+        visit.ue.stay_silent(1)
+    with_ie = command(0x80, section(2), ies=naming(2, 3))
+    await visit.push(with_ie, command(0x81, section(3)), command(0x82, section(4)))
+    await settle(60)
+
+    assert visit.ue.upscs(HOME) == [4]
+    assert visit.results[-2:] == [reject(0x81, (3, 1)), complete(0x82)]
+
+
+@in_virtual_time
+async def test_a_waiting_section_goes_once_homes_resend_has_brought_its_ie():
+    visit = await Visit.begin(limit=100)
+    visit.ue.stay_silent(1)
+    twice = [command(pti, section(2), ies=naming(2, 3)) for pti in (0x80, 0x81)]
+    await visit.push(*twice, command(0x82, section(3)))
+    await settle(60)
+
+    assert visit.ue.upscs(HOME) == [2, 3]
 
 
 @in_virtual_time
