@@ -16,6 +16,7 @@ from shared.app.ports import check_ports
 from shared.app.process import serve
 from shared.app.workers import Signals
 from shared.config import DocumentError
+from shared.config.errors import Fault
 from shared.io.core.auth.credential_files import CredentialError
 from shared.io.redis.opening import StoreSetupError
 
@@ -47,16 +48,17 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
                 sys.exit(uvloop.run(_work(program, workers.Assignment.receive())))
         try:
             configuration = Configuration.read(Path(config), program.settings_type)
-            if check or strict:
-                _warn(configuration, strict=strict)
-            else:
-                configuration.check_policy()
+            warnings = configuration.warnings()
+            if warnings and strict:
+                raise DocumentError(*warnings)
             configuration.check_credentials()
             if check:
+                for warning in warnings:
+                    click.echo(f"warning: {warning}", err=True)
                 click.echo(f"{config}: the configuration and its policy are valid")
             else:
                 with logs.buffered():
-                    sys.exit(uvloop.run(_run(program, configuration, count)))
+                    sys.exit(uvloop.run(_run(program, configuration, count, warnings)))
         except DocumentError as error:
             click.echo(error, err=True)
             sys.exit(1)
@@ -64,17 +66,16 @@ def command(program: Program[Any, Any], summary: str) -> click.Command:
     return main
 
 
-def _warn(configuration: Configuration[Any], *, strict: bool) -> None:
-    warnings = configuration.warnings()
-    if warnings and strict:
-        raise DocumentError(*warnings)
-    for warning in warnings:
-        click.echo(f"warning: {warning}", err=True)
-
-
-async def _run(program: Program[Any, Any], configuration: Configuration[Any], count: int) -> int:
+async def _run(
+    program: Program[Any, Any],
+    configuration: Configuration[Any],
+    count: int,
+    warnings: tuple[Fault, ...],
+) -> int:
     signals = Signals.install()
     logs.configure(configuration.settings.log)
+    for warning in warnings:
+        log.warning("policy_warning", reason=str(warning))
     check_ports(configuration)
     try:
         if count > 1:

@@ -20,6 +20,7 @@ from shared.config.settings import Settings
 from shared.io.engine.runtime import Io
 from shared.io.redis.interface import SHARDS, ConflictError, StoreUnavailableError
 from shared.policy.policy import Policy, compile_policy
+from shared.policy.warnings import find_warnings
 from shared.procedures.association import subscriber_policy
 from shared.sbi.problem import ProblemError
 from shared.step.step import Note
@@ -112,6 +113,11 @@ class LivePolicy:
                 if origin == "reload":
                     self._file_digest = _digest(document)
                 await self._publish(document, policy, origin, copy_of)
+        # A V-PCF's partners may have changed since these settings were read.
+        knows = not self._settings.VISITED
+        find = partial(find_warnings, document, policy, self._settings, knows_partners=knows)
+        for warning in await self._io.offload(find):
+            self._io.report(Note("policy_warning", True, {"reason": str(warning)}))
 
     async def check(self, read: Callable[[], Document], origin: str) -> tuple[Document, Policy]:
         """Compile a policy that is to replace the one in force. Raises DocumentError."""

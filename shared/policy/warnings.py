@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import chain, islice, product
 from typing import Any
@@ -9,16 +10,17 @@ from typing import Any
 from shared.config import Document, DocumentError
 from shared.config.errors import MOST_FAULTS, Fault, KeyPath
 from shared.config.settings import Settings
-from shared.contents import N3an, UrspRule, WlanspRule
+from shared.contents import N3an, PartModel, UrspRule, WlanspRule
 from shared.contents.cautions import n3an_cautions, traffic_of, ursp_cautions, wlansp_cautions
 from shared.contents.checks import Breach, is_default
 from shared.contents.ip import PortRange, Prefix
 from shared.contents.n2_pc5 import fault_in
+from shared.nas.messages import PartType
 from shared.policy.model import InList
 from shared.policy.policy import Policy
 from shared.policy.section import Entry, WrittenSection
 from shared.policy.selectors import SelectorIndex
-from shared.policy.units import Unit
+from shared.policy.units import Kind, Unit, assemble, units_of
 
 _PLMN_END = len("imsi-001001")  # The digits after it do not say whose an IMSI is.
 
@@ -35,8 +37,15 @@ def find_warnings(
     return DocumentError(*(each.faults[0] for each in islice(found, MOST_FAULTS))).faults
 
 
-def _units(entry: Entry) -> tuple[Unit, ...]:
-    return entry.content.units if isinstance(entry.content, WrittenSection) else ()
+def _units(entry: Entry) -> Iterator[Unit]:
+    """What is written as hex is decoded, and its path goes on as if it were written out."""
+    for unit in entry.content.units if isinstance(entry.content, WrittenSection) else ():
+        if unit.model or not (unit.is_in(PartType.URSP) or unit.is_in(PartType.ANDSP)):
+            yield unit
+            continue
+        path = (*unit.path, "hex") if unit.kind is Kind.HEX_PART else unit.path
+        parts = [PartModel.from_part(part) for part in assemble(0, [unit]).parts]
+        yield from (replace(each, path=(*path, *each.path[1:])) for each in units_of(parts))
 
 
 def _in_rules(policy: Policy, settings: Settings) -> Iterator[DocumentError]:

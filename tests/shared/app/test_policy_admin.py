@@ -246,9 +246,9 @@ async def test_own_policy_is_compiled_beside_the_loop_at_a_put_and_after_a_resta
         finally:
             is_beside[0] = False
 
-    def noting(*arguments):
+    def noting(*arguments, **keys):
         compiled.append(is_beside[0])
-        return initialise(*arguments)
+        return initialise(*arguments, **keys)
 
     monkeypatch.setattr(world, "Replica", partial(world.Replica, offload=offload))
     scene = await stage(AT_HOME, policy())

@@ -48,6 +48,16 @@ async def test_reload_of_the_same_file_sends_nothing(place):
     assert list(scene.trace) == []
 
 
+@in_virtual_time
+async def test_a_reload_with_a_rule_that_cannot_work_applies_and_logs_a_warning():
+    scene = await stage(VISITED_OWN, policy(wifi(1)))
+    await scene.register()
+    await scene.change(wifi(1, "b "))
+    assert scene.held() == {1: "b "}
+    reasons = [each["reason"] for each in scene.pcf.events("policy_warning")]
+    assert any("ends with a space" in reason for reason in reasons)
+
+
 @facing_the_amf
 @in_virtual_time
 async def test_bad_file_leaves_the_old_policy_in_force_and_says_why(place):

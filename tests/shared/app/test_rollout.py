@@ -8,7 +8,9 @@ from hpcf.program import HPCF
 from pcf_testbed.env.world import Replica
 from pcf_testbed.nfs.ue import HOME, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from shared.config import Document
 from shared.io.redis.interface import Commit, Stored, shard_of
+from shared.policy.lists import pack_lists
 from tests.builders import settle
 from tests.shared.procedures.ue_policy.scenes import (
     AT_HOME,
@@ -148,6 +150,20 @@ async def test_another_replica_finishes_the_rollout_of_one_that_crashed():
     scene.world.net.attach("H-PCF", scene.pcf.origin, survivor.pcf.routes)
     await settle(6)
     assert histories(registrations) == ["ab"] * UES
+
+
+@in_virtual_time
+async def test_a_list_reaches_a_replica_that_does_not_have_its_file(tmp_path):
+    scene, registrations = await crowd(AT_HOME, size=3)
+    await second_replica(scene, OLD, poll=1)
+    (tmp_path / "few.csv").write_text(f"IMSI\n{registrations[-1].ue.supi}\n")
+    new = policy(wifi(1), wifi(2, "b", list="few"), lists={"few": {"file": "few.csv"}})
+    packed = pack_lists(Document.parse(json.dumps(new), "new.yaml"), tmp_path, bool)
+    (tmp_path / "few.csv").unlink()
+    await scene.pcf.replica.background.stop()  # So the other one does the whole rollout.
+    await scene.pcf.reload(packed.data)
+    await settle(5)
+    assert [scene.held(each.ue) for each in registrations] == [{1: "a"}] * 2 + [{1: "a", 2: "b"}]
 
 
 @in_virtual_time

@@ -4,9 +4,11 @@ import json
 
 import pytest
 from click.testing import CliRunner
+from structlog.testing import capture_logs
 
 from hpcf.cli import main
 from hpcf.settings import HpcfSettings
+from shared.app import command
 from shared.app.live_policy import compile_for
 from shared.config import Document
 from shared.policy.warnings import find_warnings
@@ -79,6 +81,38 @@ def android(app_id):
 def test_a_rule_that_cannot_work_loads_with_a_warning(settings, part, warning):
     (found,) = warnings(sections(section(1, part)), settings)
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("part", "warning"),
+    [
+        (android("org.example.app"), "not a package name"),
+        (n3an("001-01"), "without an entry for plmn: any"),
+        (ursp(rule(1), rule(2, {"dnn": "A", "port": "80"})), "comes first"),
+    ],
+)
+def test_a_part_in_hex_gets_the_same_warning(part, warning):
+    [(kind, digits)] = sent(compiled(sections(section(1, part))).decide(ue()))[1]
+    (found,) = warnings(sections(section(1, {"type": kind, "hex": digits})))
+    assert warning in found
+    assert "parts[0].hex" in found
+
+
+def test_warnings_are_logged_at_the_start(tmp_path, monkeypatch):
+    async def serve(*arguments):
+        pass
+
+    monkeypatch.setattr(command, "serve", serve)
+    monkeypatch.setattr(command, "check_ports", lambda configuration: None)
+    monkeypatch.setattr(command.Signals, "install", lambda: None)
+    monkeypatch.setattr(command.logs, "configure", lambda settings: None)
+    file = tmp_path / "hpcf.yaml"
+    file.write_text(json.dumps({"plmn": "001-01", "policy": sections(section(1, n3an("any")))}))
+    with capture_logs() as logged:
+        assert CliRunner().invoke(main, ["--config", str(file)]).exit_code == 0
+    assert [(each["event"], "plmn: 001-01" in each["reason"]) for each in logged] == [
+        ("policy_warning", True)
+    ]
 
 
 def test_sound_rules_get_no_warning():
