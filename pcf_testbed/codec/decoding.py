@@ -89,6 +89,8 @@ def _detect(octets: bytes) -> list[Decoded]:
     if "message" in readings and (reason := _why_not_a_message(octets)):
         name = readings.pop("message")[0].content["message"]
         errors["message"] = f"this starts like a {name}, but {reason}; --as message reads it so"
+    if "message" in readings:  # As the file's length, a message type leaves no room for a rule.
+        readings.pop("ef-ursp", None)
     if len(readings) > 1:
         choices = (f"--as {name} for {found[0].description}" for name, found in readings.items())
         raise ValueError(f"this fits more than one framing; choose {', or '.join(choices)}")

@@ -153,6 +153,10 @@ def test_a_message_with_unknown_or_broken_ies_needs_no_as_and_they_are_pointed_o
     assert "unknown IEs" in found.description
 
 
+def test_a_state_indication_is_not_taken_for_an_ef_ursp_without_rules():
+    assert codec.decode("800400000100")[0].content == content("800400000100")
+
+
 def test_a_state_indication_is_not_taken_for_5gsm_by_its_pti_and_length():
     digits = "2e04" + l2(l2("00f110", "0001" * 94)) + "0101"
 
