@@ -76,7 +76,7 @@ def _by_name(loaded: LoadedPolicy) -> dict[str, list[_Written]]:
         named[name].append(_Written(_unordered(when), shown, entry.source.place(()), rules))
     for place, each in enumerate(file.ursp_guidance):
         source = loaded.document.child("ursp_guidance", place)
-        rules = {f"URSP rule {rule.precedence}": rule.request() for rule in each.ursp}
+        rules = {f"guided rule {rule.precedence}": rule.request() for rule in each.ursp}
         shown = source.child("when").data or _EVERY_UE
         written = _Written(_unordered(each.when), shown, source.place(()), rules)
         named[f"ursp_guidance {each.name}"].append(written)

@@ -43,6 +43,11 @@ def limit_ignored(split, command, octets, home, size_limit, **more):
     return split(command, octets, home, 65535, **more)
 
 
+@planted(relay, "split", "scope")
+def vps_configuration_lost_in_a_split(split, command, *args, **more):
+    return split(replace(command, optional_ies=()), *args, **more)
+
+
 @planted(own_sections, "take", "size")
 def visited_sections_combined_beyond_the_limit(take, step, changes, room):
     return take(step, changes, room + 5)
@@ -234,7 +239,7 @@ def test_planted_fault_is_caught(monkeypatch, owner, name, fault, invariant, kin
     seeds = (seed for seed in SEEDS if kind_of(seed) is kind)
     real = getattr(owner, name)
     with monkeypatch.context() as patch:
-        patch.setattr(owner, name, lambda *args: fault(real, *args))
+        patch.setattr(owner, name, lambda *args, **more: fault(real, *args, **more))
         failures = (each for seed in seeds for each in simulate(range(seed, seed + 1)).failures)
         caught = next((each for each in failures if each.invariant == invariant), None)
 
