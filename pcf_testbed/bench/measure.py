@@ -2,6 +2,7 @@
 
 import gc
 import math
+from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ class Subject:
     flow: Flow
     pids: Mapping[str, int]
     exchanges: Callable[[], int] | None = None  # So far. Without it, a flow is one exchange.
+    left: Callable[[], float] = lambda: math.inf  # How many more flows it can take.
 
     def cpu_seconds(self) -> dict[str, float]:
         """Raises ServiceError if a process has gone."""
@@ -99,7 +101,7 @@ class _Meter:
         return LoadStep(
             workload=subject.name,
             load=load,
-            throughput=round(flows / self._seconds, 1),
+            throughput=round(flows / self._seconds, 1) if flows else 0,
             seconds=round(self._seconds, 3),
             flows=flows,
             exchanges_per_flow=round(exchanges / flows, 2) if flows else 1,
@@ -120,13 +122,21 @@ async def saturate(
 
     async def busy(server: Subject, duration: float, tally: Tally) -> Tally:
         end = perf_counter() + duration
-        return await keep_busy(server.flow, callers, lambda: perf_counter() < end, tally)
+        return await keep_busy(
+            server.flow, callers, lambda: perf_counter() < end and server.left(), tally
+        )
+
+    async def warm_up(server: Subject) -> Counter[str]:
+        duration = seconds / 4 if math.isinf(server.left()) else 0  # Else it would use them up.
+        return (await busy(server, duration, Tally())).errors
 
     subjects = [subject, baseline] if baseline else [subject]
     turns = math.ceil(seconds / _TURN) if baseline else 1
-    tallies = [Tally(errors=(await busy(each, seconds / 4, Tally())).errors) for each in subjects]
+    tallies = [Tally(errors=await warm_up(each)) for each in subjects]
     sides = list(zip(subjects, map(_Meter, subjects), tallies, strict=True))
     for each, meter, tally in sides * turns:
+        if each is subject and not subject.left():
+            break
         await meter.under(busy(each, seconds / turns, tally))
     step, *beside = (meter.step(SATURATED, tally) for _, meter, tally in sides)
     step.baseline = beside[0] if beside else None

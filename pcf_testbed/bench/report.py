@@ -7,10 +7,13 @@ from itertools import pairwise
 
 from pcf_testbed.bench import machine, outage
 from pcf_testbed.bench.measure import GENERATOR, SATURATED, LoadStep
-from pcf_testbed.bench.workloads import CURVE, HALF, IDLE, OVERLOAD, UNTOUCHED
+from pcf_testbed.bench.subjects import AM_DELETE, DELETE
+from pcf_testbed.bench.workloads import AT_THE_TARGET, CURVE, HALF, IDLE, OVERLOAD, UNTOUCHED
 from pcf_testbed.wire.json_body import Json
+from shared.io.http2.engines.choice import ENGINE
 
 _OF_OVERLOAD = ("create answered 503", "create answered 429", "no answer", "no outcome within")
+_AT_LEAST = {"h2": {"am": 0.8, "combined": 0.7}, "ngh2": {"am": 1.3, "combined": 1.0}}  # By engine.
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,19 +45,23 @@ def _efficiency(steps: Sequence[LoadStep]) -> Iterator[Figure]:
 
     Each is taken at saturation. An open loop there would tip into overload at the least noise.
     """
-    costed = {step.workload: step for step in steps if step.load == SATURATED}
     rows = {  # With the exchanges that a flow needs. Any more earn nothing.
-        "nghttpd": ("nghttpd, the ceiling", 1, None),
-        "am": ("AM create", 1, 1.0),
-        "plain": ("Plain flow, per exchange", 6, None),
-        "combined": ("Combined flow, per exchange", 6, 0.7),
-        "split": ("Split flow, per exchange", 8, None),
+        "nghttpd": ("nghttpd, the ceiling", 1),
+        "am": ("AM create", 1),
+        "plain": ("Plain flow, per exchange", 6),
+        "combined": ("Combined flow, per exchange", 6),
+        "split": ("Split flow, per exchange", 8),
+        AM_DELETE: ("AM delete", 1),
+        DELETE: ("Roaming delete, per exchange", 3),
     }
-    for workload, (name, needed, target) in rows.items():
-        if (step := costed.get(workload)) and step.baseline:
+    for step in steps:
+        workload, where, _ = step.workload.partition(AT_THE_TARGET)
+        if workload in rows and step.load == SATURATED and step.baseline:
+            name, needed = rows[workload]
+            target = _AT_LEAST[ENGINE.NAME].get(step.workload)
             ratio = step.against_baseline
             value = ratio and round(ratio * min(step.exchanges_per_flow, needed), 3)
-            yield Figure(name, value, "x", at_least=target, errors=unexpected_errors(step))
+            yield Figure(name + where, value, "x", at_least=target, errors=unexpected_errors(step))
 
 
 def _curve(steps: Sequence[LoadStep]) -> Iterator[Figure]:

@@ -36,6 +36,7 @@ from shared.sbi.multipart import BodyPart
 from shared.sbi.ue_policy import POLICIES
 
 _MESSAGES = "/namf-comm/v1/ue-contexts/{supi}/n1-n2-messages"
+SUBSCRIPTIONS = _MESSAGES + "/subscriptions"
 _H_PTI = 0x80
 _FEATURES = "0"
 _DEFAULT_RULE = bytes.fromhex("000dff000101000700050100020803")
@@ -130,7 +131,7 @@ class Roamers:
     def amf_routes(self) -> list[HttpRoute]:
         return [
             HttpRoute("POST", _MESSAGES, self._on_transfer),
-            HttpRoute("POST", _MESSAGES + "/subscriptions", self._on_subscribe),
+            HttpRoute("POST", SUBSCRIPTIONS, self._on_subscribe),
         ]
 
     @property

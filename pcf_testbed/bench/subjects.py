@@ -10,6 +10,7 @@ from typing import Any
 
 from pcf_testbed.bench import machine
 from pcf_testbed.bench.creates import AM_POLICY, AmCreates
+from pcf_testbed.bench.deletes import Deletes
 from pcf_testbed.bench.measure import Subject
 from pcf_testbed.bench.roamers import Roamers, Shape, visited_policy
 from pcf_testbed.env.environment import Config, ProgramName, hpcf_config, vpcf_config
@@ -19,9 +20,13 @@ from pcf_testbed.load.generator import DEADLINE
 from pcf_testbed.virtual_time.tasks import until
 from shared.config.store_settings import Address
 from shared.sbi.am_policy import POLICIES
-from shared.sbi.message import NoAnswerError, Request
+from shared.sbi.message import NoAnswerError, Request, Transport
 
 ROLLOUT_RATE = 5000  # Above what one process can do, so that the pace is not what is measured.
+# A closed loop begins with a burst. Beyond the share, a create does not wait for home, and the
+# visited section would then go alone.
+_PARTNER_SHARE = 10_000
+AM_DELETE, DELETE = "am-delete", "delete"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +36,7 @@ class Target:
     api_root: str
     pids: tuple[int, ...]
     home: Address
+    is_beside_ours: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +51,12 @@ class Subjects(Processes):
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True)
         super().__init__(folder, removes_folder=True)
+        self._deletes: Deletes | None = None
+
+    def keep_associations(self) -> Deletes:
+        """Call it before a server is started. Its creates can then be followed by deletions."""
+        self._deletes = Deletes(self.connect("AMF"))
+        return self._deletes
 
     async def baseline(self) -> Subject:
         address = loopback()
@@ -68,6 +80,7 @@ class Subjects(Processes):
     async def visited(self, name: str, shape: Shape, rollout_rate: int = ROLLOUT_RATE) -> Visited:
         home = loopback()
         config = vpcf_config(origin(home)) | {"delivery": {"rollout_rate": rollout_rate}}
+        config["sbi"] = {"partner_share": _PARTNER_SHARE}
         service, redis = await self.started("vpcf", config, visited_policy(*shape.visited))
         roamers = await self._roamers(service.sbi, home, shape)
         pids = {"vpcf": service.pid, "redis": redis.pid}
@@ -90,7 +103,7 @@ class Subjects(Processes):
         except NoAnswerError as error:
             raise ServiceError(f"the target does not answer: {error}") from None
         pids = {f"pid {pid}": pid for pid in target.pids}
-        if name == "am":
+        if name in ("am", AM_DELETE):
             return Subject(name, self._am_creates(target.api_root).with_any_policy, pids)
         roamers = await self._roamers(target.api_root, target.home, shape)
         flow = partial(roamers.register, exactly=False)
@@ -120,15 +133,19 @@ class Subjects(Processes):
         return Subject(name, flow, {name: child.pid})
 
     def _am_creates(self, pcf: str) -> AmCreates:
-        return AmCreates(self.connect("AMF"), pcf, origin(loopback()))
+        return AmCreates(self._for_creates(), pcf, origin(loopback()))
+
+    def _for_creates(self) -> Transport:
+        return self._deletes or self.connect("AMF")
 
     async def _roamers(self, pcf: str, home: Address, shape: Shape) -> Roamers:
         amf = Address(home.host, free_port())
-        clients = self.connect("AMF"), self.connect("AMF")
+        clients = self._for_creates(), self.connect("AMF")
         roamers = Roamers(*clients, pcf, origin(amf), origin(home), shape)
         self.push_async_callback(roamers.background.stop)
-        await self.listen("AMF", amf, roamers.amf_routes)
-        await self.listen("PCF", home, roamers.home_routes)
+        peers = (roamers, self._deletes) if self._deletes else (roamers,)
+        await self.listen("AMF", amf, [route for each in peers for route in each.amf_routes])
+        await self.listen("PCF", home, [route for each in peers for route in each.home_routes])
         return roamers
 
 

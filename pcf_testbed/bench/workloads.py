@@ -18,7 +18,7 @@ import psutil
 from pcf_testbed.bench import measure, outage, population
 from pcf_testbed.bench.measure import LoadStep, Subject
 from pcf_testbed.bench.roamers import SHAPES, smallest_sections, visited_policy, visited_section
-from pcf_testbed.bench.subjects import Subjects, Target, Visited
+from pcf_testbed.bench.subjects import AM_DELETE, DELETE, Subjects, Target, Visited
 from pcf_testbed.env.processes import Child, ServiceError
 from pcf_testbed.load.generator import DEADLINE, Tally, keep_busy
 from pcf_testbed.load.running import Display
@@ -28,9 +28,12 @@ from shared.nas.messages import MAX_MESSAGE
 # Each with its usual share of a whole run, for the progress bar.
 WORKLOADS = {
     "baseline": 2, "nghttpd": 3, "am": 3, "plain": 3, "combined": 3, "split": 3,
+    AM_DELETE: 3, DELETE: 3,
     "curve": 9, "rollout": 2, "replicas": 2, "large": 2, "scale": 15, "outage": 9,
 }  # fmt: skip
-FOR_A_TARGET = ("baseline", "nghttpd", "am", "plain", "combined", "split", "curve")
+_REFERENCES = ("baseline", "nghttpd")
+FOR_A_TARGET = (*_REFERENCES, "am", "plain", "combined", "split", AM_DELETE, DELETE, "curve")
+AT_THE_TARGET = " at the target"  # Ends the name of a workload that our own PCF has had too.
 
 # Shares of the saturation load.
 IDLE, HALF, FULL, OVERLOAD = "idle", "50%", "100%", "200%"
@@ -70,11 +73,17 @@ class Bench:
                 self._baseline = await lasting.baseline()
             for name in workloads:
                 self._display.show(f"{name}: starting", self._share_done)
-                async with Subjects(self._folder / name) as subjects:  # Each has a fresh server.
-                    await self._run(name, subjects)
+                for target in self._targets(name):
+                    async with Subjects(self._folder / name) as subjects:  # With a fresh server.
+                        await self._run(name, subjects, target)
                 self._share_done += WORKLOADS[name] / sum(WORKLOADS[each] for each in workloads)
 
-    async def _run(self, name: str, subjects: Subjects) -> None:
+    def _targets(self, name: str) -> list[Target | None]:
+        """None stands for a server that we start."""
+        target = None if name in _REFERENCES else self._options.target
+        return [None, target] if target and target.is_beside_ours else [target]
+
+    async def _run(self, name: str, subjects: Subjects, target: Target | None) -> None:
         if name == "rollout":
             await self._rollout(subjects)
         elif name == "replicas":
@@ -85,19 +94,38 @@ class Bench:
             await self._scale(subjects)
         elif name == "outage":
             await self._outage(subjects)
+        elif name in (AM_DELETE, DELETE):
+            await self._delete(subjects, name, target)
         else:
             loads = list(CURVE) if name == "curve" else [HALF]
-            await self._climb(await self._subject(subjects, name), loads)
+            await self._climb(await self._subject(subjects, name, target), loads)
 
-    async def _subject(self, subjects: Subjects, name: str) -> Subject:
+    async def _subject(self, subjects: Subjects, name: str, target: Target | None) -> Subject:
         shape = SHAPES.get(name, SHAPES["combined"])
-        if name in ("baseline", "nghttpd"):
+        if name in _REFERENCES:
             return await (subjects.baseline() if name == "baseline" else subjects.nghttpd())
-        if self._options.target:
-            return await subjects.target(name, shape, self._options.target)
-        return (
-            await subjects.am() if name == "am" else (await subjects.visited(name, shape)).subject
+        if target:
+            subject = await subjects.target(name, shape, target)
+            return replace(subject, name=name + AT_THE_TARGET * target.is_beside_ours)
+        if name in ("am", AM_DELETE):
+            return replace(await subjects.am(), name=name)
+        return (await subjects.visited(name, shape)).subject
+
+    async def _delete(self, subjects: Subjects, name: str, target: Target | None) -> None:
+        """The associations are made first, which is not measured, and warms the server up."""
+        deletes = subjects.keep_associations()
+        creates = await self._subject(subjects, name, target)
+        self._display.show(f"{creates.name}: making associations", self._share_done)
+        end = perf_counter() + self._options.seconds
+        made = await keep_busy(creates.flow, self._options.callers, lambda: perf_counter() < end)
+        subject = replace(
+            creates,
+            flow=deletes.delete if name == AM_DELETE else deletes.delete_roaming,
+            exchanges=lambda: deletes.exchanges,
+            left=lambda: len(deletes.associations),
         )
+        await self._saturate(subject)
+        self._steps[-1].errors = dict(made.errors + Counter(self._steps[-1].errors))
 
     async def _climb(self, subject: Subject, loads: list[str]) -> None:
         if not (most := await self._saturate(subject)):

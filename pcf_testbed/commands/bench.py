@@ -49,6 +49,7 @@ _EXTRA = "in the clone, run pip install '.[bench]'"
 )
 @click.option("--profile", is_flag=True, help="Sample each saturated PCF with py-spy.")
 @click.option("--target", metavar="URL", help="Load the PCF with this apiRoot in place of ours.")
+@click.option("--compare", is_flag=True, help="Load our own PCF too, before the --target.")
 @click.option(
     "--pid",
     "pids",
@@ -71,6 +72,7 @@ def bench(
     out: Path,
     profile: bool,
     target: str | None,
+    compare: bool,
     pids: tuple[int, ...],
     home: str | None,
 ) -> None:
@@ -83,6 +85,8 @@ def bench(
     plain     roaming flows at the V-PCF, with home's command alone
     combined  ... with a visited section added
     split     ... with home's command cut in two
+    am-delete deletions of AM associations
+    delete    deletions of roaming associations, at the V-PCF and at home
     curve     combined flows, from idle to twice the saturation load
     rollout   a new visited section, taken to registered UEs; then one that none gets
     replicas  that first rollout, shared by two replicas
@@ -94,10 +98,11 @@ def bench(
     late.
     """
     profiles = out if profile else None
-    options = BenchOptions(seconds, callers, associations, _target(target, pids, home), profiles)
+    other = _target(target, pids, home, compare)
+    options = BenchOptions(seconds, callers, associations, other, profiles)
     chosen = _choose(workloads, options)
     running.require_writable(out, "--out")
-    if not target and machine.filesystem() == "tmpfs":
+    if (compare or not target) and machine.filesystem() == "tmpfs":
         click.echo("Redis will write to tmpfs, where fsync is free: set TMPDIR.", err=True)
     steps: list[LoadStep] = []
     try:
@@ -121,10 +126,12 @@ def _report(steps: list[LoadStep], out: Path, is_profiled: bool) -> None:
         _write(out / "latency.svg", plot.svg(curve))
 
 
-def _target(api_root: str | None, pids: tuple[int, ...], home: str | None) -> Target | None:
+def _target(
+    api_root: str | None, pids: tuple[int, ...], home: str | None, compare: bool
+) -> Target | None:
     if api_root is None:
-        if pids or home:
-            raise click.UsageError("--pid and --home need --target.")
+        if pids or home or compare:
+            raise click.UsageError("--pid, --home and --compare need --target.")
         return None
     if not uris.origin(api_root):
         raise click.BadParameter("must be like http://127.0.0.1:7777", param_hint="--target")
@@ -132,7 +139,7 @@ def _target(api_root: str | None, pids: tuple[int, ...], home: str | None) -> Ta
         if not psutil.pid_exists(pid):
             raise click.BadParameter(f"there is no process {pid}", param_hint="--pid")
     try:
-        return Target(api_root.rstrip("/"), pids, Address.parse(home or "127.0.0.1:7778"))
+        return Target(api_root.rstrip("/"), pids, Address.parse(home or "127.0.0.1:7778"), compare)
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="--home") from None
 

@@ -46,7 +46,15 @@ async def test_each_workload_is_set_beside_the_baseline(tmp_path):
     assert [steps[name]["exchanges_per_flow"] for name in workloads] == [1, 1, 1, 6, 6, 8]
     assert set(steps["combined"]["cpu_seconds"]) == {"generator", "vpcf", "redis"}
     targets = {each["name"]: each["at_least"] for each in report["figures"] if each["at_least"]}
-    assert targets == {"AM create": 1, "Combined flow, per exchange": 0.7}
+    am, combined = {"h2": (0.8, 0.7), "ngh2": (1.3, 1.0)}[report["machine"]["http2"]]
+    assert targets == {"AM create": am, "Combined flow, per exchange": combined}
+
+
+async def test_a_roaming_deletion_reaches_home_and_the_amf(tmp_path):
+    status, output, report = await bench(tmp_path, "delete")
+
+    assert status == 0, output
+    assert closed_loops(report)["delete"]["exchanges_per_flow"] > 2
 
 
 async def test_curve_is_plotted_up_to_twice_the_saturation_load(tmp_path):
@@ -99,6 +107,12 @@ async def test_target_is_loaded_and_its_refusals_are_errors(tmp_path):
         status, output, report = await bench(tmp_path, "am", "plain", *watched)
         assert status == 0, output
         assert closed_loops(report)["plain"]["cpu_seconds"][f"pid {ours.pid}"] > 0
+
+        status, output, report = await bench(tmp_path, "am-delete", "--compare", *watched)
+        assert status == 0, output
+        steps = closed_loops(report)
+        assert list(steps) == ["am-delete", "am-delete at the target"]
+        assert all(step["flows"] for step in steps.values())
 
         status, output, report = await bench(tmp_path, "am", "--target", stranger.sbi)
     assert status == 1

@@ -1,9 +1,19 @@
 """The arithmetic of the benchmark's table."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
+import pytest
+
+from pcf_testbed.bench import report
 from pcf_testbed.bench.measure import LoadStep
 from pcf_testbed.bench.report import as_text, figures, unexpected_errors
+
+
+@pytest.fixture(autouse=True)
+def engine(monkeypatch):
+    monkeypatch.setattr(report, "ENGINE", SimpleNamespace(NAME="h2"))
+    return report.ENGINE
 
 
 def step(workload, load, cpu=None, **fields):
@@ -28,10 +38,17 @@ def costed(workload, cpu=None, **fields):
     return step(workload, "closed loop", cpu, **{"baseline": BASELINE} | fields)
 
 
-def test_ratio_counts_redis_and_each_exchange_but_not_the_generator():
+def test_ratio_counts_redis_and_each_exchange_but_not_the_generator(engine):
     am = costed("am", {"hpcf": 1, "redis": 0.25})
     combined = costed("combined", {"vpcf": 7, "redis": 1}, exchanges_per_flow=6)
-    assert verdicts(am, combined) == [(0.8, False), (0.75, True)]
+    assert verdicts(am, combined) == [(0.8, True), (0.75, True)]
+    engine.NAME = "ngh2"
+    assert verdicts(am, combined) == [(0.8, False), (0.75, False)]
+
+
+def test_a_pcf_beside_ours_is_not_held_to_our_targets():
+    ours, other = costed("am", {"hpcf": 2}), costed("am at the target", {"pid 1": 0.25})
+    assert verdicts(ours, other) == [(0.5, False), (4, None)]
 
 
 def test_a_needless_exchange_earns_nothing():
