@@ -158,6 +158,38 @@ async def test_guidance_follows_what_the_amf_reports_of_local_breakout():
 
 
 @in_virtual_time
+async def test_guidance_follows_a_change_of_the_configured_nssai():
+    pair = await (await Pair.prepare()).register(confSnssais=[{"configuredSnssai": {"sst": 1}}])
+    await pair.registration.update(triggers=["CONF_NSSAI_CH"], confSnssais=SLICES)
+    await settle()
+
+    assert [part.contents for part in pair.ue.sections[HOME, UPSC]] == [RULE]
+
+
+@in_virtual_time
+async def test_a_home_of_release_17_hears_of_guidance_only_in_the_create():
+    world = World()
+    home, vpcf = world.scripted_home(), await world.vpcf(guidance())
+    home.answer_create(supported="1ff")
+    pair = await Pair(world, vpcf, home, Ue(vps_ursp=True), world.amf()).register()
+    await vpcf.reload(guidance(rule(2)))
+    await settle(5)
+
+    assert len(pair.sent("vpsUePolGuidance")) == 1
+
+
+@in_virtual_time
+async def test_a_rule_in_homes_udr_for_visited_networks_is_named_for_them():
+    pair = await Pair.prepare("", udr=UDR)
+    [request] = afs_guidance([{"mcc": "998"}])["vpsUrspGuidance"]
+    entry = {"supi": SUPI, "urspGuidance": [request]}
+    attach_udr(pair.world).put("/application-data/serviceParamData/1", entry)
+    await pair.register()
+
+    assert pair.ue.networks_of(UPSC) == [Networks(mccs=("998",))]
+
+
+@in_virtual_time
 async def test_home_refuses_guidance_until_its_configuration_allows_the_partner():
     pair = await (await Pair.prepare(partners=[{"plmn": "999-70"}])).register()
     assert (pair.ue.upscs(HOME), pair.outcomes) == ([], ["UNSPECIFIED"])
