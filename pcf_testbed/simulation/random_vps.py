@@ -8,7 +8,7 @@ from shared.nas.messages import Part
 from shared.plmn import Plmn
 
 FEATURES = 0x88000  # NssaiChange and VPLMNSpecificURSP
-LBO_INFO = [{"dnn": "lbo", "snssai": {"sst": 1}, "lboRoamAllowed": True}]
+LBO_INFO = [{"dnn": "*", "snssai": {"sst": 1}, "lboRoamAllowed": True}]
 UPSCS = range(0xE200, 0xE300)
 
 _DNN = re.compile(rb"mnc(7[01])-[0-9]+z")
