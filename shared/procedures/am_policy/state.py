@@ -14,7 +14,9 @@ from shared.step.step import Step
 
 class AmAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
-    CALLBACK = "Npcf_AMPolicyControl_UpdateNotify"
+    # TS 29.500 annex B builds these from the OpenAPI file's callbacks, whose spelling this is.
+    CALLBACK = "Npcf_AMPolicyControl_policyUpdateNotification"
+    TERMINATION_CALLBACK = "Npcf_AMPolicyControl_policyAssocitionTerminationRequestNotification"
 
     request: PolicyAssociationRequest  # As updates have since changed it.
     home_plmn: Plmn

@@ -50,16 +50,17 @@ def send(
             {"resourceUri": association.uri(step.settings), **restated, **attributes}, parts
         ),
         alternates=alternates,
-        peer=consumer(association),
+        peer=consumer(association, operation),
         queue=f"{operation} {association.id}",
         # A command is repeated by T3501, five times in all, and by nothing else.
         retry=Retry.AFTER_CRASH if operation == POLICY else Retry.PERSISTENT,
     )
 
 
-def consumer(association: Association) -> Peer:
+def consumer(association: Association, operation: str = TRIGGERS) -> Peer:
+    callback = association.TERMINATION_CALLBACK if operation == TERMINATE else association.CALLBACK
     nf_type = "PCF" if association.consumer_plmn else "AMF"
-    return Peer(nf_type, callback=association.CALLBACK, plmn=association.consumer_plmn)
+    return Peer(nf_type, callback=callback, plmn=association.consumer_plmn)
 
 
 def pending(step: AnyStep, association: Association, operation: str) -> Outgoing | None:

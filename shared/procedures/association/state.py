@@ -26,7 +26,8 @@ class Subscriptions(Storable):
 
 class Association(Storable, kw_only=True):
     COLLECTION: ClassVar[str]  # The path of the resources.
-    CALLBACK: ClassVar[str]  # The 3gpp-Sbi-Callback of its notifications.
+    CALLBACK: ClassVar[str]  # The 3gpp-Sbi-Callback of its notifications,
+    TERMINATION_CALLBACK: ClassVar[str]  # and that of a request for termination.
 
     id: str
     features: int

@@ -18,7 +18,7 @@ KEEP_HISTORY = 86400.0  # Of a subscriber who has no association, and none of ou
 
 class UeAssociation(Association, kw_only=True):
     COLLECTION = POLICIES
-    CALLBACK = "Npcf_UEPolicyControl_UpdateNotify"
+    CALLBACK = TERMINATION_CALLBACK = "Npcf_UEPolicyControl_UpdateNotify"  # TS 29.500 table B-1
 
     request: PolicyAssociationRequest  # As updates have since changed it.
     home_plmn: Plmn

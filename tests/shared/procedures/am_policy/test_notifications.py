@@ -52,7 +52,7 @@ async def test_a_new_file_notifies_the_difference_alone(stage):
     assert notified(association) == [{"rfsp": 3}, {"rfsp": 1, "ueAmbr": AMBR}]
     assert notified(untouched) == []
     peer = next(filter(is_notification, stage.trace)).request.peer
-    assert peer.callback == "Npcf_AMPolicyControl_UpdateNotify"
+    assert peer.callback == "Npcf_AMPolicyControl_policyUpdateNotification"  # TS 29.500 annex B
 
 
 @staged
@@ -262,6 +262,10 @@ async def test_a_subscriber_who_is_taken_off_the_list_is_terminated(stage):
     await stage.change(rules({"rfsp": 5}, subscribers="imsi-001010000000002"))
 
     assert (association.terminations, notified(association)) == (["UE_SUBSCRIPTION"], [])
+    [request] = (each.request for each in stage.trace if each.path.endswith("/terminate"))
+    assert request.peer.callback == (
+        "Npcf_AMPolicyControl_policyAssocitionTerminationRequestNotification"
+    )
     assert (await association.delete()).status == 204
 
 
