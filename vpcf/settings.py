@@ -66,7 +66,7 @@ class VpcfSettings(Settings):
         return self.oauth2.get_tokens
 
     def partner(self, plmn: Plmn | None) -> HomePartner | None:
-        return cast(HomePartner | None, super().partner(plmn))
+        return cast("HomePartner | None", super().partner(plmn))
 
     def home_of(self, supi: str) -> Plmn | None:
         """The partner's PLMN ID that issued the SUPI. Of two that match, the longer wins."""

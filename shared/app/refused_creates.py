@@ -4,6 +4,8 @@ A commit that times out may still take effect. The consumer then has no Location
 delete that association, and the UE would get policy from it.
 """
 
+from __future__ import annotations  # Else each inner function evaluates its own, at every call.
+
 import asyncio
 from collections import deque
 from contextlib import suppress

@@ -225,8 +225,11 @@ class Network(Model):
 
     def plmn_of(self, supi: str) -> Plmn | None:
         """The ID that issued the SUPI. An IMSI does not show its MNC's length: the longer wins."""
-        matches = (plmn for plmn in self.plmns if plmn.issued(supi))
-        return max(matches, key=lambda plmn: len(plmn.mnc), default=None)
+        found = None
+        for plmn in self.plmns:
+            if plmn.issued(supi) and (not found or len(plmn.mnc) > len(found.mnc)):
+                found = plmn
+        return found
 
     @field_validator("plmns")
     @classmethod

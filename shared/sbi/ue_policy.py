@@ -1,6 +1,7 @@
 """Npcf_UEPolicyControl (TS 29.525 5.6 and 5.8)."""
 
 from enum import IntEnum, StrEnum
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import Field
@@ -121,10 +122,11 @@ _SUBSCRIBED_WITH = {
 AMF_TRIGGERS = frozenset({Trigger.CONF_NSSAI_CH, Trigger.LBO_INFO_CH})
 
 
-def subscribable(features: int) -> set[str]:
+@lru_cache(maxsize=256)  # Every step asks.
+def subscribable(features: int) -> frozenset[str]:
     """The triggers that a producer may provision, given the agreed features (TS 29.525 4.2.3.3)."""
     agreed = (trigger for trigger, feature in _SUBSCRIBED_WITH.items() if features & feature)
-    return {Trigger.LOC_CH, Trigger.PRA_CH, *agreed}
+    return frozenset({Trigger.LOC_CH, Trigger.PRA_CH, *agreed})
 
 
 # The attributes that hold N2 PC5 policy, by N2InformationClass (TS 29.518).

@@ -26,8 +26,8 @@ _SAME_AMF = {CALLBACK: NAMF, NAMF: CALLBACK}
 
 def on_request(step: AnyStep, call: Call) -> None:
     """A peer's request has been accepted (TS 29.500 6.12.3, 6.12.4)."""
-    header, association = call.request.headers.get(binding.BINDING), step.record.association_id
-    if not header or not association:
+    header = call.request.headers.get(binding.BINDING)
+    if not header or not (association := step.record.association_id):
         return
     callback = _OUR_CALLBACK.search(call.request.uri)
     if not callback and call.params.get("id", association) != association:
@@ -49,7 +49,7 @@ def notifier(call: Call) -> str | None:
 
 def on_answer(step: AnyStep, request: Outgoing, response: Response | None) -> None:
     """A request of ours has been tried (TS 29.500 6.12.2)."""
-    if outbox.is_withdrawn(request):
+    if outbox.is_withdrawn(request) or not (step.record.bindings or _binds(response)):
         return
     service, origin = _service(request), uris.origin(request.uri)
     if known := step.record.bindings.get(request.association):
@@ -92,8 +92,7 @@ def prune(record: Record) -> None:
 def addressed(record: Record, outgoing: Outgoing, request: Request) -> Request:
     """The request with its Routing Binding Indication, and for its target's successor if any."""
     known = record.bindings.get(outgoing.association)
-    origin = uris.origin(request.uri)
-    if not known or not origin or outgoing.redirect:
+    if not known or outgoing.redirect or not (origin := uris.origin(request.uri)):
         return request
     uri, headers, peer = request.uri, dict(request.headers), outgoing.peer
     if indication := known.indications.get(_service(outgoing)):
@@ -117,6 +116,11 @@ def target(record: Record, outgoing: Outgoing) -> str:
     if not known or not known.successors:
         return outgoing.uri
     return addressed(record, outgoing, Request(outgoing.method, outgoing.uri)).uri
+
+
+def _binds(response: Response | None) -> bool:
+    headers = response.headers if response else ()
+    return binding.BINDING in headers or TARGET_API_ROOT in headers
 
 
 def _store_by_scope(indications: dict[str, str], indication: binding.Indication) -> None:

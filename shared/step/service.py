@@ -1,5 +1,7 @@
 """What a service gives the runtime, and the order in which one step calls it."""
 
+from __future__ import annotations  # Else each inner function evaluates its own, at every call.
+
 from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass
