@@ -98,14 +98,19 @@ class CallFlow(Tracker):
         """For home's sections, in one command of the V-PCF's."""
         return self.facts.size_limits["V-PCF"] - COMMAND_HEADER - SUBLIST_HEADER
 
+    def is_foreign(self, plmn: Plmn) -> bool:
+        """Whether it is surely not home. An IMSI can show that, whatever the length of its MNC."""
+        if self.facts.home:
+            return plmn != self.facts.home
+        supi = self.exchanges[0].supi or ""
+        return supi.startswith("imsi-") and not plmn.issued(supi)
+
     def deliverable(self, home: N24Command) -> list[Section]:
         """The specification does not say what becomes of oversized sections or of foreign ones."""
-        sections = home.first.sections
+        sections = [each for each in home.first.sections if not self.is_foreign(each[0])]
         if not (self.facts.home and "V-PCF" in self.facts.size_limits):
             return [each for each in sections if each not in home.unsent]
-        return [
-            each for each in sections if each[0] == self.facts.home and each[1].size <= self.room
-        ]
+        return [each for each in sections if each[1].size <= self.room]
 
     def originated(self, sent: Transmission) -> list[Section]:
         """The sections that are the sender's own work, as home has not sent them."""

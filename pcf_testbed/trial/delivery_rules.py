@@ -73,17 +73,21 @@ def pti_is_free(flow: CallFlow) -> Iterator[Mismatch]:
 
 def own_plmn_only(flow: CallFlow) -> Iterator[Mismatch]:
     for sent in flow.commands:
-        is_visited = sent.sender == "V-PCF"
-        own = flow.facts.visited if is_visited else flow.facts.home
-        if own and (foreign := [each for each in flow.originated(sent) if each[0] != own]):
-            expected = f"only sections of {own}" + ", and home's as they came" * is_visited
+        sections, visited = flow.originated(sent), flow.facts.visited
+        if sent.sender == "V-PCF":
+            foreign = [each for each in sections if visited and each[0] != visited]
+            expected = f"only sections of {visited}, and home's as they came"
+        else:
+            foreign = [each for each in sections if flow.is_foreign(each[0])]
+            expected = f"only sections of {flow.facts.home or 'the PLMN of the IMSI'}"
+        if foreign:
             yield Mismatch(expected, call_flow.sections(upsis(foreign)), sent.exchange)
 
 
 def no_visited_ursp(flow: CallFlow) -> Iterator[Mismatch]:
     for sent in (each for each in flow.commands if each.sender == "V-PCF"):
-        own = [each for each in flow.originated(sent) if each[0] != flow.facts.home]
-        if flow.facts.home and (ursp := [each for each in own if _parts(each, PartType.URSP)]):
+        own = [each for each in flow.originated(sent) if flow.is_foreign(each[0])]
+        if ursp := [each for each in own if _parts(each, PartType.URSP)]:
             seen = f"URSP in {call_flow.sections(upsis(ursp))}"
             yield Mismatch("no URSP of the V-PCF's own", seen, sent.exchange)
 

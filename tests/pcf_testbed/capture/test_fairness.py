@@ -66,6 +66,27 @@ def test_a_wrong_peer_gets_the_findings_of_its_trial(peer, role, case, is_export
     assert findings(analysis.run) == sorted(expected)
 
 
+@pytest.mark.parametrize(
+    ("peer", "role"),
+    [
+        (other.SuppliesAnotherPlmn, "hpcf"),
+        (other.SendsItsOwnUrsp, "vpcf"),
+        (other.HidesRejects, "vpcf"),
+    ],
+)
+def test_the_imsi_shows_that_a_section_is_not_of_home_though_no_flag_names_home(peer, role):
+    run = trial(peer, role, "delivery", "create-no-features", "home-reject", "foreign-section")
+    packets = segments(pcap.capture(run), is_exported=True)
+
+    told, untold = (
+        sorted((clause, seen) for clause, _, seen in findings(analysis_of(packets, facts=e).run))
+        for e in (replace(PAIR, home=Plmn("001", "01")), PAIR)
+    )
+
+    assert told
+    assert untold == told
+
+
 def test_the_kits_own_nonsense_and_faults_are_not_held_against_anyone():
     run = trial(None, "vpcf")
     analysis = analysis_of(segments(pcap.capture(run), is_exported=True), facts=PAIR)
