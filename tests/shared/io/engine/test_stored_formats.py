@@ -52,7 +52,7 @@ def saved_records():
             if key.startswith(f"{kind}:"):
                 text = json.dumps(entry["record"]).encode()
                 yield entry["record"], storable.decoder(record_type)(text)
-    entry = ["rejected", 9.5, 128, 144, [7], [1, 2], "111", [7], [2], 3]
+    entry = ["rejected", 9.5, 128, 144, [7], [1, 2], "111", [7], [2], 3, "breakout"]
     record = json.loads(storable.encode(VisitedRecord())) | {"history": [entry]}
     yield record, storable.decoder(VisitedRecord)(json.dumps(record).encode())
     for record_type, operation, rest in HELD:
