@@ -1,6 +1,7 @@
 # Each target first installs what it needs into .venv.
 PYTHON ?= python3
-PYTEST_ARGS ?= -n auto
+# An idle worker takes tests from a busy one, so the slow ones in tests/flows are shared out.
+PYTEST_ARGS ?= -n auto --dist worksteal
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
@@ -10,7 +11,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/installed
 	$(BIN)/pcf-testbed demo
 
+# Where PYTHONDONTWRITEBYTECODE is set, each process that a test starts would compile the source.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q vpcf hpcf shared pcf_testbed
 	$(BIN)/pytest $(PYTEST_ARGS)
 
 lint: .venv/installed-dev

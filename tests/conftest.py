@@ -1,5 +1,7 @@
+import gc
 import os
 
+import psutil
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -9,6 +11,22 @@ quick = settings(
 settings.register_profile("quick", quick, max_examples=100)
 settings.register_profile("long", quick, max_examples=20_000, derandomize=False)
 settings.load_profile(os.environ.get("PCF_FUZZ", "quick"))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since a test with real processes often waits."""
+    if "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ:
+        return (psutil.cpu_count(logical=False) or 1) + 1
+    return None
+
+
+def pytest_sessionstart():
+    gc.set_threshold(20_000)  # By default, it walks what a test builds again and again.
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The modules and the collected tests live until the end.
 
 
 @pytest.hookimpl(wrapper=True)
