@@ -1,7 +1,7 @@
 """A sweep visits every association at a limited rate, as after a new policy or a partner's removal.
 
-The replicas share it. Each takes a few shards at a time under a lease, and any replica takes
-those again whose lease has run out. One record in the store holds the leases and the counts.
+The replicas share it. Each takes a few shards at a time under a lease. When a lease runs out, any
+replica may take its shards over. One record in the store holds the leases and the counts.
 """
 
 import asyncio
@@ -35,7 +35,7 @@ class Lease:
 @dataclass(slots=True)
 class Progress:
     generation: int
-    next_shard: int  # The first that nobody has taken.
+    next_shard: int  # The first shard that no replica has taken.
     done: int  # Records of the finished shards.
     leases: dict[int, Lease] = field(default_factory=dict)  # By their first shard.
     # By replica. Each writes its own totals, so a repeated write counts nothing twice.
@@ -60,12 +60,12 @@ class Progress:
 
 
 class OvertakenError(Exception):
-    """A later sweep has come, or our lease is another's."""
+    """A later sweep has begun, or another replica has taken over our lease."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Job:
-    start: Progress  # Unless the store has that of this generation.
+    start: Progress  # Where to begin, if the store holds no progress of this generation.
     refresh: Callable[[], Awaitable[None]]  # Catch up with the other replicas.
     is_in_force: Callable[[], bool]
     plan: Callable[[str, float], Awaitable[Visit | None]]  # For a record's key and due time.
@@ -122,7 +122,7 @@ class Sweeper:
         for shard in range(first, min(first + self.shards_per_lease, SHARDS)):
             if job.enter:
                 await job.enter(shard)
-            records = list(dict([each async for each in self._io.store.scheduled(shard)]).items())
+            records = await self._records_of(shard, partial(self._keep_lease, job, first, done))
             for start in range(0, len(records), BATCH):
                 await self._keep_lease(job, first, done)
                 batch = records[start : start + BATCH]
@@ -136,6 +136,16 @@ class Sweeper:
                     await asyncio.gather(*map(_try, group), asyncio.sleep(pause))
                     done += len(group)
         return done
+
+    async def _records_of(
+        self, shard: int, keep_lease: Callable[[], Awaitable[None]]
+    ) -> list[tuple[str, float]]:
+        """Keys with their due times. Listing a large shard can take longer than a lease lasts."""
+        records: dict[str, float] = {}
+        async for key, due in self._io.store.scheduled(shard):
+            records[key] = due
+            await keep_lease()
+        return list(records.items())
 
     async def _keep_lease(self, job: Job, first: int, done: int) -> None:
         def renew(progress: Progress) -> None:

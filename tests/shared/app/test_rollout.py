@@ -1,5 +1,6 @@
 """Taking a new policy to many UEs: pace, progress, restarts and replicas."""
 
+import asyncio
 import json
 
 import pytest
@@ -228,3 +229,24 @@ async def test_rollout_that_release_0_1_left_half_done_goes_on_from_its_shard():
     assert 0 < histories(registrations).count("ab") == UES - done
     assert (await progress(scene))["finished"]
     assert (await progress(scene))["done"] == UES
+
+
+@in_virtual_time
+async def test_replicas_finish_a_shard_that_takes_longer_to_list_than_a_lease_lasts(monkeypatch):
+    scene, registrations = await crowd(AT_HOME, size=1)
+    for _ in range(2):
+        await second_replica(scene, OLD, poll=0.5)
+    await settle()
+    scheduled = scene.pcf.store.scheduled
+
+    async def slowly(shard):
+        async for entry in scheduled(shard):
+            for _ in range(10):  # Like the pages of a large shard.
+                await asyncio.sleep(1)
+                yield entry
+
+    monkeypatch.setattr(scene.pcf.store, "scheduled", slowly)
+    await scene.pcf.reload(NEW)
+    await settle(30)
+    assert (await progress(scene))["finished"]
+    assert histories(registrations) == ["ab"]
