@@ -25,10 +25,12 @@ from shared.io.http2.limits import Limits
 
 _UNLIMITED = 2**31 - 1
 _PLACEHOLDER = ((b":method", b"POST"),)  # libnghttp2 does not check the headers that it sends.
-_CONFIGURATION = ngh2.Configuration(
-    # A SEPP may cancel many requests at once, and `Limits.abandoned` bounds what that costs.
-    stream_reset_rate_limit=(_UNLIMITED, _UNLIMITED),
-)
+_NO_RATE_LIMIT = (_UNLIMITED, _UNLIMITED)
+# A SEPP may cancel many requests at once, and `Limits.abandoned` bounds what that costs.
+_AS_SERVER = ngh2.Configuration(stream_reset_rate_limit=_NO_RATE_LIMIT)
+# An overloaded peer answers many requests after we have reset them. libnghttp2 counts each such
+# answer as a "glitch", and would end the connection with all the requests that are still open.
+_AS_CLIENT = ngh2.Configuration(glitch_rate_limit=_NO_RATE_LIMIT)
 
 
 def _greeted_session(client: bool) -> ngh2.Connection:
@@ -37,7 +39,10 @@ def _greeted_session(client: bool) -> ngh2.Connection:
     Our windows then hold from the first frame, as on h2. And libnghttp2 does not learn of our limit
     on streams, for which it would end the connection.
     """
-    session = ngh2.Connection(ngh2.Role.CLIENT if client else ngh2.Role.SERVER, _CONFIGURATION)
+    if client:
+        session = ngh2.Connection(ngh2.Role.CLIENT, _AS_CLIENT)
+    else:
+        session = ngh2.Connection(ngh2.Role.SERVER, _AS_SERVER)
     settings: dict[int, int] = {Setting.ENABLE_PUSH: 0, Setting.INITIAL_WINDOW_SIZE: STREAM_WINDOW}
     session.initiate_connection(settings)
     session.data_to_send()

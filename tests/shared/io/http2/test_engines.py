@@ -161,6 +161,24 @@ def test_block_larger_than_a_frame_is_continued(engine):
     assert (server.headers[0][1]["x"], server.ended) == (b"y" * 40_000, [1])
 
 
+def test_any_number_of_late_answers_leaves_an_ngh2_connection_open():
+    """An overloaded peer answers requests that we have reset, and we ignore that (RFC 9113 5.1)."""
+    pytest.importorskip("ngh2")  # h2 has no limit on them.
+    client = End(choice.engine_named("ngh2"), client=True)
+    client.receive(SETTINGS)
+    answer = hpack.Encoder().encode(ANSWER)
+    for stream in range(1, 24_000, 2):  # By default libnghttp2 takes 10,000.
+        client.engine.send_headers(stream, REQUEST, end=True)
+        client.engine.reset(stream, ErrorCode.CANCEL)
+        client.receive(frames.HeadersFrame(stream, b"\x88", flags=["END_HEADERS"]).serialize())
+
+    client.engine.send_headers(stream := stream + 2, REQUEST, end=True)
+    client.receive(
+        frames.HeadersFrame(stream, answer, flags=["END_HEADERS", "END_STREAM"]).serialize()
+    )
+    assert client.ended == [stream]
+
+
 def test_smaller_header_table_is_confirmed_in_the_next_block(engine):
     """RFC 7541 4.2."""
     server = End(engine)
