@@ -150,6 +150,8 @@ class LiveView:
         return web.json_response({})
 
     async def _act(self, request: web.Request) -> web.Response:
+        async with self._changing:  # Wait for a restart, but hold up nobody while we act.
+            pass
         await self._roamers.act(_supi(request), request.match_info["action"])
         return web.json_response({})
 

@@ -12,7 +12,7 @@ scenarios:
       - expect: {check: as agreed, within: 1ms}
 
   - id: am-agreement
-    title: The AMF ends up with the AM policy that was agreed
+    title: The AMF ends up with the RFSP index, UE-AMBR and service area that were agreed
     role: [vpcf, hpcf]
     service: AM policy
     clause: the agreement

@@ -3,6 +3,7 @@
 import re
 import shutil
 import socket
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 from click.testing import CliRunner
@@ -315,6 +316,25 @@ def test_bad_input_gets_its_cause(port, path, body, cause):
     assert response.status == 400
     assert cause in response.content["faults"][0]["cause"]
     assert "curl" not in str(response.content) and "body:" not in str(response.content)
+
+
+def test_a_registration_waits_for_the_restart_that_a_size_limit_takes(port):
+    def accepts_connections():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", vpcf_port)) == 0
+
+    path = "/api/ues/imsi-001010000000008"
+    call(port, f"{path}/register", {})
+    state = call(port, "/api/state?supi=imsi-001010000000008").content
+    vpcf_port = int(re.search(r"POST http://127.0.0.1:(\d+)/npcf-am", str(state["ue"]))[1])
+    call(port, f"{path}/deregister", {})
+    limit = {"size_limit": state["networks"]["visited"]["sizeLimit"]}
+    with ThreadPoolExecutor() as pool:
+        restart = pool.submit(call, port, "/api/visited/size-limit", limit)
+        while accepts_connections() and not restart.done():
+            wait([restart], timeout=0.02)
+
+        assert call(port, f"{path}/register", {}).content == {}
 
 
 def test_command_that_cannot_start_says_why_in_one_line(tmp_path):
