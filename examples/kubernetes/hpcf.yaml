@@ -93,9 +93,12 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/pcf, readOnly: true}
+            - {name: tmp, mountPath: /tmp}  # Several workers keep their metrics there.
       volumes:
         - name: config
           configMap: {name: hpcf}
+        - name: tmp
+          emptyDir: {}
 ---
 apiVersion: v1
 kind: Service

@@ -92,9 +92,12 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/pcf, readOnly: true}
+            - {name: tmp, mountPath: /tmp}  # Several workers keep their metrics there.
       volumes:
         - name: config
           configMap: {name: vpcf}
+        - name: tmp
+          emptyDir: {}
 ---
 apiVersion: v1
 kind: Service

@@ -46,6 +46,15 @@ def test_a_pod_has_time_for_its_pause_and_a_clean_stop(name):
     assert int(pause) + stopping < pod(name)["terminationGracePeriodSeconds"]
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_a_pod_has_a_writable_temporary_folder(name):
+    """Several workers keep their metrics there, and the root file system is read-only."""
+    writable = [each["name"] for each in pod(name)["volumes"] if "emptyDir" in each]
+    mounts = pod(name)["containers"][0]["volumeMounts"]
+
+    assert "/tmp" in [each["mountPath"] for each in mounts if each["name"] in writable]
+
+
 @needs_redis
 async def test_the_pods_own_commands_and_files_deliver_to_a_roamer(tmp_path):
     """Only the host names, the ports and the mounted folder are changed."""
