@@ -11,7 +11,7 @@ from pcf_testbed.nfs.core.nrf import SimulatedNrf
 from pcf_testbed.nfs.core.profiles import for_any_core, nf_profile
 from pcf_testbed.nfs.core.simulated_udr import Udr
 from pcf_testbed.nfs.core_flavors import Flavor
-from shared.config.hosts import literal
+from shared.config.hosts import is_wildcard
 from shared.config.settings import ApiRoot
 
 
@@ -55,6 +55,6 @@ def nrf(with_udr: bool, flavor: Flavor, **given: Any) -> None:
 
 def _origin(options: NfOptions) -> str:
     name, port = options.listen
-    if (address := literal(name)) and address.is_unspecified:
+    if is_wildcard(name):
         name = fqdn("nrf", options.plmn)
     return f"{'https' if options.certs else 'http'}://{f'[{name}]' if ':' in name else name}:{port}"

@@ -29,6 +29,12 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host.lower() == "localhost"
 
 
+def is_wildcard(host: str) -> bool:
+    """Whether a listener on this host takes connections to every address, as on 0.0.0.0."""
+    address = literal(host)
+    return address is not None and address.is_unspecified
+
+
 @dataclass(frozen=True, slots=True)
 class HostPattern:
     """A name, `*.domain`, an address or a network. Without a port, it matches every port."""

@@ -22,7 +22,7 @@ from pydantic import (
 
 from shared.config import uris
 from shared.config.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
-from shared.config.hosts import HostPattern, IpAddress, is_loopback
+from shared.config.hosts import HostPattern, IpAddress, is_loopback, is_wildcard
 from shared.config.store_settings import Address, PemFiles, StoreSettings
 from shared.nas.messages import MAX_MESSAGE
 from shared.plmn import Plmn
@@ -106,11 +106,7 @@ class SbiSettings(Model):
 
     @model_validator(mode="after")
     def _peers_can_call_back(self) -> Self:
-        try:
-            everywhere = ip_address(self.listen.host).is_unspecified
-        except ValueError:
-            everywhere = False
-        if everywhere and not self.api_root:
+        if is_wildcard(self.listen.host) and not self.api_root:
             raise ValueError(f"peers cannot call {self.listen.host}: give api_root as well")
         return self
 

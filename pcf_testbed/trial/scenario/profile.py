@@ -4,7 +4,6 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from ipaddress import ip_address
 from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -17,6 +16,7 @@ from pcf_testbed.trial.scenario.terms import Role
 from shared.config import Document, DocumentError
 from shared.config.errors import Fault
 from shared.config.fields import Choice, Duration, Int, Model, OneOrMany, PlmnField
+from shared.config.hosts import is_wildcard
 from shared.config.settings import ApiRoot, Listen
 from shared.config.store_settings import Address
 from shared.nas.messages import MAX_MESSAGE
@@ -117,7 +117,7 @@ class Profile(Model):
                 raise ValueError(f"{supi} is not a subscriber of the home PLMN {self.home}")
         if self.listen and self.listen.port > 0x10000 - PORTS:
             raise ValueError(f"the kit listens on {PORTS} ports in a row, so choose a lower one")
-        if self.listen and _is_wildcard(self.listen.host) and not self.advertise:
+        if self.listen and is_wildcard(self.listen.host) and not self.advertise:
             raise ValueError(f"a peer cannot call {self.listen.host}: give advertise as well")
         return self
 
@@ -217,10 +217,3 @@ def _spelled_out(supis: SupiRange) -> Iterator[str]:
     first, last = (end.removeprefix("imsi-") for end in supis)
     for number in range(int(first), int(last) + 1):
         yield f"imsi-{number:0{len(first)}}"
-
-
-def _is_wildcard(host: str) -> bool:
-    try:
-        return ip_address(host).is_unspecified
-    except ValueError:
-        return False

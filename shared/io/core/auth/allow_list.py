@@ -7,7 +7,7 @@ from contextlib import suppress
 from urllib.parse import urlsplit
 
 from shared.config import uris
-from shared.config.hosts import HostPattern, IpAddress, is_loopback, literal
+from shared.config.hosts import HostPattern, IpAddress, is_loopback, is_wildcard, literal
 from shared.config.settings import Settings
 from shared.config.store_settings import Address, StoreSettings
 from shared.plmn import Plmn
@@ -104,14 +104,10 @@ def _is_one_host(pattern: HostPattern) -> bool:
 
 def _is_among(listeners: Iterable[Address], host: str, port: int) -> bool:
     """Whether host and port are one of the listeners, as far as can be told without DNS."""
-    for listener in listeners:
-        if listener.port == port:
-            is_everywhere = (address := literal(listener.host)) and address.is_unspecified
-            if _spellings(listener.host) & _spellings(host) or (
-                is_everywhere and is_loopback(host)
-            ):
-                return True
-    return False
+    return any(
+        _spellings(own) & _spellings(host) or (is_wildcard(own) and is_loopback(host))
+        for own in (listener.host for listener in listeners if listener.port == port)
+    )
 
 
 def _spellings(host: str) -> set[str]:
