@@ -8,7 +8,7 @@ from dataclasses import replace
 from shared.config import uris
 from shared.config.settings import Settings
 from shared.io.core.nrf.tokens import Grant, Tokens, with_token
-from shared.io.engine.failures import SENDING_FOR, report_failure
+from shared.io.engine.failures import SENDING_FOR, reporting_failure
 from shared.io.engine.runtime import Io
 from shared.procedures.ue_policy import consumer
 from shared.sbi import am_policy, binding, bodies, headers, ue_policy
@@ -78,11 +78,9 @@ class Sibling:
         request = Request("POST", self._root + path, fields, received.body, peer)
         before = SENDING_FOR.set((supi, ""))
         try:
-            response = await self._send(request, peer.service)
-            if not response.ok:
-                report_failure(self._io.report, request, response)
+            exchange = self._send(request, peer.service)
+            response = await reporting_failure(self._io.report, request, exchange)
         except NoAnswerError as error:
-            report_failure(self._io.report, request, error)
             is_unsent = isinstance(error, NotSentError)
             cause = "TARGET_NF_NOT_REACHABLE" if is_unsent else "TIMED_OUT_REQUEST"
             detail = "This PCF does not serve the SUPI, and its sibling has not answered."

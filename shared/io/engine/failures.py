@@ -1,6 +1,6 @@
 """The one place that logs a failed request of ours, whoever it was for."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
 
 from shared.sbi import log_fields
@@ -10,6 +10,20 @@ from shared.step.step import Note
 
 # The SUPI and the association for which this task is sending, where it does so for a UE.
 SENDING_FOR: ContextVar[tuple[str, str]] = ContextVar("sending_for", default=("", ""))
+
+
+async def reporting_failure(
+    report: Callable[[Note], None], request: Request, exchange: Awaitable[Response]
+) -> Response:
+    """Await the answer to the request, and log it if it is a failure or never comes."""
+    try:
+        response = await exchange
+    except NoAnswerError as error:
+        report_failure(report, request, error)
+        raise
+    if response.status >= 300:
+        report_failure(report, request, response)
+    return response
 
 
 def report_failure(

@@ -13,7 +13,7 @@ from msgspec import structs
 from shared.config import uris
 from shared.config.settings import Settings
 from shared.io.core.auth.allow_list import AllowList
-from shared.io.engine.failures import report_failure
+from shared.io.engine.failures import report_failure, reporting_failure
 from shared.io.engine.runtime import Io
 from shared.plmn import Plmn
 from shared.sbi import binding, headers
@@ -117,18 +117,12 @@ class Router:
             fields[headers.CALLBACK] = peer.callback
         return fields
 
-    async def _logged(
+    def _logged(
         self, request: Request, proxy: str | None, fields: dict[str, str], timeout: float
-    ) -> Response:
+    ) -> Awaitable[Response]:
         """Each target that fails is logged, also when another then takes the request."""
-        try:
-            response = await self._exchange(request, proxy, fields, timeout)
-        except NoAnswerError as error:
-            report_failure(self._io.report, request, error)
-            raise
-        if response.status >= 300:
-            report_failure(self._io.report, request, response)
-        return response
+        exchange = self._exchange(request, proxy, fields, timeout)
+        return reporting_failure(self._io.report, request, exchange)
 
     async def _exchange(
         self, request: Request, proxy: str | None, fields: dict[str, str], timeout: float
