@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from pcf_testbed.capture.header_blocks import Field, HeaderTableTail
+from pcf_testbed.capture.header_table import Field, HeaderTableTail
 from pcf_testbed.capture.packets import Segment
 from pcf_testbed.wire.exchange import Frame
 

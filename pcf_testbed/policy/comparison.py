@@ -15,7 +15,7 @@ from shared.nas.messages import Part
 Change = Literal["added", "removed", "changed"]
 
 
-class Difference(NamedTuple):
+class ContentDifference(NamedTuple):
     change: Change
     what: str  # Such as "URSP rule 10".
     old: Any  # As it would be written in a policy file, or None.
@@ -36,18 +36,18 @@ def readable_rules(parts: Iterable[Part]) -> dict[str, Any]:
     return rules
 
 
-def compare_parts(old: Iterable[Part], new: Iterable[Part]) -> list[Difference]:
+def compare_parts(old: Iterable[Part], new: Iterable[Part]) -> list[ContentDifference]:
     return compare_named(readable_rules(old), readable_rules(new))
 
 
-def compare_named(old: dict[str, Any], new: dict[str, Any]) -> list[Difference]:
+def compare_named(old: dict[str, Any], new: dict[str, Any]) -> list[ContentDifference]:
     differences = []
     for name in old | new:
         if name not in old or name not in new:
             change: Change = "added" if name in new else "removed"
-            differences.append(Difference(change, name, old.get(name), new.get(name)))
+            differences.append(ContentDifference(change, name, old.get(name), new.get(name)))
         elif _meaning(name, old[name]) != _meaning(name, new[name]):
-            differences.append(Difference("changed", name, old[name], new[name]))
+            differences.append(ContentDifference("changed", name, old[name], new[name]))
     return differences
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
-from pcf_testbed.policy.comparison import Difference, compare_named, readable_rules
+from pcf_testbed.policy.comparison import ContentDifference, compare_named, readable_rules
 from pcf_testbed.policy.explanation import Report, written
 from pcf_testbed.policy.files import LoadedPolicy
 from shared.policy.model import InList
@@ -132,6 +132,6 @@ def _others(loaded: LoadedPolicy) -> dict[str, tuple[Any, Any]]:
     return others
 
 
-def _report(difference: Difference) -> Report:
+def _report(difference: ContentDifference) -> Report:
     keys = ("what", "change", "old", "new")
     return {key: value for key in keys if (value := getattr(difference, key)) is not None}

@@ -29,13 +29,13 @@ _NEVER = 1e9  # Days must pass quickly, so replicas look for a reload only in `p
 _PROGRAMS: dict[str, Program[Any, Any]] = {VPCF: vpcf.VPCF, HPCF: hpcf.HPCF}
 
 
-class PolicyFile(Protocol):
+class ChangingPolicy(Protocol):
     def change(self) -> None: ...
 
     def document(self) -> Document: ...
 
 
-P = TypeVar("P", bound=PolicyFile)
+P = TypeVar("P", bound=ChangingPolicy)
 
 
 class PartnerEntry(NamedTuple):

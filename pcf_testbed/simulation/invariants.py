@@ -167,7 +167,7 @@ class Watcher:
         return False
 
 
-class Monitor(Watcher):
+class UeMonitor(Watcher):
     """`limits` holds each PCF's settings by its name. `tally` counts the deliveries."""
 
     def __init__(
@@ -315,16 +315,16 @@ class Monitors:
     ) -> None:
         self._limits = {VPCF: visited, HPCF: home}
         self._tally = tally
-        self._by_name: dict[str, Monitor] = {}  # By SUPI, and by the digest in our identifiers.
+        self._by_name: dict[str, UeMonitor] = {}  # By SUPI, and by the digest in our identifiers.
 
-    def __getitem__(self, supi: str) -> Monitor:
+    def __getitem__(self, supi: str) -> UeMonitor:
         return self._by_name[supi]
 
     def add(self, ue: WatchedUe) -> None:
         digest = key_for_supi("", ue.supi)[1:]
-        self._by_name[ue.supi] = self._by_name[digest] = Monitor(ue, self._limits, self._tally)
+        self._by_name[ue.supi] = self._by_name[digest] = UeMonitor(ue, self._limits, self._tally)
 
-    def of(self, exchange: Exchange) -> Monitor:
+    def of(self, exchange: Exchange) -> UeMonitor:
         names, request = self._by_name, exchange.request
         name = next((each for each in names if each in request.uri), None)
         return names[name or next(each for each in names if each.encode() in request.body)]

@@ -7,7 +7,7 @@ from itertools import islice
 
 from pcf_testbed.trial import delivery_rules, sbi_rules
 from pcf_testbed.trial.call_flow import CallFlow, Evidence, KnownFacts
-from pcf_testbed.trial.results import CaseResult, Note, Run, TrialFinding, Verdict
+from pcf_testbed.trial.results import CaseResult, Run, TrialFinding, TrialNote, Verdict
 from pcf_testbed.trial.scenario.terms import Level, Role
 from pcf_testbed.wire.exchange import Exchange
 from pcf_testbed.wire.openapi import OpenApi
@@ -40,7 +40,7 @@ def judge(
     facts: KnownFacts,
     openapi: OpenApi | None = None,
     divide: Divide = lambda trace, facts: [(trace, facts)],
-    explain: Callable[[CallFlow], Iterable[Note]] = lambda flow: (),
+    explain: Callable[[CallFlow], Iterable[TrialNote]] = lambda flow: (),
 ) -> Run:
     """A run for the report, with one case for each SUPI, and one for exchanges without any.
 
@@ -49,7 +49,7 @@ def judge(
     whole, cases = Trace.of(exchanges), []
     role = next(each for each in Role if set(each.parties) == set(facts.judged))
     for supi, trace in whole.by_supi().items():
-        found, notes, lacking = list[TrialFinding](), list[Note](), set[Evidence]()
+        found, notes, lacking = list[TrialFinding](), list[TrialNote](), set[Evidence]()
         for part, known in divide(trace, facts):
             if not supi:  # They may be about several subscribers.
                 known = replace(known, lacking=known.lacking | {Evidence.HISTORY})

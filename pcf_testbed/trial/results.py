@@ -30,7 +30,7 @@ class TrialFinding:
 
 
 @dataclass(frozen=True, slots=True)
-class Note:
+class TrialNote:
     """A failure that breaks no rule, such as a UE that could not be reached."""
 
     clause: str
@@ -49,7 +49,7 @@ class CaseResult:
     trace: Trace  # Of this case's UEs alone.
     reason: str = ""  # Why it is inconclusive or not applicable.
     findings: tuple[TrialFinding, ...] = ()  # Also of a convention that does not bind this PCF.
-    notes: tuple[Note, ...] = ()
+    notes: tuple[TrialNote, ...] = ()
     supis: tuple[str, ...] = ()
     seconds: float = 0.0
     essential: bool = False  # A run is no pass while this case is inconclusive.
