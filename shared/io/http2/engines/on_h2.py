@@ -7,7 +7,7 @@ from h2 import events, exceptions
 from h2.config import H2Configuration
 from h2.connection import AllowedStreamIDs, H2Connection
 from h2.settings import Settings
-from h2.stream import H2Stream
+from h2.stream import H2Stream, StreamClosedBy
 
 from shared.io.http2.engines.interface import (
     CONNECTION_WINDOW,
@@ -135,6 +135,13 @@ class _CorrectedConnection(H2Connection):
         """Frames may cross resets (RFC 9113 5.1). h2 ignores a late 1xx only after it tidies up."""
         super().reset_stream(stream_id, error_code)
         super()._open_streams(0)
+
+    def _stream_closed_by(self, stream_id: int) -> StreamClosedBy | None:
+        """A request that h2 has forgotten counts as reset by us, so a late answer is ignored."""
+        is_our_request = stream_id % 2 == 1 and stream_id <= self.highest_outbound_stream_id
+        if is_our_request and stream_id not in self.streams:
+            return self._closed_streams.get(stream_id, StreamClosedBy.SEND_RST_STREAM)
+        return super()._stream_closed_by(stream_id)
 
     def _open_streams(self, remainder: int) -> int:
         """h2 walks all streams for each new one. We count them ourselves, so it need only tidy."""

@@ -179,6 +179,21 @@ def test_any_number_of_late_answers_leaves_an_ngh2_connection_open():
     assert client.ended == [stream]
 
 
+def test_answer_that_comes_long_after_our_reset_leaves_the_connection_open(engine):
+    """By then h2 has forgotten how that stream was closed."""
+    client = End(engine, client=True)
+    client.receive(SETTINGS)
+    for stream in range(1, 4200, 2):
+        client.engine.send_headers(stream, REQUEST, end=True)
+        client.engine.reset(stream, ErrorCode.CANCEL)
+    client.engine.send_headers(4201, REQUEST, end=True)
+
+    for stream in (1, 4201):
+        client.receive(frames.HeadersFrame(stream, b"\x88", flags=["END_HEADERS"]).serialize())
+        client.receive(frames.DataFrame(stream, b"{}", flags=["END_STREAM"]).serialize())
+    assert (client.ended, client.bodies) == ([4201], {4201: b"{}"})
+
+
 def test_smaller_header_table_is_confirmed_in_the_next_block(engine):
     """RFC 7541 4.2."""
     server = End(engine)
