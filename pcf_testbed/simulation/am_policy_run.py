@@ -144,6 +144,7 @@ class AmPolicyRun:
         events = {
             pcf.change_policy: 6,
             lambda: start(self._move()): 6,
+            lambda: start(self._move_before_a_change()): 6,
             lambda: start(self._relocate()): 1,
             lambda: start(self._register()): 1,
             pcf.crash: 1,
@@ -175,6 +176,12 @@ class AmPolicyRun:
             self._tac = self._chance.rng.choice([tac for tac in TACS if tac != self._tac])
             self._chance.happened("UE moves", f"TAC {self._tac}")
             await self._association.move(self._tac)
+
+    async def _move_before_a_change(self) -> None:
+        """If the answer to the update is lost, the change comes before the AMF repeats it."""
+        self._background.start(self._move())
+        await asyncio.sleep(self._pcf.settings.sbi.timeout / 2)
+        self._pcf.change_policy()
 
     async def _relocate(self) -> None:
         async with self._mobility:

@@ -63,7 +63,7 @@ class RandomUdr(Udr, Watcher):
             await self.send_with_retries(request)
 
     async def send_with_retries(self, request: Request) -> Response | None:
-        is_sent = self._chance.faults_are_off or not self._chance.one_in(8)
+        is_sent = self._chance.faults_are_off or not self._chance.one_in(4)
         response = await super().send_with_retries(request) if is_sent else None
         if not response or not (response.ok or b"SUBSCRIPTION_NOT_FOUND" in response.body):
             self._chance.happened("UDR notification lost", self.name)
