@@ -109,10 +109,14 @@ async def test_home_hears_that_the_ue_does_not_respond_and_delivers_on_its_retur
     assert cores.failures_told_to_home()[:1] == ["UE_NOT_RESPONDING"]
     assert cores.ue.upscs(HOME) == [1]
 
-    await settle(900)
+    await settle(600)  # Retries come by 525 s, and next between 900 s and 1,125 s.
     await cores.registration.connect()
-    # free5GC's AMF agrees to no feature, so it reports no connection: the next retry delivers.
-    await settle(600 if flavor is FLAVORS["free5gc"] else 120)
+    await settle()
+    # free5GC's AMF agrees to no feature, and Open5GS's refuses the notification with the trigger.
+    # So they report no connection, and the next retry delivers.
+    if flavor in (FREE5GC, OPEN5GS):
+        assert cores.ue.upscs(HOME) == [1]
+        await settle(500)
     assert cores.ue.upscs(HOME) == await cores.confirmed_at_home() == [1, 2]
     assert "HIGHER_PRIORITY_REQUEST_ONGOING" not in cores.failures_told_to_home()
 

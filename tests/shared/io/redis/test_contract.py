@@ -8,7 +8,7 @@ import pytest
 from fakeredis import FakeAsyncRedisConnection, FakeServer
 
 from pcf_testbed.env.memory_store import MemoryStore
-from shared.io.redis import topology
+from shared.io.redis import link, topology
 from shared.io.redis.interface import Commit, ConflictError, Postponement, StalePolicyError, Stored
 from tests import redis_servers
 from tests.shared.io.redis.records import (
@@ -42,6 +42,7 @@ async def store(request, tmp_path, monkeypatch):
     if request.param == "memory":
         yield MemoryStore(time.time)
         return
+    monkeypatch.setattr(link, "TIMEOUT", 30)  # A busy disk is no outage. See test_outages.py.
     if request.param == "fakeredis":
         server = FakeServer()
         monkeypatch.setattr(
