@@ -4,6 +4,8 @@ from importlib import import_module
 
 import click
 
+from shared.app.start_up import lasting_imports
+
 # For each command: its module in pcf_testbed.commands, and its line in --help.
 COMMANDS = {
     "demo": ("demo", "Start both PCFs, and show three roaming deliveries."),
@@ -31,7 +33,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = import_module(f"pcf_testbed.commands.{COMMANDS[cmd_name][0]}")
+        with lasting_imports():
+            module = import_module(f"pcf_testbed.commands.{COMMANDS[cmd_name][0]}")
         command: click.Command = getattr(module, cmd_name)
         return command
 
