@@ -87,7 +87,9 @@ def _next(
     uncertain = {*unconfirmed, *association.notified}
 
     def must_go(path: Path, old: Any, new: Any) -> bool:
-        return path in uncertain if old is None else _needs_removal(path[0], old, new)
+        # The AMF may have missed a removal, and would merge the new value with what it has kept.
+        is_absent = old is None or (_has_clock_quality(new) and not _has_clock_quality(old))
+        return (is_absent and path in uncertain) or _needs_removal(path[0], old, new)
 
     held, wanted = association.provided, decision.subscriptions
     going = {
@@ -102,6 +104,10 @@ def _next(
         i: area for i, area in wanted.pras.items() if not must_go(("pras", i), old.get(i), area)
     }
     return policy, triggers.subscriptions(wanted.triggers, pras)
+
+
+def _has_clock_quality(value: Json | None) -> bool:
+    return "clockQuality" in (value or {}).get("clkQltAcptCri", ())
 
 
 def _move_to(association: AmAssociation, policy: Json, told: Subscriptions) -> None:

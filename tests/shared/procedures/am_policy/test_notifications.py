@@ -215,6 +215,22 @@ async def test_a_value_is_given_anew_only_once_its_removal_has_been_taken(stage,
     ]
 
 
+@pytest.mark.parametrize("between", [{}, accepting(state="locked")])
+@staged
+async def test_a_criterion_whose_removal_was_refused_does_not_stay_beside_a_new_one(stage, between):
+    """The AMF merges `clockQuality`, and a traceability has no null."""
+    await stage.start(rules({"time_distribution": accepting(traceable_to_utc=True)}))
+    association = await stage.associate()
+    stage.faults.answer(is_notification, 400)
+    await stage.change(rules({"time_distribution": between}))
+
+    await stage.change(rules({"time_distribution": accepting(traceable_to_gnss=True)}))
+    await settle()
+
+    criteria = association.policy["asTimeDisParam"]["clkQltAcptCri"]
+    assert criteria == {"clockQuality": {"traceabilityToGnss": True}}
+
+
 @staged
 async def test_a_repeated_update_gets_the_answer_that_was_lost(stage):
     await stage.start(rules({"when": IN_AREA_2, "rfsp": 5}))
