@@ -200,6 +200,8 @@ def transfer_failure_notify(
 
 def update(step: HomeStep, association_id: str, body: PolicyAssociationUpdateRequest) -> None:
     association = associations.require(step, association_id)
+    if "vpsUePolGuidance" in body.model_fields_set:
+        step.refuse_if_late("guidance")
     messages = context.messages_in_update(body)
     _resume_if_superseded_by_copy(step, association)
     operations.apply_update(step, association, body)

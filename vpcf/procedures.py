@@ -218,8 +218,7 @@ def _provide(step: VisitedStep, association_id: str) -> Json:
 def update_notify(step: VisitedStep, callback_id: str, provision: Provision) -> None:
     """Home provides a command, triggers or N2 PC5 policy (TS 29.525 4.2.4.2)."""
     association, home = n24.called_back(step, callback_id), step.record.home
-    if step.waited > step.settings.sbi.timeout:  # Home may since have sent what replaces it.
-        raise ProblemError(504, "TIMED_OUT_REQUEST", "The notification waited too long here.")
+    step.refuse_if_late("notification")
     if home.creating:
         provisions.keep_until_created(step, provision)  # R14
         step.reply(Response(204))

@@ -10,6 +10,7 @@ from shared.plmn import Caller, Foreign, Plmn
 from shared.policy.policy import Policy
 from shared.sbi.common import Json
 from shared.sbi.message import Peer, Response
+from shared.sbi.problem import ProblemError
 from shared.step.record import Held, Outgoing, Record
 
 R_co = TypeVar("R_co", bound=Record, covariant=True)
@@ -81,6 +82,11 @@ class Step(Generic[R_co, S_co]):
 
     def is_unavailable(self, peer: Peer) -> bool:
         return self.peers is not None and self.peers.is_unavailable(peer)
+
+    def refuse_if_late(self, what: str) -> None:
+        """The peer may have given its request up, and have sent what replaces it."""
+        if self.waited > self.settings.sbi.timeout:
+            raise ProblemError(504, "TIMED_OUT_REQUEST", f"The {what} waited too long here.")
 
     def reply(self, response: Response) -> None:
         self.effects.responses.append((self.ticket, response))

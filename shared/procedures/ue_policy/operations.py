@@ -86,6 +86,9 @@ def supported_features(settings: Settings) -> int:
 
 def accept_create(step: UeStep, request: PolicyAssociationRequest) -> Message | None:
     """Return the UE's message, if the request has one. Raises ProblemError."""
+    current = step.record.association
+    if current and current.created > step.now - step.waited:  # It may be of a later create.
+        step.refuse_if_late("create")
     # A create sets a deadline for the requests that wait, so it gets more room than others.
     outbox.require_room(step, share=2)
     step.warn_dropped(request.dropped)

@@ -1,7 +1,10 @@
 """Two replicas on one store, each with its own idea of the record."""
 
-from pcf_testbed.env.world import Replica
-from pcf_testbed.nfs.ue import HOME, VISITED
+import asyncio
+
+from hpcf.program import HPCF
+from pcf_testbed.env.world import Replica, World
+from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
 from tests.builders import (
     T3501,
@@ -73,6 +76,58 @@ async def test_a_notification_held_up_in_a_paused_replica_does_not_undo_a_later_
 
     assert visit.transfers == [command(visit.ptis[0], deletion(1))]
     assert (visit.statuses("N24 notify"), visit.results) == ([504, 204], [complete(0x81)])
+
+
+@in_virtual_time
+async def test_a_create_held_up_in_a_paused_replica_does_not_supersede_a_later_one():
+    """The AMF has given it up, so it would never use or delete that association."""
+    visit = await Visit.prepare()
+    other = await second_replica(visit)
+    pause = Gate(visit.vpcf).hold_next()
+    held_up = asyncio.create_task(visit.amf.register(visit.ue))
+    await settle(SBI_TIMEOUT)
+
+    route_to(visit, other)
+    await visit.register()
+    pause.set()
+    await held_up
+    await settle()
+
+    assert visit.statuses("N15 create") == [504, 201]
+    await visit.push(command(0x80, section(1)))
+    assert visit.results == [complete(0x80)]
+    await visit.registration.deregister()
+    assert (visit.statuses("N24 create"), visit.statuses("N24 delete")) == ([201], [204])
+
+
+@in_virtual_time
+async def test_guidance_held_up_in_a_paused_replica_does_not_undo_later_guidance():
+    def guidance(dnn):
+        routes = {"precedence": 1, "pdu_session_type": "ipv4"}
+        rule = {"precedence": 1, "traffic": {"dnn": dnn}, "routes": routes}
+        return {"ursp_guidance": [{"name": "edge", "ursp": rule}]}
+
+    world, ue = World(), Ue(vps_ursp=True)
+    hpcf = await world.hpcf(partners=[{"plmn": str(VISITED), "ursp_guidance": True}])
+    vpcf = await world.vpcf(guidance("first"))
+    config, transport = hpcf.replica.config_file, world.net.transport("H-PCF")
+    other = Replica(HPCF, config, "", hpcf.store, transport, world.rng)
+    await other.start(3600)
+    breakout = [{"dnn": "*", "snssai": {"sst": 1}, "lboRoamAllowed": True}]
+    await world.amf().register(ue, suppFeat="881ff", lboRoamInfo=breakout)
+    await settle(60)
+    pause = Gate(hpcf).hold_next()
+    await vpcf.reload(guidance("second"))
+    await settle(SBI_TIMEOUT - 1)
+
+    world.net.attach("H-PCF", "http://hpcf", other.pcf.routes)
+    await vpcf.reload(guidance("third"))
+    await settle(SBI_TIMEOUT)
+    pause.set()
+    await settle(60)
+
+    [[rule]] = ue.sections.values()
+    assert b"\x05third" in rule.contents
 
 
 @in_virtual_time
