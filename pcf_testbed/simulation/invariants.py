@@ -178,7 +178,8 @@ class UeMonitor(Watcher):
         self._limits = limits
         self._tally = tally
         self._sent: dict[tuple[str, int], tuple[bytes, float]] = {}  # By sender and PTI.
-        self._latest: dict[object, object] = {}  # The latest request about each UPSI, or the AMF.
+        # The latest request about each UPSI, each entry of guidance, or the AMF.
+        self._latest: dict[object, object] = {}
         self._subjects: dict[Exchange, tuple[list[object], object]] = {}
         self._tracker = Tracker(by_association=True)
         self._reports: defaultdict[N24Command, Reports] = defaultdict(Reports)
@@ -192,12 +193,14 @@ class UeMonitor(Watcher):
                     self._subjects[exchange] = self._on_command(sent), sent.octets
             case "N24 update":
                 self._check_report(exchange)
+                if names := exchange.json.get("vpsUePolGuidance"):
+                    association = self._tracker.association(exchange)
+                    self._is_about(exchange, [(association, name) for name in names])
             case "N24 delete":  # R16
                 self.check_reports_arrived(exchange.request.uri, since=now() - DELETE_GRACE)
                 self._deleted.add(self._tracker.association(exchange))
             case "N15 create" | "N15 update" if "notificationUri" in exchange.json:
-                self._subjects[exchange] = ["AMF"], exchange.request.body
-                self._latest["AMF"] = exchange.request.body
+                self._is_about(exchange, ["AMF"])
             case "N1N2TransferFailureNotification":
                 self._last_failure = now()
 
@@ -249,6 +252,10 @@ class UeMonitor(Watcher):
             if home.association == association and (self._reports[home].owed_since or 0) > since:
                 detail = f"the report for H-PTI 0x{home.pti:02X} has not reached home"
                 raise ViolationError("report", detail)
+
+    def _is_about(self, exchange: Exchange, subjects: list[object]) -> None:
+        self._subjects[exchange] = subjects, exchange.request.body
+        self._latest |= dict.fromkeys(subjects, exchange.request.body)
 
     def _track(self, exchange: Exchange, http: Request | Response) -> Transmission | None:
         sent = self._tracker.add(exchange, http, now())
