@@ -53,7 +53,8 @@ def note_policy_set(step: HomeStep, derivation: Derivation) -> None:
     resource = record.udr.resources[path]
     if record.delivery.commands or resource.stale or resource.request:
         return
-    state = record.association_id, record.sections, record.equipment, derivation.faults
+    # The callback is new whenever an association begins or resumes, and `failed_writes` is lost.
+    state = record.udr.callback_id, record.sections, record.equipment, derivation.faults
     digest = blake2b(repr(state).encode(), digest_size=8).hexdigest()
     if digest == record.noted and not resource.failed_writes:
         return

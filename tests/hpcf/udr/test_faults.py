@@ -111,6 +111,28 @@ async def test_failed_write_is_made_anew_over_what_has_changed_since():
 
 
 @in_virtual_time
+async def test_failed_write_is_made_anew_when_a_copy_of_the_create_has_come_between():
+    scene = await Scene.begin()
+    visited = scene.world.scripted_visited()
+    association = await visited.create(SUPI)
+    await settle()
+    scene.world.faults.answer(asks(("PUT", "PATCH")), Response(503))
+    await association.complete(association.commands[0])
+    await settle(0.1)
+    assert count(scene, asks(("PUT", "PATCH"))) == 1
+    down = scene.world.faults.answer(asks("GET"), Response(503), times=None)
+
+    [create] = scene.world.trace.find("N24 create")
+    await visited.send(create.request)
+    await association.complete(association.commands[0])  # The association takes over again,
+    await association.complete(association.commands[-1])  # and delivers the section once more.
+    down.release()
+    await settle(100)
+
+    assert scene.udr.documents[POLICY_SET]["upsis"] == ["00101-1"]
+
+
+@in_virtual_time
 async def test_notes_that_the_udr_has_lost_are_written_at_the_next_registration():
     scene = await Scene.begin()
     await scene.register()
