@@ -9,6 +9,7 @@ from urllib.parse import quote
 from shared.policy.decision import Decision
 from shared.procedures.association.subscriber_policy import subscriber_policy
 from shared.procedures.delivery import history
+from shared.procedures.delivery.backoff import LONGEST_SLOW_RETRY
 from shared.procedures.delivery.state import Ended, Outcome
 from shared.procedures.delivery.supervision import partner_field
 from shared.procedures.udr import af_events, nudr_dr
@@ -20,6 +21,7 @@ from shared.sbi.headers import plmn_id
 from shared.sbi.nudr import ServiceParameterData, read_many
 from shared.sbi.ue_policy import AMF_TRIGGERS, Feature, PolicyAssociationRequest
 from shared.step import outbox
+from shared.step.record import Outgoing
 from vpcf import reports
 from vpcf.state import VisitedStep
 
@@ -62,6 +64,19 @@ def update_home(step: VisitedStep, association: UeAssociation, decision: Decisio
         home.guidance_update = reports.update(step, {"vpsUePolGuidance": changes})
 
 
+def on_update_answer(step: VisitedStep, request: Outgoing, *, is_taken: bool) -> None:
+    """Later updates hold only changes, so home would never get what it has refused once."""
+    home = step.record.home
+    if is_taken:
+        home.guidance_refusals = 0
+        return
+    home.guidance_refused = list(json.loads(request.body)["vpsUePolGuidance"])
+    first = step.settings.delivery.slow_retry
+    pause = step.backoff(home.guidance_refusals, first, LONGEST_SLOW_RETRY)
+    home.guidance_retry_at = step.now + pause
+    home.guidance_refusals += 1
+
+
 def on_report(
     step: VisitedStep, association: UeAssociation, report: Mapping[str, list[Json]]
 ) -> None:
@@ -95,9 +110,12 @@ def _take_changes(step: VisitedStep, association: UeAssociation, decision: Decis
     home = step.record.home
     wanted = dict(_applicable(step, association, decision))
     digests = {name: _digest(json.dumps(each)) for name, each in wanted.items()}
-    changes: Json = dict.fromkeys(sorted(home.guidance.keys() - wanted.keys()))
+    told = home.guidance
+    if home.guidance_refused and (told != digests or step.reached(home.guidance_retry_at)):
+        told, home.guidance_refused = told | dict.fromkeys(home.guidance_refused, ""), []
+    changes: Json = dict.fromkeys(sorted(told.keys() - wanted.keys()))
     for name, requests in wanted.items():
-        if home.guidance.get(name) != digests[name]:
+        if told.get(name) != digests[name]:
             # The history shows the outcome, so we ask for it even where no AF does.
             changes[name] = {"urspGuidance": requests, "deliveryEvents": [SUCCESS, FAILURE]}
     home.guidance = digests

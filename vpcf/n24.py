@@ -134,6 +134,8 @@ def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | 
     is_current = association is not None and request.queue == reports.queue(step)
     if is_current:
         reports.on_answer(step, request)
+    if is_current and request.id == step.record.home.guidance_update:
+        guidance.on_update_answer(step, request, is_taken=bool(response and response.ok))
     if not response or not response.ok:
         if not outbox.is_withdrawn(request):
             step.warn("report_lost", **partner_field(step), status=status_sent(response))

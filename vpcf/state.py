@@ -105,6 +105,9 @@ class HomeLeg(Storable, kw_only=True):
     termination_refused: bool = False  # By the AMF, so it is asked again if home asks again.
     guidance: dict[str, str] = field(default_factory=dict)  # What home was told: digest by name.
     guidance_update: int | None = None
+    guidance_refused: list[str] = field(default_factory=list)  # Names, which must go again.
+    guidance_refusals: int = 0  # In a row.
+    guidance_retry_at: float = 0.0
     guidance_outcomes: dict[str, str] = field(default_factory=dict)  # The latest, by name.
     # What overtook home's 201, from either side (R14).
     early_provisions: list[Provision] = field(default_factory=list)

@@ -9,6 +9,7 @@ from pcf_testbed.env.world import VirtualPcf, World, document
 from pcf_testbed.nfs.amf import Amf
 from pcf_testbed.nfs.ue import HOME, VISITED, Ue
 from pcf_testbed.virtual_time.loop import in_virtual_time
+from pcf_testbed.wire.exchange import Match
 from pcf_testbed.wire.json_body import post
 from pcf_testbed.wire.openapi import OpenApi
 from shared.config import DocumentError
@@ -354,3 +355,38 @@ def test_mistakes_in_a_policy_file_are_explained(policy, visited, cause):
     limits = {"size_limit": 2000, "section_limit": 2000}
     with pytest.raises(DocumentError, match=cause):
         compile_policy(document(policy, "policy"), plmn=HOME, visited=visited, **limits)
+
+
+def guidance_updates(pair):
+    return pair.world.trace.find("N24 update", having="vpsUePolGuidance")
+
+
+@pytest.mark.parametrize(
+    ("policy", "upscs"), [(guidance(rule(1), rule(2)), [UPSC, UPSC + 1]), ({"sections": []}, [])]
+)
+@in_virtual_time
+async def test_guidance_that_home_refuses_goes_again_after_a_pause_that_doubles(policy, upscs):
+    pair = await (await Pair.prepare()).register()
+    pair.world.faults.answer(Match("N24 update", having="vpsUePolGuidance"), 403, times=2)
+
+    await pair.vpcf.reload(policy)
+    await settle(3600)
+
+    first, second, third = (each.sent_at for each in guidance_updates(pair))
+    assert 60 <= second - first < 76
+    assert 120 <= third - second < 151
+    assert list(pair.ue.upscs(HOME)) == upscs
+
+
+@in_virtual_time
+async def test_refused_guidance_goes_at_once_with_the_next_change():
+    pair = await (await Pair.prepare({"sections": []})).register()
+    pair.world.faults.answer(Match("N24 update", having="vpsUePolGuidance"), 403)
+    await pair.vpcf.reload(guidance())
+    await settle(5)
+
+    other = {"name": "other", "ursp": rule(2)}
+    await pair.vpcf.reload({"ursp_guidance": [*guidance()["ursp_guidance"], other]})
+    await settle(5)
+
+    assert list(pair.ue.upscs(HOME)) == [UPSC, UPSC + 1]
