@@ -77,6 +77,14 @@ def on_update_answer(step: VisitedStep, request: Outgoing, *, is_taken: bool) ->
     home.guidance_refusals += 1
 
 
+def report_refusal(step: VisitedStep, association: UeAssociation) -> None:
+    """No `delivReport` will come for what home has refused. A success may follow."""
+    home = step.record.home
+    for name in home.guidance_refused:
+        if name in home.guidance:  # Else it is a deletion.
+            _on_outcome(step, association, name, "UNSPECIFIED")
+
+
 def on_report(
     step: VisitedStep, association: UeAssociation, report: Mapping[str, list[Json]]
 ) -> None:
@@ -88,13 +96,14 @@ def on_report(
                 continue
             cause = event.get("delivFailure")
             failure = str(cause) if cause in _FAILURES else "UNSPECIFIED"
-            outcome = SUCCESS if event["event"] == SUCCESS else failure
-            if home.guidance_outcomes.get(name) != outcome:  # Else home has repeated itself.
-                home.guidance_outcomes[name] = outcome
-                _on_outcome(step, association, name, outcome)
+            _on_outcome(step, association, name, SUCCESS if event["event"] == SUCCESS else failure)
 
 
 def _on_outcome(step: VisitedStep, association: UeAssociation, name: str, outcome: str) -> None:
+    outcomes = step.record.home.guidance_outcomes
+    if outcomes.get(name) == outcome:  # Home has repeated itself.
+        return
+    outcomes[name] = outcome
     if outcome == SUCCESS:
         step.note("guidance_delivered", **partner_field(step), guidance=name)
         history.add(step, Ended(Outcome.GUIDANCE_DELIVERED, guidance=name))
@@ -118,11 +127,11 @@ def _take_changes(step: VisitedStep, association: UeAssociation, decision: Decis
         if told.get(name) != digests[name]:
             # The history shows the outcome, so we ask for it even where no AF does.
             changes[name] = {"urspGuidance": requests, "deliveryEvents": [SUCCESS, FAILURE]}
+    home.guidance_outcomes = {
+        n: o for n, o in home.guidance_outcomes.items() if home.guidance.get(n) == digests.get(n)
+    }
     home.guidance = digests
     if changes:
-        home.guidance_outcomes = {
-            n: o for n, o in home.guidance_outcomes.items() if n not in changes
-        }
         step.note("guidance_sent", **partner_field(step), guidance=list(changes))
     return changes
 

@@ -136,6 +136,9 @@ def on_update_answer(step: VisitedStep, request: Outgoing, response: Response | 
         reports.on_answer(step, request)
     if is_current and request.id == step.record.home.guidance_update:
         guidance.on_update_answer(step, request, is_taken=bool(response and response.ok))
+        # After a 404, the next create has the guidance.
+        if association and response and not response.ok and response.status != 404:
+            guidance.report_refusal(step, association)
     if not response or not response.ok:
         if not outbox.is_withdrawn(request):
             step.warn("report_lost", **partner_field(step), status=status_sent(response))

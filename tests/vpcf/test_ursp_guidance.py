@@ -390,3 +390,19 @@ async def test_refused_guidance_goes_at_once_with_the_next_change():
     await settle(5)
 
     assert list(pair.ue.upscs(HOME)) == [UPSC, UPSC + 1]
+
+
+@in_virtual_time
+async def test_guidance_that_home_refuses_is_reported_as_failed_once_and_then_as_delivered():
+    pair = await Pair.prepare("", v_keys={"udr": UDR})
+    udr, heard = attach_udr(pair.world), listen(pair)
+    await pair.register()
+    pair.world.faults.answer(Match("N24 update", having="vpsUePolGuidance"), 403, times=2)
+
+    udr.put("/application-data/serviceParamData/1", afs_guidance([{"anyPlmnInd": True}]))
+    await settle(3600)
+
+    assert heard == [(FAILURE, "UNSPECIFIED"), (SUCCESS, None)]
+    history = json.loads((await pair.vpcf.admin("GET", f"/ues/{SUPI}")).body)["history"]
+    outcomes = [each["outcome"] for each in history if "guidance" in each]
+    assert outcomes == ["guidance_failed", "guidance_delivered"]
