@@ -51,7 +51,8 @@ def removals(association: AmAssociation, decision: AmDecision, told: Changes) ->
     wanted = paths_of(decision.subscriptions.attributes | decision.policy)
     to_be_given_anew = set(wanted).difference(paths_of(association.policy))
     nulled = {name for name, value in told.attributes.items() if _has_null(value)} - _ONLY_REPORTED
-    return {path for path in told.paths if path[0] in nulled or path in to_be_given_anew}
+    available = {p for p in told.paths if p[0] == "snssaiReplInfos" and p not in wanted}  # No null.
+    return available | {p for p in told.paths if p[0] in nulled or p in to_be_given_anew}
 
 
 def tell(association: AmAssociation, decision: AmDecision, unconfirmed: list[Path]) -> Changes:

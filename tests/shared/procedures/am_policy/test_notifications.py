@@ -360,6 +360,22 @@ async def test_a_removal_whose_200_is_lost_is_repeated(stage):
 
 
 @staged
+async def test_the_end_of_a_slice_replacement_whose_200_is_lost_is_repeated(stage):
+    """That removal has no null: it is the status AVAILABLE (TS 29.507 4.2.4.2)."""
+    replaced = {"snssai": 1, "alternative": "1-000002", "unavailable": True}
+    await stage.start(rules({"when": IN_AREA_2, "slices": replaced}))
+    association = await stage.associate(allowedSnssais=[{"sst": 1}], userLoc=at(2))
+    await settle()
+    assert association.policy["snssaiReplInfos"]
+    stage.faults.lose_answer(is_update)
+
+    with pytest.raises(NoAnswerError):
+        await report(association, "LOC_CH", userLoc=at(1))
+
+    assert not association.policy.get("snssaiReplInfos")
+
+
+@staged
 async def test_a_change_is_not_lost_in_the_answer_to_a_copy_of_an_update(stage):
     """The copy comes while the notification waits for its retry. Nobody reads its answer."""
     await stage.start()
