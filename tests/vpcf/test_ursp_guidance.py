@@ -406,3 +406,13 @@ async def test_guidance_that_home_refuses_is_reported_as_failed_once_and_then_as
     history = json.loads((await pair.vpcf.admin("GET", f"/ues/{SUPI}")).body)["history"]
     outcomes = [each["outcome"] for each in history if "guidance" in each]
     assert outcomes == ["guidance_failed", "guidance_delivered"]
+
+
+@in_virtual_time
+async def test_too_much_guidance_in_a_create_is_dropped_and_costs_the_ue_none_of_homes_policy():
+    names = [f"{n}.{'a' * 60}.{'b' * 60}.example" for n in range(16)]
+    rules = [rule(1), *(rule(n, {"fqdn": names}) for n in range(2, 33))]
+    pair = await (await Pair.prepare(guidance(*rules), marked("any"))).register()
+
+    assert len(json.dumps(pair.sent("vpsUePolGuidance")[0], separators=(",", ":"))) > 64 * 1024
+    assert pair.ue.upscs(HOME) == [UPSC]
