@@ -23,7 +23,12 @@ from shared.procedures.ue_policy.state import UeAssociation
 from shared.sbi.common import Json
 from shared.sbi.nudr import ServiceParameterData, UrspRuleRequest
 from shared.sbi.problem import ProblemError
-from shared.sbi.ue_policy import Feature, PolicyAssociationUpdateRequest, UePolicyParameters
+from shared.sbi.ue_policy import (
+    Feature,
+    PolicyAssociationRequest,
+    PolicyAssociationUpdateRequest,
+    UePolicyParameters,
+)
 
 # For one UE. They keep a partner from taking every precedence, or filling the record.
 MAX_RULES = 32
@@ -48,6 +53,15 @@ class _Guided:
     serving: Plmn
     plmns: tuple[Plmn, ...]  # The partner's. Empty if it may give no guidance.
     vps_ursp: bool
+
+
+def without_excess(step: HomeStep, request: PolicyAssociationRequest) -> PolicyAssociationRequest:
+    """An update with as much is refused. To refuse a create would cost the UE all our policy."""
+    given = request.vpsUePolGuidance
+    if not given or len(to_json(given)) <= MAX_OCTETS:
+        return request
+    step.warn_dropped({"/vpsUePolGuidance": f"more than {MAX_OCTETS} octets"})
+    return request.model_copy(update={"vpsUePolGuidance": None})
 
 
 def on_update(association: UeAssociation, update: PolicyAssociationUpdateRequest) -> None:

@@ -3,8 +3,6 @@
 The procedures are in the order of TS 29.525 clause 4.2.
 """
 
-from pydantic_core import to_json
-
 from hpcf import guidance, n24, provisioning
 from hpcf.state import HeldCreate, HomeRecord, HomeStep, KnownSections
 from hpcf.udr import data, outcomes, write_back
@@ -65,7 +63,7 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
     else:
         serving = consumer.visited_network(request, step.caller, step.settings)
     message = operations.accept_create(step, request)
-    request = _without_excess_guidance(step, request)
+    request = guidance.without_excess(step, request)
     known = KnownSections(not step.record.sections, isinstance(message, UeStateIndication))
     if step.record.association:
         operations.stop_delivering(step)
@@ -81,17 +79,6 @@ def create(step: HomeStep, request: PolicyAssociationRequest) -> None:
         step.hold(HeldCreate(association.id, context=known), wait)
     else:
         step.reply(_created(step, association, message))
-
-
-def _without_excess_guidance(
-    step: HomeStep, request: PolicyAssociationRequest
-) -> PolicyAssociationRequest:
-    """An update with as much is refused. To refuse a create would cost the UE all our policy."""
-    given = request.vpsUePolGuidance
-    if not given or len(to_json(given)) <= guidance.MAX_OCTETS:
-        return request
-    step.warn_dropped({"/vpsUePolGuidance": f"more than {guidance.MAX_OCTETS} octets"})
-    return request.model_copy(update={"vpsUePolGuidance": None})
 
 
 def is_subscriber(step: AnyStep, supi: str) -> bool:
